@@ -1,0 +1,84 @@
+//! Lanes as plain arrays, in loops that the compiler vectorises for any processor.
+
+use std::array::from_fn;
+
+use half::f16;
+use zerocopy::transmute;
+
+use super::{Lanes, read};
+
+const N: usize = 8;
+type F = [f32; N];
+type I = [i32; N];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Portable;
+
+macro_rules! operations {
+    ($(fn $name:ident($($arg:ident: $ty:ty),*) -> $out:ty = $body:expr;)*) => {$(
+        #[inline(always)]
+        fn $name(self, $($arg: $ty),*) -> $out { $body }
+    )*};
+}
+
+impl Lanes for Portable {
+    const N: usize = N;
+    type F = F;
+    type I = I;
+
+    operations! {
+        fn splat(value: f32) -> F = [value; N];
+        fn add(a: F, b: F) -> F = from_fn(|i| a[i] + b[i]);
+        fn sub(a: F, b: F) -> F = from_fn(|i| a[i] - b[i]);
+        fn mul(a: F, b: F) -> F = from_fn(|i| a[i] * b[i]);
+        fn mul_add(a: F, b: F, c: F) -> F = from_fn(|i| a[i] * b[i] + c[i]);
+        fn min(a: F, b: F) -> F = from_fn(|i| if a[i] < b[i] { a[i] } else { b[i] });
+        fn max(a: F, b: F) -> F = from_fn(|i| if a[i] > b[i] { a[i] } else { b[i] });
+        fn sum(a: F) -> f32 = from_fn::<_, 4, _>(|i| a[i] + a[i + 4]).iter().sum();
+        fn at_most(a: F, b: F) -> u32 = bits(from_fn(|i| a[i] <= b[i]));
+        fn to_float(a: I) -> F = a.map(|lane| lane as f32);
+
+        fn load_f32(bytes: &[u8]) -> F = read::<[[u8; 4]; N]>(bytes).map(f32::from_le_bytes);
+        fn load_f16(bytes: &[u8]) -> F =
+            read::<[[u8; 2]; N]>(bytes).map(|half| f16::from_le_bytes(half).to_f32());
+        fn load_u32(bytes: &[u8]) -> I = read::<[[u8; 4]; N]>(bytes).map(i32::from_le_bytes);
+        fn load_u16(bytes: &[u8]) -> I =
+            read::<[[u8; 2]; N]>(bytes).map(|half| u16::from_le_bytes(half).into());
+        fn load_u8(bytes: &[u8]) -> I = read::<[u8; N]>(bytes).map(i32::from);
+        fn load_i8(bytes: &[u8]) -> I = read::<[i8; N]>(bytes).map(i32::from);
+
+        fn splat_int(value: i32) -> I = [value; N];
+        fn and(a: I, b: I) -> I = from_fn(|i| a[i] & b[i]);
+        fn xor(a: I, b: I) -> I = from_fn(|i| a[i] ^ b[i]);
+        fn sum_int(a: I) -> i32 = a.into_iter().fold(0, i32::wrapping_add);
+        fn within(a: I, low: I, span: I) -> u32 =
+            bits(from_fn(|i| a[i].wrapping_sub(low[i]) as u32 <= span[i] as u32));
+        fn dot_start(_totals: I) -> I = [0; N];
+    }
+
+    #[inline(always)]
+    fn dot(self, sum: I, a: I, b: I) -> I {
+        let (a, b): ([i16; 2 * N], [i16; 2 * N]) = (transmute!(a), transmute!(b));
+        let pairs: [i16; 2 * N] = from_fn(|i| {
+            ((a[i] << 8 >> 8) * (b[i] << 8 >> 8)).wrapping_add((a[i] >> 8) * (b[i] >> 8))
+        });
+        let pairs: I = transmute!(pairs);
+        from_fn(|i| sum[i].wrapping_add((pairs[i] << 16 >> 16) + (pairs[i] >> 16)))
+    }
+
+    #[inline(always)]
+    fn squared_gaps(self, sum: I, a: I, b: I) -> I {
+        let (a, b): ([u8; 4 * N], [u8; 4 * N]) = (transmute!(a), transmute!(b));
+        let gaps: [u8; 4 * N] = from_fn(|i| a[i].abs_diff(b[i]));
+        let gaps: [u16; 2 * N] = transmute!(gaps);
+        let low: [u32; N] = transmute!(gaps.map(|pair| (pair & 0xff) * (pair & 0xff)));
+        let high: [u32; N] = transmute!(gaps.map(|pair| (pair >> 8) * (pair >> 8)));
+        let halves = |lane: u32| (lane & 0xffff) + (lane >> 16);
+        from_fn(|i| sum[i].wrapping_add((halves(low[i]) + halves(high[i])) as i32))
+    }
+}
+
+#[inline(always)]
+fn bits(lanes: [bool; N]) -> u32 {
+    (0..N).fold(0, |bits, i| bits | u32::from(lanes[i]) << i)
+}

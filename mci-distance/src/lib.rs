@@ -1,0 +1,18 @@
+//! SIMD kernels and quantisation for the MCI crates. It has no stable API: use `mci-query`.
+
+#![doc(hidden)]
+
+mod bits;
+mod exact;
+mod isa;
+mod points;
+mod rotation;
+mod select;
+mod space;
+
+pub use bits::BitQuery;
+pub use exact::ExactQuery;
+pub use isa::{Isa, prefetch};
+pub use points::{Points, decode_point, pack_panels, set_radius, unpack_point};
+pub use select::Rows;
+pub use space::{Projected, Space, squared_norm};

@@ -1,0 +1,305 @@
+//! Squared distances between points of the working space: in blocks, and by row.
+//!
+//! A panel holds 16 points word by word, so that one load meets the same word of each.
+
+use mci_format::internal::{PANEL, PointShape, PointTrailer};
+
+use crate::Isa;
+use crate::isa::{Lanes, dispatch, prefetch, read};
+
+/// Bytes in one word of every point of a panel.
+const LINE: usize = 4 * PANEL;
+
+/// Points stored one after another.
+#[derive(Clone, Copy)]
+pub struct Points<'a> {
+    pub shape: PointShape,
+    pub bytes: &'a [u8],
+}
+
+impl<'a> Points<'a> {
+    pub fn count(&self) -> usize {
+        self.bytes.len() / self.shape.point_bytes()
+    }
+
+    #[inline(always)]
+    pub fn get(&self, row: u32) -> &'a [u8] {
+        let size = self.shape.point_bytes();
+        &self.bytes[row as usize * size..][..size]
+    }
+
+    /// How far quantisation may have moved a point.
+    #[inline(always)]
+    pub fn error(&self, point: &[u8]) -> f32 {
+        if self.shape.quantised { trailer(self.shape, point).error.get() } else { 0.0 }
+    }
+
+    /// Replaces `out` with the squared distance from `point` to each of `rows`.
+    pub fn distances(&self, isa: Isa, point: &[u8], rows: &[u32], out: &mut Vec<f32>) {
+        out.resize(rows.len(), 0.0);
+        isa.gather(*self, point, rows, out);
+    }
+
+    /// Replaces `near` and `far` with bounds on the squared distance before quantisation. They
+    /// are certain if `caution` is 1, and narrow in proportion to it.
+    pub fn bounds(
+        &self,
+        isa: Isa,
+        point: &[u8],
+        rows: &[u32],
+        caution: f32,
+        [near, far]: [&mut Vec<f32>; 2],
+    ) {
+        self.distances(isa, point, rows, near);
+        far.clear();
+        far.extend(rows.iter().map(|&row| self.error(self.get(row))));
+        isa.widen(self.error(point), caution, near, far);
+    }
+}
+
+#[inline(always)]
+pub(crate) fn trailer(shape: PointShape, point: &[u8]) -> PointTrailer {
+    read(&point[shape.width..])
+}
+
+/// Replaces `out` with the coordinates of a point.
+pub fn decode_point(shape: PointShape, point: &[u8], out: &mut Vec<f32>) {
+    out.clear();
+    if shape.quantised {
+        let step = trailer(shape, point).step.get();
+        out.extend(point[..shape.width].iter().map(|&code| f32::from(code as i8) * step));
+    } else {
+        out.extend(point.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)));
+    }
+}
+
+/// Stores a cell's radius in its centroid, if the centroid has a trailer.
+pub fn set_radius(shape: PointShape, point: &mut [u8], radius: f32) {
+    if shape.quantised {
+        point[shape.width + 12..].copy_from_slice(&radius.to_le_bytes());
+    }
+}
+
+/// Replaces `panels` with `points`, and fills the last panel with zeros.
+pub fn pack_panels<'a>(
+    shape: PointShape,
+    points: impl ExactSizeIterator<Item = &'a [u8]>,
+    panels: &mut Vec<u8>,
+) {
+    panels.clear();
+    panels.resize(points.len().div_ceil(PANEL) * shape.panel_bytes(), 0);
+    for (at, point) in points.enumerate() {
+        let lines = panels[at / PANEL * shape.panel_bytes()..].as_chunks_mut::<LINE>().0;
+        for (line, word) in lines.iter_mut().zip(point.as_chunks::<4>().0) {
+            line.as_chunks_mut().0[at % PANEL] = *word;
+        }
+    }
+}
+
+/// The point at position `at` of `panels`.
+pub fn unpack_point(shape: PointShape, panels: &[u8], at: usize) -> Vec<u8> {
+    let panel = &panels[at / PANEL * shape.panel_bytes()..][..shape.panel_bytes()];
+    panel.chunks_exact(LINE).flat_map(|line| read::<[u8; 4]>(&line[4 * (at % PANEL)..])).collect()
+}
+
+dispatch!(fn gather(points: Points<'_>, point: &[u8], rows: &[u32], out: &mut [f32]) = gather);
+dispatch!(fn widen(error: f32, caution: f32, near: &mut [f32], far: &mut [f32]) = widen);
+dispatch! {
+    /// Replaces `out` with a line for each of `points`: its squared distance to every place in
+    /// `panels`, the padding included. The distances are finite and not negative.
+    pub fn panel_distances(shape: PointShape, points: &[&[u8]], panels: &[u8], out: &mut Vec<f32>)
+        = panel_distances
+}
+
+#[inline(always)]
+fn gather<L: Lanes>(lanes: L, points: Points<'_>, point: &[u8], rows: &[u32], out: &mut [f32]) {
+    let (shape, size, width) = (points.shape, points.shape.point_bytes(), 4 * L::N);
+    let ahead = (2048 / size).clamp(1, 16);
+    for &row in rows.iter().take(ahead) {
+        prefetch(points.bytes, row as usize * size, size);
+    }
+    for (at, (&row, out)) in rows.iter().zip(out).enumerate() {
+        if let Some(&next) = rows.get(at + ahead) {
+            prefetch(points.bytes, next as usize * size, size);
+        }
+        let other = points.get(row);
+        let squared = if shape.quantised {
+            let (a, b) = (trailer(shape, point), trailer(shape, other));
+            let mut sums = [lanes.splat_int(0); 2];
+            let pairs =
+                point[..shape.width].chunks_exact(2 * width).zip(other.chunks_exact(2 * width));
+            for (x, y) in pairs {
+                sums[0] = lanes.dot(sums[0], lanes.load_u32(x), lanes.load_u32(y));
+                sums[1] =
+                    lanes.dot(sums[1], lanes.load_u32(&x[width..]), lanes.load_u32(&y[width..]));
+            }
+            let start: i32 =
+                read(zerocopy::IntoBytes::as_bytes(&lanes.dot_start(lanes.splat_int(b.sum.get()))));
+            let dot =
+                start.wrapping_add(lanes.sum_int(sums[0])).wrapping_add(lanes.sum_int(sums[1]));
+            a.squared_norm.get() + b.squared_norm.get()
+                - 2.0 * a.step.get() * b.step.get() * dot as f32
+        } else {
+            let (xs, ys) = (point.chunks_exact(width), other.chunks_exact(width));
+            let mut rest = 0.0;
+            for (x, y) in xs.remainder().as_chunks().0.iter().zip(ys.remainder().as_chunks().0) {
+                rest += (f32::from_le_bytes(*x) - f32::from_le_bytes(*y)).powi(2);
+            }
+            let mut sum = lanes.splat(0.0);
+            for (x, y) in xs.zip(ys) {
+                let gap = lanes.sub(lanes.load_f32(x), lanes.load_f32(y));
+                sum = lanes.mul_add(gap, gap, sum);
+            }
+            lanes.sum(sum) + rest
+        };
+        *out = if squared > 0.0 { squared } else { 0.0 };
+    }
+}
+
+/// On entry `near` holds squared distances and `far` holds the rows' errors.
+#[inline(always)]
+fn widen<L: Lanes>(_: L, error: f32, caution: f32, near: &mut [f32], far: &mut [f32]) {
+    for (near, far) in near.iter_mut().zip(far) {
+        let (distance, margin) = (near.sqrt(), (*far + error).abs() * caution);
+        let (low, high) = ((distance - margin).max(0.0), distance + margin);
+        (*near, *far) = ((low * low).min(f32::MAX), (high * high).min(f32::MAX));
+    }
+}
+
+#[inline(always)]
+fn panel_distances<L: Lanes>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]],
+    panels: &[u8],
+    out: &mut Vec<f32>,
+) {
+    let count = panels.len() / shape.panel_bytes();
+    out.resize(points.len() * count * PANEL, 0.0);
+    // Eight vectors of sums fit in the registers: one panel is two vectors of 8 lanes, or one of 16.
+    let (fours, rest) = points.as_chunks::<4>();
+    let (out_fours, out_rest) = out.split_at_mut(4 * fours.len() * count * PANEL);
+    for (at, points) in fours.iter().enumerate() {
+        sweep::<L, 4, 2>(lanes, shape, points, panels, &mut out_fours[at * 4 * count * PANEL..]);
+    }
+    for (at, point) in rest.iter().enumerate() {
+        sweep::<L, 1, 8>(lanes, shape, &[point], panels, &mut out_rest[at * count * PANEL..]);
+    }
+}
+
+/// `R` points against all the panels, `C` vectors of lanes at a time.
+#[inline(always)]
+fn sweep<L: Lanes, const R: usize, const C: usize>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]; R],
+    panels: &[u8],
+    out: &mut [f32],
+) {
+    let (size, per_panel) = (shape.panel_bytes(), PANEL / L::N);
+    let count = panels.len() / size;
+    for first in (0..count).step_by(C / per_panel) {
+        // Past the end, the last panel is done again.
+        let (mut columns, mut places) = ([&[][..]; C], [0; C]);
+        for c in 0..C {
+            let panel = (first + c / per_panel).min(count - 1);
+            columns[c] = panels[panel * size..][..size].as_chunks::<LINE>().0;
+            places[c] = panel * PANEL + c % per_panel * L::N;
+        }
+        let squared = if shape.quantised {
+            byte_block(lanes, shape, points, &columns)
+        } else {
+            float_block(lanes, shape, points, &columns)
+        };
+        for (r, squared) in squared.into_iter().enumerate() {
+            for (squared, place) in squared.into_iter().zip(places) {
+                let finite = lanes.max(lanes.min(squared, lanes.splat(f32::MAX)), lanes.splat(0.0));
+                lanes.store(finite, &mut out[r * count * PANEL + place..]);
+            }
+        }
+    }
+}
+
+/// The part of a panel's line that vector `c` covers.
+#[inline(always)]
+fn part<L: Lanes>(line: &[u8; LINE], c: usize) -> &[u8] {
+    &line[c % (PANEL / L::N) * 4 * L::N..]
+}
+
+/// Cuts each slice to `count` items, which lets the compiler drop its bounds checks.
+#[inline(always)]
+fn cut<T, const K: usize>(mut slices: [&[T]; K], count: usize) -> [&[T]; K] {
+    for slice in &mut slices {
+        *slice = &slice[..count];
+    }
+    slices
+}
+
+#[inline(always)]
+fn words<'a, const R: usize>(points: &[&'a [u8]; R]) -> [&'a [[u8; 4]]; R] {
+    let mut words = [&[][..]; R];
+    for r in 0..R {
+        words[r] = points[r].as_chunks().0;
+    }
+    words
+}
+
+#[inline(always)]
+fn byte_block<L: Lanes, const R: usize, const C: usize>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]; R],
+    columns: &[&[[u8; LINE]]; C],
+) -> [[L::F; C]; R] {
+    let count = shape.width / 4;
+    let (words, lines) = (cut(words(points), count), cut(*columns, count));
+    let mut sums = [[lanes.splat_int(0); C]; R];
+    for c in 0..C {
+        let start = lanes.dot_start(lanes.load_u32(part::<L>(&columns[c][count + 2], c)));
+        for sums in &mut sums {
+            sums[c] = start;
+        }
+    }
+    for at in 0..count {
+        for r in 0..R {
+            let word = lanes.splat_int(i32::from_le_bytes(words[r][at]));
+            for c in 0..C {
+                sums[r][c] =
+                    lanes.dot(sums[r][c], word, lanes.load_u32(part::<L>(&lines[c][at], c)));
+            }
+        }
+    }
+    let mut squared = [[lanes.splat(0.0); C]; R];
+    for r in 0..R {
+        let own = trailer(shape, points[r]);
+        let (step, norm) =
+            (lanes.splat(-2.0 * own.step.get()), lanes.splat(own.squared_norm.get()));
+        for c in 0..C {
+            let steps = lanes.mul(step, lanes.load_f32(part::<L>(&columns[c][count], c)));
+            let norms = lanes.add(norm, lanes.load_f32(part::<L>(&columns[c][count + 1], c)));
+            squared[r][c] = lanes.mul_add(steps, lanes.to_float(sums[r][c]), norms);
+        }
+    }
+    squared
+}
+
+#[inline(always)]
+fn float_block<L: Lanes, const R: usize, const C: usize>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]; R],
+    columns: &[&[[u8; LINE]]; C],
+) -> [[L::F; C]; R] {
+    let (words, lines) = (cut(words(points), shape.width), cut(*columns, shape.width));
+    let mut sums = [[lanes.splat(0.0); C]; R];
+    for at in 0..shape.width {
+        for r in 0..R {
+            let word = lanes.splat(f32::from_le_bytes(words[r][at]));
+            for c in 0..C {
+                let gap = lanes.sub(word, lanes.load_f32(part::<L>(&lines[c][at], c)));
+                sums[r][c] = lanes.mul_add(gap, gap, sums[r][c]);
+            }
+        }
+    }
+    sums
+}

@@ -1,0 +1,242 @@
+//! Picks rows out of arrays: by bit, by threshold, by rank and by code.
+
+use std::ops::{Deref, DerefMut, Range};
+
+use mci_format::internal::Codes;
+
+use crate::isa::{Lanes, MAX_LANES, dispatch};
+
+/// The positions of the set bits of each byte.
+static POSITIONS: [[u8; 8]; 256] = {
+    let (mut table, mut at) = ([[0; 8]; 256], 0usize);
+    while at < 256 * 8 {
+        let (byte, bit) = (at / 8, at % 8);
+        if byte >> bit & 1 == 1 {
+            table[byte][(byte & ((1 << bit) - 1)).count_ones() as usize] = bit as u8;
+        }
+        at += 1;
+    }
+    table
+};
+
+/// A list of rows with slack at its end, so that kernels append without branching.
+#[derive(Default, Clone)]
+pub struct Rows {
+    slots: Vec<u32>,
+    len: usize,
+}
+
+impl Rows {
+    #[inline]
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    /// Appends `count` items at most: `fill` writes them and says how many.
+    #[inline(always)]
+    pub fn append(&mut self, count: usize, fill: impl FnOnce(&mut [u32]) -> usize) {
+        self.len += fill(self.room(count));
+    }
+
+    #[inline]
+    pub fn push(&mut self, row: u32) {
+        self.room(1)[0] = row;
+        self.len += 1;
+    }
+
+    #[inline]
+    pub fn extend_from_slice(&mut self, rows: &[u32]) {
+        self.room(rows.len()).copy_from_slice(rows);
+        self.len += rows.len();
+    }
+
+    #[inline]
+    pub fn extend_range(&mut self, rows: Range<u32>) {
+        let count = rows.len();
+        self.room(count).iter_mut().zip(rows).for_each(|(slot, row)| *slot = row);
+        self.len += count;
+    }
+
+    /// Keeps the rows from position `from` on only if `keep` says so.
+    #[inline]
+    pub fn retain_from(&mut self, from: usize, mut keep: impl FnMut(u32) -> bool) {
+        for at in from..std::mem::replace(&mut self.len, from) {
+            let row = self.slots[at];
+            self.slots[self.len] = row;
+            self.len += usize::from(keep(row));
+        }
+    }
+
+    #[inline(always)]
+    fn room(&mut self, count: usize) -> &mut [u32] {
+        if self.slots.len() < self.len + count {
+            self.slots.resize(self.len + count + 256, 0);
+        }
+        &mut self.slots[self.len..self.len + count]
+    }
+}
+
+impl Deref for Rows {
+    type Target = [u32];
+
+    #[inline]
+    fn deref(&self) -> &[u32] {
+        &self.slots[..self.len]
+    }
+}
+
+impl DerefMut for Rows {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u32] {
+        &mut self.slots[..self.len]
+    }
+}
+
+dispatch! {
+    /// Appends the position of each set bit, counting from `first`.
+    pub fn append_set_bits(words: &[u64], first: u32, out: &mut Rows) = append_set_bits
+}
+dispatch! {
+    /// Replaces `out` with the positions where `value - weight * slack <= limit`.
+    pub fn select(values: &[f32], slacks: &[f32], weight: f32, limit: f32, out: &mut Rows) = select
+}
+dispatch! {
+    /// A limit that at least `rank` of the values meet, and seldom half as many again. It is
+    /// infinite if there are too few.
+    pub fn limit_for_rank(values: &[f32], rank: usize, spare: &mut Vec<f32>) -> f32 = limit_for_rank
+}
+dispatch! {
+    /// Clears the bit of each row whose code is outside `range`. The first bit is row `first`.
+    pub fn keep_codes(codes: Codes<'_>, range: &Range<u32>, first: usize, words: &mut [u64]) = keep_codes
+}
+
+/// Writes eight slots, and returns how many of them count.
+#[inline(always)]
+fn spread_byte(byte: u8, first: u32, slots: &mut [u32]) -> usize {
+    for (slot, position) in slots[..8].iter_mut().zip(POSITIONS[usize::from(byte)]) {
+        *slot = first.wrapping_add(position.into());
+    }
+    byte.count_ones() as usize
+}
+
+#[inline(always)]
+fn append_set_bits<L: Lanes>(_: L, words: &[u64], first: u32, out: &mut Rows) {
+    let (slots, mut count) = (out.room(64 * words.len() + 8), 0);
+    for (at, &(mut word)) in words.iter().enumerate() {
+        let first = first + 64 * at as u32;
+        if word.count_ones() <= 4 {
+            let ones = word.count_ones() as usize;
+            for slot in &mut slots[count..count + 4] {
+                *slot = first.wrapping_add(word.trailing_zeros());
+                word &= word.wrapping_sub(1);
+            }
+            count += ones;
+        } else {
+            for (at, byte) in word.to_le_bytes().into_iter().enumerate() {
+                count += spread_byte(byte, first + 8 * at as u32, &mut slots[count..]);
+            }
+        }
+    }
+    out.len += count;
+}
+
+#[inline(always)]
+fn select<L: Lanes>(
+    lanes: L,
+    values: &[f32],
+    slacks: &[f32],
+    weight: f32,
+    limit: f32,
+    out: &mut Rows,
+) {
+    out.clear();
+    let (slots, mut count) = (out.room(values.len() + 8), 0);
+    let (weights, limits) = (lanes.splat(-weight), lanes.splat(limit));
+    let chunks = values.as_chunks::<32>().0;
+    for (chunk, (values, slacks)) in chunks.iter().zip(slacks.as_chunks::<32>().0).enumerate() {
+        let mut bits = 0;
+        for at in (0..32).step_by(L::N) {
+            let lowest =
+                lanes.mul_add(weights, lanes.load(&slacks[at..]), lanes.load(&values[at..]));
+            bits |= lanes.at_most(lowest, limits) << at;
+        }
+        if bits != 0 {
+            for (at, byte) in bits.to_le_bytes().into_iter().enumerate() {
+                count += spread_byte(byte, (32 * chunk + 8 * at) as u32, &mut slots[count..]);
+            }
+        }
+    }
+    for at in 32 * chunks.len()..values.len() {
+        slots[count] = at as u32;
+        count += usize::from(values[at] - weight * slacks[at] <= limit);
+    }
+    out.len = count;
+}
+
+/// Deals the values into twice as many piles as `rank`, and ranks only the least of each.
+#[inline(always)]
+fn limit_for_rank<L: Lanes>(lanes: L, values: &[f32], rank: usize, least: &mut Vec<f32>) -> f32 {
+    if rank == 0 || rank > values.len() {
+        return f32::INFINITY;
+    }
+    let piles = (2 * rank).next_multiple_of(MAX_LANES);
+    least.clear();
+    least.resize(piles, f32::INFINITY);
+    let deals = values.chunks_exact(piles);
+    for (least, &value) in least.iter_mut().zip(deals.remainder()) {
+        *least = least.min(value);
+    }
+    for deal in deals {
+        for (least, values) in least.chunks_exact_mut(L::N).zip(deal.chunks_exact(L::N)) {
+            lanes.store(lanes.min(lanes.load(values), lanes.load(least)), least);
+        }
+    }
+    if piles > 64 {
+        return *least.select_nth_unstable_by(rank - 1, f32::total_cmp).1;
+    }
+    // Counting has no branch to mispredict, which makes it faster for a few piles.
+    let mut limit = f32::INFINITY;
+    for &candidate in least.iter() {
+        let mut count = 0;
+        for others in least.chunks_exact(L::N) {
+            count += lanes.at_most(lanes.load(others), lanes.splat(candidate)).count_ones();
+        }
+        let better = (count as usize >= rank) & (candidate < limit);
+        limit = std::hint::select_unpredictable(better, candidate, limit);
+    }
+    limit
+}
+
+#[inline(always)]
+fn keep_codes<L: Lanes>(
+    lanes: L,
+    codes: Codes<'_>,
+    range: &Range<u32>,
+    first: usize,
+    words: &mut [u64],
+) {
+    let Some(span) = range.len().checked_sub(1) else { return words.fill(0) };
+    let (low, span) = (lanes.splat_int(range.start as i32), lanes.splat_int(span as i32));
+    for (at, word) in words.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
+        let (first, mut bits) = (first + 64 * at, 0);
+        macro_rules! test {
+            ($bytes:ident, $width:literal, $load:ident) => {
+                for at in (0..64).step_by(L::N) {
+                    let codes = lanes.$load(&$bytes[..64 * $width][at * $width..]);
+                    bits |= u64::from(lanes.within(codes, low, span)) << at;
+                }
+            };
+        }
+        match (codes.width, codes.bytes.get(first * codes.width..(first + 64) * codes.width)) {
+            (1, Some(bytes)) => test!(bytes, 1, load_u8),
+            (2, Some(bytes)) => test!(bytes, 2, load_u16),
+            (_, Some(bytes)) => test!(bytes, 4, load_u32),
+            (_, None) => {
+                for at in 0..64 {
+                    bits |= u64::from(range.contains(&codes.get(first + at))) << at;
+                }
+            }
+        }
+        *word &= bits;
+    }
+}

@@ -1,0 +1,233 @@
+//! Every kernel, on every instruction set this processor has, against scalar code.
+
+use fastrand::Rng;
+use mci_distance::*;
+use mci_format::internal::{Codes, MAX_DIM, PANEL};
+use mci_format::{ElementType, Metric};
+
+const ELEMENTS: [ElementType; 4] =
+    [ElementType::F32, ElementType::F16, ElementType::U8, ElementType::I8];
+const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
+
+fn dot(a: &[f32], b: &[f32]) -> f64 {
+    a.iter().zip(b).map(|(&a, &b)| f64::from(a) * f64::from(b)).sum()
+}
+
+fn squared_distance(a: &[f32], b: &[f32]) -> f64 {
+    a.iter().zip(b).map(|(&a, &b)| (f64::from(a) - f64::from(b)).powi(2)).sum()
+}
+
+fn check_exact(element: ElementType, query: &[f32], row: &[f32]) {
+    let (mut bytes, mut stored, mut found) = (Vec::new(), Vec::new(), Vec::new());
+    element.encode(row, &mut bytes).unwrap();
+    element.decode(&bytes, &mut stored);
+    let norms = (dot(query, query) * dot(&stored, &stored)).sqrt();
+    for metric in METRICS {
+        let (wanted, scale) = match metric {
+            Metric::L2 => (squared_distance(query, &stored), squared_distance(query, &stored)),
+            Metric::Dot => (-dot(query, &stored), norms),
+            _ if norms == 0.0 => (1.0, 0.0),
+            _ => (1.0 - dot(query, &stored) / norms, 1.0),
+        };
+        for isa in Isa::available() {
+            let mut exact = ExactQuery::default();
+            exact.set(isa, query, element, metric);
+            exact.distances(isa, &bytes, &[0], &mut found);
+            let tolerance =
+                if exact.is_integer() { 0.0 } else { scale * (2e-6 + 1e-9 * row.len() as f64) };
+            let case = format!("{} {element} {metric} dim {}", isa.name(), row.len());
+            assert!((found[0] - wanted).abs() <= tolerance, "{case}: {} != {wanted}", found[0]);
+        }
+    }
+}
+
+#[test]
+fn exact_distances_agree_at_every_tail_length() {
+    let mut random = Rng::with_seed(1);
+    for element in ELEMENTS {
+        for dim in 1..=200 {
+            let shift = if element == ElementType::U8 { 0.0 } else { 128.0 };
+            let mut vector =
+                || (0..dim).map(|_| f32::from(random.u8(..)) - shift).collect::<Vec<_>>();
+            let (query, row) = (vector(), vector());
+            check_exact(element, &query, &row);
+            check_exact(element, &query.iter().map(|v| v + 0.37).collect::<Vec<_>>(), &row);
+        }
+    }
+}
+
+#[test]
+fn exact_distances_agree_at_the_extremes_of_each_type() {
+    let extremes: [&[f32]; 4] = [
+        &[f32::MIN, f32::MAX, 1e-45, 1e-30, 0.0],
+        &[-65504.0, 65504.0, 6e-8, 0.0],
+        &[0.0, 255.0],
+        &[-128.0, 127.0, 0.0],
+    ];
+    for (element, values) in ELEMENTS.into_iter().zip(extremes) {
+        for dim in [1, 67, MAX_DIM] {
+            for (&a, &b) in values.iter().flat_map(|a| values.iter().map(move |b| (a, b))) {
+                check_exact(element, &vec![a; dim], &vec![b; dim]);
+            }
+        }
+    }
+}
+
+/// Random rows in a space fitted to them.
+fn projected(
+    isa: Isa,
+    dim: usize,
+    rows: usize,
+    quantised: bool,
+) -> (Space, Vec<f32>, Vec<Projected>) {
+    let mut random = Rng::with_seed(dim as u64);
+    let sample: Vec<f32> = (0..dim * rows).map(|_| 100.0 + random.f32()).collect();
+    let plain = Space::fit(Metric::L2, dim, 1.0, false, &sample);
+    let space = if quantised { plain.quantised(7) } else { plain };
+    let project = |row| {
+        let mut out = Projected::default();
+        space.project_row(isa, row, &mut out);
+        out
+    };
+    let points = sample.chunks(dim).map(project).collect();
+    (space, sample, points)
+}
+
+#[test]
+fn point_distances_agree_and_their_bounds_hold() {
+    for isa in Isa::available() {
+        for (dim, quantised) in
+            (1..=20).map(|dim| (dim, false)).chain([(17, true), (128, true), (700, true)])
+        {
+            let rows = 137 + dim % 19;
+            let (space, sample, projected) = projected(isa, dim, rows, quantised);
+            let (shape, all) = (space.shape(), (0..rows as u32).collect::<Vec<_>>());
+            let bytes: Vec<u8> = projected.iter().flat_map(|p| p.point.clone()).collect();
+            let points = Points { shape, bytes: &bytes };
+            let (mut panels, mut block) = (Vec::new(), Vec::new());
+            pack_panels(shape, all.iter().map(|&row| points.get(row)), &mut panels);
+            assert_eq!(unpack_point(shape, &panels, 37), points.get(37));
+            let firsts: Vec<_> = (0..6).map(|row| points.get(row)).collect();
+            isa.panel_distances(shape, &firsts, &panels, &mut block);
+            let [mut gathered, mut near, mut far, mut a, mut b] = Default::default();
+            for (i, line) in block.chunks(rows.next_multiple_of(PANEL)).enumerate() {
+                points.distances(isa, firsts[i], &all, &mut gathered);
+                points.bounds(isa, firsts[i], &all, 1.0, [&mut near, &mut far]);
+                decode_point(shape, firsts[i], &mut a);
+                for j in 0..rows {
+                    decode_point(shape, points.get(j as u32), &mut b);
+                    for found in [line[j], gathered[j]] {
+                        assert!(
+                            (f64::from(found) - squared_distance(&a, &b)).abs() < 1e-4,
+                            "{isa:?} {dim}"
+                        );
+                    }
+                    let original =
+                        squared_distance(&sample[i * dim..][..dim], &sample[j * dim..][..dim]);
+                    let truth = (original * space.conversion(0.0).0) as f32;
+                    assert!(!quantised || (near[j]..=far[j]).contains(&truth), "{isa:?} {dim}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_largest_codes_do_not_overflow() {
+    let shape = Space::fit(Metric::L2, MAX_DIM, 1.0, false, &[]).quantised(0).shape();
+    for isa in Isa::available() {
+        let [mut up, mut down, mut panels] = Default::default();
+        isa.encode_point(shape, &vec![1.0; MAX_DIM], &mut up);
+        isa.encode_point(shape, &vec![-1.0; MAX_DIM], &mut down);
+        pack_panels(shape, [&up[..], &down].into_iter(), &mut panels);
+        let (mut block, mut gathered) = (Vec::new(), Vec::new());
+        isa.panel_distances(shape, &[&up], &panels, &mut block);
+        Points { shape, bytes: &[&up[..], &down].concat() }.distances(
+            isa,
+            &up,
+            &[0, 1],
+            &mut gathered,
+        );
+        for found in [&block, &gathered] {
+            assert!(found[0] < 0.1 && (found[1] / MAX_DIM as f32 - 4.0).abs() < 1e-4, "{isa:?}");
+        }
+    }
+}
+
+#[test]
+fn bit_estimates_agree_with_their_formula_and_stay_within_their_spread() {
+    for isa in Isa::available() {
+        for (dim, rows) in [(128, 301), (300, 64), (2500, 97)] {
+            let (space, _, points) = projected(isa, dim, rows + 4, true);
+            let (shape, mut query) = (space.shape(), Vec::new());
+            decode_point(shape, &points[rows].point, &mut query);
+            let shrunk = |p: &Projected| p.values.iter().map(|v| v * 0.3).collect::<Vec<_>>();
+            let centroids: Vec<_> = points[rows + 1..].iter().map(shrunk).collect();
+            let to_cells: Vec<_> =
+                centroids.iter().map(|c| squared_distance(c, &query) as f32).collect();
+            let cell_of = |row: usize| row / 40 % 3;
+            let mut codes = vec![0; rows * shape.bit_code_bytes()];
+            for (row, code) in codes.chunks_mut(shape.bit_code_bytes()).enumerate() {
+                isa.encode_bits(
+                    &points[row].values,
+                    &centroids[cell_of(row)],
+                    cell_of(row) as u32,
+                    code,
+                );
+            }
+            let (mut bits, [mut estimates, mut spreads]) =
+                (BitQuery::default(), Default::default());
+            let order: Vec<u32> = (0..rows as u32).rev().collect();
+            bits.set(isa, shape, &points[rows].point);
+            bits.estimate(isa, &codes, &to_cells, &order, [&mut estimates, &mut spreads]);
+            let mut squared_errors = 0.0;
+            for (at, row) in (0..rows).rev().enumerate() {
+                let minus = |a: &[f32]| {
+                    a.iter().zip(&centroids[cell_of(row)]).map(|(a, c)| a - c).collect::<Vec<_>>()
+                };
+                let (r, q) = (minus(&points[row].values), minus(&query));
+                let signs: Vec<f32> = r.iter().map(|v| v.signum()).collect();
+                let formula =
+                    dot(&q, &q) + dot(&r, &r) * (1.0 - 2.0 * dot(&signs, &q) / dot(&signs, &r));
+                let (estimate, unit) =
+                    (f64::from(estimates[at]), f64::from(spreads[at]) * dot(&q, &q).sqrt());
+                assert!((estimate - formula).abs() < 0.25 * unit, "{isa:?} dim {dim} row {row}");
+                squared_errors += ((estimate - squared_distance(&r, &q)) / unit).powi(2);
+            }
+            assert!((0.5..1.5).contains(&(squared_errors / rows as f64)), "{isa:?} dim {dim}");
+        }
+    }
+}
+
+#[test]
+fn selections_agree_at_every_tail_length() {
+    let mut random = Rng::with_seed(2);
+    for isa in Isa::available() {
+        for count in 0..200 {
+            let mut floats = || (0..count).map(|_| f32::from(random.u8(..))).collect::<Vec<_>>();
+            let (values, slacks, mut found) = (floats(), floats(), Rows::default());
+            isa.select(&values, &slacks, 0.5, 20.0, &mut found);
+            let wanted = (0..count as u32)
+                .filter(|&i| values[i as usize] - 0.5 * slacks[i as usize] <= 20.0);
+            assert_eq!(*found, wanted.collect::<Vec<_>>());
+
+            for rank in [1, 10, 40] {
+                let limit = isa.limit_for_rank(&values, rank, &mut Vec::new());
+                let met = values.iter().filter(|&&value| value <= limit).count();
+                assert!((rank.min(count)..=3 * rank + 3).contains(&met), "{isa:?} {count} {rank}");
+            }
+
+            for width in [1, 2, 4] {
+                let bytes: Vec<u8> = (0..count * width).map(|_| random.u8(..)).collect();
+                let (codes, top) = (Codes { bytes: &bytes, width }, u32::MAX >> (32 - 8 * width));
+                let (range, mut words) = (top / 4..top / 4 + random.u32(..top / 2), [u64::MAX; 4]);
+                isa.keep_codes(codes, &range, 0, &mut words);
+                found.clear();
+                isa.append_set_bits(&words, 0, &mut found);
+                let wanted =
+                    (0..count as u32).filter(|&row| range.contains(&codes.get(row as usize)));
+                assert_eq!(*found, wanted.collect::<Vec<_>>());
+            }
+        }
+    }
+}

@@ -1,0 +1,156 @@
+//! A view of one column: a sorted dictionary, each row's code, and each code's rows.
+
+use std::ops::Range;
+
+use zerocopy::little_endian::{U32, U64};
+
+use crate::csr::Csr;
+use crate::value::{decode_key, encode_keys};
+use crate::{ColumnType, Id, Value};
+
+/// The code of a missing value. Key `i` of the dictionary has code `i + 1`.
+pub const NULL_CODE: u32 = 0;
+
+/// The fewest bytes that hold the codes of `keys` keys.
+pub fn code_width(keys: usize) -> usize {
+    match keys {
+        0..=0xff => 1,
+        0x100..=0xffff => 2,
+        _ => 4,
+    }
+}
+
+/// Little-endian codes of 1, 2 or 4 bytes each.
+#[derive(Clone, Copy)]
+pub struct Codes<'a> {
+    pub bytes: &'a [u8],
+    pub width: usize,
+}
+
+impl<'a> Codes<'a> {
+    pub fn count(&self) -> usize {
+        self.bytes.len() >> self.width.trailing_zeros()
+    }
+
+    /// NULL if `at` is out of range.
+    #[inline]
+    pub fn get(&self, at: usize) -> u32 {
+        let code = match self.width {
+            1 => self.bytes.get(at).map(|&code| code.into()),
+            2 => self.bytes.as_chunks().0.get(at).map(|&code| u16::from_le_bytes(code).into()),
+            _ => self.bytes.as_chunks().0.get(at).map(|&code| u32::from_le_bytes(code)),
+        };
+        code.unwrap_or(NULL_CODE)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Column<'a> {
+    pub name: &'a str,
+    pub column_type: ColumnType,
+    /// `keys.offsets` is empty for types whose keys have a fixed width.
+    pub keys: Csr<'a, u8>,
+    pub codes: Codes<'a>,
+    /// Tags only: where each row's codes start.
+    pub code_offsets: &'a [U64],
+    /// The rows of each code, NULL first, ascending.
+    pub postings: Csr<'a>,
+}
+
+impl<'a> Column<'a> {
+    /// One more than the highest code.
+    pub fn code_end(&self) -> u32 {
+        self.postings.lists() as u32
+    }
+
+    /// Empty for NULL, and for a damaged code.
+    #[inline]
+    pub fn key(&self, code: u32) -> &'a [u8] {
+        let Some(index) = code.checked_sub(1) else { return &[] };
+        match self.column_type.key_width() {
+            Some(width) => self.keys.items.chunks_exact(width).nth(index as usize).unwrap_or(&[]),
+            None => self.keys.get(index),
+        }
+    }
+
+    /// The value of a code; a tag comes back as text.
+    #[inline]
+    pub fn decode(&self, code: u32) -> Value {
+        if code == NULL_CODE {
+            return Value::Null;
+        }
+        decode_key(self.column_type, self.key(code)).unwrap_or_default()
+    }
+
+    /// The codes of a row: one, unless the column holds tags.
+    #[inline]
+    pub fn codes_of(&self, row: u32) -> impl ExactSizeIterator<Item = u32> + Clone + use<'a> {
+        let (row, codes) = (row as usize, self.codes);
+        let range = if self.column_type == ColumnType::Tags {
+            let at = |row: usize| self.code_offsets.get(row).map_or(0, |at| at.get() as usize);
+            at(row)..at(row + 1).min(codes.count())
+        } else {
+            row..row + 1
+        };
+        range.map(move |at| codes.get(at))
+    }
+
+    pub fn value(&self, row: u32) -> Value {
+        let mut codes = self.codes_of(row);
+        if self.column_type != ColumnType::Tags {
+            return self.decode(codes.next().unwrap_or(NULL_CODE));
+        }
+        if codes.clone().next() == Some(NULL_CODE) {
+            return Value::Null;
+        }
+        // Damaged codes could repeat one long key without end; sound rows stay below this.
+        let mut allowance = self.keys.items.len().max(crate::header::MAX_VALUE_BYTES);
+        let keys = codes.map_while(|code| {
+            allowance = allowance.checked_sub(self.key(code).len())?;
+            Some(String::from_utf8_lossy(self.key(code)).into_owned())
+        });
+        Value::Tags(keys.collect())
+    }
+
+    /// The id of a row, if this is the id column.
+    #[inline]
+    pub fn id(&self, row: u32) -> Id {
+        match self.decode(self.codes.get(row as usize)) {
+            Value::Text(text) => Id::Text(text),
+            other => Id::Int(other.as_i64().unwrap_or(-1)),
+        }
+    }
+
+    /// The first code whose key is not `before`; `before` must hold for a prefix of the keys.
+    pub fn partition_point(&self, mut before: impl FnMut(&'a [u8]) -> bool) -> u32 {
+        let (mut low, mut high) = (1, self.code_end());
+        while low < high {
+            let middle = low + (high - low) / 2;
+            if before(self.key(middle)) { low = middle + 1 } else { high = middle }
+        }
+        low
+    }
+
+    /// The rows of a range of codes, ascending within each code.
+    pub fn rows_of(&self, codes: Range<u32>) -> &'a [U32] {
+        self.postings.span(codes.start as usize, codes.end as usize)
+    }
+
+    /// The row of an id, if this is the id column. An id of the other type is taken by its
+    /// spelling, since a command line cannot tell `7` from `"7"`.
+    pub fn row_of(&self, id: &Id) -> Option<u32> {
+        let value = match (id, self.column_type) {
+            (Id::Text(text), ColumnType::Int) => Value::Int(text.parse().ok()?),
+            (Id::Int(number), ColumnType::Text) => Value::Text(number.to_string()),
+            _ => id.clone().into(),
+        };
+        let mut row = None;
+        encode_keys(&value, |wanted| {
+            let code = self.partition_point(|key| key < wanted);
+            if self.key(code) == wanted {
+                row = self.postings.get(code).first().map(|row| row.get());
+            }
+        });
+        row.filter(|&row| (row as usize) < self.codes.count())
+    }
+}

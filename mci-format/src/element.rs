@@ -1,0 +1,114 @@
+//! What a vector is made of, and how two are compared.
+
+use half::f16;
+
+/// Declares an enum whose variants each have a stored number and a name.
+macro_rules! stored_enum {
+    ($(#[$meta:meta])* $name:ident, $expected:literal,
+     { $($(#[$variant_meta:meta])* $variant:ident = $code:literal, $text:literal;)* }) => {
+        $(#[$meta])*
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum $name { $($(#[$variant_meta])* $variant = $code,)* }
+
+        impl $name {
+            /// The name used on the command line and in `info`.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $text,)* }
+            }
+
+            pub(crate) fn from_code(code: u32) -> Option<Self> {
+                match code { $($code => Some(Self::$variant),)* _ => None }
+            }
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = crate::ParseError;
+
+            fn from_str(text: &str) -> Result<Self, Self::Err> {
+                $(if text.eq_ignore_ascii_case($text) { return Ok(Self::$variant); })*
+                Err(crate::ParseError::new(text, $expected))
+            }
+        }
+    };
+}
+pub(crate) use stored_enum;
+
+stored_enum! {
+    /// The type of a stored vector's components.
+    ElementType, "one of f32, f16, u8, i8", {
+        /// 32-bit float.
+        F32 = 1, "f32";
+        /// 16-bit float.
+        F16 = 2, "f16";
+        /// Unsigned byte.
+        U8 = 3, "u8";
+        /// Signed byte.
+        I8 = 4, "i8";
+    }
+}
+
+stored_enum! {
+    /// How distance is measured. Smaller is always nearer.
+    Metric, "one of l2, cosine, dot", {
+        /// Euclidean distance, not squared.
+        L2 = 1, "l2";
+        /// One minus the cosine. A zero vector is at distance 1 from everything.
+        Cosine = 2, "cosine";
+        /// The negated inner product.
+        Dot = 3, "dot";
+    }
+}
+
+impl ElementType {
+    /// Bytes in one component.
+    pub const fn size(self) -> usize {
+        match self {
+            Self::F32 => 4,
+            Self::F16 => 2,
+            Self::U8 | Self::I8 => 1,
+        }
+    }
+
+    /// Replaces `out` with the values of little-endian components.
+    #[doc(hidden)]
+    pub fn decode(self, bytes: &[u8], out: &mut Vec<f32>) {
+        out.clear();
+        match self {
+            Self::F32 => out.extend(bytes.as_chunks().0.iter().map(|&b| f32::from_le_bytes(b))),
+            Self::F16 => {
+                out.extend(bytes.as_chunks().0.iter().map(|&b| f16::from_le_bytes(b).to_f32()));
+            }
+            Self::U8 => out.extend(bytes.iter().map(|&b| f32::from(b))),
+            Self::I8 => out.extend(bytes.iter().map(|&b| f32::from(b as i8))),
+        }
+    }
+
+    /// Appends `values` as little-endian components. Floats are rounded to the nearest value
+    /// of the type; the error is the position of one that the type cannot hold.
+    #[doc(hidden)]
+    pub fn encode(self, values: &[f32], out: &mut Vec<u8>) -> Result<(), usize> {
+        let holds = |&v: &f32| match self {
+            Self::F32 => v.is_finite(),
+            Self::F16 => f16::from_f32(v).is_finite(),
+            Self::U8 => f32::from(v as u8) == v,
+            Self::I8 => f32::from(v as i8) == v,
+        };
+        if let Some(at) = values.iter().position(|v| !holds(v)) {
+            return Err(at);
+        }
+        match self {
+            Self::F32 => out.extend(values.iter().flat_map(|v| v.to_le_bytes())),
+            Self::F16 => out.extend(values.iter().flat_map(|&v| f16::from_f32(v).to_le_bytes())),
+            Self::U8 => out.extend(values.iter().map(|&v| v as u8)),
+            Self::I8 => out.extend(values.iter().map(|&v| v as i8 as u8)),
+        }
+        Ok(())
+    }
+}

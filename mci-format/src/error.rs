@@ -1,0 +1,81 @@
+//! The ways a file can fail to be a sound index.
+
+use crate::text::{Count, Escaped};
+
+/// Why a file could not be opened or did not verify.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum FileError {
+    /// The operating system could not open or map the file.
+    #[error("cannot open {file}: {cause}")]
+    #[non_exhaustive]
+    Io {
+        /// The file's path.
+        file: String,
+        /// The system's error.
+        cause: std::io::Error,
+    },
+    /// The file does not start with the MCI magic number.
+    #[error("{file} is not an MCI file; make one with `mci-build create`")]
+    #[non_exhaustive]
+    NotMci {
+        /// The file's path.
+        file: String,
+    },
+    /// The file is shorter than its header says.
+    #[error(
+        "{file} is cut short: it needs {} bytes and has {}; copy it again",
+        Count(.expected),
+        Count(.found)
+    )]
+    #[non_exhaustive]
+    CutShort {
+        /// The file's path.
+        file: String,
+        /// Bytes the header promises.
+        expected: u64,
+        /// Bytes present.
+        found: u64,
+    },
+    /// A checksum or an invariant does not hold.
+    #[error("{file} is damaged in {section}: {problem}; copy or build it again")]
+    #[non_exhaustive]
+    Damaged {
+        /// The file's path.
+        file: String,
+        /// The part that is wrong.
+        section: String,
+        /// What is wrong with it.
+        problem: String,
+    },
+    /// The file needs a feature that this release lacks.
+    #[error("{file} was written by a newer version of MCI ({feature}); upgrade to read it")]
+    #[non_exhaustive]
+    NewerVersion {
+        /// The file's path.
+        file: String,
+        /// The version or section that this release does not know.
+        feature: String,
+    },
+}
+
+impl FileError {
+    pub(crate) fn damaged(file: &str, section: &str, problem: impl Into<String>) -> Self {
+        Self::Damaged { file: file.into(), section: section.into(), problem: problem.into() }
+    }
+}
+
+/// Text that does not spell a value of the wanted type.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("'{}' is not {expected}", Escaped(.text))]
+pub struct ParseError {
+    text: String,
+    expected: &'static str,
+}
+
+impl ParseError {
+    #[doc(hidden)]
+    pub fn new(text: &str, expected: &'static str) -> Self {
+        Self { text: text.to_owned(), expected }
+    }
+}

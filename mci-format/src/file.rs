@@ -1,0 +1,218 @@
+//! An open file, and zero-copy views of its sections.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use zerocopy::little_endian::U32;
+use zerocopy::{FromBytes, Immutable};
+
+use crate::column::{Codes, Column};
+use crate::csr::Csr;
+use crate::layout::Layout;
+use crate::mapping::Advice;
+use crate::records::{BuildRecord, PointShape, TuningRecord};
+use crate::section::Kind;
+use crate::{ElementType, FileError, Mapping, Metric};
+
+/// A `.mci` file whose header and section table are sound, over mapped or borrowed bytes.
+///
+/// Opening reads no section's bulk, so it takes the same time for any size. Damage inside a
+/// section is found by [`verify`](Self::verify).
+pub struct IndexFile<B = Mapping> {
+    bytes: B,
+    pub(crate) layout: Layout,
+}
+
+/// Where one section lies in the file.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SectionInfo {
+    /// The section's kind, after `column[N].` if it belongs to a column.
+    pub name: String,
+    /// Bytes from the start of the file.
+    pub offset: u64,
+    /// Length in bytes.
+    pub bytes: u64,
+}
+
+/// The sections that a search reads. An optional section that is absent is empty.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Views<'a> {
+    pub vectors: &'a [u8],
+    pub cliques: Csr<'a>,
+    pub row_cliques: Csr<'a>,
+    pub cell_offsets: &'a [U32],
+    pub centroids: &'a [u8],
+    pub space: &'a [u8],
+    pub bit_codes: &'a [u8],
+    pub byte_codes: &'a [u8],
+    pub tuning: &'a [TuningRecord],
+}
+
+impl IndexFile {
+    /// Maps the file at `path`. The file must not be written to while it is open.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, FileError> {
+        let name = path.as_ref().display().to_string();
+        Self::named(Self::map(path.as_ref())?, &name)
+    }
+
+    #[doc(hidden)]
+    pub fn map(path: &Path) -> Result<Mapping, FileError> {
+        let map = || {
+            // Checked first, because opening a pipe would wait for a writer.
+            if !path.metadata()?.is_file() {
+                return Err(io::Error::other("it is not a regular file, so it cannot be mapped"));
+            }
+            Mapping::new(&File::open(path)?)
+        };
+        let name = || path.display().to_string();
+        let mapping = map().map_err(|cause| FileError::Io { file: name(), cause })?;
+        mapping.advise(Advice::Random, 0..mapping.as_ref().len());
+        Ok(mapping)
+    }
+}
+
+impl<B: AsRef<[u8]>> IndexFile<B> {
+    /// Opens a file that is already in memory, at any alignment.
+    pub fn from_bytes(bytes: B) -> Result<Self, FileError> {
+        Self::named(bytes, "the index in memory")
+    }
+
+    #[doc(hidden)]
+    pub fn named(bytes: B, name: &str) -> Result<Self, FileError> {
+        Ok(Self { layout: Layout::parse(bytes.as_ref(), name)?, bytes })
+    }
+
+    /// The format's major and minor version.
+    pub fn version(&self) -> (u16, u16) {
+        (self.layout.header.major.get(), self.layout.header.minor.get())
+    }
+
+    /// The number of vectors.
+    pub fn rows(&self) -> usize {
+        self.layout.header.rows.get() as usize
+    }
+
+    /// The number of components in a vector.
+    pub fn dim(&self) -> usize {
+        self.layout.header.dim.get() as usize
+    }
+
+    /// The type of the stored components.
+    pub fn element_type(&self) -> ElementType {
+        self.layout.element
+    }
+
+    /// How distance is measured.
+    pub fn metric(&self) -> Metric {
+        self.layout.metric
+    }
+
+    /// A hash of the file's contents.
+    pub fn content_id(&self) -> u64 {
+        self.layout.header.content_id.get()
+    }
+
+    /// Every section, in file order.
+    pub fn sections(&self) -> Vec<SectionInfo> {
+        let describe = |entry: &crate::header::SectionEntry| SectionInfo {
+            name: crate::layout::section_name(entry),
+            offset: entry.offset.get(),
+            bytes: entry.bytes.get(),
+        };
+        self.layout.entries.iter().map(describe).collect()
+    }
+}
+
+#[doc(hidden)]
+impl<B: AsRef<[u8]>> IndexFile<B> {
+    pub fn name(&self) -> &str {
+        &self.layout.name
+    }
+
+    pub fn storage(&self) -> &B {
+        &self.bytes
+    }
+
+    pub fn shape(&self) -> PointShape {
+        self.layout.shape
+    }
+
+    pub fn build(&self) -> &BuildRecord {
+        &self.layout.build
+    }
+
+    pub fn entries(&self) -> &[crate::header::SectionEntry] {
+        &self.layout.entries
+    }
+
+    pub fn damaged(&self, kind: Kind, problem: &str) -> FileError {
+        FileError::damaged(self.name(), kind.name(), problem)
+    }
+
+    /// Where a section that belongs to no column lies.
+    pub fn range(&self, kind: Kind) -> Range<usize> {
+        self.layout.whole.range(kind)
+    }
+
+    pub fn vector_bytes(&self) -> usize {
+        self.dim() * self.element_type().size()
+    }
+
+    /// Empty if `row` is out of range.
+    pub fn vector(&self, row: u32) -> &[u8] {
+        let vectors = &self.bytes.as_ref()[self.range(Kind::Vectors)];
+        vectors.chunks_exact(self.vector_bytes()).nth(row as usize).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn views(&self) -> Views<'_> {
+        let bytes = self.bytes.as_ref();
+        let section = |kind| &bytes[self.range(kind)];
+        let csr =
+            |offsets, items| Csr { offsets: cast(section(offsets)), items: cast(section(items)) };
+        Views {
+            vectors: section(Kind::Vectors),
+            cliques: csr(Kind::CliqueOffsets, Kind::CliqueMembers),
+            row_cliques: csr(Kind::RowCliqueOffsets, Kind::RowCliques),
+            cell_offsets: cast(section(Kind::CellOffsets)),
+            centroids: section(Kind::Centroids),
+            space: section(Kind::Space),
+            bit_codes: section(Kind::BitCodes),
+            byte_codes: section(Kind::ByteCodes),
+            tuning: cast(section(Kind::Tuning)),
+        }
+    }
+
+    /// The names of the id column and then of each attribute.
+    pub fn column_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.layout.columns.iter().map(|column| column.name.as_str())
+    }
+
+    /// Column 0 holds the ids.
+    #[inline]
+    pub fn column(&self, index: usize) -> Column<'_> {
+        let (column, bytes) = (&self.layout.columns[index], self.bytes.as_ref());
+        let section = |kind| &bytes[column.sections.range(kind)];
+        Column {
+            name: &column.name,
+            column_type: column.column_type,
+            keys: Csr { offsets: cast(section(Kind::KeyOffsets)), items: section(Kind::Keys) },
+            codes: Codes { bytes: section(Kind::Codes), width: column.code_width },
+            code_offsets: cast(section(Kind::CodeOffsets)),
+            postings: Csr {
+                offsets: cast(section(Kind::PostingOffsets)),
+                items: cast(section(Kind::Postings)),
+            },
+        }
+    }
+}
+
+/// The whole records in `bytes`.
+#[inline]
+fn cast<T: FromBytes + Immutable + zerocopy::Unaligned>(bytes: &[u8]) -> &[T] {
+    <[T]>::ref_from_prefix(bytes).map_or(&[], |(records, _)| records)
+}

@@ -1,0 +1,57 @@
+//! The `.mci` file format: opening, describing and verifying a file. It knows no algorithm.
+//!
+//! `format-spec.md` defines the bytes. To search a file, use the `mci-query` crate.
+//!
+//! ```no_run
+//! let bytes = std::fs::read("shop.mci")?;
+//! let file = mci_format::IndexFile::from_bytes(&bytes[..])?;
+//! file.verify()?;
+//! println!("{} rows of {} dimensions", file.rows(), file.dim());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#[doc(hidden)]
+mod column;
+#[doc(hidden)]
+mod csr;
+mod element;
+mod error;
+mod file;
+#[doc(hidden)]
+mod header;
+mod layout;
+mod mapping;
+#[doc(hidden)]
+mod records;
+#[doc(hidden)]
+mod section;
+#[doc(hidden)]
+mod text;
+mod timestamp;
+mod value;
+mod verify;
+#[doc(hidden)]
+mod writer;
+
+pub use element::{ElementType, Metric};
+pub use error::{FileError, ParseError};
+pub use file::{IndexFile, SectionInfo};
+pub use mapping::Mapping;
+pub use timestamp::Timestamp;
+pub use value::{ColumnType, Id, Value};
+
+/// Raw layout shared by the MCI crates. It is not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::column::{Codes, Column, NULL_CODE, code_width};
+    pub use crate::csr::Csr;
+    pub use crate::file::Views;
+    pub use crate::header::*;
+    pub use crate::mapping::Advice;
+    pub use crate::records::*;
+    pub use crate::section::Kind;
+    pub use crate::text::{Count, Escaped, nearest_name};
+    pub use crate::value::{decode_key, encode_keys};
+    pub use crate::writer::Writer;
+    pub use zerocopy::little_endian::{F32, F64, U16, U32, U64};
+}

@@ -1,0 +1,119 @@
+//! The fixed-size records inside sections, and the sizes of points and codes.
+
+use zerocopy::little_endian::{F32, F64, I32, I64, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+/// Points in a panel.
+pub const PANEL: usize = 16;
+/// Coordinates mixed by one Hadamard transform. A rotated space is a whole number of blocks.
+pub const BLOCK: usize = 128;
+pub const ROTATION_ROUNDS: usize = 3;
+
+/// The head of the `space` section. The origin and the rotation's signs follow it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct SpaceRecord {
+    /// 1 if points are rotated and stored as bytes, 0 if they are plain floats.
+    pub quantised: u8,
+    /// 1 if a coordinate is added to each vector.
+    pub lifted: u8,
+    pub reserved: [u8; 6],
+    pub scale: F64,
+    /// For `dot`: at least the norm of every row. Otherwise 1.
+    pub max_norm: F64,
+}
+
+impl SpaceRecord {
+    pub fn shape(&self, dim: usize) -> PointShape {
+        let (inputs, quantised) = (dim + usize::from(self.lifted != 0), self.quantised != 0);
+        let width = if quantised { inputs.next_multiple_of(BLOCK) } else { inputs };
+        PointShape { inputs, width, quantised }
+    }
+}
+
+/// The dimensions of the working space, where every metric is Euclidean.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct PointShape {
+    /// Coordinates before padding.
+    pub inputs: usize,
+    /// Coordinates after padding.
+    pub width: usize,
+    pub quantised: bool,
+}
+
+impl PointShape {
+    pub fn point_bytes(self) -> usize {
+        if self.quantised { self.width + size_of::<PointTrailer>() } else { 4 * self.width }
+    }
+
+    pub fn panel_bytes(self) -> usize {
+        PANEL * self.point_bytes()
+    }
+
+    pub fn bit_code_bytes(self) -> usize {
+        self.width / 8 + size_of::<BitTrailer>()
+    }
+
+    pub fn sign_bytes(self) -> usize {
+        if self.quantised { ROTATION_ROUNDS * self.width / 8 } else { 0 }
+    }
+
+    pub fn space_bytes(self) -> usize {
+        size_of::<SpaceRecord>() + 8 * self.inputs + self.sign_bytes()
+    }
+}
+
+/// Follows the signed bytes of a quantised point.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct PointTrailer {
+    pub step: F32,
+    pub squared_norm: F32,
+    pub sum: I32,
+    /// At least the distance to the vector it stands for. For a centroid: the cell's radius.
+    pub error: F32,
+}
+
+/// Follows the sign bits of a row's residual from its centroid.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct BitTrailer {
+    pub bias: F32,
+    pub factor: F32,
+    pub spread: F32,
+    pub cell: U32,
+}
+
+/// The `build` section: how the file was made, and what has changed since.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct BuildRecord {
+    /// 1 for the paper's preset, 0 for the default one.
+    pub paper: u8,
+    /// 1 if ids are row numbers.
+    pub numbered: u8,
+    pub reserved: [u8; 2],
+    pub neighbors: U32,
+    pub min_clique: U32,
+    pub alpha_max: F32,
+    pub seed: U64,
+    pub next_id: I64,
+    pub rows_at_build: U64,
+    pub updates: U64,
+    pub rows_added: U64,
+    pub rows_deleted: U64,
+    pub rows_relabelled: U64,
+    /// Rows added or deleted since the cells were trained.
+    pub cell_drift: U64,
+}
+
+/// One line of the `tuning` section: what searches needed when `share` of the rows matched.
+#[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct TuningRecord {
+    pub share: F32,
+    pub cells_effort: F32,
+    pub cells_cost: F32,
+    pub cliques_effort: F32,
+    pub cliques_cost: F32,
+}

@@ -1,0 +1,58 @@
+//! The kinds of section a file can hold.
+
+macro_rules! kinds {
+    ($($variant:ident = $code:literal, $name:literal;)*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Kind { $($variant = $code,)* }
+
+        impl Kind {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+kinds! {
+    Vectors = 1, "vectors";
+    CliqueOffsets = 2, "clique_offsets";
+    CliqueMembers = 3, "clique_members";
+    RowCliqueOffsets = 4, "row_clique_offsets";
+    RowCliques = 5, "row_cliques";
+    CellOffsets = 6, "cell_offsets";
+    Centroids = 7, "centroids";
+    Space = 8, "space";
+    Build = 9, "build";
+    BitCodes = 10, "bit_codes";
+    ByteCodes = 11, "byte_codes";
+    Tuning = 12, "tuning";
+    Name = 32, "name";
+    Keys = 33, "keys";
+    KeyOffsets = 34, "key_offsets";
+    Codes = 35, "codes";
+    CodeOffsets = 36, "code_offsets";
+    PostingOffsets = 37, "posting_offsets";
+    Postings = 38, "postings";
+}
+
+impl Kind {
+    pub fn from_code(code: u16) -> Option<Self> {
+        Self::ALL.iter().copied().find(|&kind| kind as u16 == code)
+    }
+
+    /// Whether each column has its own section of this kind.
+    pub fn is_per_column(self) -> bool {
+        self as u16 >= Self::Name as u16
+    }
+
+    /// Optional sections only make a search faster.
+    pub fn is_required(self) -> bool {
+        !matches!(self, Self::BitCodes | Self::ByteCodes | Self::Tuning)
+    }
+
+    pub fn alignment(self) -> u64 {
+        if self == Self::Vectors { 4096 } else { 64 }
+    }
+}

@@ -1,0 +1,72 @@
+//! How numbers, names and users' text appear in messages.
+
+use std::fmt::{self, Display, Write};
+
+/// A count with thousands separators.
+pub struct Count<T>(pub T);
+
+impl<T: Display> Display for Count<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digits = self.0.to_string();
+        let mut grouped = String::new();
+        for (at, digit) in digits.chars().enumerate() {
+            if at > 0 && (digits.len() - at).is_multiple_of(3) {
+                grouped.push(',');
+            }
+            grouped.push(digit);
+        }
+        f.pad(&grouped)
+    }
+}
+
+/// Text with the characters that steer a terminal written as escapes.
+pub struct Escaped<'a>(pub &'a str);
+
+impl Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for c in self.0.chars() {
+            let reorders_or_breaks = matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            if c.is_control() || reorders_or_breaks {
+                write!(f, "{}", c.escape_default())?;
+            } else {
+                f.write_char(c)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The remedy for a column name that is not among `names`: the nearest one, or a list.
+pub fn nearest_name<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    const LISTED: usize = 12;
+    const COMPARED_CHARS: usize = 64;
+    let folded = |name: &str| name.chars().take(COMPARED_CHARS).collect::<String>().to_lowercase();
+    let names: Vec<&str> = names.into_iter().collect();
+    let wanted = folded(wanted);
+    let likeness = |name: &&str| strsim::normalized_damerau_levenshtein(&wanted, &folded(name));
+    match names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+        None => "there are no columns".to_owned(),
+        Some(name) if likeness(name) >= 0.5 => format!("did you mean \"{}\"?", Escaped(name)),
+        Some(_) => {
+            let shown: Vec<_> = names.iter().take(LISTED).map(|n| Escaped(n).to_string()).collect();
+            let more = if names.len() > LISTED { ", ..." } else { "" };
+            format!("the columns are {}{more}", shown.join(", "))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_are_grouped_in_threes() {
+        let shown = [0, 999, 1000, 48_211_968].map(|n| Count(n).to_string());
+        assert_eq!(shown, ["0", "999", "1,000", "48,211,968"]);
+    }
+
+    #[test]
+    fn terminal_controls_are_escaped() {
+        assert_eq!(Escaped("é\x1b[2J\n\u{202e}").to_string(), r"é\u{1b}[2J\n\u{202e}");
+    }
+}

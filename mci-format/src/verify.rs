@@ -1,0 +1,182 @@
+//! Checks every byte and every invariant of a file.
+
+use xxhash_rust::xxh3::Xxh3;
+use zerocopy::FromBytes;
+use zerocopy::little_endian::{F64, U32, U64};
+
+use crate::column::{Column, NULL_CODE};
+use crate::csr::Csr;
+use crate::header::Header;
+use crate::layout::{column_section_name, range_of, section_name};
+use crate::records::{BitTrailer, SpaceRecord};
+use crate::section::Kind;
+use crate::value::decode_key;
+use crate::{ColumnType, FileError, IndexFile};
+
+/// The section at fault, and what is wrong with it.
+type Check = Result<(), (Kind, &'static str)>;
+
+fn require(holds: bool, kind: Kind, problem: &'static str) -> Check {
+    if holds { Ok(()) } else { Err((kind, problem)) }
+}
+
+impl<B: AsRef<[u8]>> IndexFile<B> {
+    /// Reads the whole file and checks its checksums, its padding and every invariant.
+    ///
+    /// The error names the first section at fault.
+    pub fn verify(&self) -> Result<(), FileError> {
+        self.verify_checksums()?;
+        let whole = || {
+            self.check_vectors()?;
+            self.check_space()?;
+            self.check_cells()?;
+            self.check_cliques()
+        };
+        whole().map_err(|(kind, problem)| self.damaged(kind, problem))?;
+        for index in 0..self.layout.columns.len() {
+            let column = self.column(index);
+            check_column(&column, self.rows(), index == 0).map_err(|(kind, problem)| {
+                FileError::damaged(self.name(), &column_section_name(index, kind), problem)
+            })?;
+        }
+        Ok(())
+    }
+
+    #[doc(hidden)]
+    pub fn verify_checksums(&self) -> Result<(), FileError> {
+        /// Small enough to stay in the cache between the two hashes.
+        const PIECE: usize = 256 << 10;
+        let bytes = self.storage().as_ref();
+        let damaged =
+            |section: &str, problem| Err(FileError::damaged(self.name(), section, problem));
+        let (mut content, mut end) = (Xxh3::new(), size_of::<Header>());
+        for entry in &self.layout.entries {
+            let range = range_of(entry);
+            if bytes[end..range.start].iter().any(|&byte| byte != 0) {
+                return damaged(&section_name(entry), "the padding before it is not zero");
+            }
+            content.update(&bytes[end..range.start]);
+            end = range.end;
+            let mut crc = crc32fast::Hasher::new();
+            for piece in bytes[range].chunks(PIECE) {
+                crc.update(piece);
+                content.update(piece);
+            }
+            if crc.finalize() != entry.crc.get() {
+                return damaged(&section_name(entry), "its checksum is wrong");
+            }
+        }
+        if end as u64 != self.layout.header.table_offset.get() {
+            return damaged("the section table", "it does not follow the last section");
+        }
+        if content.digest() != self.content_id() {
+            return damaged("the header", "the content id is wrong");
+        }
+        Ok(())
+    }
+
+    /// Whether the cells divide the rows between them in order.
+    #[doc(hidden)]
+    pub fn cell_offsets_are_sound(&self) -> bool {
+        let offsets = self.views().cell_offsets;
+        offsets[0] == 0 && offsets.is_sorted() && offsets[offsets.len() - 1] == self.rows() as u32
+    }
+
+    fn check_vectors(&self) -> Check {
+        let mut values = Vec::new();
+        let finite = self.views().vectors.chunks(1 << 16).all(|piece| {
+            self.element_type().decode(piece, &mut values);
+            values.iter().fold(true, |finite, value| finite & value.is_finite())
+        });
+        require(finite, Kind::Vectors, "a component is not finite")
+    }
+
+    fn check_space(&self) -> Check {
+        let sound = SpaceRecord::ref_from_prefix(self.views().space).is_ok_and(|(space, rest)| {
+            let origin = <[F64]>::ref_from_prefix_with_elems(rest, self.shape().inputs);
+            origin.is_ok_and(|(origin, _)| origin.iter().all(|value| value.get().is_finite()))
+                && [space.scale, space.max_norm]
+                    .iter()
+                    .all(|v| v.get().is_normal() && v.get() > 0.0)
+        });
+        require(sound, Kind::Space, "a number is out of range")
+    }
+
+    fn check_cells(&self) -> Check {
+        require(self.cell_offsets_are_sound(), Kind::CellOffsets, "they do not divide the rows")?;
+        let views = self.views();
+        let mut codes = views.bit_codes.chunks_exact(self.shape().bit_code_bytes());
+        let named_right = views.cell_offsets.windows(2).zip(0..).all(|(ends, cell)| {
+            codes.by_ref().take((ends[1].get() - ends[0].get()) as usize).all(|code| {
+                BitTrailer::ref_from_suffix(code).is_ok_and(|(_, trailer)| trailer.cell == cell)
+            })
+        });
+        require(named_right, Kind::BitCodes, "a row names the wrong cell")
+    }
+
+    fn check_cliques(&self) -> Check {
+        let (cliques, of_row) = (self.views().cliques, self.views().row_cliques);
+        check_lists(cliques, self.rows(), Kind::CliqueOffsets, Kind::CliqueMembers)?;
+        check_lists(of_row, cliques.lists(), Kind::RowCliqueOffsets, Kind::RowCliques)?;
+        let least = (self.build().min_clique.get() as usize).min(self.rows()).max(1);
+        let large_enough = (0..cliques.lists() as u32).all(|c| cliques.get(c).len() >= least);
+        require(large_enough, Kind::CliqueMembers, "a clique is below the minimum size")?;
+        // Both sides hold equally many distinct pairs, so inclusion one way proves equality.
+        for row in 0..self.rows() as u32 {
+            require(!of_row.get(row).is_empty(), Kind::RowCliques, "a row is in no clique")?;
+            let listed = |clique: &U32| contains(cliques.get(clique.get()), row);
+            let inverse = of_row.get(row).iter().all(listed);
+            require(inverse, Kind::RowCliques, "it is not the inverse of clique_members")?;
+        }
+        Ok(())
+    }
+}
+
+fn contains(ascending: &[U32], item: u32) -> bool {
+    ascending.binary_search(&item.into()).is_ok()
+}
+
+fn check_offsets(offsets: &[U64], items: usize, kind: Kind) -> Check {
+    let ends = (offsets.first().map(|at| at.get()), offsets.last().map(|at| at.get()));
+    let sound = ends == (Some(0), Some(items as u64)) && offsets.is_sorted();
+    require(sound, kind, "they do not rise from zero to the number of items")
+}
+
+fn check_lists(lists: Csr<'_>, bound: usize, offsets: Kind, items: Kind) -> Check {
+    check_offsets(lists.offsets, lists.items.len(), offsets)?;
+    let sound = (0..lists.lists() as u32).map(|list| lists.get(list)).all(|list| {
+        list.is_sorted_by(|a, b| a < b) && list.last().is_none_or(|i| (i.get() as usize) < bound)
+    });
+    require(sound, items, "a list is out of order or out of range")
+}
+
+fn check_column(column: &Column<'_>, rows: usize, holds_ids: bool) -> Check {
+    let end = column.code_end();
+    if column.column_type.key_width().is_none() {
+        check_offsets(column.keys.offsets, column.keys.items.len(), Kind::KeyOffsets)?;
+    }
+    if column.column_type == ColumnType::Tags {
+        check_offsets(column.code_offsets, column.codes.count(), Kind::CodeOffsets)?;
+    }
+    let valid = (1..end).all(|code| decode_key(column.column_type, column.key(code)).is_some());
+    require(valid, Kind::Keys, "a key is not a value of the column's type")?;
+    let ascending = (2..end).all(|code| column.key(code - 1) < column.key(code));
+    require(ascending, Kind::Keys, "they are out of order")?;
+    check_lists(column.postings, rows, Kind::PostingOffsets, Kind::Postings)?;
+
+    let (mut codes, mut pairs) = (Vec::new(), 0);
+    for row in 0..rows as u32 {
+        codes.clear();
+        codes.extend(column.codes_of(row));
+        let null_alone = codes.len() == 1 || !codes.contains(&NULL_CODE);
+        require(null_alone, Kind::Codes, "a row is NULL and has tags")?;
+        codes.sort_unstable();
+        codes.dedup();
+        pairs += codes.len();
+        let posted = codes.iter().all(|&code| contains(column.postings.get(code), row));
+        require(posted, Kind::Postings, "they are not the inverse of the codes")?;
+    }
+    require(pairs == column.postings.items.len(), Kind::Postings, "they list extra rows")?;
+    let one_row_each = (0..end).all(|code| column.postings.get(code).len() == code.min(1) as usize);
+    require(!holds_ids || one_row_each, Kind::Postings, "an id is missing or repeated")
+}

@@ -34,6 +34,15 @@ impl<'a> Points<'a> {
         if self.shape.quantised { trailer(self.shape, point).error.get() } else { 0.0 }
     }
 
+    /// A squared distance from `point` that is at most this is zero but for rounding.
+    pub fn zero(&self, point: &[u8]) -> f32 {
+        if self.shape.quantised {
+            1e-6 * trailer(self.shape, point).squared_norm.get()
+        } else {
+            0.0
+        }
+    }
+
     /// Replaces `out` with the squared distance from `point` to each of `rows`.
     pub fn distances(&self, isa: Isa, point: &[u8], rows: &[u32], out: &mut Vec<f32>) {
         out.resize(rows.len(), 0.0);
@@ -81,16 +90,16 @@ pub fn set_radius(shape: PointShape, point: &mut [u8], radius: f32) {
 }
 
 /// Replaces `panels` with `points`, and fills the last panel with zeros.
-pub fn pack_panels<'a>(
+pub fn pack_panels(
     shape: PointShape,
-    points: impl ExactSizeIterator<Item = &'a [u8]>,
+    points: impl ExactSizeIterator<Item = impl AsRef<[u8]>>,
     panels: &mut Vec<u8>,
 ) {
     panels.clear();
     panels.resize(points.len().div_ceil(PANEL) * shape.panel_bytes(), 0);
     for (at, point) in points.enumerate() {
         let lines = panels[at / PANEL * shape.panel_bytes()..].as_chunks_mut::<LINE>().0;
-        for (line, word) in lines.iter_mut().zip(point.as_chunks::<4>().0) {
+        for (line, word) in lines.iter_mut().zip(point.as_ref().as_chunks::<4>().0) {
             line.as_chunks_mut().0[at % PANEL] = *word;
         }
     }

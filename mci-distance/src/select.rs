@@ -110,6 +110,19 @@ dispatch! {
     pub fn keep_codes(codes: Codes<'_>, range: &Range<u32>, first: usize, words: &mut [u64]) = keep_codes
 }
 
+dispatch! {
+    /// The least of values that are not negative, or infinity.
+    pub fn least(values: &[f32]) -> f32 = least
+}
+
+#[inline(always)]
+fn least<L: Lanes>(_: L, values: &[f32]) -> f32 {
+    // Floats that are not negative are ordered as their bits are.
+    f32::from_bits(
+        values.iter().fold(f32::INFINITY.to_bits(), |least, value| least.min(value.to_bits())),
+    )
+}
+
 /// Writes eight slots, and returns how many of them count.
 #[inline(always)]
 fn spread_byte(byte: u8, first: u32, slots: &mut [u32]) -> usize {

@@ -1,0 +1,62 @@
+//! Makes a new file from rows.
+
+use std::path::Path;
+
+use crate::cliques::Parameters;
+use crate::intake::Intake;
+use crate::{Error, Options, Row, Schema, Summary, assemble};
+
+/// Takes rows one at a time, spools them to disk, and then builds the index.
+///
+/// Nothing appears at the path until [`finish`](Self::finish) succeeds. The same rows, options
+/// and processor type give the same bytes.
+pub struct Builder {
+    intake: Intake,
+}
+
+impl Builder {
+    /// Starts a file that will be published at `path`, replacing any file there.
+    pub fn new(path: impl AsRef<Path>, schema: Schema, options: &Options) -> Result<Self, Error> {
+        Ok(Self {
+            intake: Intake::new(path.as_ref(), schema, options, Parameters::new(options, None)?)?,
+        })
+    }
+
+    /// Fails now, instead of later, if the memory budget or the disk is too small for `rows`.
+    pub fn expect_rows(&self, rows: u64) -> Result<(), Error> {
+        self.intake.expect_rows(rows)
+    }
+
+    /// Adds a row. After [`Error::BadRow`] the builder can go on without that row.
+    pub fn push(&mut self, row: Row) -> Result<(), Error> {
+        self.intake.push(row)
+    }
+
+    /// Adds every row, stopping at the first error.
+    pub fn extend(&mut self, rows: impl IntoIterator<Item = Row>) -> Result<(), Error> {
+        let mut rows = rows.into_iter();
+        self.expect_rows(self.intake.vector_rows.saturating_add(rows.size_hint().0 as u64))?;
+        rows.try_for_each(|row| self.push(row))
+    }
+
+    /// Builds the index, syncs it to disk and renames it into place.
+    pub fn finish(self) -> Result<Summary, Error> {
+        assemble::write_index(self.intake, None)
+    }
+
+    #[doc(hidden)]
+    pub fn intake(&mut self) -> &mut Intake {
+        &mut self.intake
+    }
+
+    /// Publishes the neighbour graph instead of an index. `header` is given its rows and
+    /// columns, and `prefix` goes before each list of little-endian 32-bit row numbers.
+    #[doc(hidden)]
+    pub fn finish_graph(
+        self,
+        header: fn(usize, usize) -> Vec<u8>,
+        prefix: fn(usize) -> Vec<u8>,
+    ) -> Result<(usize, usize), Error> {
+        assemble::write_graph(self.intake, header, prefix)
+    }
+}

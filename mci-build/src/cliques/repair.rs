@@ -1,0 +1,152 @@
+//! Carries an old file's cliques through an update.
+//!
+//! Removed rows leave their cliques, and a clique that falls below the minimum is dropped. A new
+//! row with neighbours R joins cliques C with |C ∩ R| >= sqrt(|C|). Rows that this leaves
+//! uncovered are mined as in a build.
+
+use mci_format::internal::{Csr, Views};
+
+use super::mine::{mine, wanted_cover};
+use super::{Cliques, Parameters};
+use crate::error::Result;
+use crate::graph::{Graph, Request};
+use crate::job::{Bits, Job, Pass};
+use crate::sorter::Sorted;
+use crate::source::NONE;
+
+/// Rows in one task.
+const CHUNK: usize = 256;
+
+struct Repair<'a> {
+    old: Views<'a>,
+    /// The new row of each old one.
+    row_of: &'a [u32],
+    /// The members that each old clique keeps; 0 if it is dropped.
+    sizes: Vec<u16>,
+}
+
+/// `row_of` holds the new row of each of the `old_rows`, then those of the added rows.
+pub(crate) fn repair(
+    job: &Job<'_>,
+    request: Request<'_>,
+    old: Views<'_>,
+    (row_of, old_rows): (&[u32], usize),
+    parameters: Parameters,
+) -> Result<Cliques> {
+    let rows = request.points.count();
+    let mut repair = Repair { old, row_of: &row_of[..old_rows], sizes: Vec::new() };
+    let centres = repair.drop_small_cliques(rows, parameters);
+    let graph = Graph::of_some(job, request, &centres)?;
+    let joins = repair.joins(job, &graph, &centres, rows, parameters)?;
+    let (mut joins, mut members) = (joins.items().peekable(), Vec::new());
+    let mut cliques = Cliques::new(job, rows)?;
+    for clique in
+        (0..old.cliques.lists() as u32).filter(|&clique| repair.sizes[clique as usize] > 0)
+    {
+        members.clear();
+        members.extend(repair.members(clique));
+        members.extend(
+            std::iter::from_fn(|| joins.next_if(|join| join.prefix == clique.into()))
+                .map(|join| join.value as u32),
+        );
+        cliques.push(&mut members)?;
+    }
+    mine(job, request.points, &graph, Some(&centres), parameters, &mut cliques)?;
+    Ok(cliques)
+}
+
+impl Repair<'_> {
+    fn members(&self, clique: u32) -> impl Iterator<Item = u32> + Clone {
+        let rows = self
+            .old
+            .cliques
+            .get(clique)
+            .iter()
+            .filter_map(|old| self.row_of.get(old.get() as usize));
+        rows.copied().filter(|&row| row != NONE)
+    }
+
+    /// Returns the rows that need neighbours: the new ones, and those that lost too many cliques.
+    fn drop_small_cliques(&mut self, rows: usize, parameters: Parameters) -> Vec<u32> {
+        let (mut cover, mut bereft) = (vec![0u8; rows], Bits::new(rows));
+        for clique in 0..self.old.cliques.lists() as u32 {
+            let size = self.members(clique).count();
+            let stays = size >= parameters.min_clique.min(rows);
+            for row in self.members(clique) {
+                match stays {
+                    true => cover[row as usize] = cover[row as usize].saturating_add(1),
+                    false => drop(bereft.insert(row)),
+                }
+            }
+            self.sizes.push(if stays { size.min(u16::MAX.into()) as u16 } else { 0 });
+        }
+        let wanted = |row: u32| if bereft.contains(row) { wanted_cover(parameters) } else { 1 };
+        (0..rows as u32).filter(|&row| u16::from(cover[row as usize]) < wanted(row)).collect()
+    }
+
+    /// Each clique that a new row joins, with that row.
+    fn joins(
+        &mut self,
+        job: &Job<'_>,
+        graph: &Graph,
+        centres: &[u32],
+        rows: usize,
+        parameters: Parameters,
+    ) -> Result<Sorted> {
+        let mut old_row_of = vec![NONE; rows];
+        let kept = self.row_of.iter().zip(0..).filter(|(row, _)| **row != NONE);
+        kept.for_each(|(&row, old)| old_row_of[row as usize] = old);
+        // A new row joins no more cliques than the mean row is in, so the arrays keep their size.
+        let most_joins = self.old.cliques.items.len().div_ceil(self.row_of.len().max(1));
+        let largest = (parameters.neighbors + parameters.neighbors / 2 + 1) as u16;
+        let choose = |chunk: usize| {
+            let lists = (chunk * CHUNK..centres.len()).take(CHUNK);
+            let new = lists.filter(|&list| old_row_of[centres[list] as usize] == NONE);
+            let old_neighbors = |list| {
+                graph.neighbors(list).map(|row| old_row_of[row as usize]).collect::<Vec<_>>()
+            };
+            new.map(|list| {
+                (centres[list], suitable(self.old.row_cliques, &self.sizes, &old_neighbors(list)))
+            })
+            .collect::<Vec<_>>()
+        };
+        let (mut joins, mut grown) = (job.sorter(1), self.sizes.clone());
+        job.in_order(
+            Pass::only("joining cliques"),
+            (centres.len().div_ceil(CHUNK), 0),
+            choose,
+            |chosen| {
+                for (row, cliques) in chosen {
+                    let mut joined = 0;
+                    for clique in cliques {
+                        if joined < most_joins && grown[clique as usize] < largest {
+                            joins.push(clique.into(), &[], row.into())?;
+                            grown[clique as usize] += 1;
+                            joined += 1;
+                        }
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        Ok(joins.finish()?)
+    }
+}
+
+/// The cliques that share enough rows with `neighbors`, best first. New rows are [`NONE`].
+fn suitable(row_cliques: Csr<'_>, sizes: &[u16], neighbors: &[u32]) -> Vec<u32> {
+    // Among mostly new rows, old cliques would not link it to them: it is mined instead.
+    if 2 * neighbors.iter().filter(|&&row| row == NONE).count() > neighbors.len() {
+        return Vec::new();
+    }
+    let mut touched: Vec<u32> =
+        neighbors.iter().flat_map(|&row| row_cliques.get(row)).map(|c| c.get()).collect();
+    touched.sort_unstable();
+    let fit = |run: &[u32]| {
+        let size = f32::from(*sizes.get(run[0] as usize).filter(|&&size| size > 0)?);
+        Some((run.len() as f32 / size.sqrt(), run[0])).filter(|(fit, _)| *fit >= 1.0)
+    };
+    let mut fitting: Vec<_> = touched.chunk_by(|a, b| a == b).filter_map(fit).collect();
+    fitting.sort_by(|a, b| b.0.total_cmp(&a.0));
+    fitting.into_iter().map(|(_, clique)| clique).collect()
+}

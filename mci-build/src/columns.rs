@@ -1,0 +1,214 @@
+//! Writes a column: its sorted dictionary, each row's code, and each code's rows.
+
+use std::io::Write;
+
+use mci_format::ColumnType;
+use mci_format::internal::{Column, Kind, NULL_CODE, U32, U64, code_width, decode_key};
+use zerocopy::IntoBytes;
+
+use crate::assemble::Output;
+use crate::error::{Error, Result};
+use crate::job::{Bits, Job};
+use crate::scratch::Scratch;
+use crate::sorter::{Item, Sorter};
+use crate::source::NONE;
+
+mod spool;
+
+pub(crate) use spool::{ColumnSpool, Entry, Spooled};
+
+/// Where one column's values come from.
+pub(crate) struct ColumnSource<'a> {
+    pub position: usize,
+    pub column_type: ColumnType,
+    /// The old file's column, and the rows whose value in it has been replaced.
+    pub old: Option<(Column<'a>, Option<&'a Bits>)>,
+    pub spooled: &'a Spooled,
+    pub row_of: &'a [u32],
+    pub old_rows: usize,
+    pub rows: usize,
+}
+
+/// Takes the keys in order, each with its rows.
+struct Dictionary {
+    count: u32,
+    keys: Scratch,
+    key_offsets: Scratch,
+    posting_offsets: Scratch,
+    postings: u64,
+}
+
+impl Dictionary {
+    fn put_rows(&mut self, rows: impl Iterator<Item = u32>, out: &mut Output<'_>) -> Result<()> {
+        for row in rows {
+            out.write_all(&row.to_le_bytes())?;
+            self.postings += 1;
+        }
+        self.key_offsets.put(&U64::new(self.keys.len()))?;
+        Ok(self.posting_offsets.put(&U64::new(self.postings))?)
+    }
+}
+
+impl ColumnSource<'_> {
+    /// The new row of an old one, if its value stands.
+    #[inline]
+    fn kept(&self, old_row: u32) -> Option<u32> {
+        let is_set = self.old.is_some_and(|(_, set)| set.is_some_and(|set| set.contains(old_row)));
+        self.row_of[..self.old_rows]
+            .get(old_row as usize)
+            .copied()
+            .filter(|&row| row != NONE && !is_set)
+    }
+
+    fn has_word_keys(&self) -> bool {
+        self.column_type.key_width() == Some(8)
+    }
+
+    /// Sorts the keys that are not in order already, with their row and place in it. Sets each
+    /// row's slot to 0 if it is NULL, and otherwise to one more than its number of tags.
+    fn sort_keys(&self, mut sorter: Sorter, slots: &mut [u32]) -> Result<crate::sorter::Sorted> {
+        let is_tags = self.column_type == ColumnType::Tags;
+        let mut take = |row: u32, entry: Entry<'_>| {
+            let slot = &mut slots[row as usize];
+            let place = std::mem::replace(slot, *slot + 1);
+            let Entry::Key(key) = entry else { return Ok(()) };
+            let mut prefix = [0; 8];
+            prefix[..key.len().min(8)].copy_from_slice(&key[..key.len().min(8)]);
+            let rest = if self.has_word_keys() { &[] } else { key };
+            sorter.push(u64::from_be_bytes(prefix), rest, u64::from(row) << 32 | u64::from(place))
+        };
+        for (input, entry) in self.spooled.entries(self.position) {
+            Some(self.row_of[input as usize])
+                .filter(|&row| row != NONE)
+                .map_or(Ok(()), |row| take(row, entry))?;
+        }
+        if let Some((old, _)) = self.old {
+            for (old_row, row) in
+                (0..self.old_rows as u32).filter_map(|old| Some((old, self.kept(old)?)))
+            {
+                let codes = old.codes_of(old_row);
+                if codes.clone().next() != Some(NULL_CODE) {
+                    take(row, Entry::Present)?;
+                    codes
+                        .filter(|_| is_tags)
+                        .try_for_each(|code| take(row, Entry::Key(old.key(code))))?;
+                }
+            }
+        }
+        Ok(sorter.finish()?)
+    }
+
+    pub fn write(&self, job: &Job<'_>, out: &mut Output<'_>) -> Result<()> {
+        let is_tags = self.column_type == ColumnType::Tags;
+        let mut slots = vec![0; self.rows];
+        let sorted = self.sort_keys(job.sorter(1 + usize::from(is_tags)), &mut slots)?;
+        let [keys, key_offsets, mut posting_offsets] = [(); 3].map(|()| job.scratch());
+        posting_offsets.put(&U64::ZERO)?;
+        let mut dictionary =
+            Dictionary { count: 0, keys, key_offsets, posting_offsets, postings: 0 };
+        out.begin(Kind::Postings, self.position, 0)?;
+        dictionary.put_rows((0..self.rows as u32).filter(|&row| slots[row as usize] == 0), out)?;
+
+        // Old tags went through the sorter; other old keys are merged in from their dictionary.
+        let old = self.old.map(|(column, _)| column).filter(|_| !is_tags);
+        let mut old_keys = old
+            .iter()
+            .flat_map(|old| (1..old.code_end()).map(|c| (old.key(c), old.postings.get(c))))
+            .peekable();
+        let (mut items, mut tag_codes, mut rows) =
+            (sorted.items().peekable(), job.sorter(2), Vec::new());
+        loop {
+            let next = items.peek().copied();
+            let word = next.map_or([0; 8], |item| item.prefix.to_be_bytes());
+            let new_key =
+                next.map(|item| if self.has_word_keys() { &word[..] } else { item.bytes });
+            let old_entry =
+                old_keys.next_if(|(old_key, _)| new_key.is_none_or(|new_key| *old_key <= new_key));
+            let Some(key) = old_entry.map(|(key, _)| key).or(new_key) else { break };
+            rows.clear();
+            rows.extend(
+                old_entry
+                    .iter()
+                    .flat_map(|(_, rows)| rows.iter())
+                    .filter_map(|row| self.kept(row.get())),
+            );
+            let is_same = |item: &Item<'_>| {
+                next.is_some_and(|n| (n.prefix, n.bytes) == (item.prefix, item.bytes))
+            };
+            while let Some(item) = items.next_if(|item| new_key == Some(key) && is_same(item)) {
+                let row = (item.value >> 32) as u32;
+                rows.extend((rows.last() != Some(&row)).then_some(row));
+                if is_tags {
+                    tag_codes.push(item.value, &[], u64::from(dictionary.count) + 1)?;
+                }
+            }
+            if rows.is_empty() {
+                continue;
+            }
+            if self.position == 0 && rows.len() > 1 {
+                return Err(self.duplicate_id(key, &rows));
+            }
+            dictionary.count = dictionary.count.checked_add(1).filter(|&count| count < NONE).ok_or_else(|| {
+                Error::Invalid("a column has more than 4 billion different tags; split the rows into several files".into())
+            })?;
+            dictionary.keys.put(key)?;
+            rows.sort_unstable();
+            dictionary.put_rows(rows.iter().copied(), out)?;
+            rows.iter()
+                .filter(|_| !is_tags)
+                .for_each(|&row| slots[row as usize] = dictionary.count);
+        }
+        drop(items);
+        drop(sorted);
+        self.write_codes(&slots, tag_codes, code_width(dictionary.count as usize), out)?;
+        let Dictionary { keys, key_offsets, posting_offsets, .. } = dictionary;
+        let key_offsets =
+            self.column_type.key_width().is_none().then_some((Kind::KeyOffsets, key_offsets));
+        for (kind, scratch) in [(Kind::PostingOffsets, posting_offsets), (Kind::Keys, keys)]
+            .into_iter()
+            .chain(key_offsets)
+        {
+            out.begin(kind, self.position, 0)?;
+            out.write_all(&scratch.finish()?)?;
+        }
+        Ok(())
+    }
+
+    fn write_codes(
+        &self,
+        slots: &[u32],
+        tag_codes: Sorter,
+        width: usize,
+        out: &mut Output<'_>,
+    ) -> Result<()> {
+        out.begin(Kind::Codes, self.position, 0)?;
+        if self.column_type != ColumnType::Tags {
+            return Ok(slots
+                .iter()
+                .try_for_each(|&code| out.write_all(&U32::new(code).as_bytes()[..width]))?);
+        }
+        let sorted = tag_codes.finish()?;
+        let mut codes = sorted.items().map(|item| item.value as u32);
+        for &slot in slots {
+            let tags = codes.by_ref().take(slot.saturating_sub(1) as usize);
+            tags.chain((slot == 0).then_some(NULL_CODE))
+                .try_for_each(|code| out.write_all(&code.to_le_bytes()[..width]))?;
+        }
+        out.begin(Kind::CodeOffsets, self.position, 0)?;
+        let mut offset = 0u64;
+        for &slot in slots.iter().chain(&[0]) {
+            out.write_all(&offset.to_le_bytes())?;
+            offset += u64::from(slot.checked_sub(1).unwrap_or(1));
+        }
+        Ok(())
+    }
+
+    fn duplicate_id(&self, key: &[u8], rows: &[u32]) -> Error {
+        let new_rows = self.row_of[self.old_rows..].iter().zip(0..);
+        let mut given =
+            new_rows.filter(|(row, _)| rows.binary_search(row).is_ok()).map(|(_, at)| at);
+        let value = decode_key(self.column_type, key).unwrap_or_default();
+        let id = value.as_i64().map_or_else(|| value.to_string().into(), Into::into);
+        Error::DuplicateId { id, rows: [(); 2].map(|()| given.next().unwrap_or(0)) }
+    }
+}

@@ -1,0 +1,61 @@
+//! Why a build or an update failed.
+
+use mci_format::internal::{Count, Escaped};
+use mci_format::{FileError, Id};
+
+use crate::budget::Size;
+
+/// An error from building or updating. The file at the output path is left as it was.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// Reading or writing failed, or the disk lacks space. The message names the file.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    /// The index to update cannot be read, or a filter does not fit it.
+    #[error(transparent)]
+    Index(#[from] mci_query::Error),
+    /// A row does not fit the schema.
+    #[error("row {}: {problem}", Count(.row))]
+    #[non_exhaustive]
+    BadRow {
+        /// The row's position among those given, from 0.
+        row: u64,
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// Two rows have one id.
+    #[error("rows {} and {} have the same id '{}'; each row needs its own", Count(.rows[0]), Count(.rows[1]), Escaped(&.id.to_string()))]
+    #[non_exhaustive]
+    DuplicateId {
+        /// The id.
+        id: Id,
+        /// The rows' positions among those given, from 0.
+        rows: [u64; 2],
+    },
+    /// The memory budget is too small for this many rows.
+    #[error("a memory budget of {} is too small for {} rows; give it at least {}MiB", Size(*.given), Count(.rows), .needed >> 20)]
+    #[non_exhaustive]
+    MemoryTooSmall {
+        /// The budget, in bytes.
+        given: u64,
+        /// The smallest budget that would do, in bytes.
+        needed: u64,
+        /// The rows that it must hold.
+        rows: u64,
+    },
+    /// An option, a schema or a change makes no sense.
+    #[error("{0}")]
+    Invalid(String),
+    /// The flag given to [`Options::cancel_on`](crate::Options::cancel_on) was set.
+    #[error("cancelled; nothing was changed")]
+    Cancelled,
+}
+
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        Self::Index(error.into())
+    }
+}
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;

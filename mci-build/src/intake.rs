@@ -1,0 +1,306 @@
+//! Checks rows as they arrive and spools them to scratch.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use mci_distance::squared_norm;
+use mci_format::internal::*;
+use mci_format::{ColumnType, ElementType, Id, Metric, Value};
+use mci_query::Index;
+
+use crate::budget::Load;
+use crate::cliques::Parameters;
+use crate::columns::ColumnSpool;
+use crate::error::{Error, Result};
+use crate::job::{Bits, Monitor};
+use crate::publish::Target;
+use crate::scratch::{Scratch, scratch_file};
+use crate::{Options, Row, Schema};
+
+/// The file that an update starts from.
+pub(crate) struct Old {
+    pub index: Index,
+    /// Rows that were deleted or replaced.
+    pub removed: Bits,
+    /// For each column, the rows whose value was set.
+    pub set: HashMap<usize, Bits>,
+}
+
+/// Everything that goes into a file. Inputs are numbered: the old rows, then the new ones.
+///
+/// The programs feed vectors and attributes as two streams, which must end equally long.
+#[doc(hidden)]
+pub struct Intake {
+    pub(crate) target: Target,
+    pub(crate) monitor: Monitor,
+    pub(crate) folder: PathBuf,
+    pub(crate) parameters: Parameters,
+    pub(crate) dim: usize,
+    pub(crate) element: ElementType,
+    pub(crate) metric: Metric,
+    /// The ids, then the attributes.
+    pub(crate) columns: Vec<(String, ColumnType)>,
+    positions: HashMap<String, usize>,
+    /// The next row number, if ids are row numbers.
+    pub(crate) next_id: Option<i64>,
+    pub(crate) old: Option<Old>,
+    pub(crate) vectors: Scratch,
+    pub(crate) values: ColumnSpool,
+    pub(crate) vector_rows: u64,
+    pub(crate) attribute_rows: u64,
+    pub(crate) replaced: u64,
+    pub(crate) zero_vectors: u64,
+    pub(crate) max_norm: f64,
+    pub(crate) graph: Option<(Scratch, usize)>,
+    floats: Vec<f32>,
+}
+
+/// Why `value` cannot go into a column, if it cannot.
+fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
+    let (name, mut bytes) = (Escaped(name), 0);
+    let fits = match (value, column_type) {
+        (Value::Int(number), ColumnType::Float) => *number as f64 as i128 == i128::from(*number),
+        _ => value.column_type().is_none_or(|found| found == column_type),
+    };
+    encode_keys(value, |key| bytes += key.len());
+    if bytes > MAX_VALUE_BYTES {
+        return Some(format!(
+            "\"{name}\" holds {} bytes, above the limit of 1 MiB; shorten it or skip the column",
+            Count(bytes)
+        ));
+    }
+    (!fits).then(|| {
+        format!(
+            "'{}' does not fit the {column_type} column \"{name}\"",
+            Escaped(&value.to_string())
+        )
+    })
+}
+
+#[doc(hidden)]
+impl Intake {
+    pub(crate) fn new(
+        path: &Path,
+        schema: Schema,
+        options: &Options,
+        parameters: Parameters,
+    ) -> Result<Self> {
+        let Schema { dim, element, metric, ids, columns } = schema;
+        if !(1..=MAX_DIM).contains(&dim) {
+            return Err(Error::Invalid(format!(
+                "vectors have {} components; MCI takes 1 to {}",
+                Count(dim),
+                Count(MAX_DIM)
+            )));
+        }
+        let next_id = ids.is_none().then_some(0);
+        let (id_name, id_type) = ids.unwrap_or_else(|| {
+            let mut name = "id".to_owned();
+            while columns.iter().any(|(taken, _)| *taken == name) {
+                name.insert(0, '_');
+            }
+            (name, ColumnType::Int)
+        });
+        if !matches!(id_type, ColumnType::Int | ColumnType::Text) {
+            return Err(Error::Invalid(format!(
+                "the ids in \"{}\" are of type {id_type}; they must be int or text",
+                Escaped(&id_name)
+            )));
+        }
+        let target = Target::new(path)?;
+        let folder = options.temp_dir.clone().unwrap_or_else(|| target.folder().into());
+        scratch_file(&folder)?;
+        let mut intake = Self {
+            target,
+            monitor: Monitor(options.clone()),
+            parameters,
+            dim,
+            element,
+            metric,
+            columns: Vec::new(),
+            positions: HashMap::new(),
+            next_id,
+            old: None,
+            vectors: Scratch::new(&folder),
+            values: ColumnSpool::new(&folder),
+            folder,
+            vector_rows: 0,
+            attribute_rows: 0,
+            replaced: 0,
+            zero_vectors: 0,
+            max_norm: 0.0,
+            graph: None,
+            floats: Vec::new(),
+        };
+        for (name, column_type) in [(id_name, id_type)].into_iter().chain(columns) {
+            intake.add_column(&name, column_type)?;
+        }
+        Ok(intake)
+    }
+
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    pub fn element_type(&self) -> ElementType {
+        self.element
+    }
+
+    /// The ids, then the attributes.
+    pub fn columns(&self) -> &[(String, ColumnType)] {
+        &self.columns
+    }
+
+    pub fn ids_are_row_numbers(&self) -> bool {
+        self.next_id.is_some()
+    }
+
+    /// Returns the new column's position.
+    pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<usize> {
+        let problem = if self.positions.contains_key(name) {
+            format!("there are two columns named \"{}\"; rename one", Escaped(name))
+        } else if name.len() > MAX_NAME_BYTES {
+            format!(
+                "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",
+                Count(name.len())
+            )
+        } else if self.columns.len() > MAX_COLUMNS {
+            format!("there are more than {} attribute columns; leave some out", Count(MAX_COLUMNS))
+        } else {
+            self.positions.insert(name.into(), self.columns.len());
+            self.columns.push((name.into(), column_type));
+            return Ok(self.columns.len() - 1);
+        };
+        Err(Error::Invalid(problem))
+    }
+
+    /// The position of an attribute, or why there is none.
+    pub(crate) fn position(&self, name: &str) -> std::result::Result<usize, String> {
+        self.positions.get(name).copied().filter(|&position| position > 0).ok_or_else(|| {
+            let remedy =
+                nearest_name(name, self.columns[1..].iter().map(|(name, _)| name.as_str()));
+            format!("there is no attribute \"{}\"; {remedy}", Escaped(name))
+        })
+    }
+
+    pub(crate) fn old_rows(&self) -> usize {
+        self.old.as_ref().map_or(0, |old| old.index.file().rows())
+    }
+
+    pub(crate) fn load(&self, new_rows: u64) -> Load {
+        let rows = new_rows.saturating_add(self.old_rows() as u64);
+        Load { rows, dim: self.dim, element: self.element, neighbors: self.parameters.neighbors }
+    }
+
+    /// Fails if memory or disk would not do for this many new rows.
+    pub fn expect_rows(&self, rows: u64) -> Result<()> {
+        self.load(rows).budget(self.monitor.0.memory, 1)?;
+        self.load(rows).check_disk(&self.folder, self.target.folder(), self.vectors.len())
+    }
+
+    /// A row that is refused changes nothing.
+    pub(crate) fn push(&mut self, row: Row) -> Result<()> {
+        let bad = |problem| Error::BadRow { row: self.vector_rows, problem };
+        let place = |(name, value): (String, Value)| Ok((self.position(&name)?, value));
+        let values: std::result::Result<Vec<_>, _> =
+            row.attributes.into_iter().map(place).collect();
+        let mut values = values.map_err(bad)?;
+        // Of two values for one column, the later stands.
+        values.reverse();
+        values.sort_by_key(|(position, _)| *position);
+        values.dedup_by_key(|(position, _)| *position);
+        let bytes = self.encode(&row.vector)?;
+        self.push_attributes(row.id, &values)?;
+        self.push_vectors(&bytes)
+    }
+
+    /// The next vector in the stored type.
+    pub fn encode(&self, vector: &[f32]) -> Result<Vec<u8>> {
+        let (mut bytes, element) = (Vec::new(), self.element);
+        let problem = match element.encode(vector, &mut bytes) {
+            _ if vector.len() != self.dim => {
+                format!("the vector has {} components but the index has {}", vector.len(), self.dim)
+            }
+            Ok(()) => return Ok(bytes),
+            Err(at) if !vector[at].is_finite() => {
+                format!("component {at} is {}; remove or repair the row", vector[at])
+            }
+            Err(at) => format!(
+                "component {at} is {}, which {element} cannot hold; store the vectors as f32",
+                vector[at]
+            ),
+        };
+        Err(Error::BadRow { row: self.vector_rows, problem })
+    }
+
+    /// Whole vectors in the stored type, little-endian.
+    pub fn push_vectors(&mut self, bytes: &[u8]) -> Result<()> {
+        self.monitor.check()?;
+        let first = self.vector_rows;
+        for vector in bytes.chunks_exact(self.dim * self.element.size()) {
+            if self.element.size() > 1 || self.metric != Metric::L2 {
+                self.element.decode(vector, &mut self.floats);
+                let squared = squared_norm(&self.floats);
+                if !squared.is_finite() {
+                    self.encode(&self.floats)?;
+                }
+                self.max_norm = self.max_norm.max(squared.sqrt());
+                self.zero_vectors += u64::from(squared == 0.0 && self.metric == Metric::Cosine);
+            }
+            self.vector_rows += 1;
+        }
+        if first >> 16 != self.vector_rows >> 16 {
+            self.load(self.vector_rows).budget(self.monitor.0.memory, 1)?;
+        }
+        Ok(self.vectors.put(bytes)?)
+    }
+
+    /// The id and the values of the next row, each value with its column's position.
+    pub fn push_attributes(&mut self, id: Option<Id>, values: &[(usize, Value)]) -> Result<()> {
+        let bad = |problem| Error::BadRow { row: self.attribute_rows, problem };
+        let missing =
+            || bad(format!("\"{}\" is missing; each row needs an id", Escaped(&self.columns[0].0)));
+        let id = id.or(self.next_id.map(Id::Int)).ok_or_else(missing)?;
+        let id_value = (0, Value::from(id.clone()));
+        for (position, value) in [&id_value].into_iter().chain(values) {
+            self.check_value(*position, value).map_err(bad)?;
+        }
+        let input = (self.old_rows() as u64 + self.attribute_rows) as u32;
+        for (position, value) in [&id_value].into_iter().chain(values) {
+            self.values.push(*position, self.columns[*position].1, input, value)?;
+        }
+        if let (Some(next), Id::Int(id)) = (&mut self.next_id, &id) {
+            *next = id.saturating_add(1).max(*next);
+        }
+        if let Some(old) = &mut self.old
+            && let Some(row) = old.index.file().column(0).row_of(&id)
+        {
+            self.replaced += u64::from(old.removed.insert(row));
+        }
+        self.attribute_rows += 1;
+        Ok(())
+    }
+
+    pub(crate) fn check_value(
+        &self,
+        position: usize,
+        value: &Value,
+    ) -> std::result::Result<(), String> {
+        let (name, column_type) = &self.columns[position];
+        misfit(name, *column_type, value).map_or(Ok(()), Err)
+    }
+
+    /// The next row's neighbours, as row numbers; a negative one is padding. All the lists must
+    /// be equally long. They replace NN-Descent.
+    pub fn push_neighbors(&mut self, neighbors: &[i64]) -> Result<()> {
+        if self.graph.is_none() {
+            self.parameters = Parameters::new(&self.monitor.0, Some(neighbors.len()))?;
+        }
+        let (lists, _) =
+            self.graph.get_or_insert_with(|| (Scratch::new(&self.folder), neighbors.len()));
+        let row = |&number: &i64| {
+            U32::new(if number < 0 { u32::MAX } else { number.min(MAX_ROWS as i64) as u32 })
+        };
+        Ok(lists.put(&neighbors.iter().map(row).collect::<Vec<_>>()[..])?)
+    }
+}

@@ -1,0 +1,113 @@
+//! What every phase shares: scratch, memory, progress and cancellation.
+
+use std::path::Path;
+use std::sync::atomic::Ordering;
+
+use mci_distance::Isa;
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::scratch::Scratch;
+use crate::sorter::Sorter;
+use crate::{Options, Progress};
+
+/// The caller's view of the work.
+pub(crate) struct Monitor(pub Options);
+
+impl Monitor {
+    pub fn check(&self) -> Result<()> {
+        if self.0.cancel.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    pub fn step(&self, phase: &'static str, done: usize, total: usize) -> Result<()> {
+        if let Some(report) = &self.0.progress {
+            report(Progress { phase, done: done as u64, total: total as u64 });
+        }
+        self.check()
+    }
+}
+
+pub(crate) struct Job<'a> {
+    pub monitor: &'a Monitor,
+    pub folder: &'a Path,
+    /// Bytes that a phase may use for sorting.
+    pub buffer: usize,
+    pub seed: u64,
+    pub isa: Isa,
+}
+
+/// One of the equal passes that make up a phase.
+#[derive(Clone, Copy)]
+pub(crate) struct Pass {
+    phase: &'static str,
+    number: usize,
+    of: usize,
+}
+
+impl Pass {
+    pub fn only(phase: &'static str) -> Self {
+        Self::of(phase, 0, 1)
+    }
+
+    pub fn of(phase: &'static str, number: usize, of: usize) -> Self {
+        Self { phase, number, of }
+    }
+}
+
+impl Job<'_> {
+    pub fn scratch(&self) -> Scratch {
+        Scratch::new(self.folder)
+    }
+
+    /// A sorter with one part in `parts` of the buffer.
+    pub fn sorter(&self, parts: usize) -> Sorter {
+        Sorter::new(self.folder, self.buffer / parts)
+    }
+
+    /// Runs `work` on each of `0..count` on all threads, and hands the results to `take` in
+    /// order. Each result is about `bytes` large, which bounds how many wait at once.
+    pub fn in_order<T: Send>(
+        &self,
+        pass: Pass,
+        (count, bytes): (usize, usize),
+        work: impl Fn(usize) -> T + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let report =
+            |done| self.monitor.step(pass.phase, pass.number * count + done, pass.of * count);
+        let wave = ((4 << 20) / bytes.max(1)).min(64).max(2 * rayon::current_num_threads());
+        for start in (0..count).step_by(wave) {
+            report(start)?;
+            let tasks = (start..count.min(start + wave)).into_par_iter().with_max_len(1);
+            tasks.map(&work).collect::<Vec<_>>().into_iter().try_for_each(&mut take)?;
+        }
+        report(count)
+    }
+}
+
+/// A set of numbers below a bound.
+#[derive(Clone, Default)]
+pub(crate) struct Bits(pub Vec<u64>);
+
+impl Bits {
+    pub fn new(bound: usize) -> Self {
+        Self(vec![0; bound.div_ceil(64)])
+    }
+
+    #[inline]
+    pub fn contains(&self, item: u32) -> bool {
+        self.0.get(item as usize / 64).is_some_and(|word| word >> (item % 64) & 1 == 1)
+    }
+
+    /// False if it was there already.
+    #[inline]
+    pub fn insert(&mut self, item: u32) -> bool {
+        let is_new = !self.contains(item);
+        self.0[item as usize / 64] |= 1 << (item % 64);
+        is_new
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+}

@@ -1,0 +1,51 @@
+//! Builds and updates `.mci` files within a fixed memory budget.
+//!
+//! ```
+//! use mci_build::{Builder, ColumnType, Metric, Options, Row, Schema};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("shop.mci");
+//! let schema = Schema::new(2).metric(Metric::Cosine).column("price", ColumnType::Float);
+//! let mut builder = Builder::new(&path, schema, &Options::new().memory(256 << 20))?;
+//! builder.extend((0..100).map(|i| Row::new([1.0, i as f32]).with("price", 0.5 * f64::from(i))))?;
+//! assert_eq!(builder.finish()?.rows, 100);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! [`Builder`] makes a file and [`Update`] changes one. Either way the file appears whole or
+//! not at all. The `mci-query` crate searches it.
+
+mod assemble;
+mod budget;
+mod builder;
+mod cells;
+mod cliques;
+mod columns;
+mod error;
+mod graph;
+mod intake;
+mod job;
+mod kmeans;
+mod options;
+mod publish;
+mod row;
+mod scratch;
+mod sorter;
+mod source;
+mod update;
+mod vectors;
+
+pub use assemble::Summary;
+pub use builder::Builder;
+pub use error::Error;
+pub use mci_query::{ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
+pub use options::{Options, Preset, Progress};
+pub use row::{Row, Schema};
+pub use update::Update;
+
+/// What the MCI programs need. It is not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::budget::{Size, parse_size};
+    pub use crate::intake::Intake;
+}

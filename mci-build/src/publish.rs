@@ -1,0 +1,152 @@
+//! Puts a finished file in place: whole, synced, and never under another writer's feet.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use same_file::Handle;
+use tempfile::NamedTempFile;
+
+use crate::error::Result;
+use crate::job::Monitor;
+use crate::scratch::{explain, scratch_file};
+
+const DRAFT_SUFFIX: &str = ".mci-draft";
+
+/// Where a file will be published.
+pub(crate) struct Target {
+    /// With links followed, so that a link stays a link.
+    pub path: PathBuf,
+}
+
+impl Target {
+    /// Fails now if the file could not be written later.
+    pub fn new(path: &Path) -> Result<Self> {
+        let ends_as_folder = path.to_string_lossy().ends_with(std::path::is_separator);
+        if path.metadata().is_ok_and(|found| !found.is_file())
+            || path.file_name().is_none()
+            || ends_as_folder
+        {
+            return Err(explain("", path, &io::Error::other("it is not a regular file")).into());
+        }
+        let followed = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+        let target = Self { path: followed.unwrap_or_else(|| path.into()) };
+        scratch_file(target.folder())?;
+        target.remove_abandoned_drafts();
+        Ok(target)
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    }
+
+    /// A draft is locked while its writer lives, so an unlocked one was left by a killed build.
+    fn remove_abandoned_drafts(&self) {
+        let entries = fs::read_dir(self.folder()).into_iter().flatten().flatten();
+        for entry in entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file())) {
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if name.starts_with('.')
+                && name.ends_with(DRAFT_SUFFIX)
+                && let Ok(file) = File::open(entry.path())
+                && file.try_lock().is_ok()
+            {
+                // Someone else's draft may not be ours to remove, and it harms no build.
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
+    pub fn draft(&self) -> io::Result<Draft<'_>> {
+        let mut names = tempfile::Builder::new();
+        names.prefix(".").suffix(DRAFT_SUFFIX);
+        #[cfg(unix)]
+        names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        let create = || loop {
+            let file = names.tempfile_in(self.folder())?;
+            if let Ok(old) = self.path.metadata() {
+                file.as_file().set_permissions(old.permissions())?;
+            }
+            // Where locks do not work, nobody can take the draft for abandoned either.
+            if file.as_file().lock().is_err() || file.path().exists() {
+                return Ok(Draft { file, target: self });
+            }
+        };
+        create().map_err(|cause| explain("", &self.path, &cause))
+    }
+}
+
+/// The file being written. Dropping it removes it.
+pub(crate) struct Draft<'a> {
+    file: NamedTempFile,
+    target: &'a Target,
+}
+
+impl Draft<'_> {
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    fn explain(&self, cause: &io::Error) -> io::Error {
+        explain("", &self.target.path, cause)
+    }
+
+    /// `held` is the lock of the file that an update read.
+    pub fn publish(self, held: Option<&Lock>, monitor: &Monitor) -> Result<()> {
+        self.file().sync_all().map_err(|cause| self.explain(&cause))?;
+        let Target { path } = self.target;
+        let needs_lock = File::open(path).is_ok() && !held.is_some_and(|lock| lock.is_on(path));
+        let _lock = needs_lock.then(|| Lock::take(path, monitor)).transpose()?;
+        monitor.check()?;
+        self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
+        #[cfg(unix)]
+        File::open(self.target.folder())
+            .and_then(|folder| folder.sync_all())
+            .map_err(|e| explain("", path, &e))?;
+        Ok(())
+    }
+}
+
+impl Write for &Draft<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file().write(bytes).map_err(|cause| self.explain(&cause))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Seek for &Draft<'_> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file().seek(position).map_err(|cause| self.explain(&cause))
+    }
+}
+
+/// The right to replace a file. Readers take no lock.
+pub(crate) struct Lock(Handle);
+
+impl Lock {
+    pub fn take(path: &Path, monitor: &Monitor) -> Result<Self> {
+        let failed = |cause: io::Error| {
+            io::Error::new(cause.kind(), format!("cannot lock {}: {cause}", path.display()))
+        };
+        loop {
+            let lock = Self(Handle::from_path(path).map_err(failed)?);
+            match lock.0.as_file().try_lock() {
+                // The holder before us may have renamed a new file over the one we opened.
+                Ok(()) if lock.is_on(path) => return Ok(lock),
+                Ok(()) => {}
+                Err(TryLockError::WouldBlock) => {
+                    monitor.step("waiting for another update", 0, 1)?;
+                    std::thread::sleep(Duration::from_millis(20));
+                }
+                Err(TryLockError::Error(cause)) => return Err(failed(cause).into()),
+            }
+        }
+    }
+
+    fn is_on(&self, path: &Path) -> bool {
+        Handle::from_path(path).is_ok_and(|handle| handle == self.0)
+    }
+}

@@ -1,0 +1,69 @@
+//! What goes into an index: its schema and its rows.
+
+use mci_format::{ColumnType, ElementType, Id, Metric, Value};
+
+/// The shape of an index: its vectors, its ids and its attribute columns.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Schema {
+    pub(crate) dim: usize,
+    pub(crate) element: ElementType,
+    pub(crate) metric: Metric,
+    pub(crate) ids: Option<(String, ColumnType)>,
+    pub(crate) columns: Vec<(String, ColumnType)>,
+}
+
+impl Schema {
+    /// `f32` vectors of `dim` components under `l2`, with row numbers as ids and no attributes.
+    pub fn new(dim: usize) -> Self {
+        Self { dim, element: ElementType::F32, metric: Metric::L2, ids: None, columns: Vec::new() }
+    }
+
+    /// The type that components are stored as. `f16` rounds; the byte types take whole numbers.
+    pub fn element_type(self, element: ElementType) -> Self {
+        Self { element, ..self }
+    }
+
+    /// How distance is measured.
+    pub fn metric(self, metric: Metric) -> Self {
+        Self { metric, ..self }
+    }
+
+    /// Each row brings its own id, an integer or a text. Filters know it as `name` and as `id`.
+    pub fn ids(self, name: impl Into<String>, id_type: ColumnType) -> Self {
+        Self { ids: Some((name.into(), id_type)), ..self }
+    }
+
+    /// Adds an attribute column.
+    pub fn column(mut self, name: impl Into<String>, column_type: ColumnType) -> Self {
+        self.columns.push((name.into(), column_type));
+        self
+    }
+}
+
+/// A vector with its id and attributes. An attribute that is not given is NULL.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Row {
+    pub(crate) vector: Vec<f32>,
+    pub(crate) id: Option<Id>,
+    pub(crate) attributes: Vec<(String, Value)>,
+}
+
+impl Row {
+    /// A row with no id of its own and no attributes.
+    pub fn new(vector: impl Into<Vec<f32>>) -> Self {
+        Self { vector: vector.into(), id: None, attributes: Vec::new() }
+    }
+
+    /// Sets the id.
+    pub fn id(self, id: impl Into<Id>) -> Self {
+        Self { id: Some(id.into()), ..self }
+    }
+
+    /// Sets an attribute.
+    pub fn with(mut self, column: impl Into<String>, value: impl Into<Value>) -> Self {
+        self.attributes.push((column.into(), value.into()));
+        self
+    }
+}

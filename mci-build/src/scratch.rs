@@ -1,0 +1,119 @@
+//! Scratch data: written once in order, then read as one slice.
+//!
+//! The files have no name, so they vanish however the process ends.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom, Write};
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+
+use mci_format::Mapping;
+use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
+
+/// Less than this never reaches the disk.
+const BUFFER: usize = 512 << 10;
+
+/// Adds what was being written, and the remedy, to a system error.
+pub(crate) fn explain(what: &str, path: &Path, cause: &io::Error) -> io::Error {
+    let remedy = match cause.kind() {
+        io::ErrorKind::NotFound => "create the folder or choose another",
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            "free some space or choose another folder"
+        }
+        _ => "choose another place",
+    };
+    io::Error::new(
+        cause.kind(),
+        format!("cannot write {what}{}: {cause}; {remedy}", path.display()),
+    )
+}
+
+pub(crate) fn scratch_file(folder: &Path) -> io::Result<File> {
+    tempfile::tempfile_in(folder)
+        .map_err(|cause| explain("files in ", folder, &cause.kind().into()))
+}
+
+pub(crate) struct Scratch {
+    folder: PathBuf,
+    file: Option<File>,
+    on_disk: u64,
+    buffer: Vec<u8>,
+}
+
+pub(crate) enum Stored {
+    Memory(Vec<u8>),
+    Mapped(Mapping),
+}
+
+impl Scratch {
+    pub fn new(folder: &Path) -> Self {
+        Self { folder: folder.into(), file: None, on_disk: 0, buffer: Vec::new() }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.on_disk + self.buffer.len() as u64
+    }
+
+    #[inline]
+    pub fn put<T: IntoBytes + Immutable + ?Sized>(&mut self, value: &T) -> io::Result<()> {
+        let mut bytes = value.as_bytes();
+        while self.buffer.len() + bytes.len() > BUFFER {
+            let (head, rest) = bytes.split_at(BUFFER - self.buffer.len());
+            self.buffer.extend_from_slice(head);
+            self.spill()?;
+            bytes = rest;
+        }
+        self.buffer.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    fn spill(&mut self) -> io::Result<()> {
+        let file = match &mut self.file {
+            Some(file) => file,
+            empty => empty.insert(scratch_file(&self.folder)?),
+        };
+        let written =
+            file.seek(SeekFrom::Start(self.on_disk)).and_then(|_| file.write_all(&self.buffer));
+        written.map_err(|cause| explain("scratch in ", &self.folder, &cause))?;
+        self.on_disk += self.buffer.len() as u64;
+        self.buffer.clear();
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> io::Result<Stored> {
+        if self.file.is_some() {
+            self.spill()?;
+        }
+        match &self.file {
+            None => Ok(Stored::Memory(self.buffer)),
+            Some(file) => Mapping::new(file)
+                .map(Stored::Mapped)
+                .map_err(|e| explain("scratch in ", &self.folder, &e)),
+        }
+    }
+}
+
+impl Stored {
+    pub fn items<T: FromBytes + Immutable + Unaligned>(&self) -> &[T] {
+        <[T]>::ref_from_prefix(self).map_or(&[], |(items, _)| items)
+    }
+
+    /// Stops read-ahead, which would crowd out useful pages when memory is short.
+    pub fn expect_scattered_reads(&self) {
+        if let Self::Mapped(mapping) = self {
+            mapping.advise(mci_format::internal::Advice::Random, 0..self.len());
+        }
+    }
+}
+
+impl Deref for Stored {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Memory(bytes) => bytes,
+            Self::Mapped(mapping) => mapping.as_ref(),
+        }
+    }
+}

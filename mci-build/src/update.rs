@@ -1,0 +1,166 @@
+//! Changes a file by streaming it into a new one.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use mci_format::internal::Escaped;
+use mci_format::{ColumnType, Id, IndexFile, Value};
+use mci_query::{Filter, Index};
+
+use crate::cliques::Parameters;
+use crate::intake::{Intake, Old};
+use crate::job::{Bits, Monitor};
+use crate::publish::Lock;
+use crate::{Error, Options, Row, Schema, Summary, assemble};
+
+/// A batch of changes to one file, published together by [`finish`](Self::finish).
+///
+/// Deleting and setting refer to the rows that the file had when it was opened. Another update
+/// of the same file waits until this one is finished or dropped; readers never wait.
+///
+/// ```no_run
+/// use mci_build::{Filter, Options, Row, Update};
+///
+/// let mut update = Update::open("shop.mci", &Options::new())?;
+/// update.delete_where(&Filter::parse("sold")?)?;
+/// update.set(17, "price", 12.5)?;
+/// update.add(Row::new([0.1, 0.7]).id(18).with("price", 3.0))?;
+/// update.finish()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Update {
+    intake: Intake,
+    index: Index,
+    lock: Lock,
+    unknown_ids: u64,
+}
+
+impl Update {
+    /// Starts an update that will replace the file at `path`.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
+        Self::open_to(&path, &path, options)
+    }
+
+    /// Starts an update that leaves `path` as it is and writes the result to `output`.
+    pub fn open_to(
+        path: impl AsRef<Path>,
+        output: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        // A path that holds no index should fail as such, before any waiting.
+        IndexFile::open(&path)?;
+        let lock = Lock::take(path.as_ref(), &Monitor(options.clone()))?;
+        let index = Index::open(path)?;
+        index.read_ahead();
+        let file = index.file();
+        // New checksums must not vouch for old damage.
+        file.verify_checksums()?;
+        let (ids, build) = (file.column(0), file.build());
+        let schema =
+            Schema::new(file.dim()).element_type(file.element_type()).metric(file.metric());
+        let schema = index
+            .columns()
+            .into_iter()
+            .fold(schema, |schema, (name, kind)| schema.column(name, kind));
+        let options = options.clone().seed(build.seed.get());
+        let parameters = Parameters::of(file)?;
+        let mut intake = Intake::new(
+            output.as_ref(),
+            schema.ids(ids.name, ids.column_type),
+            &options,
+            parameters,
+        )?;
+        intake.next_id = (build.numbered != 0).then_some(build.next_id.get());
+        intake.old = Some(Old {
+            index: index.clone(),
+            removed: Bits::new(file.rows()),
+            set: HashMap::new(),
+        });
+        intake.expect_rows(0)?;
+        Ok(Self { intake, index, lock, unknown_ids: 0 })
+    }
+
+    /// The file as it was opened.
+    pub fn index(&self) -> &Index {
+        &self.index
+    }
+
+    /// Adds an attribute column, NULL in every row that is not given a value.
+    pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<(), Error> {
+        self.intake.add_column(name, column_type).map(drop)
+    }
+
+    /// Adds a row, replacing any row with its id. Where ids are row numbers, a row without an
+    /// id gets the one after the highest ever used.
+    pub fn add(&mut self, row: Row) -> Result<(), Error> {
+        self.intake.push(row)
+    }
+
+    /// Deletes a row, and says whether the file has it.
+    pub fn delete(&mut self, id: impl Into<Id>) -> bool {
+        let found = self.row_of(&id.into()).zip(self.intake.old.as_mut());
+        found.map(|(row, old)| old.removed.insert(row)).is_some()
+    }
+
+    /// Deletes the rows that pass `filter`, and says how many do.
+    pub fn delete_where(&mut self, filter: &Filter) -> Result<u64, Error> {
+        let matches = Bits(self.index.matching_bits(filter)?);
+        let removed = self.intake.old.iter_mut().flat_map(|old| &mut old.removed.0);
+        removed.zip(&matches.0).for_each(|(removed, matches)| *removed |= matches);
+        Ok(matches.count() as u64)
+    }
+
+    /// Sets one attribute of a row, and says whether the file has the row.
+    pub fn set(
+        &mut self,
+        id: impl Into<Id>,
+        column: &str,
+        value: impl Into<Value>,
+    ) -> Result<bool, Error> {
+        let position = self.intake.position(column).map_err(Error::Invalid)?;
+        self.set_values(&id.into(), &[(position, value.into())])
+    }
+
+    /// Writes the new file, syncs it to disk and renames it into place.
+    pub fn finish(self) -> Result<Summary, Error> {
+        let summary = assemble::write_index(self.intake, Some(&self.lock))?;
+        Ok(Summary { unknown_ids: self.unknown_ids, ..summary })
+    }
+
+    fn row_of(&mut self, id: &Id) -> Option<u32> {
+        let row = self.index.file().column(0).row_of(id);
+        self.unknown_ids += u64::from(row.is_none());
+        row
+    }
+
+    #[doc(hidden)]
+    pub fn intake(&mut self) -> &mut Intake {
+        &mut self.intake
+    }
+
+    /// Each value comes with its column's position.
+    #[doc(hidden)]
+    pub fn set_values(&mut self, id: &Id, values: &[(usize, Value)]) -> Result<bool, Error> {
+        let bad =
+            |problem: &str| Error::Invalid(format!("id '{}': {problem}", Escaped(&id.to_string())));
+        for (position, value) in values {
+            self.intake.check_value(*position, value).map_err(|problem| bad(&problem))?;
+        }
+        let (Some(row), Some(old)) = (self.row_of(id), &mut self.intake.old) else {
+            return Ok(false);
+        };
+        for (position, value) in values {
+            let (name, column_type) = &self.intake.columns[*position];
+            if !old
+                .set
+                .entry(*position)
+                .or_insert_with(|| Bits::new(self.index.file().rows()))
+                .insert(row)
+            {
+                return Err(bad(&format!("\"{}\" is set twice; keep one value", Escaped(name))));
+            }
+            self.intake.values.push(*position, *column_type, row, value)?;
+        }
+        Ok(true)
+    }
+}

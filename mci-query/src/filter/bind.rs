@@ -1,0 +1,349 @@
+//! Turns an expression into tests on one file's column codes.
+//!
+//! Each step is asked for the rows where an expression is true, or for those where it is
+//! false. Rows where it is NULL are in neither, which is all that three-valued logic needs.
+
+use std::cell::RefCell;
+use std::cmp::Ordering;
+use std::ops::Range;
+use std::sync::Arc;
+
+use mci_format::internal::{Column, NULL_CODE};
+use mci_format::{ColumnType, Id};
+
+use super::expr::{Comparison, Expr, Operand, Term};
+use super::like::Pattern;
+use super::node::{Node, complement, normalised};
+use super::scalar::Scalar;
+use super::{Filter, FilterError, MAX_DEPTH};
+use crate::shard::Shard;
+use crate::{Index, Record};
+
+type Result<T> = std::result::Result<T, FilterError>;
+
+#[derive(Clone, Copy)]
+pub(super) struct Binder<'a> {
+    pub index: &'a Index,
+    pub shard: usize,
+    pub source: &'a str,
+}
+
+/// An operand in this file. A column that only other files have is NULL.
+enum Bound<'a> {
+    Column(Column<'a>),
+    Literal(&'a Scalar),
+    Null,
+}
+
+const NO_ROW: Node<'_> = Node::Constant(false);
+
+impl<'a> Binder<'a> {
+    pub fn filter(self, filter: &'a Filter, wanted: bool) -> Result<Node<'a>> {
+        match filter.0.prepared.iter().find(|(serial, _)| *serial == self.shard().serial) {
+            Some((_, rows)) if wanted => Ok(Node::Set(rows)),
+            _ => Self { source: &filter.0.source, ..self }.rows_where(&filter.0.expr, wanted),
+        }
+    }
+
+    fn shard(self) -> &'a Shard {
+        &self.index.shards()[self.shard]
+    }
+
+    fn rows_where(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
+        match expr {
+            Expr::Filter(filter) => self.filter(filter, wanted),
+            Expr::Not(inner) => self.rows_where(inner, !wanted),
+            Expr::Join { all, parts } => {
+                let parts = parts.iter().map(|part| self.rows_where(part, wanted));
+                Ok(Node::join(*all == wanted, parts.collect::<Result<_>>()?))
+            }
+            Expr::Is(inner, value) => Ok(self.rows_where(inner, *value)?.or_its_opposite(wanted)),
+            _ => self.predicate(expr, wanted),
+        }
+    }
+
+    fn predicate(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
+        let ids = || self.shard().file.column(0);
+        let two_valued = match expr {
+            Expr::Truth(operand) => return self.truth(operand, wanted),
+            Expr::Compare(left, comparison, right) => {
+                return self.compare(left, *comparison, right, wanted);
+            }
+            Expr::In(subject, items) => return self.is_in(subject, items, wanted),
+            Expr::Like(subject, pattern) => return self.like(subject, pattern.as_ref(), wanted),
+            Expr::Contains { column, all, tags } => {
+                return self.contains(column, *all, tags, wanted);
+            }
+            Expr::IsNull(operand) => match self.operand(operand)? {
+                Bound::Column(column) => nulls(column),
+                other => Node::Constant(matches!(other, Bound::Null)),
+            },
+            Expr::Ids(wanted) => rows_with_ids(ids(), wanted.iter().cloned()),
+            Expr::Bitmap(wanted) if wanted.len() < 1024 || ids().column_type != ColumnType::Int => {
+                rows_with_ids(ids(), wanted.iter().map(Id::from))
+            }
+            Expr::Bitmap(wanted) => {
+                let ids = ids();
+                let id = move |row| u32::try_from(ids.id(row).as_i64()?).ok();
+                Node::Test(Box::new(move |row| id(row).is_some_and(|id| wanted.contains(id))))
+            }
+            Expr::Closure(test) => {
+                let index = Arc::new(self.index.clone());
+                let record = RefCell::new(Record { index, shard: self.shard as u32, row: 0 });
+                Node::Test(Box::new(move |row| {
+                    record.borrow_mut().row = row;
+                    test(&record.borrow())
+                }))
+            }
+            _ => {
+                return Err(FilterError::new(
+                    "",
+                    0,
+                    format!("it nests more than {MAX_DEPTH} deep; flatten it"),
+                ));
+            }
+        };
+        Ok(two_valued.or_its_opposite(wanted))
+    }
+
+    fn error(self, operand: &Operand, problem: impl Into<String>) -> FilterError {
+        FilterError::new(self.source, operand.at, problem)
+    }
+
+    fn mismatch(self, operand: &Operand, column: &Column<'_>, remedy: &str) -> FilterError {
+        self.error(
+            operand,
+            format!("\"{}\" is of type {}; {remedy}", column.name, column.column_type),
+        )
+    }
+
+    fn operand(self, operand: &'a Operand) -> Result<Bound<'a>> {
+        let (name, quoted) = match &operand.term {
+            Term::Null => return Ok(Bound::Null),
+            Term::Literal(value) => return Ok(Bound::Literal(value)),
+            Term::Column { name, quoted } => (name.as_str(), *quoted),
+        };
+        let name =
+            if quoted || self.index.has_column(name) { name } else { self.in_any_case(name) };
+        match self.shard().column(name) {
+            Some(column) => Ok(Bound::Column(column)),
+            None if self.index.has_column(name) => Ok(Bound::Null),
+            None => {
+                let (file, nearest) = (self.index.name(), self.index.nearest_column(name));
+                let before = self.source[..operand.at].trim_end();
+                let is_value =
+                    before.ends_with(['=', '<', '>', ',']) || quoted && !nearest.ends_with('?');
+                let hint = if is_value { "text goes in single quotes; " } else { "" };
+                Err(self
+                    .error(operand, format!("{file} has no column \"{name}\"; {hint}{nearest}")))
+            }
+        }
+    }
+
+    /// As in SQL, a bare name fits a column in any letter case, if it fits only one.
+    fn in_any_case(self, name: &'a str) -> &'a str {
+        let names = self.index.files().flat_map(|file| file.column_names());
+        let mut fits = names.filter(|other| other.eq_ignore_ascii_case(name));
+        fits.next().filter(|&first| fits.all(|other| other == first)).unwrap_or(name)
+    }
+
+    /// An operand that holds one value a row.
+    fn scalar(self, operand: &'a Operand) -> Result<Bound<'a>> {
+        match self.operand(operand)? {
+            Bound::Column(column) if column.column_type == ColumnType::Tags => {
+                Err(self.mismatch(operand, &column, "test it with CONTAINS 'tag'"))
+            }
+            other => Ok(other),
+        }
+    }
+
+    /// The codes of the values that equal a literal. Lower codes are less and higher greater.
+    fn equal_codes(
+        self,
+        column: &Column<'a>,
+        literal: &Scalar,
+        place: &Operand,
+    ) -> Result<Range<u32>> {
+        let literal = literal
+            .for_column(column.column_type)
+            .map_err(|why| self.mismatch(place, column, &why))?;
+        let order = |key: &[u8]| match &literal {
+            Scalar::Text(text) => Some(key.cmp(text.as_bytes())),
+            _ => Scalar::of(mci_format::internal::decode_key(column.column_type, key)?)?
+                .compare(&literal),
+        };
+        let start = column.partition_point(|key| order(key) == Some(Ordering::Less));
+        // At most two keys are equal, and those are -0.0 and 0.0.
+        let equal = (start..column.code_end())
+            .take(2)
+            .take_while(|&c| order(column.key(c)) == Some(Ordering::Equal));
+        Ok(start..start + equal.count() as u32)
+    }
+
+    fn truth(self, operand: &'a Operand, wanted: bool) -> Result<Node<'a>> {
+        let zero = Scalar::Int(0);
+        match self.operand(operand)? {
+            Bound::Null => Ok(NO_ROW),
+            Bound::Literal(value @ Scalar::Int(_)) => {
+                Ok(Node::Constant((*value != zero) == wanted))
+            }
+            Bound::Literal(_) => {
+                Err(self.error(operand, "this value is not a condition; compare a column with it"))
+            }
+            Bound::Column(column) if column.column_type == ColumnType::Bool => {
+                Ok(values(column, vec![self.equal_codes(&column, &zero, operand)?], !wanted))
+            }
+            Bound::Column(column) => {
+                Err(self.mismatch(operand, &column, "compare it with a value"))
+            }
+        }
+    }
+
+    fn compare(
+        self,
+        left: &'a Operand,
+        test: Comparison,
+        right: &'a Operand,
+        wanted: bool,
+    ) -> Result<Node<'a>> {
+        let unlike = || self.error(right, "the two sides are of different types");
+        match (self.scalar(left)?, self.scalar(right)?) {
+            (Bound::Null, _) | (_, Bound::Null) => Ok(NO_ROW),
+            (Bound::Literal(a), Bound::Literal(b)) => {
+                Ok(Node::Constant(test.holds(a.compare(b).ok_or_else(unlike)?) == wanted))
+            }
+            (Bound::Literal(_), Bound::Column(_)) => {
+                self.compare(right, test.mirrored(), left, wanted)
+            }
+            (Bound::Column(column), Bound::Literal(literal)) => {
+                let equal = self.equal_codes(&column, literal, right)?;
+                let parts = [
+                    (test.less, 1..equal.start),
+                    (test.greater, equal.end..column.code_end()),
+                    (test.equal, equal),
+                ];
+                Ok(values(
+                    column,
+                    parts.into_iter().filter(|part| part.0).map(|part| part.1).collect(),
+                    wanted,
+                ))
+            }
+            (Bound::Column(a), Bound::Column(b)) => {
+                let is_number = |c: &Column<'_>| {
+                    matches!(c.column_type, ColumnType::Int | ColumnType::Float | ColumnType::Bool)
+                };
+                if a.column_type != b.column_type && !(is_number(&a) && is_number(&b)) {
+                    return Err(unlike());
+                }
+                let order =
+                    move |row| Scalar::of(a.value(row))?.compare(&Scalar::of(b.value(row))?);
+                Ok(Node::Test(Box::new(move |row| {
+                    order(row).is_some_and(|order| test.holds(order) == wanted)
+                })))
+            }
+        }
+    }
+
+    fn is_in(self, subject: &'a Operand, items: &'a [Operand], wanted: bool) -> Result<Node<'a>> {
+        let (bound, mut codes, mut parts) = (self.scalar(subject)?, Vec::new(), Vec::new());
+        for item in items {
+            match (&bound, &item.term) {
+                (Bound::Column(column), Term::Literal(literal)) => {
+                    codes.push(self.equal_codes(column, literal, item)?)
+                }
+                _ => parts.push(self.compare(subject, Comparison::EQUAL, item, wanted)?),
+            }
+        }
+        if let (Bound::Column(column), false) = (bound, codes.is_empty()) {
+            parts.push(values(column, codes, wanted));
+        }
+        Ok(Node::join(!wanted, parts))
+    }
+
+    fn like(
+        self,
+        subject: &'a Operand,
+        pattern: Option<&Pattern>,
+        wanted: bool,
+    ) -> Result<Node<'a>> {
+        match (self.scalar(subject)?, pattern) {
+            (Bound::Null, _) | (_, None) => Ok(NO_ROW),
+            (Bound::Literal(Scalar::Text(text)), Some(pattern)) => {
+                Ok(Node::Constant(pattern.matches(text) == wanted))
+            }
+            (Bound::Column(column), Some(pattern)) if column.column_type == ColumnType::Text => {
+                let prefix = pattern.prefix().as_bytes();
+                let start = column.partition_point(|key| key < prefix);
+                let end = column.partition_point(|key| key < prefix || key.starts_with(prefix));
+                let matches = |&code: &u32| {
+                    str::from_utf8(column.key(code)).is_ok_and(|key| pattern.matches(key))
+                };
+                Ok(values(
+                    column,
+                    (start..end).filter(matches).map(|code| code..code + 1).collect(),
+                    wanted,
+                ))
+            }
+            (Bound::Column(column), _) => {
+                Err(self.mismatch(subject, &column, "LIKE needs text; use =, < or BETWEEN"))
+            }
+            (Bound::Literal(_), _) => Err(self.error(subject, "LIKE needs text")),
+        }
+    }
+
+    fn contains(
+        self,
+        subject: &'a Operand,
+        all: bool,
+        tags: &'a [Operand],
+        wanted: bool,
+    ) -> Result<Node<'a>> {
+        let column = match self.operand(subject)? {
+            Bound::Null => return Ok(NO_ROW),
+            Bound::Column(column) if column.column_type == ColumnType::Tags => column,
+            Bound::Column(column) => {
+                return Err(self.mismatch(
+                    subject,
+                    &column,
+                    "CONTAINS needs tags; to search text, use LIKE '%word%'",
+                ));
+            }
+            Bound::Literal(_) => return Err(self.error(subject, "CONTAINS needs a tags column")),
+        };
+        let (mut codes, mut parts) = (Vec::new(), Vec::new());
+        for tag in tags {
+            match &tag.term {
+                Term::Literal(literal) => codes.push(self.equal_codes(&column, literal, tag)?),
+                Term::Null => parts.push(NO_ROW),
+                Term::Column { .. } => return Err(self.error(tag, "a tag goes in single quotes")),
+            }
+        }
+        let has_any = |codes| Node::codes(column, normalised(codes)).or_its_opposite(wanted);
+        match all {
+            true => parts.extend(codes.into_iter().map(|codes| has_any(vec![codes]))),
+            false => parts.push(has_any(codes)),
+        }
+        let test = Node::join(all == wanted, parts);
+        let implies_present = wanted && !tags.is_empty();
+        Ok(if implies_present {
+            test
+        } else {
+            Node::join(true, vec![test, nulls(column).or_its_opposite(false)])
+        })
+    }
+}
+
+fn nulls(column: Column<'_>) -> Node<'_> {
+    Node::codes(column, std::iter::once(NULL_CODE..NULL_CODE + 1).collect())
+}
+
+/// The rows that have a value, and whose code is among `codes` or, if not `inside`, is not.
+fn values(column: Column<'_>, codes: Vec<Range<u32>>, inside: bool) -> Node<'_> {
+    let codes = normalised(codes);
+    Node::codes(column, if inside { codes } else { complement(&codes, 1..column.code_end()) })
+}
+
+fn rows_with_ids(column: Column<'_>, ids: impl Iterator<Item = Id>) -> Node<'_> {
+    let codes = ids.filter_map(|id| column.row_of(&id)).map(|row| column.codes.get(row as usize));
+    values(column, codes.map(|code| code..code.saturating_add(1)).collect(), true)
+}

@@ -1,0 +1,80 @@
+//! The syntax tree of a filter.
+
+use std::cmp::Ordering;
+
+use mci_format::Id;
+use roaring::RoaringBitmap;
+
+use super::Filter;
+use super::like::Pattern;
+use super::scalar::Scalar;
+use crate::Record;
+
+pub(super) enum Expr {
+    /// `AND` if `all`, otherwise `OR`.
+    Join {
+        all: bool,
+        parts: Vec<Expr>,
+    },
+    Not(Box<Expr>),
+    /// `IS TRUE` or `IS FALSE`, which is never NULL.
+    Is(Box<Expr>, bool),
+    IsNull(Operand),
+    /// An operand on its own.
+    Truth(Operand),
+    Compare(Operand, Comparison, Operand),
+    In(Operand, Vec<Operand>),
+    /// No pattern stands for NULL.
+    Like(Operand, Option<Pattern>),
+    Contains {
+        column: Operand,
+        all: bool,
+        tags: Vec<Operand>,
+    },
+    Ids(Vec<Id>),
+    Bitmap(RoaringBitmap),
+    Closure(Box<dyn Fn(&Record) -> bool + Send + Sync>),
+    Filter(Filter),
+    TooDeep,
+}
+
+#[derive(Clone)]
+pub(super) struct Operand {
+    /// The byte offset in the filter's text.
+    pub at: usize,
+    pub term: Term,
+}
+
+#[derive(Clone)]
+pub(super) enum Term {
+    Column { name: String, quoted: bool },
+    Literal(Scalar),
+    Null,
+}
+
+/// The orderings for which a comparison is true.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Comparison {
+    pub less: bool,
+    pub equal: bool,
+    pub greater: bool,
+}
+
+impl Comparison {
+    pub const EQUAL: Self = Self { less: false, equal: true, greater: false };
+    pub const AT_LEAST: Self = Self { greater: true, ..Self::EQUAL };
+    pub const AT_MOST: Self = Self { less: true, ..Self::EQUAL };
+
+    pub fn holds(self, ordering: Ordering) -> bool {
+        match ordering {
+            Ordering::Less => self.less,
+            Ordering::Equal => self.equal,
+            Ordering::Greater => self.greater,
+        }
+    }
+
+    /// The same comparison with its sides exchanged.
+    pub fn mirrored(self) -> Self {
+        Self { less: self.greater, greater: self.less, ..self }
+    }
+}

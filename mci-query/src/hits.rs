@@ -1,0 +1,88 @@
+//! What a search returns.
+
+use std::ops::Deref;
+
+use crate::{Plan, Record};
+
+/// A row that a search found. It dereferences to its [`Record`], for the id and attributes.
+#[derive(Debug, Clone)]
+pub struct Hit {
+    pub(crate) record: Record,
+    /// Has the precision of an `f32` and the range of an `f64`.
+    pub(crate) distance: f64,
+}
+
+impl Hit {
+    /// The distance from the query to the stored vector, under the index's metric.
+    pub fn distance(&self) -> f32 {
+        (self.distance as f32).clamp(f32::MIN, f32::MAX)
+    }
+}
+
+impl Deref for Hit {
+    type Target = Record;
+
+    fn deref(&self) -> &Record {
+        &self.record
+    }
+}
+
+/// The hits of one query: nearest first, ties by id. It dereferences to a slice.
+#[derive(Debug, Clone)]
+pub struct Hits {
+    pub(crate) hits: Vec<Hit>,
+    pub(crate) report: Report,
+}
+
+impl Hits {
+    /// How the search went.
+    pub fn report(&self) -> &Report {
+        &self.report
+    }
+}
+
+impl Deref for Hits {
+    type Target = [Hit];
+
+    fn deref(&self) -> &[Hit] {
+        &self.hits
+    }
+}
+
+impl IntoIterator for Hits {
+    type Item = Hit;
+    type IntoIter = std::vec::IntoIter<Hit>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.hits.into_iter()
+    }
+}
+
+impl<'a> IntoIterator for &'a Hits {
+    type Item = &'a Hit;
+    type IntoIter = std::slice::Iter<'a, Hit>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.hits.iter()
+    }
+}
+
+/// What one search did. Over several files the counts are totals.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Report {
+    /// The plan that ran on the file with the most matching rows.
+    pub plan: Plan,
+    /// The effort that plan ran at; 0 for [`Plan::Exact`].
+    pub effort: u32,
+    /// The rows that pass the filter.
+    pub matching_rows: u64,
+    /// Whether `matching_rows` is an estimate. It is a count for a prepared filter.
+    pub matching_is_estimate: bool,
+    /// Distances computed from stored vectors or 8-bit codes.
+    pub distances: u64,
+    /// Distances estimated from 1-bit codes.
+    pub estimates: u64,
+    /// Whether the timeout or the work limit ended the search. There may then be too few hits.
+    pub stopped_early: bool,
+}

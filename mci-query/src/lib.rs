@@ -1,0 +1,45 @@
+//! Filtered nearest-neighbour search over a memory-mapped `.mci` file.
+//!
+//! ```no_run
+//! use mci_query::{Filter, Index, Search};
+//!
+//! # let query = [0.0; 384];
+//! let index = Index::open("shop.mci")?;
+//! let cheap = Filter::parse_with("price < ? AND color = ?", &[20.into(), "red".into()])?;
+//! for hit in index.search(&query, &Search::new(10).filter(cheap))? {
+//!     println!("{} {} {}", hit.id(), hit.distance(), hit.get("price")?);
+//! }
+//! # Ok::<(), mci_query::Error>(())
+//! ```
+//!
+//! Start at [`Index`]. [`Filter`] says which rows may match, [`Search`] says how to look, and
+//! [`LiveIndex`] follows a file that is replaced while it is served. The `mci-build` crate
+//! makes the files.
+
+mod error;
+mod filter;
+mod hits;
+mod index;
+mod live;
+mod options;
+mod record;
+mod search;
+mod shard;
+
+pub use error::Error;
+pub use filter::{Filter, FilterError};
+pub use hits::{Hit, Hits, Report};
+pub use index::Index;
+pub use live::LiveIndex;
+pub use mci_format::{
+    ColumnType, ElementType, FileError, Id, Metric, ParseError, Timestamp, Value,
+};
+pub use options::{Plan, Search};
+pub use record::Record;
+
+/// What the other MCI crates need. It is not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::search::calibrate;
+    pub use crate::shard::Storage;
+}

@@ -1,0 +1,130 @@
+//! How to search: how many hits, among which rows, and how hard to look.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use mci_format::ParseError;
+use mci_format::internal::Count;
+
+use crate::{Error, Filter};
+
+/// A way of finding the nearest rows. Each works under any filter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[non_exhaustive]
+pub enum Plan {
+    /// Whichever of `Exact`, `Cells` and `Cliques` is expected to be fastest for the query.
+    #[default]
+    Auto,
+    /// Compares every matching row. The hits are the true nearest.
+    Exact,
+    /// Scans the matching rows of the nearest cells.
+    Cells,
+    /// Walks the cliques from seeds in the nearest cells.
+    Cliques,
+    /// Walks the cliques from random seeds, as the paper's Algorithm 2 is written.
+    Paper,
+}
+
+impl Plan {
+    const NAMES: [(Self, &str); 5] = [
+        (Self::Auto, "auto"),
+        (Self::Exact, "exact"),
+        (Self::Cells, "cells"),
+        (Self::Cliques, "cliques"),
+        (Self::Paper, "paper"),
+    ];
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize].1)
+    }
+}
+
+impl FromStr for Plan {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let found = Self::NAMES.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
+        let unknown = || ParseError::new(text, "one of auto, exact, cells, cliques, paper");
+        found.map(|&(plan, _)| plan).ok_or_else(unknown)
+    }
+}
+
+/// The settings of a search. Make one, and use it for any number of queries.
+///
+/// ```
+/// use mci_query::{Filter, Search};
+/// use std::time::Duration;
+///
+/// let search = Search::new(10).filter(Filter::parse("price < 20")?).timeout(Duration::from_millis(5));
+/// # Ok::<(), mci_query::FilterError>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Search {
+    pub(crate) k: usize,
+    pub(crate) filter: Option<Filter>,
+    pub(crate) plan: Plan,
+    pub(crate) effort: Option<u32>,
+    pub(crate) epsilon: f64,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) work_limit: Option<u64>,
+}
+
+impl Search {
+    /// The most hits that one query may ask for.
+    pub const MAX_K: usize = 1 << 24;
+
+    /// Asks for the `k` nearest rows, or all the matching rows if they are fewer.
+    pub fn new(k: usize) -> Self {
+        let (filter, effort, timeout, work_limit) = (None, None, None, None);
+        Self { k, filter, plan: Plan::Auto, effort, epsilon: 1.0, timeout, work_limit }
+    }
+
+    /// Admits only the rows that pass `filter`.
+    pub fn filter(self, filter: Filter) -> Self {
+        Self { filter: Some(filter), ..self }
+    }
+
+    /// Forces a plan.
+    pub fn plan(self, plan: Plan) -> Self {
+        Self { plan, ..self }
+    }
+
+    /// From 1 up; more is slower and more accurate. The default is the effort that the file's
+    /// builder measured for filters of this size.
+    pub fn effort(self, effort: u32) -> Self {
+        Self { effort: Some(effort), ..self }
+    }
+
+    /// [`Plan::Paper`] starts from `epsilon` times the root of the row count seeds. Default: 1.
+    pub fn epsilon(self, epsilon: f64) -> Self {
+        Self { epsilon, ..self }
+    }
+
+    /// Ends each query after this long, with the best hits so far.
+    /// [`Report::stopped_early`](crate::Report::stopped_early) says whether it did.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Ends each query once it has compared about this many rows, like a repeatable timeout.
+    pub fn work_limit(self, rows: u64) -> Self {
+        Self { work_limit: Some(rows), ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        let problem = if self.k > Self::MAX_K {
+            format!("k is {}; ask for at most {}", Count(self.k), Count(Self::MAX_K))
+        } else if self.effort == Some(0) {
+            "effort is 0; use 1 or more".to_owned()
+        } else if !(self.epsilon > 0.0 && self.epsilon.is_finite()) {
+            format!("epsilon is {}; use a positive number", self.epsilon)
+        } else {
+            return Ok(());
+        };
+        Err(Error::Invalid(problem))
+    }
+}

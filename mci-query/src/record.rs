@@ -1,0 +1,62 @@
+//! One row of an index.
+
+use std::fmt;
+use std::sync::Arc;
+
+use mci_format::{Id, Value};
+
+use crate::shard::Shard;
+use crate::{Error, Index};
+
+/// A row's id, attributes and vector, read from the file on demand. It keeps the file open.
+#[derive(Clone)]
+pub struct Record {
+    /// Shared by the hits of one query only, so that threads do not contend for its count.
+    pub(crate) index: Arc<Index>,
+    pub(crate) shard: u32,
+    pub(crate) row: u32,
+}
+
+impl Record {
+    pub(crate) fn shard(&self) -> &Shard {
+        &self.index.shards()[self.shard as usize]
+    }
+
+    /// The row's id.
+    pub fn id(&self) -> Id {
+        self.shard().file.column(0).id(self.row)
+    }
+
+    /// The value in a column. It is NULL if only other files of the index have the column.
+    pub fn get(&self, column: &str) -> Result<Value, Error> {
+        match self.shard().column(column) {
+            Some(column) => Ok(column.value(self.row)),
+            None => self.index.check_column(column).map(|()| Value::Null),
+        }
+    }
+
+    /// Each attribute of the row's file with its value, in column order.
+    pub fn attributes(&self) -> impl Iterator<Item = (&str, Value)> {
+        let file = &self.shard().file;
+        let columns = (1..file.column_names().len()).map(|position| file.column(position));
+        columns.map(|column| (column.name, column.value(self.row)))
+    }
+
+    /// The stored vector.
+    pub fn vector(&self) -> Vec<f32> {
+        let (file, mut vector) = (&self.shard().file, Vec::new());
+        file.element_type().decode(file.vector(self.row), &mut vector);
+        vector
+    }
+
+    /// Which of the files given to [`Index::open_all`] holds the row, from 0.
+    pub fn file_number(&self) -> usize {
+        self.shard as usize
+    }
+}
+
+impl fmt::Debug for Record {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entry(&"id", &self.id()).entries(self.attributes()).finish()
+    }
+}

@@ -1,0 +1,150 @@
+//! Runs one query: binds the filter, picks a plan for each file, and merges the hits.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::time::Instant;
+
+use crate::filter::Node;
+use crate::shard::Shard;
+use crate::{Error, Hit, Hits, Index, Plan, Record, Report, Search};
+
+mod calibrate;
+mod cells;
+mod exact;
+mod paper;
+mod planner;
+mod scorer;
+mod walk;
+
+pub use calibrate::calibrate;
+use planner::Choice;
+use scorer::{Limits, Neighbor, Scorer, Work};
+
+pub(crate) fn knob(i: usize, default: f32) -> f32 {
+    static K: std::sync::LazyLock<Vec<Option<f32>>> = std::sync::LazyLock::new(|| {
+        (0..16).map(|i| std::env::var(format!("K{i}")).ok().map(|v| v.parse().unwrap())).collect()
+    });
+    K[i].unwrap_or(default)
+}
+
+/// The buffers of a search. Each thread keeps its own from one query to the next.
+#[derive(Default)]
+struct Scratch {
+    scorer: scorer::Buffers,
+    cells: cells::Buffers,
+    walk: walk::Buffers,
+    found: Vec<Neighbor>,
+}
+
+/// Lends the thread's scratch. A filter's closure that searches again gets a new one.
+fn with_scratch<T>(work: impl FnOnce(&mut Scratch) -> T) -> T {
+    thread_local!(static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) });
+    let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let result = work(&mut scratch);
+    let _ = SCRATCH.try_with(|slot| slot.set(Some(scratch)));
+    result
+}
+
+/// One query against one file.
+struct Task<'a> {
+    shard: &'a Shard,
+    query: &'a [f32],
+    matches: &'a Node<'a>,
+    k: usize,
+    choice: Choice,
+    /// A row that must not be a hit.
+    left_out: Option<u32>,
+    limits: Limits,
+}
+
+impl Task<'_> {
+    /// Leaves the nearest rows in `scratch.found`.
+    fn run(&self, scratch: &mut Scratch) -> Work {
+        let Scratch { scorer, cells, walk, found } = scratch;
+        let mut scorer = Scorer::new(self, scorer);
+        match self.choice.plan {
+            Plan::Cells => cells::search(self, &mut scorer, cells),
+            Plan::Cliques => walk::search(self, &mut scorer, cells, walk),
+            Plan::Paper => paper::search(self, &mut scorer, &mut cells.batch, walk),
+            _ => exact::scan(self, &mut cells.batch, |rows| scorer.offer(rows)),
+        }
+        scorer.finish(found)
+    }
+}
+
+pub(crate) fn check_finite(queries: &[f32], dim: usize) -> Result<(), Error> {
+    if queries.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    let at = queries.iter().take_while(|value| value.is_finite()).count();
+    Err(Error::NotFinite { query: at / dim, component: at % dim })
+}
+
+pub(crate) fn run(
+    index: &Index,
+    query: &[f32],
+    search: &Search,
+    left_out: Option<&Record>,
+) -> Result<Hits, Error> {
+    let deadline = search.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    search.check()?;
+    if query.len() != index.dim() {
+        return Err(Error::WrongDimension {
+            file: index.name(),
+            expected: index.dim(),
+            found: query.len(),
+        });
+    }
+    check_finite(query, query.len())?;
+    let (source, mut hits, mut report) = (Arc::new(index.clone()), Vec::new(), Report::default());
+    let mut most_matching = 0;
+    for (number, shard) in index.shards().iter().enumerate() {
+        shard.check_cells()?;
+        let matches = match &search.filter {
+            Some(filter) => filter.bind(index, number)?,
+            None => Node::Constant(true),
+        };
+        let choice = planner::choose(shard, &matches, search);
+        let (rows, shard_number) = (shard.file.rows(), number as u32);
+        let known = matches.known_count(rows);
+        let matching = known.unwrap_or((choice.share * rows as f32).round() as usize);
+        if matching >= most_matching {
+            (most_matching, report.plan, report.effort) = (matching, choice.plan, choice.effort);
+        }
+        report.matching_rows += matching as u64;
+        report.matching_is_estimate |= known.is_none();
+        if known == Some(0) || rows == 0 || search.k == 0 {
+            continue;
+        }
+        let spent = report.distances + report.estimates;
+        let limits =
+            Limits { deadline, work: search.work_limit.map(|limit| limit.saturating_sub(spent)) };
+        let left_out =
+            left_out.filter(|record| record.shard == shard_number).map(|record| record.row);
+        let task = Task {
+            shard,
+            query,
+            matches: &matches,
+            k: search.k.min(rows),
+            choice,
+            left_out,
+            limits,
+        };
+        let work = with_scratch(|scratch| {
+            let work = task.run(scratch);
+            hits.extend(scratch.found.iter().map(|&Neighbor { distance, row }| Hit {
+                record: Record { index: source.clone(), shard: shard_number, row },
+                distance,
+            }));
+            work
+        });
+        report.distances += work.distances;
+        report.estimates += work.estimates;
+        report.stopped_early |= work.stopped;
+    }
+    if index.shards().len() > 1 {
+        hits.sort_by(|a, b| a.distance.total_cmp(&b.distance).then_with(|| a.id().cmp(&b.id())));
+        hits.truncate(search.k);
+    }
+    Ok(Hits { hits, report })
+}

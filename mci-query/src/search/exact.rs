@@ -1,0 +1,32 @@
+//! The `exact` plan: every matching row is offered.
+
+use mci_distance::{Isa, Rows};
+
+use super::Task;
+
+/// Rows offered at a time.
+const BATCH: usize = 1024;
+/// Above this many rows, a pass over the codes replaces a list, which would grow with the file.
+const LONGEST_LIST: usize = 1 << 16;
+
+/// Hands the matching rows to `offer` in batches, until it returns false.
+pub(super) fn scan(task: &Task<'_>, batch: &mut Rows, mut offer: impl FnMut(&[u32]) -> bool) {
+    let rows = task.shard.file.rows();
+    batch.clear();
+    if task.matches.listed().is_some_and(|listed| listed <= LONGEST_LIST.min(rows / 4)) {
+        task.matches.list(rows, batch);
+        batch.chunks(BATCH).all(offer);
+        return;
+    }
+    for start in (0..rows).step_by(BATCH) {
+        let end = rows.min(start + BATCH);
+        task.matches.append_span(Isa::best(), start as u32..end as u32, batch);
+        // A slow closure that admits little must still meet the deadline.
+        if batch.len() >= BATCH / 2 || end == rows || task.limits.deadline.is_some() {
+            if !offer(batch) {
+                return;
+            }
+            batch.clear();
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Picks a plan and an effort for one query, from the filter's size and the file's tuning.
+
+use mci_format::internal::TuningRecord;
+use mci_format::{IndexFile, Metric};
+
+use super::scorer::Work;
+use crate::filter::Node;
+use crate::shard::{Shard, Storage};
+use crate::{Plan, Search};
+
+/// The effort on a file that is too small to have been tuned.
+const UNTUNED_EFFORT: f32 = 128.0;
+const PAPER_EFFORT: u32 = 200;
+/// The number of hits that tuning is measured for.
+pub(super) const TUNED_K: usize = 10;
+
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    pub plan: Plan,
+    pub effort: u32,
+    pub epsilon: f64,
+    /// The expected share of rows that match.
+    pub share: f32,
+    /// Whether enough rows match for 8-bit codes to repay rotating the query.
+    pub worth_projecting: bool,
+}
+
+/// Rough costs in nanoseconds. Only their ratios matter, and tuning records are in these units.
+pub(super) struct Costs {
+    start: f32,
+    estimate: f32,
+    distance: f32,
+}
+
+impl Costs {
+    pub fn of(file: &IndexFile<Storage>) -> Self {
+        let (views, shape) = (file.views(), file.shape());
+        let row_bytes =
+            match (views.byte_codes.is_empty(), file.element_type().size(), file.metric()) {
+                (false, ..) => shape.point_bytes(),
+                (true, 1, Metric::L2) => file.dim(),
+                // Widening each component to a float is slower than reading it.
+                (true, size, _) => file.dim() * size.max(3),
+            };
+        Self {
+            start: 4.0 * shape.width as f32 + views.centroids.len() as f32 / 60.0,
+            estimate: shape.bit_code_bytes() as f32 / 12.0,
+            distance: 4.0 + row_bytes as f32 / 20.0,
+        }
+    }
+
+    pub fn of_work(&self, work: &Work) -> f32 {
+        let [estimates, distances, cells, cliques, members] =
+            [work.estimates, work.distances, work.cells, work.cliques, work.members]
+                .map(|n| n as f32);
+        self.start
+            + estimates * self.estimate
+            + 2.0 * distances * self.distance
+            + 20.0 * cells
+            + 40.0 * cliques
+            + 3.0 * members
+    }
+}
+
+/// A field of the tuning records at `share`, interpolated on logarithmic scales.
+fn tuned(
+    records: &[TuningRecord],
+    share: f32,
+    field: impl Fn(&TuningRecord) -> f32,
+) -> Option<f32> {
+    let below = records.iter().position(|record| record.share.get() < share);
+    let Some([above, below]) = below.and_then(|at| records.get(at.checked_sub(1)?..=at)) else {
+        return if below.is_some() { records.first() } else { records.last() }.map(field);
+    };
+    let part = (share / below.share.get()).ln() / (above.share.get() / below.share.get()).ln();
+    Some(field(below) * (field(above) / field(below)).powf(part))
+}
+
+pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choice {
+    let (rows, records, costs) =
+        (shard.file.rows(), shard.file.views().tuning, Costs::of(&shard.file));
+    let share = matches.share(rows);
+    let at_most = matches.known_count(rows).or(matches.listed()).unwrap_or(rows);
+    let scan = at_most as f32 * costs.distance;
+    let worth_projecting = at_most > 2 * search.k + 16;
+    let exact =
+        Choice { plan: Plan::Exact, effort: 0, epsilon: search.epsilon, share, worth_projecting };
+    if search.plan == Plan::Exact || search.plan == Plan::Auto && scan <= costs.start {
+        return exact;
+    }
+    let more_hits = (search.k as f32 / TUNED_K as f32).max(1.0);
+    let option = |plan, effort: Option<f32>, cost: Option<f32>| {
+        let tuned_effort = effort.unwrap_or(UNTUNED_EFFORT);
+        let default =
+            if plan == Plan::Cliques { tuned_effort * more_hits.powf(0.8) } else { tuned_effort };
+        let effort = search.effort.unwrap_or((default.ceil() as u32).max(1));
+        let growth = (effort as f32 / default).sqrt() * more_hits.powf(0.6);
+        let cost = cost.map_or(f32::INFINITY, |cost| costs.start + (cost - costs.start) * growth);
+        (Choice { plan, effort, ..exact }, cost)
+    };
+    let field = |field: fn(&TuningRecord) -> f32| tuned(records, share, field);
+    let cells = option(Plan::Cells, field(|r| r.cells_effort.get()), field(|r| r.cells_cost.get()));
+    let cliques = || {
+        option(Plan::Cliques, field(|r| r.cliques_effort.get()), field(|r| r.cliques_cost.get()))
+    };
+    match search.plan {
+        Plan::Paper => {
+            let effort =
+                search.effort.unwrap_or(PAPER_EFFORT.saturating_mul(more_hits.sqrt() as u32));
+            Choice { plan: Plan::Paper, effort, ..exact }
+        }
+        Plan::Cells => cells.0,
+        Plan::Cliques => cliques().0,
+        _ => {
+            [cells, cliques()]
+                .into_iter()
+                .fold((exact, scan), |best, next| if next.1 < best.1 { next } else { best })
+                .0
+        }
+    }
+}

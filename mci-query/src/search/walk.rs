@@ -1,0 +1,152 @@
+//! The clique walk, and the `cliques` plan that starts it from the nearest cells.
+
+use mci_distance::{Rows, prefetch};
+use mci_format::internal::Csr;
+
+use super::cells::{self, Rings};
+use super::scorer::Scorer;
+use super::{Task, knob};
+use crate::filter::Node;
+
+/// A set that is emptied in time proportional to its size.
+#[derive(Default)]
+struct Seen {
+    words: Vec<u64>,
+    /// The members, in order of arrival.
+    list: Rows,
+    bound: usize,
+}
+
+impl Seen {
+    fn reset(&mut self, bound: usize) {
+        if self.list.len() > self.words.len() {
+            self.words.fill(0);
+        } else {
+            self.list.iter().for_each(|&item| self.words[item as usize / 64] = 0);
+        }
+        self.list.clear();
+        self.bound = bound;
+        if self.words.len() <= bound / 64 {
+            self.words = vec![0; bound / 64 + 1];
+        }
+    }
+
+    /// Adds the items that are new and `wanted`. Only damage puts one out of bounds.
+    #[inline]
+    fn extend(&mut self, items: impl ExactSizeIterator<Item = u32>, wanted: impl Fn(u32) -> bool) {
+        let (words, bound) = (&mut self.words[..], self.bound);
+        self.list.append(items.len(), |slots| {
+            let mut count = 0;
+            for item in items.filter(|&item| (item as usize) < bound) {
+                let word = &mut words[item as usize / 64];
+                let is_new = (!*word >> (item % 64)) & u64::from(wanted(item));
+                *word |= is_new << (item % 64);
+                slots[count] = item;
+                count += is_new as usize;
+            }
+            count
+        });
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    rows: Seen,
+    cliques: Seen,
+    expanding: Vec<u32>,
+    batch: Rows,
+}
+
+pub(super) struct Walk<'a> {
+    task: &'a Task<'a>,
+    buffers: &'a mut Buffers,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(task: &'a Task<'a>, scorer: &Scorer<'_>, buffers: &'a mut Buffers) -> Self {
+        buffers.rows.reset(task.shard.file.rows());
+        buffers.cliques.reset(scorer.views.cliques.lists());
+        Self { task, buffers }
+    }
+
+    /// Offers those of `rows` that are new. They must pass the filter.
+    pub fn seed(&mut self, scorer: &mut Scorer<'_>, rows: &[u32]) -> bool {
+        let from = self.buffers.rows.list.len();
+        self.buffers.rows.extend(rows.iter().copied(), |_| true);
+        scorer.offer(&self.buffers.rows.list[from..])
+    }
+
+    /// Expands the beam's nearest rows, `stride` at a time, until all of it is expanded.
+    pub fn run(&mut self, scorer: &mut Scorer<'_>, stride: usize) -> bool {
+        let Buffers { rows, cliques, expanding, batch } = &mut *self.buffers;
+        let (of_row, members) = (scorer.views.row_cliques, scorer.views.cliques);
+        // Sound lists hold each pair once on each side; damaged ones could overlap without end.
+        let mut allowance = 2 * members.items.len() as isize;
+        while allowance >= 0 {
+            expanding.clear();
+            expanding.extend(std::iter::from_fn(|| scorer.nearest_unexpanded()).take(stride));
+            if expanding.is_empty() {
+                break;
+            }
+            let (first_clique, first_row) = (cliques.list.len(), rows.list.len());
+            for list in fetched(of_row, expanding) {
+                allowance -= list.len() as isize;
+                cliques.extend(list.iter().map(|clique| clique.get()), |_| true);
+            }
+            for list in fetched(members, &cliques.list[first_clique..]) {
+                allowance -= list.len() as isize;
+                if allowance < 0 {
+                    break;
+                }
+                scorer.work.members += list.len() as u64;
+                let list = list.iter().map(|row| row.get());
+                match self.task.matches {
+                    Node::Set(set) => rows.extend(list, |row| set.contains(row)),
+                    _ => rows.extend(list, |_| true),
+                }
+            }
+            scorer.work.cliques += (cliques.list.len() - first_clique) as u64;
+            batch.clear();
+            batch.extend_from_slice(&rows.list[first_row..]);
+            if !matches!(self.task.matches, Node::Set(_)) {
+                self.task.matches.retain(batch, 0);
+            }
+            if !scorer.offer(batch) {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+/// The lists with these numbers, all requested from memory before the first is read.
+fn fetched<'a>(
+    csr: Csr<'a>,
+    lists: &[u32],
+) -> impl Iterator<Item = &'a [mci_format::internal::U32]> {
+    lists.iter().for_each(|&list| prefetch(csr.offsets, list as usize, 1));
+    lists
+        .iter()
+        .map(|&list| csr.get(list))
+        .for_each(|items| prefetch(items, 0, items.len().min(80)));
+    lists.iter().map(move |&list| csr.get(list))
+}
+
+pub(super) fn search(
+    task: &Task<'_>,
+    scorer: &mut Scorer<'_>,
+    cells: &mut cells::Buffers,
+    buffers: &mut Buffers,
+) {
+    let beam = task.k.max(task.choice.effort as usize);
+    let mut wanted = (knob(7, 200.0) + knob(8, 4.0) * beam as f32) as usize;
+    let mut rings = Rings::new(task, scorer, cells, wanted);
+    let mut walk = Walk::new(task, scorer, buffers);
+    while rings.next_batch(scorer, f32::INFINITY) && walk.seed(scorer, &rings.buffers.batch) {
+        wanted = wanted.saturating_sub(rings.buffers.batch.len());
+        if wanted == 0 && scorer.threshold().is_finite() {
+            walk.run(scorer, knob(9, 4.0) as usize);
+            return;
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! One open file, with what searches derive from it once.
+
+use std::path::Path;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use mci_distance::Space;
+use mci_format::internal::{Advice, Column, Kind};
+use mci_format::{FileError, IndexFile, Mapping};
+
+/// The bytes of a file.
+#[doc(hidden)]
+pub enum Storage {
+    Mapped(Mapping),
+    Owned(Box<dyn AsRef<[u8]> + Send + Sync>),
+}
+
+impl AsRef<[u8]> for Storage {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        match self {
+            Self::Mapped(mapping) => mapping.as_ref(),
+            Self::Owned(bytes) => (**bytes).as_ref(),
+        }
+    }
+}
+
+pub(crate) struct Shard {
+    pub file: IndexFile<Storage>,
+    pub space: Space,
+    /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
+    pub serial: u64,
+    cells_are_sound: OnceLock<bool>,
+}
+
+impl Shard {
+    pub fn open(path: &Path) -> Result<Self, FileError> {
+        Self::new(Storage::Mapped(IndexFile::map(path)?), &path.display().to_string())
+    }
+
+    pub fn new(storage: Storage, name: &str) -> Result<Self, FileError> {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let file = IndexFile::named(storage, name)?;
+        let space = Space::from_section(file.metric(), file.dim(), file.views().space);
+        let space = space.ok_or_else(|| file.damaged(Kind::Space, "it is too short"))?;
+        let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
+        Ok(Self { file, space, serial, cells_are_sound: OnceLock::new() })
+    }
+
+    /// Plans rely on the cells dividing the rows, so the first search checks that they do.
+    pub fn check_cells(&self) -> Result<(), FileError> {
+        let check = || {
+            for kind in [Kind::CellOffsets, Kind::Centroids] {
+                self.advise(Advice::WillNeed, self.file.range(kind));
+            }
+            self.file.cell_offsets_are_sound()
+        };
+        match self.cells_are_sound.get_or_init(check) {
+            true => Ok(()),
+            false => Err(self.file.damaged(Kind::CellOffsets, "they do not divide the rows")),
+        }
+    }
+
+    pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {
+        if let Storage::Mapped(mapping) = self.file.storage() {
+            mapping.advise(advice, range);
+        }
+    }
+
+    /// Runs a pass over much of the file with read-ahead on.
+    pub fn in_bulk<T>(&self, pass: impl FnOnce() -> T) -> T {
+        let whole = 0..self.file.storage().as_ref().len();
+        self.advise(Advice::Sequential, whole.clone());
+        let result = pass();
+        self.advise(Advice::Random, whole);
+        result
+    }
+
+    /// `id` names the ids, unless an attribute has that name.
+    pub fn column(&self, name: &str) -> Option<Column<'_>> {
+        let position = self.file.column_names().position(|column| column == name);
+        position.or((name == "id").then_some(0)).map(|position| self.file.column(position))
+    }
+}

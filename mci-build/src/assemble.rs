@@ -52,13 +52,6 @@ pub struct Summary {
 
 /// The threads and the sorting buffer that the budget allows.
 fn resources(intake: &Intake) -> Result<(ThreadPool, usize)> {
-    if intake.vector_rows != intake.attribute_rows {
-        let counts = format!(
-            "{} vectors but {} rows of attributes",
-            intake.vector_rows, intake.attribute_rows
-        );
-        return Err(Error::Invalid(format!("there are {counts}; each vector needs one row")));
-    }
     intake.expect_rows(intake.vector_rows)?;
     let options = &intake.monitor.0;
     let all = || std::thread::available_parallelism().map_or(1, usize::from);
@@ -90,6 +83,13 @@ macro_rules! open_intake {
 }
 
 pub(crate) fn write_index(intake: Intake, lock: Option<&Lock>) -> Result<Summary> {
+    if intake.vector_rows != intake.attribute_rows {
+        let counts = format!(
+            "{} vectors but {} rows of attributes",
+            intake.vector_rows, intake.attribute_rows
+        );
+        return Err(Error::Invalid(format!("there are {counts}; each vector needs one row")));
+    }
     let (pool, buffer) = resources(&intake)?;
     let mut summary = summarise(&intake);
     let mut record = build_record(&intake, &summary);

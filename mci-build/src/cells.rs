@@ -18,6 +18,7 @@ const MOST_PLAIN_DIM: usize = 16;
 const TOLERATED_ERROR: f32 = 0.12;
 /// An update trains new cells once this share of the rows has changed since the last training.
 const TOLERATED_DRIFT: f64 = 0.1;
+
 /// Rows in one task.
 pub(crate) fn chunk_rows(space: &Space) -> usize {
     ((256 << 10) / space.shape().point_bytes()).clamp(8, 512)
@@ -25,8 +26,7 @@ pub(crate) fn chunk_rows(space: &Space) -> usize {
 
 /// More cells cost every query more centroids; fewer cost it more rows.
 pub(crate) fn cell_count(rows: usize) -> usize {
-    let factor: f64 = std::env::var("CF").map_or(2.0, |v| v.parse().unwrap());
-    ((factor * (rows as f64).sqrt()) as usize).min(rows.div_ceil(32))
+    (((rows as f64).powf(0.6) / 2.0).ceil() as usize).min(rows.div_ceil(32))
 }
 
 pub(crate) struct Cells {

@@ -155,6 +155,11 @@ impl Intake {
         self.next_id.is_some()
     }
 
+    /// Makes the ids row numbers that go on from `next`, as those of a file being rebuilt do.
+    pub fn number_rows_from(&mut self, next: i64) {
+        self.next_id = Some(next);
+    }
+
     /// Returns the new column's position.
     pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<usize> {
         let problem = if self.positions.contains_key(name) {
@@ -175,7 +180,7 @@ impl Intake {
     }
 
     /// The position of an attribute, or why there is none.
-    pub(crate) fn position(&self, name: &str) -> std::result::Result<usize, String> {
+    pub fn position(&self, name: &str) -> std::result::Result<usize, String> {
         self.positions.get(name).copied().filter(|&position| position > 0).ok_or_else(|| {
             let remedy =
                 nearest_name(name, self.columns[1..].iter().map(|(name, _)| name.as_str()));
@@ -215,7 +220,7 @@ impl Intake {
     }
 
     /// The next vector in the stored type.
-    pub fn encode(&self, vector: &[f32]) -> Result<Vec<u8>> {
+    fn encode(&self, vector: &[f32]) -> Result<Vec<u8>> {
         let (mut bytes, element) = (Vec::new(), self.element);
         let problem = match element.encode(vector, &mut bytes) {
             _ if vector.len() != self.dim => {
@@ -261,14 +266,10 @@ impl Intake {
         let missing =
             || bad(format!("\"{}\" is missing; each row needs an id", Escaped(&self.columns[0].0)));
         let id = id.or(self.next_id.map(Id::Int)).ok_or_else(missing)?;
-        let id_value = (0, Value::from(id.clone()));
-        for (position, value) in [&id_value].into_iter().chain(values) {
-            self.check_value(*position, value).map_err(bad)?;
-        }
-        let input = (self.old_rows() as u64 + self.attribute_rows) as u32;
-        for (position, value) in [&id_value].into_iter().chain(values) {
-            self.values.push(*position, self.columns[*position].1, input, value)?;
-        }
+        let (id_value, row) = (Value::from(id.clone()), self.attribute_rows);
+        self.check_value(0, &id_value).map_err(bad)?;
+        self.push_values(row, values)?;
+        self.values.push(0, self.columns[0].1, (self.old_rows() as u64 + row) as u32, &id_value)?;
         if let (Some(next), Id::Int(id)) = (&mut self.next_id, &id) {
             *next = id.saturating_add(1).max(*next);
         }
@@ -279,6 +280,21 @@ impl Intake {
         }
         self.attribute_rows += 1;
         Ok(())
+    }
+
+    /// Values of new row `row`, in columns that are given nothing else for it.
+    pub fn push_values(&mut self, row: u64, values: &[(usize, Value)]) -> Result<()> {
+        for (position, value) in values {
+            self.check_value(*position, value).map_err(|problem| self.bad_row(row, &problem))?;
+        }
+        let input = (self.old_rows() as u64 + row) as u32;
+        Ok(values
+            .iter()
+            .try_for_each(|(at, value)| self.values.push(*at, self.columns[*at].1, input, value))?)
+    }
+
+    pub fn bad_row(&self, row: u64, problem: &str) -> Error {
+        Error::BadRow { row, problem: problem.into() }
     }
 
     pub(crate) fn check_value(

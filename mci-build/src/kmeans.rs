@@ -71,15 +71,13 @@ pub(crate) fn train(job: &Job<'_>, sample: Points<'_>, count: usize) -> Result<V
             Ok(())
         })?;
         let (mut sums, mut members) = (vec![0f32; count * shape.width], vec![0u32; count]);
-        let mut squares = vec![0f32; count];
-        for (row, &(cell, distance)) in cell_of.iter().enumerate() {
+        for (row, &(cell, _)) in cell_of.iter().enumerate() {
             decode_point(shape, sample.get(row as u32), &mut values);
             sums[cell as usize * shape.width..]
                 .iter_mut()
                 .zip(&values)
                 .for_each(|(sum, value)| *sum += value);
             members[cell as usize] += 1;
-            squares[cell as usize] += distance;
         }
         for (cell, (sum, centroid)) in
             sums.chunks_mut(shape.width).zip(centroids.chunks_mut(shape.point_bytes())).enumerate()
@@ -94,7 +92,7 @@ pub(crate) fn train(job: &Job<'_>, sample: Points<'_>, count: usize) -> Result<V
             } else {
                 sum.iter_mut().for_each(|sum| *sum /= members[cell] as f32);
                 job.isa.encode_point(shape, sum, &mut point);
-                mci_distance::set_radius(shape, &mut point, squares[cell] / members[cell] as f32);
+
                 centroid.copy_from_slice(&point);
             }
         }

@@ -1,6 +1,7 @@
 //! What goes into an index: its schema and its rows.
 
 use mci_format::{ColumnType, ElementType, Id, Metric, Value};
+use mci_query::Index;
 
 /// The shape of an index: its vectors, its ids and its attribute columns.
 #[derive(Debug, Clone)]
@@ -17,6 +18,18 @@ impl Schema {
     /// `f32` vectors of `dim` components under `l2`, with row numbers as ids and no attributes.
     pub fn new(dim: usize) -> Self {
         Self { dim, element: ElementType::F32, metric: Metric::L2, ids: None, columns: Vec::new() }
+    }
+
+    /// The schema of an index, with its ids as a column that each row must fill.
+    pub fn of(index: &Index) -> Self {
+        let ids = index.file().column(0);
+        let schema =
+            Self::new(index.dim()).element_type(index.file().element_type()).metric(index.metric());
+        let schema = schema.ids(ids.name, ids.column_type);
+        index
+            .columns()
+            .into_iter()
+            .fold(schema, |schema, (name, column_type)| schema.column(name, column_type))
     }
 
     /// The type that components are stored as. `f16` rounds; the byte types take whole numbers.

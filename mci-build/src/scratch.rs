@@ -97,13 +97,6 @@ impl Stored {
     pub fn items<T: FromBytes + Immutable + Unaligned>(&self) -> &[T] {
         <[T]>::ref_from_prefix(self).map_or(&[], |(items, _)| items)
     }
-
-    /// Stops read-ahead, which would crowd out useful pages when memory is short.
-    pub fn expect_scattered_reads(&self) {
-        if let Self::Mapped(mapping) = self {
-            mapping.advise(mci_format::internal::Advice::Random, 0..self.len());
-        }
-    }
 }
 
 impl Deref for Stored {

@@ -55,21 +55,10 @@ impl Update {
         let file = index.file();
         // New checksums must not vouch for old damage.
         file.verify_checksums()?;
-        let (ids, build) = (file.column(0), file.build());
-        let schema =
-            Schema::new(file.dim()).element_type(file.element_type()).metric(file.metric());
-        let schema = index
-            .columns()
-            .into_iter()
-            .fold(schema, |schema, (name, kind)| schema.column(name, kind));
+        let build = file.build();
         let options = options.clone().seed(build.seed.get());
         let parameters = Parameters::of(file)?;
-        let mut intake = Intake::new(
-            output.as_ref(),
-            schema.ids(ids.name, ids.column_type),
-            &options,
-            parameters,
-        )?;
+        let mut intake = Intake::new(output.as_ref(), Schema::of(&index), &options, parameters)?;
         intake.next_id = (build.numbered != 0).then_some(build.next_id.get());
         intake.old = Some(Old {
             index: index.clone(),

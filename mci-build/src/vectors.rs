@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use mci_distance::{Projected, decode_point, unpack_point};
+use mci_distance::{Projected, decode_point, pack_bit_blocks, unpack_point};
 use mci_format::ElementType;
-use mci_format::internal::Kind;
+use mci_format::internal::{BIT_BLOCK, Kind};
 
 use crate::assemble::Output;
 use crate::cells::{Cells, chunk_rows};
@@ -79,7 +79,13 @@ pub(crate) fn write(
             out.section(Kind::ByteCodes, &points)?;
         }
         if with_bits {
-            out.section(Kind::BitCodes, &bit_codes.finish()?)?;
+            let bit_codes = bit_codes.finish()?;
+            out.section(Kind::BitCodes, &bit_codes)?;
+            out.begin(Kind::BitBlocks, 0, 0)?;
+            let pieces = bit_codes.chunks(8 * BIT_BLOCK * shape.bit_code_bytes());
+            pieces
+                .map(|codes| pack_bit_blocks(shape, codes))
+                .try_for_each(|blocks| out.write_all(&blocks))?;
         }
     }
     Ok(points)

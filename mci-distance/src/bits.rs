@@ -11,10 +11,13 @@ use crate::Isa;
 use crate::isa::{Lanes, Portable, dispatch, read};
 use crate::points::trailer;
 
+mod blocks;
 #[cfg(target_arch = "x86_64")]
 mod lookup;
 #[cfg(target_arch = "x86_64")]
 use lookup::estimate_by_lookup;
+
+pub use blocks::{BlockScan, Estimates, pack_bit_blocks};
 
 /// Bytes of sign bits in a block.
 const PART: usize = BLOCK / 8;
@@ -26,6 +29,8 @@ const TOP: i32 = 127;
 pub struct BitQuery {
     /// For each four coordinates, the query's total over each subset, scaled and made positive.
     tables: Vec<[u8; 16]>,
+    /// The query's codes, scaled for the tables.
+    scaled: Vec<i16>,
     /// For the portable path: in each block, the coordinates that bit 0 to 7 of each byte meets.
     planes: Vec<[[i16; PART]; 8]>,
     /// The product of the signs and the query is `slope * total + intercept`.
@@ -104,46 +109,39 @@ fn encode<L: Lanes>(lanes: L, values: &[f32], centroid: &[f32], cell: u32, code:
         *bits = (signs as u16).to_le_bytes();
     }
     let (squared, width) = (lanes.sum(squares), values.len() as f32);
-    let factor = squared / lanes.sum(lengths).max(f32::MIN_POSITIVE);
+    let exact_factor = squared / lanes.sum(lengths).max(f32::MIN_POSITIVE);
+    // The bias is worked out from the factor as a block will hold it.
+    let factor = blocks::round_factor(exact_factor);
     let trailer = BitTrailer {
         bias: (squared + 2.0 * factor * centre.iter().sum::<f32>()).into(),
         factor: (-2.0 * factor).into(),
-        spread: (2.0 * ((factor * factor * width - squared).max(0.0) / (width - 1.0)).sqrt())
-            .into(),
+        spread: (2.0
+            * ((exact_factor * exact_factor * width - squared).max(0.0) / (width - 1.0)).sqrt())
+        .into(),
         cell: cell.into(),
     };
     fields.copy_from_slice(trailer.as_bytes());
 }
 
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused))]
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
-fn make_tables<L: Lanes>(_: L, query: &mut BitQuery, codes: &[u8], step: f32) {
+fn make_tables<L: crate::isa::Shuffles>(lanes: L, query: &mut BitQuery, codes: &[u8], step: f32) {
     let fours = codes.as_chunks::<4>().0;
-    let (mut widest, mut length) = (TOP, 0);
+    let (mut widest, mut length) = (TOP, 0i32);
     for four in fours {
         let word = i32::from_le_bytes(*four);
-        let range = (word << 24 >> 24).abs()
-            + (word << 16 >> 24).abs()
-            + (word << 8 >> 24).abs()
-            + (word >> 24).abs();
-        (widest, length) = (widest.max(range), length + range);
+        let range = [24, 16, 8, 0]
+            .map(|shift| (word << shift >> 24).wrapping_abs())
+            .into_iter()
+            .fold(0, i32::wrapping_add);
+        (widest, length) = (widest.max(range), length.wrapping_add(range));
     }
     // In units of 1/256. The sums below stay under 2^15, because `widest` bounds each table.
     let scale = (TOP * 256 / widest) as i16;
+    query.scaled.clear();
+    query.scaled.extend(codes.iter().map(|&code| i16::from(code as i8).wrapping_mul(scale)));
     query.tables.resize(fours.len(), [0; 16]);
-    for (table, four) in query.tables.iter_mut().zip(fours) {
-        let mut entries = [128i16; 16];
-        for (bit, &code) in four.iter().enumerate() {
-            let value = i16::from(code as i8).wrapping_mul(scale);
-            for (subset, entry) in entries.iter_mut().enumerate() {
-                let member = -((subset >> bit & 1) as i16);
-                *entry = entry.wrapping_add((value & member).wrapping_sub(value.min(0)));
-            }
-        }
-        for (out, entry) in table.iter_mut().zip(entries) {
-            *out = (entry >> 8) as u8;
-        }
-    }
+    lookup::fill_tables(lanes, &query.scaled, &mut query.tables);
     query.slope = 2.0 * step * 256.0 / f32::from(scale);
     query.intercept = -step * length as f32;
     // Each table adds a variance of 1/12, and a row's factor is about 5/3 of its spread.

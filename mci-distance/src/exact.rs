@@ -3,15 +3,14 @@
 use mci_format::{ElementType, Metric};
 
 use crate::Isa;
-use crate::isa::{Lanes, dispatch, prefetch};
+use crate::isa::{Lanes, dispatch};
+use crate::quad::{Quad, Quads};
 use crate::space::squared_norm;
 
 /// Sums outside this range may have overflowed or lost digits in `f32`, and are redone in `f64`.
 const TRUSTED: std::ops::Range<f32> = 1e-25..1e37;
 /// Below this, `1 - cos` has lost too many digits in `f32`.
 const LEAST_COSINE_DISTANCE: f64 = 1e-2;
-/// The bytes to have on their way from memory while a row is scored.
-const PREFETCH_BYTES: usize = 2048;
 
 /// A query, ready to be compared with stored vectors.
 #[derive(Default)]
@@ -48,8 +47,9 @@ impl ExactQuery {
 
     /// Replaces `out` with the distance to each of `rows`; under `l2`, its square.
     pub fn distances(&self, isa: Isa, vectors: &[u8], rows: &[u32], out: &mut Vec<f64>) {
-        out.resize(rows.len(), 0.0);
+        out.resize(rows.len().next_multiple_of(4), 0.0);
         isa.exact(self, vectors, rows, out);
+        out.truncate(rows.len());
     }
 
     #[cold]
@@ -92,84 +92,90 @@ fn as_bytes<L: Lanes>(_: L, values: &[f32], shift: u8, out: &mut Vec<u8>) {
 #[inline(always)]
 fn exact<L: Lanes>(lanes: L, query: &ExactQuery, vectors: &[u8], rows: &[u32], out: &mut [f64]) {
     let Some((element, metric)) = query.target else { return };
-    let integer = query.bytes.len() >= 4 * L::N;
-    macro_rules! each_row {
-        (|$vector:ident| $distance:expr) => {{
-            let size = query.values.len() * element.size();
-            let ahead = (PREFETCH_BYTES / size).clamp(1, 16);
-            for &row in rows.iter().take(ahead) {
-                prefetch(vectors, row as usize * size, size);
+    let (quads, integer) = (
+        Quads::new(vectors, query.values.len() * element.size(), rows),
+        query.bytes.len() >= 4 * L::N,
+    );
+    macro_rules! each_quad {
+        ($kernel:ident($($argument:expr),*)) => {
+            for (at, out) in out.as_chunks_mut().0.iter_mut().enumerate() {
+                *out = $kernel(lanes, query, &quads.at(4 * at), $($argument),*);
             }
-            for (at, (&row, out)) in rows.iter().zip(out).enumerate() {
-                if let Some(&next) = rows.get(at + ahead) {
-                    prefetch(vectors, next as usize * size, size);
-                }
-                let $vector = &vectors[row as usize * size..][..size];
-                *out = $distance;
-            }
-        }};
+        };
     }
     match element {
-        ElementType::U8 if integer => each_row!(|v| integer_l2(lanes, &query.bytes, v, 0).into()),
-        ElementType::I8 if integer => each_row!(|v| integer_l2(lanes, &query.bytes, v, 128).into()),
-        ElementType::U8 => each_row!(|v| float(lanes, query, ElementType::U8, metric, v)),
-        ElementType::I8 => each_row!(|v| float(lanes, query, ElementType::I8, metric, v)),
-        ElementType::F16 => each_row!(|v| float(lanes, query, ElementType::F16, metric, v)),
-        _ => each_row!(|v| float(lanes, query, ElementType::F32, metric, v)),
+        ElementType::U8 if integer => each_quad!(integer_l2(0)),
+        ElementType::I8 if integer => each_quad!(integer_l2(128)),
+        ElementType::U8 => each_quad!(floats(ElementType::U8, metric)),
+        ElementType::I8 => each_quad!(floats(ElementType::I8, metric)),
+        ElementType::F16 => each_quad!(floats(ElementType::F16, metric)),
+        _ => each_quad!(floats(ElementType::F32, metric)),
     }
 }
 
 /// For at least one vector of bytes. At the largest dimension the sum still fits in 32 bits.
 #[inline(always)]
-fn integer_l2<L: Lanes>(lanes: L, query: &[u8], vector: &[u8], flip: u8) -> u32 {
-    const TAIL: [[u8; 64]; 2] = [[0; 64], [0xff; 64]];
-    let (width, flip) = (4 * L::N, lanes.splat_int(i32::from_ne_bytes([flip; 4])));
-    let mut sum = lanes.splat_int(0);
-    for (q, x) in query.chunks_exact(width).zip(vector.chunks_exact(width)) {
-        sum = lanes.squared_gaps(sum, lanes.load_u32(q), lanes.xor(lanes.load_u32(x), flip));
+fn integer_l2<L: Lanes>(lanes: L, query: &ExactQuery, quad: &Quad<'_>, flip: u8) -> [f64; 4] {
+    static TAIL: [[u8; 64]; 2] = [[0; 64], [0xff; 64]];
+    let (query, width, flip) =
+        (&query.bytes, 4 * L::N, lanes.splat_int(i32::from_ne_bytes([flip; 4])));
+    let mut sums = [lanes.splat_int(0); 4];
+    for (at, q) in query.chunks_exact(width).enumerate() {
+        for (sum, x) in sums.iter_mut().zip(quad.parts(at * width, width)) {
+            *sum = lanes.squared_gaps(*sum, lanes.load_u32(q), lanes.xor(lanes.load_u32(x), flip));
+        }
     }
+    // The last vector overlaps the one before, and the overlap is masked out.
     let (rest, last) = (query.len() % width, query.len() - width);
     if rest > 0 {
         let keep = lanes.load_u32(&TAIL.as_flattened()[64 - width + rest..]);
         let q = lanes.and(lanes.load_u32(&query[last..]), keep);
-        let x = lanes.and(lanes.xor(lanes.load_u32(&vector[last..]), flip), keep);
-        sum = lanes.squared_gaps(sum, q, x);
+        for (sum, x) in sums.iter_mut().zip(quad.parts(last, width)) {
+            *sum = lanes.squared_gaps(*sum, q, lanes.and(lanes.xor(lanes.load_u32(x), flip), keep));
+        }
     }
-    lanes.sum_int(sum) as u32
+    let mut distances = [0.0; 4];
+    for i in 0..4 {
+        distances[i] = f64::from(lanes.sum_int(sums[i]) as u32);
+    }
+    distances
 }
 
 #[inline(always)]
-fn float<L: Lanes>(
+fn floats<L: Lanes>(
     lanes: L,
     query: &ExactQuery,
+    quad: &Quad<'_>,
     element: ElementType,
     metric: Metric,
-    vector: &[u8],
-) -> f64 {
-    match metric {
-        Metric::L2 => {
-            let [squared, _] = sums(lanes, &query.values, element, Metric::L2, vector);
-            if TRUSTED.contains(&squared) {
-                return squared.into();
+) -> [f64; 4] {
+    let sums = match metric {
+        Metric::L2 => sums(lanes, &query.values, quad, element, Metric::L2),
+        Metric::Dot => sums(lanes, &query.values, quad, element, Metric::Dot),
+        _ => sums(lanes, &query.values, quad, element, Metric::Cosine),
+    };
+    let mut distances = [0.0; 4];
+    for (i, [first, squared]) in sums.into_iter().enumerate() {
+        let (distance, trusted) = match metric {
+            Metric::L2 => (first.into(), TRUSTED.contains(&first)),
+            Metric::Dot => ((-first).into(), TRUSTED.contains(&first.abs())),
+            _ => {
+                let norms = query.norm * f64::from(squared).sqrt();
+                let distance = (1.0 - f64::from(first) / norms).min(2.0);
+                let in_range = TRUSTED.contains(&squared) && TRUSTED.contains(&(norms as f32));
+                (distance, in_range && distance >= LEAST_COSINE_DISTANCE)
             }
-        }
-        Metric::Dot => {
-            let [dot, _] = sums(lanes, &query.values, element, Metric::Dot, vector);
-            if TRUSTED.contains(&dot.abs()) {
-                return (-dot).into();
-            }
-        }
-        _ => {
-            let [dot, squared] = sums(lanes, &query.values, element, Metric::Cosine, vector);
-            let norms = query.norm * f64::from(squared).sqrt();
-            let distance = 1.0 - f64::from(dot) / norms;
-            let trusted = TRUSTED.contains(&squared) && TRUSTED.contains(&(norms as f32));
-            if trusted && distance >= LEAST_COSINE_DISTANCE {
-                return distance.min(2.0);
-            }
-        }
+        };
+        distances[i] = match trusted {
+            true => distance,
+            false => query.in_double_precision(
+                element,
+                metric,
+                quad.parts(0, query.values.len() * element.size())[i],
+            ),
+        };
     }
-    query.in_double_precision(element, metric, vector)
+    distances
 }
 
 /// Under `l2` the squared distance; otherwise the dot product and the vector's squared norm.
@@ -177,34 +183,31 @@ fn float<L: Lanes>(
 fn sums<L: Lanes>(
     lanes: L,
     query: &[f32],
+    quad: &Quad<'_>,
     element: ElementType,
     metric: Metric,
-    vector: &[u8],
-) -> [f32; 2] {
-    let size = L::N * element.size();
-    let mut sums = [[lanes.splat(0.0); 2]; 4];
-    let (fours, vector_fours) = (query.chunks_exact(4 * L::N), vector.chunks_exact(4 * size));
-    let ones = fours.remainder().chunks_exact(L::N);
-    let vector_ones = vector_fours.remainder().chunks_exact(size);
-    let (rest, vector_rest) = (ones.remainder(), vector_ones.remainder());
-    for (q, x) in fours.zip(vector_fours) {
-        for (i, sum) in sums.iter_mut().enumerate() {
-            accumulate(lanes, &q[i * L::N..], element, metric, &x[i * size..], sum);
+) -> [[f32; 2]; 4] {
+    let (size, whole) = (L::N * element.size(), query.chunks_exact(L::N));
+    let (rest, mut sums) = (whole.remainder(), [[lanes.splat(0.0); 2]; 4]);
+    for (at, q) in whole.enumerate() {
+        for (sum, x) in sums.iter_mut().zip(quad.parts(at * size, size)) {
+            accumulate(lanes, q, element, metric, x, sum);
         }
-    }
-    for (q, x) in ones.zip(vector_ones) {
-        accumulate(lanes, q, element, metric, x, &mut sums[0]);
     }
     if !rest.is_empty() {
         let (mut q, mut x) = ([0.0; 16], [0; 64]);
         q[..rest.len()].copy_from_slice(rest);
-        x[..vector_rest.len()].copy_from_slice(vector_rest);
-        accumulate(lanes, &q, element, metric, &x, &mut sums[1]);
+        for (sum, part) in
+            sums.iter_mut().zip(quad.parts(query.len() / L::N * size, rest.len() * element.size()))
+        {
+            x[..part.len()].copy_from_slice(part);
+            accumulate(lanes, &q, element, metric, &x, sum);
+        }
     }
-    let mut totals = [0.0; 2];
-    for (i, total) in totals.iter_mut().enumerate() {
-        let halves = [lanes.add(sums[0][i], sums[1][i]), lanes.add(sums[2][i], sums[3][i])];
-        *total = lanes.sum(lanes.add(halves[0], halves[1]));
+    let mut totals = [[0.0; 2]; 4];
+    for (total, sum) in totals.iter_mut().zip(sums) {
+        *total =
+            [lanes.sum(sum[0]), if metric == Metric::Cosine { lanes.sum(sum[1]) } else { 0.0 }];
     }
     totals
 }

@@ -120,6 +120,8 @@ pub(crate) trait Lanes: Copy {
     /// `b` where `a` is NaN.
     fn max(self, a: Self::F, b: Self::F) -> Self::F;
     fn sum(self, a: Self::F) -> f32;
+    /// The Walsh-Hadamard transform of the lanes.
+    fn mix(self, a: Self::F) -> Self::F;
     /// A bit for each lane where `a <= b`.
     fn at_most(self, a: Self::F, b: Self::F) -> u32;
     fn to_float(self, a: Self::I) -> Self::F;
@@ -158,29 +160,21 @@ pub(crate) trait Lanes: Copy {
 /// The first bytes of a slice, as another type.
 #[inline(always)]
 pub(crate) fn read<T: FromBytes>(bytes: &[u8]) -> T {
-    match T::read_from_prefix(bytes) {
-        Ok((value, _)) => value,
-        Err(_) => unreachable!("kernels load whole vectors"),
-    }
+    let bytes = &bytes[..size_of::<T>()];
+    // SAFETY: `bytes` is as long as a `T`, and any bytes are a valid `T`. The safe way to say
+    // this leaves a test for null beside every load.
+    unsafe { bytes.as_ptr().cast::<T>().read_unaligned() }
 }
 
-/// Starts loading the cache lines of `items[start..start + count]`, which need not exist.
+/// Starts loading the cache line of `items[at]`, which need not exist.
 #[inline(always)]
-pub fn prefetch<T>(items: &[T], start: usize, count: usize) {
+pub fn prefetch<T>(items: &[T], at: usize) {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        let first = items.as_ptr().wrapping_add(start).cast::<i8>();
-        let (bytes, mut at) = (count * size_of::<T>(), 0);
-        loop {
-            // SAFETY: a prefetch never faults, whatever the address, and is part of SSE.
-            unsafe { _mm_prefetch::<_MM_HINT_T0>(first.wrapping_add(at)) };
-            at += 64;
-            if at >= bytes {
-                break;
-            }
-        }
+        // SAFETY: a prefetch never faults, whatever the address, and is part of SSE.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(at).cast()) };
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, start, count);
+    let _ = (items, at);
 }

@@ -6,13 +6,14 @@ mod bits;
 mod exact;
 mod isa;
 mod points;
+mod quad;
 mod rotation;
 mod select;
 mod space;
 
-pub use bits::BitQuery;
+pub use bits::{BitQuery, BlockScan, Estimates, pack_bit_blocks};
 pub use exact::ExactQuery;
 pub use isa::{Isa, prefetch};
-pub use points::{Points, decode_point, pack_panels, set_radius, unpack_point};
+pub use points::{Points, decode_point, pack_panels, unpack_point};
 pub use select::Rows;
 pub use space::{Projected, Space, squared_norm};

@@ -4,8 +4,11 @@
 
 use mci_format::internal::{PANEL, PointShape, PointTrailer};
 
+use zerocopy::IntoBytes;
+
 use crate::Isa;
-use crate::isa::{Lanes, dispatch, prefetch, read};
+use crate::isa::{Lanes, dispatch, read};
+use crate::quad::{Quad, Quads};
 
 /// Bytes in one word of every point of a panel.
 const LINE: usize = 4 * PANEL;
@@ -45,8 +48,9 @@ impl<'a> Points<'a> {
 
     /// Replaces `out` with the squared distance from `point` to each of `rows`.
     pub fn distances(&self, isa: Isa, point: &[u8], rows: &[u32], out: &mut Vec<f32>) {
-        out.resize(rows.len(), 0.0);
+        out.resize(rows.len().next_multiple_of(4), 0.0);
         isa.gather(*self, point, rows, out);
+        out.truncate(rows.len());
     }
 
     /// Replaces `near` and `far` with bounds on the squared distance before quantisation. They
@@ -79,13 +83,6 @@ pub fn decode_point(shape: PointShape, point: &[u8], out: &mut Vec<f32>) {
         out.extend(point[..shape.width].iter().map(|&code| f32::from(code as i8) * step));
     } else {
         out.extend(point.as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)));
-    }
-}
-
-/// Stores a cell's radius in its centroid, if the centroid has a trailer.
-pub fn set_radius(shape: PointShape, point: &mut [u8], radius: f32) {
-    if shape.quantised {
-        point[shape.width + 12..].copy_from_slice(&radius.to_le_bytes());
     }
 }
 
@@ -122,47 +119,55 @@ dispatch! {
 
 #[inline(always)]
 fn gather<L: Lanes>(lanes: L, points: Points<'_>, point: &[u8], rows: &[u32], out: &mut [f32]) {
-    let (shape, size, width) = (points.shape, points.shape.point_bytes(), 4 * L::N);
-    let ahead = (2048 / size).clamp(1, 16);
-    for &row in rows.iter().take(ahead) {
-        prefetch(points.bytes, row as usize * size, size);
-    }
-    for (at, (&row, out)) in rows.iter().zip(out).enumerate() {
-        if let Some(&next) = rows.get(at + ahead) {
-            prefetch(points.bytes, next as usize * size, size);
-        }
-        let other = points.get(row);
-        let squared = if shape.quantised {
-            let (a, b) = (trailer(shape, point), trailer(shape, other));
-            let mut sums = [lanes.splat_int(0); 2];
-            let pairs =
-                point[..shape.width].chunks_exact(2 * width).zip(other.chunks_exact(2 * width));
-            for (x, y) in pairs {
-                sums[0] = lanes.dot(sums[0], lanes.load_u32(x), lanes.load_u32(y));
-                sums[1] =
-                    lanes.dot(sums[1], lanes.load_u32(&x[width..]), lanes.load_u32(&y[width..]));
-            }
-            let start: i32 =
-                read(zerocopy::IntoBytes::as_bytes(&lanes.dot_start(lanes.splat_int(b.sum.get()))));
-            let dot =
-                start.wrapping_add(lanes.sum_int(sums[0])).wrapping_add(lanes.sum_int(sums[1]));
-            a.squared_norm.get() + b.squared_norm.get()
-                - 2.0 * a.step.get() * b.step.get() * dot as f32
-        } else {
-            let (xs, ys) = (point.chunks_exact(width), other.chunks_exact(width));
-            let mut rest = 0.0;
-            for (x, y) in xs.remainder().as_chunks().0.iter().zip(ys.remainder().as_chunks().0) {
-                rest += (f32::from_le_bytes(*x) - f32::from_le_bytes(*y)).powi(2);
-            }
-            let mut sum = lanes.splat(0.0);
-            for (x, y) in xs.zip(ys) {
-                let gap = lanes.sub(lanes.load_f32(x), lanes.load_f32(y));
-                sum = lanes.mul_add(gap, gap, sum);
-            }
-            lanes.sum(sum) + rest
+    let quads = Quads::new(points.bytes, points.shape.point_bytes(), rows);
+    for (at, out) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+        let squared = match points.shape.quantised {
+            true => byte_quad(lanes, points.shape, point, &quads.at(4 * at)),
+            false => float_quad(lanes, point, &quads.at(4 * at)),
         };
-        *out = if squared > 0.0 { squared } else { 0.0 };
+        for i in 0..4 {
+            out[i] = if squared[i] > 0.0 { squared[i] } else { 0.0 };
+        }
     }
+}
+
+#[inline(always)]
+fn byte_quad<L: Lanes>(lanes: L, shape: PointShape, point: &[u8], quad: &Quad<'_>) -> [f32; 4] {
+    let mut sums = [lanes.splat_int(0); 4];
+    for (at, x) in point[..shape.width].chunks_exact(4 * L::N).enumerate() {
+        for (sum, y) in sums.iter_mut().zip(quad.parts(at * 4 * L::N, 4 * L::N)) {
+            *sum = lanes.dot(*sum, lanes.load_u32(x), lanes.load_u32(y));
+        }
+    }
+    let (a, mut squared) = (trailer(shape, point), [0.0; 4]);
+    for (i, b) in quad.parts(shape.width, size_of::<PointTrailer>()).into_iter().enumerate() {
+        let b: PointTrailer = read(b);
+        let start: i32 = read(lanes.dot_start(lanes.splat_int(b.sum.get())).as_bytes());
+        let dot = start.wrapping_add(lanes.sum_int(sums[i])) as f32;
+        squared[i] =
+            a.squared_norm.get() + b.squared_norm.get() - 2.0 * a.step.get() * b.step.get() * dot;
+    }
+    squared
+}
+
+#[inline(always)]
+fn float_quad<L: Lanes>(lanes: L, point: &[u8], quad: &Quad<'_>) -> [f32; 4] {
+    let (whole, mut sums, mut squared) =
+        (point.chunks_exact(4 * L::N), [lanes.splat(0.0); 4], [0.0; 4]);
+    let rest = whole.remainder();
+    for (at, x) in whole.enumerate() {
+        for (sum, y) in sums.iter_mut().zip(quad.parts(at * 4 * L::N, 4 * L::N)) {
+            let gap = lanes.sub(lanes.load_f32(x), lanes.load_f32(y));
+            *sum = lanes.mul_add(gap, gap, *sum);
+        }
+    }
+    for (i, other) in quad.parts(point.len() - rest.len(), rest.len()).into_iter().enumerate() {
+        squared[i] = lanes.sum(sums[i]);
+        for (x, y) in rest.as_chunks().0.iter().zip(other.as_chunks().0) {
+            squared[i] += (f32::from_le_bytes(*x) - f32::from_le_bytes(*y)).powi(2);
+        }
+    }
+    squared
 }
 
 /// On entry `near` holds squared distances and `far` holds the rows' errors.

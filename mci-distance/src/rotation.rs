@@ -2,6 +2,8 @@
 
 use mci_format::internal::{BLOCK, ROTATION_ROUNDS};
 
+use crate::isa::Lanes;
+
 /// Coordinates that move between blocks together.
 const CHUNK: usize = 16;
 
@@ -22,23 +24,16 @@ impl Rotation {
     }
 
     #[inline(always)]
-    pub fn apply(&self, values: &mut Vec<f32>, spare: &mut Vec<f32>) {
+    pub fn apply<L: Lanes>(&self, lanes: L, values: &mut Vec<f32>, spare: &mut Vec<f32>) {
         let blocks = values.len() / BLOCK;
         spare.resize(values.len(), 0.0);
         for round in 0..ROTATION_ROUNDS {
             let factors = self.factors[round * values.len()..].as_chunks::<BLOCK>().0;
             let (mut to_block, mut to_place) = (0, 0);
             for (block, factors) in values.as_chunks::<BLOCK>().0.iter().zip(factors) {
-                let (mut a, mut b) = ([0.0; BLOCK], [0.0; BLOCK]);
-                for i in 0..BLOCK {
-                    a[i] = block[i] * factors[i];
-                }
-                for _ in 0..BLOCK.ilog2() / 2 {
-                    butterflies(&a, &mut b);
-                    butterflies(&b, &mut a);
-                }
-                butterflies(&a, &mut b);
-                for chunk in b.as_chunks::<CHUNK>().0 {
+                let mut mixed = [0.0; BLOCK];
+                hadamard(lanes, block, factors, &mut mixed);
+                for chunk in mixed.as_chunks::<CHUNK>().0 {
                     spare[to_block * BLOCK + to_place..][..CHUNK].copy_from_slice(chunk);
                     to_block += 1;
                     if to_block == blocks {
@@ -51,11 +46,27 @@ impl Rotation {
     }
 }
 
-/// One stage of the transform, in the form whose stages are all alike.
+/// The Walsh-Hadamard transform, in natural order, of `values` times `factors`.
 #[inline(always)]
-fn butterflies(from: &[f32; BLOCK], to: &mut [f32; BLOCK]) {
-    let (low, high) = from.split_at(BLOCK / 2);
-    for ((pair, a), b) in to.as_chunks_mut::<2>().0.iter_mut().zip(low).zip(high) {
-        *pair = [a + b, a - b];
+fn hadamard<L: Lanes>(
+    lanes: L,
+    values: &[f32; BLOCK],
+    factors: &[f32; BLOCK],
+    out: &mut [f32; BLOCK],
+) {
+    let (count, mut vectors) = (BLOCK / L::N, [lanes.splat(0.0); BLOCK / 8]);
+    for (at, vector) in vectors[..count].iter_mut().enumerate() {
+        *vector = lanes
+            .mix(lanes.mul(lanes.load(&values[at * L::N..]), lanes.load(&factors[at * L::N..])));
+    }
+    for stage in 0..count.ilog2() {
+        for pair in 0..count / 2 {
+            let low = (pair >> stage << (stage + 1)) | (pair & ((1 << stage) - 1));
+            let (a, b) = (vectors[low], vectors[low + (1 << stage)]);
+            (vectors[low], vectors[low + (1 << stage)]) = (lanes.add(a, b), lanes.sub(a, b));
+        }
+    }
+    for (at, &vector) in vectors[..count].iter().enumerate() {
+        lanes.store(vector, &mut out[at * L::N..]);
     }
 }

@@ -204,18 +204,25 @@ fn limit_for_rank<L: Lanes>(lanes: L, values: &[f32], rank: usize, least: &mut V
             lanes.store(lanes.min(lanes.load(values), lanes.load(least)), least);
         }
     }
-    if piles > 64 {
-        return *least.select_nth_unstable_by(rank - 1, f32::total_cmp).1;
+    // Halving the range and counting has no branch to mispredict, unlike a partial sort.
+    let (mut low, mut high) = (f32::INFINITY, f32::NEG_INFINITY);
+    for &value in least.iter() {
+        low = if value < low { value } else { low };
+        high = if value > high && value < f32::INFINITY { value } else { high };
     }
-    // Counting has no branch to mispredict, which makes it faster for a few piles.
-    let mut limit = f32::INFINITY;
-    for &candidate in least.iter() {
+    let (mut limit, mut candidate) = (f32::INFINITY, high);
+    for _ in 0..32 {
         let mut count = 0;
         for others in least.chunks_exact(L::N) {
-            count += lanes.at_most(lanes.load(others), lanes.splat(candidate)).count_ones();
+            count +=
+                lanes.at_most(lanes.load(others), lanes.splat(candidate)).count_ones() as usize;
         }
-        let better = (count as usize >= rank) & (candidate < limit);
-        limit = std::hint::select_unpredictable(better, candidate, limit);
+        (limit, low) =
+            std::hint::select_unpredictable(count >= rank, (candidate, low), (limit, candidate));
+        if (rank..=rank + rank / 16).contains(&count) || low >= high || limit == f32::INFINITY {
+            break;
+        }
+        candidate = low / 2.0 + limit / 2.0;
     }
     limit
 }

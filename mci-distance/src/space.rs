@@ -182,7 +182,7 @@ fn project<L: Lanes>(lanes: L, space: &Space, vector: &[f32], is_query: bool, ou
         out.values[vector.len()] = place(lift, space.origin[vector.len()]);
     }
     if space.shape.quantised {
-        space.rotation.apply(&mut out.values, &mut out.spare);
+        space.rotation.apply(lanes, &mut out.values, &mut out.spare);
     }
     encode(lanes, space.shape, &out.values, &mut out.point);
 }

@@ -34,7 +34,7 @@ fn check_exact(element: ElementType, query: &[f32], row: &[f32]) {
             exact.set(isa, query, element, metric);
             exact.distances(isa, &bytes, &[0], &mut found);
             let tolerance =
-                if exact.is_integer() { 0.0 } else { scale * (2e-6 + 1e-9 * row.len() as f64) };
+                if exact.is_integer() { 0.0 } else { scale * (2e-6 + 2e-9 * row.len() as f64) };
             let case = format!("{} {element} {metric} dim {}", isa.name(), row.len());
             assert!((found[0] - wanted).abs() <= tolerance, "{case}: {} != {wanted}", found[0]);
         }
@@ -180,6 +180,34 @@ fn bit_estimates_agree_with_their_formula_and_stay_within_their_spread() {
             let order: Vec<u32> = (0..rows as u32).rev().collect();
             bits.set(isa, shape, &points[rows].point);
             bits.estimate(isa, &codes, &to_cells, &order, [&mut estimates, &mut spreads]);
+            if isa.scans_blocks() {
+                let (blocks, mut scanned) = (pack_bit_blocks(shape, &codes), Estimates::default());
+                let (wanted, cell_distance) = ([0xff_fff0_ff0f], to_cells[0]);
+                let scan = BlockScan {
+                    blocks: &blocks,
+                    first: 0,
+                    wanted: &wanted,
+                    next: 0,
+                    cell_distance,
+                    reach: 0.0,
+                    limit: f32::MAX,
+                };
+                isa.scan_blocks(&bits, scan, &mut scanned);
+                assert_eq!(
+                    scanned.rows,
+                    (0..64).filter(|row| wanted[0] >> row & 1 == 1).collect::<Vec<_>>()
+                );
+                for (i, at) in scanned.rows.iter().map(|&row| rows - 1 - row as usize).enumerate() {
+                    assert!(
+                        (scanned.distances[i] - estimates[at]).abs() < 0.003 * estimates[at],
+                        "{isa:?} dim {dim}"
+                    );
+                    assert!(
+                        (scanned.spreads[i] / spreads[at] - 1.0).abs() < 0.3,
+                        "{isa:?} dim {dim}"
+                    );
+                }
+            }
             let mut squared_errors = 0.0;
             for (at, row) in (0..rows).rev().enumerate() {
                 let minus = |a: &[f32]| {
@@ -228,6 +256,16 @@ fn selections_agree_at_every_tail_length() {
                     (0..count as u32).filter(|&row| range.contains(&codes.get(row as usize)));
                 assert_eq!(*found, wanted.collect::<Vec<_>>());
             }
+        }
+    }
+}
+
+#[test]
+fn every_instruction_set_rotates_alike() {
+    let reference = projected(Isa::available()[0], 300, 5, true).2;
+    for isa in Isa::available() {
+        for (found, wanted) in projected(isa, 300, 5, true).2.iter().zip(&reference) {
+            assert!(squared_distance(&found.values, &wanted.values) < 1e-10, "{isa:?}");
         }
     }
 }

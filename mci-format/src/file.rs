@@ -48,6 +48,7 @@ pub struct Views<'a> {
     pub centroids: &'a [u8],
     pub space: &'a [u8],
     pub bit_codes: &'a [u8],
+    pub bit_blocks: &'a [u8],
     pub byte_codes: &'a [u8],
     pub tuning: &'a [TuningRecord],
 }
@@ -182,6 +183,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             centroids: section(Kind::Centroids),
             space: section(Kind::Space),
             bit_codes: section(Kind::BitCodes),
+            bit_blocks: section(Kind::BitBlocks),
             byte_codes: section(Kind::ByteCodes),
             tuning: cast(section(Kind::Tuning)),
         }
@@ -190,6 +192,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// The names of the id column and then of each attribute.
     pub fn column_names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.layout.columns.iter().map(|column| column.name.as_str())
+    }
+
+    /// Every row, in the order of the ids.
+    pub fn rows_by_id(&self) -> impl Iterator<Item = u32> {
+        self.column(0).postings.items.iter().map(|row| row.get())
     }
 
     /// Column 0 holds the ids.

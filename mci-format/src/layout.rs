@@ -251,6 +251,11 @@ impl Parser<'_> {
             (Kind::Centroids, shape.panel_bytes(), Some(cells.div_ceil(PANEL as u64))),
             (Kind::Space, shape.space_bytes(), Some(1)),
             (Kind::BitCodes, shape.bit_code_bytes(), code_rows),
+            (
+                Kind::BitBlocks,
+                shape.bit_block_bytes(),
+                code_rows.map(|rows| rows.div_ceil(BIT_BLOCK as u64)),
+            ),
             (Kind::ByteCodes, shape.point_bytes(), code_rows),
             (Kind::Tuning, size_of::<TuningRecord>(), None),
         ];

@@ -50,7 +50,7 @@ pub mod internal {
     pub use crate::mapping::Advice;
     pub use crate::records::*;
     pub use crate::section::Kind;
-    pub use crate::text::{Count, Escaped, nearest_name};
+    pub use crate::text::{Count, Escaped, nearest_name, needs_formula_guard};
     pub use crate::value::{decode_key, encode_keys};
     pub use crate::writer::Writer;
     pub use zerocopy::little_endian::{F32, F64, U16, U32, U64};

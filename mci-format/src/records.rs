@@ -7,6 +7,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 pub const PANEL: usize = 16;
 /// Coordinates mixed by one Hadamard transform. A rotated space is a whole number of blocks.
 pub const BLOCK: usize = 128;
+/// Rows in a block of bit codes.
+pub const BIT_BLOCK: usize = 32;
 pub const ROTATION_ROUNDS: usize = 3;
 
 /// The head of the `space` section. The origin and the rotation's signs follow it.
@@ -54,6 +56,10 @@ impl PointShape {
         self.width / 8 + size_of::<BitTrailer>()
     }
 
+    pub fn bit_block_bytes(self) -> usize {
+        BIT_BLOCK * (self.width / 8 + 4)
+    }
+
     pub fn sign_bytes(self) -> usize {
         if self.quantised { ROTATION_ROUNDS * self.width / 8 } else { 0 }
     }
@@ -70,7 +76,7 @@ pub struct PointTrailer {
     pub step: F32,
     pub squared_norm: F32,
     pub sum: I32,
-    /// At least the distance to the vector it stands for. For a centroid: the cell's radius.
+    /// At least the distance to the vector it stands for.
     pub error: F32,
 }
 

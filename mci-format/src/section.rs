@@ -28,6 +28,7 @@ kinds! {
     BitCodes = 10, "bit_codes";
     ByteCodes = 11, "byte_codes";
     Tuning = 12, "tuning";
+    BitBlocks = 13, "bit_blocks";
     Name = 32, "name";
     Keys = 33, "keys";
     KeyOffsets = 34, "key_offsets";
@@ -49,7 +50,7 @@ impl Kind {
 
     /// Optional sections only make a search faster.
     pub fn is_required(self) -> bool {
-        !matches!(self, Self::BitCodes | Self::ByteCodes | Self::Tuning)
+        !matches!(self, Self::BitCodes | Self::BitBlocks | Self::ByteCodes | Self::Tuning)
     }
 
     pub fn alignment(self) -> u64 {

@@ -36,6 +36,13 @@ impl Display for Escaped<'_> {
     }
 }
 
+/// Whether exported CSV puts an apostrophe before this text: a spreadsheet would run it as a
+/// formula, or it looks like text that was guarded already.
+pub fn needs_formula_guard(text: &str) -> bool {
+    let text = text.trim_start_matches('\'');
+    text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@'])
+}
+
 /// The remedy for a column name that is not among `names`: the nearest one, or a list.
 pub fn nearest_name<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;

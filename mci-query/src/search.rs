@@ -20,13 +20,6 @@ pub use calibrate::calibrate;
 use planner::Choice;
 use scorer::{Limits, Neighbor, Scorer, Work};
 
-pub(crate) fn knob(i: usize, default: f32) -> f32 {
-    static K: std::sync::LazyLock<Vec<Option<f32>>> = std::sync::LazyLock::new(|| {
-        (0..16).map(|i| std::env::var(format!("K{i}")).ok().map(|v| v.parse().unwrap())).collect()
-    });
-    K[i].unwrap_or(default)
-}
-
 /// The buffers of a search. Each thread keeps its own from one query to the next.
 #[derive(Default)]
 struct Scratch {
@@ -132,9 +125,9 @@ pub(crate) fn run(
         };
         let work = with_scratch(|scratch| {
             let work = task.run(scratch);
-            hits.extend(scratch.found.iter().map(|&Neighbor { distance, row }| Hit {
-                record: Record { index: source.clone(), shard: shard_number, row },
-                distance,
+            hits.extend(scratch.found.iter().map(|found| Hit {
+                record: Record { index: source.clone(), shard: shard_number, row: found.row },
+                distance: found.reported(shard.file.metric()),
             }));
             work
         });

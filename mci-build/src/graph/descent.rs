@@ -16,7 +16,7 @@ use crate::source::NONE;
 const HEAD: usize = 16;
 const MOST_ROUNDS: usize = 6;
 /// A round is run only if, on a sample, it replaces more than this share of the entries.
-const WORTHWHILE: f64 = 0.05;
+const WORTHWHILE: f64 = 0.08;
 const SAMPLE: usize = 1000;
 /// Rows in one task.
 const CHUNK: usize = 256;
@@ -49,9 +49,6 @@ pub(super) fn improve(job: &Job<'_>, request: Request<'_>, mut graph: Graph) -> 
         let tried = sample.len() * k;
         let replaced: usize =
             sample.map_init(Buffers::default, |buffers, row| round.improve(row, buffers)).sum();
-        if std::env::var("DBG").is_ok() {
-            eprintln!("replaced {}", replaced as f64 / tried as f64);
-        }
         if replaced as f64 <= WORTHWHILE * tried as f64 {
             break;
         }
@@ -83,7 +80,7 @@ impl Round<'_> {
         let known = candidates.len();
         for &neighbor in candidates.iter().chain(&[row as u32]) {
             seen[neighbor as usize & (slots - 1)] = neighbor;
-            mci_distance::prefetch(&self.heads.lists, 4 * self.heads.k * neighbor as usize, 1);
+            mci_distance::prefetch(&self.heads.lists, 4 * self.heads.k * neighbor as usize);
         }
         for at in 0..known.min((k / 2).max(HEAD)) {
             let head = self.heads.list(candidates[at] as usize);

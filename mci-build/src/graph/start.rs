@@ -14,7 +14,7 @@ use crate::job::{Job, Pass};
 /// The most rows in one task, and in one piece of a probed cell.
 const TILE: usize = 512;
 /// Rows compared with each row, for each neighbour wanted.
-const ROWS_PER_NEIGHBOR: usize = 64;
+const ROWS_PER_NEIGHBOR: usize = 48;
 const FEWEST_PROBES: usize = 6;
 /// A row picks its cells among this many times as many that lie near its own cell.
 const SHORTLIST: usize = 10;
@@ -71,8 +71,8 @@ pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -
             }),
         );
     }
-    let factor: usize = std::env::var("RPN").map_or(ROWS_PER_NEIGHBOR, |v| v.parse().unwrap());
-    let probes = (factor * request.k * cells.count()).div_ceil(rows.max(1)).max(FEWEST_PROBES);
+    let probes =
+        (ROWS_PER_NEIGHBOR * request.k * cells.count()).div_ceil(rows.max(1)).max(FEWEST_PROBES);
     let probes = (if some.is_some() { 2 * probes } else { probes }).min(cells.count());
     let work = |at: usize| {
         let (cell, [start, end]) = tiles[at];

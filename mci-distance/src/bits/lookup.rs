@@ -14,15 +14,13 @@ use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
 
 const MAX_BATCH: usize = 4 * MAX_LANES;
 /// Blocks whose lookups add up within 16 bits.
-const SAFE_BLOCKS: usize = 16;
-/// How many rows ahead codes are fetched.
-const AHEAD: usize = 64;
+pub(super) const SAFE_BLOCKS: usize = 16;
 
-/// The codes of up to `4 * N` rows. Every row is known to lie inside `codes`.
+/// The codes of `4 * N` rows, each known to lie inside `codes`.
 struct Batch<'a> {
     codes: &'a [u8],
     code_bytes: usize,
-    rows: &'a [u32],
+    starts: [usize; MAX_BATCH],
 }
 
 impl Batch<'_> {
@@ -32,12 +30,57 @@ impl Batch<'_> {
         assert!(part < self.code_bytes / PART);
         let mut parts: [__m128i; 4] = read(&[0; 64]);
         for (lane, out) in parts.iter_mut().enumerate().take(L::N / 4) {
-            let at = self.rows[first + lane * step] as usize * self.code_bytes + part * PART;
+            let at = self.starts[first + lane * step] + part * PART;
             // SAFETY: the row's code lies inside `codes`, and the part inside the code.
-            *out = read(unsafe { self.codes.get_unchecked(at..at + PART) });
+            *out = unsafe { self.codes.as_ptr().add(at).cast::<__m128i>().read_unaligned() };
         }
         lanes.join(parts)
     }
+}
+
+/// Makes the table of each four values: the sum of each subset less the lowest such sum, over 256.
+#[inline(always)]
+pub(super) fn fill_tables<L: Shuffles>(lanes: L, values: &[i16], tables: &mut [[u8; 16]]) {
+    // The mask of the subsets that hold each value: even subsets, then odd ones.
+    let holds = |bit: usize, odd: usize| {
+        let mask: [i16; 8] = std::array::from_fn(|pair| -(((2 * pair + odd) >> bit & 1) as i16));
+        read::<__m128i>(mask.as_bytes())
+    };
+    let per_vector = L::N / 4;
+    for (tables, values) in tables.chunks_exact_mut(per_vector).zip(values.chunks_exact(L::N)) {
+        let mut parts: [__m128i; 4] = read(&[0; 64]);
+        for (part, four) in parts.iter_mut().zip(values.as_chunks::<4>().0) {
+            *part = read([*four; 2].as_bytes());
+        }
+        let (fours, mut sums) = (lanes.join(parts), [lanes.splat_int(0x0080_0080); 2]);
+        for bit in 0..4 {
+            let value =
+                lanes.look_up(fours, lanes.splat_int(0x0100_0100 + 0x0202_0202 * bit as i32));
+            for (odd, sum) in sums.iter_mut().enumerate() {
+                *sum =
+                    lanes.add_halves(*sum, lanes.above_least(value, lanes.repeat(holds(bit, odd))));
+            }
+        }
+        let odd = lanes.and(sums[1], lanes.splat_int(0xff00_ff00u32 as i32));
+        tables.as_mut_bytes().copy_from_slice(lanes.xor(lanes.drop_byte(sums[0]), odd).as_bytes());
+    }
+}
+
+/// Adds the table entries of each byte to `both`, and those of the odd bytes alone to `odd`.
+#[inline(always)]
+pub(super) fn add_entries<L: Shuffles>(
+    lanes: L,
+    bytes: L::I,
+    tables: &[[u8; 16]],
+    [both, odd]: &mut [L::I; 2],
+) {
+    let nibble = lanes.splat_int(0x0f0f_0f0f);
+    let low = lanes.look_up(lanes.repeat(read(&tables[0])), lanes.and(bytes, nibble));
+    let high =
+        lanes.look_up(lanes.repeat(read(&tables[1])), lanes.and(lanes.drop_nibble(bytes), nibble));
+    let entries = lanes.add_halves(low, high);
+    (*both, *odd) =
+        (lanes.add_halves(*both, entries), lanes.add_halves(*odd, lanes.drop_byte(entries)));
 }
 
 #[inline(always)]
@@ -50,19 +93,22 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
     let (Job { codes, rows, .. }, code_bytes, size) = (job, job.query.code_bytes, 4 * L::N);
     let Some(highest) = rows.iter().copied().reduce(u32::max) else { return };
     assert!((highest as usize) < codes.len() / code_bytes, "a row has no bit code");
-    for &row in rows.iter().take(AHEAD) {
-        prefetch(codes, row as usize * code_bytes, code_bytes);
-    }
-    for first in (0..rows.len()).step_by(size) {
-        for &row in rows.iter().skip(first + AHEAD).take(size) {
-            prefetch(codes, row as usize * code_bytes, code_bytes);
+    // Each turn asks for one batch and scores the one before.
+    let fetch = |first: usize| {
+        for at in (0..code_bytes).step_by(64) {
+            rows.iter()
+                .skip(first)
+                .take(size)
+                .for_each(|&row| prefetch(codes, row as usize * code_bytes + at));
         }
-        let mut padded = [highest; MAX_BATCH];
-        let rows = rows.get(first..first + size).unwrap_or_else(|| {
-            padded[..rows.len() - first].copy_from_slice(&rows[first..]);
-            &padded[..size]
-        });
-        let batch = Batch { codes, code_bytes, rows: &rows[..size] };
+    };
+    fetch(0);
+    let mut batch = Batch { codes, code_bytes, starts: [0; MAX_BATCH] };
+    for first in (0..rows.len()).step_by(size) {
+        fetch(first + size);
+        for (start, &row) in batch.starts[..size].iter_mut().zip(&rows[first..]) {
+            *start = row as usize * code_bytes;
+        }
         let totals = totals(lanes, &batch, &job.query.tables);
         for at in (0..size).step_by(L::N) {
             let [estimate, spread] = finish(lanes, job, &batch, at, &totals[at..]);
@@ -74,33 +120,26 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
 
 /// The sum of each row's table entries.
 #[inline(always)]
-fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [u32; MAX_BATCH] {
-    let (half, nibble) = (2 * L::N, lanes.splat_int(0x0f0f_0f0f));
-    let mut totals = [0; MAX_BATCH];
+fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32; MAX_BATCH] {
+    let half = 2 * L::N;
+    let mut totals = [0.0; MAX_BATCH];
     for (group, tables) in tables.as_chunks::<{ 2 * PART }>().0.chunks(SAFE_BLOCKS).enumerate() {
-        let (mut both, mut odd) = (lanes.splat_int(0), lanes.splat_int(0));
+        let mut sums = [lanes.splat_int(0); 2];
         for (block, tables) in tables.iter().enumerate() {
             // Even bytes end up as the first half of the rows, and odd bytes as the second.
-            let mut bytes = [nibble; 16];
+            let mut bytes = [lanes.splat_int(0); 16];
             for (j, bytes) in bytes.iter_mut().enumerate() {
                 *bytes = batch.load(lanes, group * SAFE_BLOCKS + block, j % 2 * half + j / 2, 8);
             }
             let bytes = zip(lanes, zip(lanes, zip(lanes, zip(lanes, bytes))));
             for (at, bytes) in bytes.into_iter().enumerate() {
-                let (low, high) =
-                    (lanes.and(bytes, nibble), lanes.and(lanes.drop_nibble(bytes), nibble));
-                let low = lanes.look_up(lanes.repeat(read(&tables[2 * at])), low);
-                let high = lanes.look_up(lanes.repeat(read(&tables[2 * at + 1])), high);
-                let entries = lanes.add_halves(low, high);
-                both = lanes.add_halves(both, entries);
-                odd = lanes.add_halves(odd, lanes.drop_byte(entries));
+                add_entries(lanes, bytes, &tables[2 * at..], &mut sums);
             }
         }
-        let (both, odd) = (both.as_bytes().as_chunks().0, odd.as_bytes().as_chunks().0);
-        for at in 0..half {
-            let (both, odd) = (u16::from_le_bytes(both[at]), u16::from_le_bytes(odd[at]));
-            totals[at] += u32::from(both.wrapping_sub(odd << 8));
-            totals[half + at] += u32::from(odd);
+        let halves = [lanes.sub_raised(sums[0], sums[1]), sums[1]];
+        for (at, total) in totals[..2 * half].chunks_exact_mut(L::N).enumerate() {
+            let more = lanes.to_float(lanes.load_u16(&halves.as_bytes()[2 * L::N * at..]));
+            lanes.store(lanes.add(lanes.load(total), more), total);
         }
     }
     totals
@@ -123,7 +162,7 @@ fn finish<L: Shuffles>(
     job: Job<'_>,
     batch: &Batch<'_>,
     first: usize,
-    totals: &[u32],
+    totals: &[f32],
 ) -> [L::F; 2] {
     let mut words = [lanes.splat_int(0); 4];
     for (j, words) in words.iter_mut().enumerate() {
@@ -139,13 +178,9 @@ fn finish<L: Shuffles>(
     let to_cells = if same == (1 << L::N) - 1 {
         lanes.splat(distance(cell))
     } else {
-        let mut distances = [0.0; MAX_LANES];
-        for (out, cell) in distances.iter_mut().zip(cells.as_bytes().as_chunks().0) {
-            *out = distance(u32::from_le_bytes(*cell));
-        }
-        lanes.load(&distances)
+        lanes.gather(job.cell_distances, cells)
     };
-    let totals = lanes.to_float(lanes.load_u32(totals.as_bytes()));
+    let totals = lanes.load(totals);
     let product =
         lanes.mul_add(totals, lanes.splat(job.query.slope), lanes.splat(job.query.intercept));
     let base = lanes.add(to_cells, lanes.load_f32(bias.as_bytes()));

@@ -35,6 +35,7 @@ impl Lanes for Portable {
         fn min(a: F, b: F) -> F = from_fn(|i| if a[i] < b[i] { a[i] } else { b[i] });
         fn max(a: F, b: F) -> F = from_fn(|i| if a[i] > b[i] { a[i] } else { b[i] });
         fn sum(a: F) -> f32 = from_fn::<_, 4, _>(|i| a[i] + a[i + 4]).iter().sum();
+        fn mix(a: F) -> F = butterflies(butterflies(butterflies(a, 1), 2), 4);
         fn at_most(a: F, b: F) -> u32 = bits(from_fn(|i| a[i] <= b[i]));
         fn to_float(a: I) -> F = a.map(|lane| lane as f32);
 
@@ -76,6 +77,11 @@ impl Lanes for Portable {
         let halves = |lane: u32| (lane & 0xffff) + (lane >> 16);
         from_fn(|i| sum[i].wrapping_add((halves(low[i]) + halves(high[i])) as i32))
     }
+}
+
+#[inline(always)]
+fn butterflies(a: F, gap: usize) -> F {
+    from_fn(|i| a[i ^ gap] + a[i] * if i & gap == 0 { 1.0 } else { -1.0 })
 }
 
 #[inline(always)]

@@ -2,12 +2,16 @@
 
 use std::arch::x86_64::*;
 
+use zerocopy::{FromBytes, IntoBytes};
+
 use super::{Lanes, read};
 
 /// Operations on bytes that act within each 16-byte quarter or half of a vector.
 pub(crate) trait Shuffles: Lanes {
     /// The first `N / 4` parts side by side.
     fn join(self, parts: [__m128i; 4]) -> Self::I;
+    /// The first `N / 8` parts side by side.
+    fn join_wide(self, parts: [__m256i; 2]) -> Self::I;
     fn repeat(self, part: __m128i) -> Self::I;
     /// Interleaves the low halves, then the high halves, by bytes.
     fn zip_bytes(self, a: Self::I, b: Self::I) -> [Self::I; 2];
@@ -19,6 +23,16 @@ pub(crate) trait Shuffles: Lanes {
     fn drop_nibble(self, a: Self::I) -> Self::I;
     /// Shifts each 16-bit half right by 8.
     fn drop_byte(self, a: Self::I) -> Self::I;
+    /// Subtracts 256 times each 16-bit half of `b` from that of `a`.
+    fn sub_raised(self, a: Self::I, b: Self::I) -> Self::I;
+    /// For each 16-bit half: `(value & mask) - min(value, 0)`.
+    fn above_least(self, value: Self::I, mask: Self::I) -> Self::I;
+    /// The items of `table` at the positions, or 0 where one is out of range.
+    fn gather(self, table: &[f32], positions: Self::I) -> Self::F;
+    /// Shifts each lane right by 16.
+    fn high_half(self, a: Self::I) -> Self::I;
+    /// Shifts each lane left by 17.
+    fn raise_factor(self, a: Self::I) -> Self::I;
 }
 
 macro_rules! operations {
@@ -30,6 +44,15 @@ macro_rules! operations {
             unsafe { $body }
         }
     )*};
+}
+
+/// 1 in the lanes whose number lacks the bit `gap`, and -1 in the others.
+#[inline(always)]
+fn signs<T: FromBytes>(gap: usize) -> T {
+    read(
+        std::array::from_fn::<f32, 16, _>(|lane| if lane & gap == 0 { 1.0 } else { -1.0 })
+            .as_bytes(),
+    )
 }
 
 /// Proof that the processor has AVX2 and the extensions that came with it.
@@ -65,6 +88,11 @@ impl Lanes for Avx2 {
             let four = _mm_add_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps::<1>(a));
             let two = _mm_add_ps(four, _mm_movehl_ps(four, four));
             _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)))
+        };
+        fn mix(a: __m256) -> __m256 = {
+            let a = _mm256_fmadd_ps(a, signs(1), _mm256_permute_ps::<0b10_11_00_01>(a));
+            let a = _mm256_fmadd_ps(a, signs(2), _mm256_permute_ps::<0b01_00_11_10>(a));
+            _mm256_fmadd_ps(a, signs(4), _mm256_permute2f128_ps::<1>(a, a))
         };
         fn at_most(a: __m256, b: __m256) -> u32 =
             _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_LE_OQ>(a, b)) as u32;
@@ -107,8 +135,25 @@ impl Lanes for Avx2 {
 }
 
 impl Shuffles for Avx2 {
+    #[inline(always)]
+    fn gather(self, table: &[f32], positions: __m256i) -> __m256 {
+        let count = table.len().min(i32::MAX as usize) as i32;
+        // SAFETY: `self` proves the instructions, and only positions in `0..count` are read.
+        unsafe {
+            let below = _mm256_cmpgt_epi32(_mm256_set1_epi32(count), positions);
+            let inside = _mm256_castsi256_ps(_mm256_andnot_si256(positions, below));
+            _mm256_mask_i32gather_ps::<4>(_mm256_setzero_ps(), table.as_ptr(), positions, inside)
+        }
+    }
+
     operations! {
         fn join(parts: [__m128i; 4]) -> __m256i = _mm256_set_m128i(parts[1], parts[0]);
+        fn join_wide(parts: [__m256i; 2]) -> __m256i = _mm256_castps_si256(_mm256_castsi256_ps(parts[0]));
+        fn sub_raised(a: __m256i, b: __m256i) -> __m256i = _mm256_sub_epi16(a, _mm256_slli_epi16::<8>(b));
+        fn above_least(value: __m256i, mask: __m256i) -> __m256i =
+            _mm256_sub_epi16(_mm256_and_si256(value, mask), _mm256_min_epi16(value, _mm256_setzero_si256()));
+        fn high_half(a: __m256i) -> __m256i = _mm256_srli_epi32::<16>(a);
+        fn raise_factor(a: __m256i) -> __m256i = _mm256_slli_epi32::<17>(a);
         fn repeat(part: __m128i) -> __m256i = _mm256_broadcastsi128_si256(part);
         fn zip_bytes(a: __m256i, b: __m256i) -> [__m256i; 2] =
             [_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)];
@@ -149,6 +194,12 @@ impl Lanes for Avx512 {
         fn min(a: __m512, b: __m512) -> __m512 = _mm512_min_ps(a, b);
         fn max(a: __m512, b: __m512) -> __m512 = _mm512_max_ps(a, b);
         fn sum(a: __m512) -> f32 = _mm512_reduce_add_ps(a);
+        fn mix(a: __m512) -> __m512 = {
+            let a = _mm512_fmadd_ps(a, signs(1), _mm512_permute_ps::<0b10_11_00_01>(a));
+            let a = _mm512_fmadd_ps(a, signs(2), _mm512_permute_ps::<0b01_00_11_10>(a));
+            let a = _mm512_fmadd_ps(a, signs(4), _mm512_shuffle_f32x4::<0b10_11_00_01>(a, a));
+            _mm512_fmadd_ps(a, signs(8), _mm512_shuffle_f32x4::<0b01_00_11_10>(a, a))
+        };
         fn at_most(a: __m512, b: __m512) -> u32 = _mm512_cmp_ps_mask::<_CMP_LE_OQ>(a, b).into();
         fn to_float(a: __m512i) -> __m512 = _mm512_cvtepi32_ps(a);
 
@@ -180,11 +231,28 @@ impl Lanes for Avx512 {
 }
 
 impl Shuffles for Avx512 {
+    #[inline(always)]
+    fn gather(self, table: &[f32], positions: __m512i) -> __m512 {
+        let count = table.len().min(i32::MAX as usize) as i32;
+        // SAFETY: `self` proves the instructions, and only positions in `0..count` are read.
+        unsafe {
+            let inside = _mm512_cmplt_epu32_mask(positions, _mm512_set1_epi32(count));
+            _mm512_mask_i32gather_ps::<4>(_mm512_setzero_ps(), inside, positions, table.as_ptr())
+        }
+    }
+
     operations! {
         fn join(parts: [__m128i; 4]) -> __m512i = {
             let low = _mm512_castsi256_si512(_mm256_set_m128i(parts[1], parts[0]));
             _mm512_inserti64x4::<1>(low, _mm256_set_m128i(parts[3], parts[2]))
         };
+        fn join_wide(parts: [__m256i; 2]) -> __m512i =
+            _mm512_inserti64x4::<1>(_mm512_castsi256_si512(parts[0]), parts[1]);
+        fn sub_raised(a: __m512i, b: __m512i) -> __m512i = _mm512_sub_epi16(a, _mm512_slli_epi16::<8>(b));
+        fn above_least(value: __m512i, mask: __m512i) -> __m512i =
+            _mm512_sub_epi16(_mm512_and_si512(value, mask), _mm512_min_epi16(value, _mm512_setzero_si512()));
+        fn high_half(a: __m512i) -> __m512i = _mm512_srli_epi32::<16>(a);
+        fn raise_factor(a: __m512i) -> __m512i = _mm512_slli_epi32::<17>(a);
         fn repeat(part: __m128i) -> __m512i = _mm512_broadcast_i32x4(part);
         fn zip_bytes(a: __m512i, b: __m512i) -> [__m512i; 2] =
             [_mm512_unpacklo_epi8(a, b), _mm512_unpackhi_epi8(a, b)];

@@ -190,7 +190,9 @@ impl<'a> Binder<'a> {
             Bound::Literal(_) => {
                 Err(self.error(operand, "this value is not a condition; compare a column with it"))
             }
-            Bound::Column(column) if column.column_type == ColumnType::Bool => {
+            Bound::Column(column)
+                if matches!(column.column_type, ColumnType::Bool | ColumnType::Int) =>
+            {
                 Ok(values(column, vec![self.equal_codes(&column, &zero, operand)?], !wanted))
             }
             Bound::Column(column) => {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use mci_distance::{Isa, Rows};
+use mci_distance::{Isa, Rows, prefetch};
 use mci_format::ColumnType;
-use mci_format::internal::{Column, U32};
+use mci_format::internal::{Codes, Column, U32};
 
 use super::RowSet;
 
@@ -303,13 +303,33 @@ impl<'a> Node<'a> {
         if let Self::Constant(true) = self {
             return out.extend_range(span);
         }
+        self.each_block(isa, span, |first, words| isa.append_set_bits(words, first, out));
+    }
+
+    /// Asks for the codes that a span from `row` on will need.
+    #[inline]
+    pub fn prefetch(&self, row: u32) {
+        match self {
+            Self::Set(set) => prefetch(set.words(), row as usize / 64),
+            Self::Codes(column, _) if is_scalar(column) => {
+                let Codes { bytes, width } = column.codes;
+                (0..4 * width).for_each(|line| prefetch(bytes, row as usize * width + 64 * line));
+            }
+            Self::All(parts) => parts[0].prefetch(row),
+            _ => {}
+        }
+    }
+
+    /// Calls `take` with the bits of the span's matching rows, and the row of the first bit.
+    #[inline]
+    pub fn each_block(&self, isa: Isa, span: Range<u32>, mut take: impl FnMut(u32, &[u64])) {
         let (start, end) = (span.start as usize, span.end as usize);
         for first in (start / 64 * 64..end).step_by(64 * BLOCK_WORDS) {
             let bits = start.saturating_sub(first)..(end - first).min(64 * BLOCK_WORDS);
             let words = &mut [0; BLOCK_WORDS][..bits.end.div_ceil(64)];
             set_span(words, bits);
             self.keep(isa, first, words);
-            isa.append_set_bits(words, first as u32, out);
+            take(first as u32, words);
         }
     }
 }

@@ -59,7 +59,7 @@ pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
                 .collect::<Vec<_>>()
         };
         // Each plan at high effort makes up for what the other misses.
-        let (wide, deep) = (run(Plan::Cells, 512), run(Plan::Cliques, 128));
+        let (wide, deep) = (run(Plan::Cells, 256), run(Plan::Cliques, 128));
         let last = |found: &Found| found.distances.last().copied().unwrap_or(f64::INFINITY);
         let radii: Vec<f64> = wide.iter().zip(&deep).map(|(a, b)| last(a).min(last(b))).collect();
         let [(cells_effort, cells_cost), (cliques_effort, cliques_cost)] =
@@ -80,7 +80,14 @@ struct Found {
 impl Trial<'_> {
     fn search(&self, at: usize, plan: Plan, effort: u32) -> Found {
         let (Self { shard, matches, share, .. }, (row, query)) = (self, &self.queries[at]);
-        let choice = Choice { plan, effort, epsilon: 1.0, share: *share, worth_projecting: true };
+        let choice = Choice {
+            plan,
+            effort,
+            far_effort: 0.0,
+            epsilon: 1.0,
+            share: *share,
+            worth_projecting: true,
+        };
         let task = Task {
             shard,
             query,

@@ -1,13 +1,19 @@
 //! The `cells` plan: scan the matching rows of the nearest cells.
 
+use std::ops::Range;
+
 use mci_distance::Rows;
 
+use super::Task;
 use super::scorer::Scorer;
-use super::{Task, knob};
 use crate::filter::Node;
 
 /// Matching rows gathered before they are scored. Fewer stop sooner; more hide memory's delay.
 const BATCH: usize = 256;
+/// The first ring is sized to hold this many matches for each hit.
+const FIRST_RING: f32 = 10.0;
+/// A cell is scanned in blocks if at least one row in this many matches.
+const DENSE: usize = 4;
 /// A ring of more cells than this is visited in file order, which is faster than sorting it.
 const SORTED_RING: usize = 48;
 
@@ -23,7 +29,9 @@ pub(super) struct Buffers {
 /// Visits cells from the nearest outwards, one ring of them at a time.
 pub(super) struct Rings<'a> {
     task: &'a Task<'a>,
-    pub buffers: &'a mut Buffers,
+    buffers: &'a mut Buffers,
+    /// The matching rows of the cells visited.
+    pub offered: usize,
     /// How much of the ring has been visited.
     visited: usize,
     ring_size: usize,
@@ -32,59 +40,97 @@ pub(super) struct Rings<'a> {
 }
 
 impl<'a> Rings<'a> {
-    /// The first ring is sized to hold about `rows` matches.
-    pub fn new(
-        task: &'a Task<'a>,
-        scorer: &Scorer<'_>,
-        buffers: &'a mut Buffers,
-        rows: usize,
-    ) -> Self {
+    pub fn new(task: &'a Task<'a>, scorer: &Scorer<'_>, buffers: &'a mut Buffers) -> Self {
         buffers.waiting.clear();
         buffers.waiting.extend_from_slice(scorer.cell_distances());
         buffers.ring.clear();
         let per_cell =
             task.choice.share * task.shard.file.rows() as f32 / buffers.waiting.len() as f32;
-        let ring_size = ((rows as f32 / per_cell) as usize).min(buffers.waiting.len() / 8).max(4);
-        Self { task, buffers, visited: 0, ring_size, nearest: f32::INFINITY }
+        let ring_size = ((FIRST_RING * task.k.max(10) as f32 / per_cell) as usize)
+            .min(buffers.waiting.len() / 8)
+            .max(4);
+        Self { task, buffers, offered: 0, visited: 0, ring_size, nearest: f32::INFINITY }
     }
 
-    /// Replaces the batch with the matches of the next cells that lie at most `gap` beyond the
-    /// nearest. False if there is no such cell.
-    pub fn next_batch(&mut self, scorer: &mut Scorer<'_>, gap: f32) -> bool {
+    /// Visits cells until the next lies too far beyond the nearest to be worth `effort`.
+    ///
+    /// The gap allowed is a share of the squared distance of the worst hit so far, so an easy
+    /// query stops early and a filter with far matches looks further. The share shrinks as rows
+    /// are seen, which keeps the few hardest queries from taking most of the time.
+    pub fn scan(
+        &mut self,
+        scorer: &mut Scorer<'_>,
+        effort: f32,
+        mut visit: impl FnMut(Range<u32>),
+    ) {
+        // The powers make a given effort reach about the same recall under any filter.
+        let matches = self.task.choice.share * self.task.shard.file.rows() as f32;
+        let reach = 0.021 * effort.powf(0.6) * matches.max(1.0).powf(0.3);
+        loop {
+            let gap = reach * scorer.threshold() / (self.offered.max(1) as f32).powf(0.4);
+            if !self.advance(scorer, gap, &mut visit) {
+                return;
+            }
+        }
+    }
+
+    /// Offers the matches of the next few cells that lie at most `gap` beyond the nearest, and
+    /// tells `visit` their rows. False if there is no such cell, or a limit has been reached.
+    fn advance(
+        &mut self,
+        scorer: &mut Scorer<'_>,
+        gap: f32,
+        mut visit: impl FnMut(Range<u32>),
+    ) -> bool {
         let limit = (self.nearest + gap).min(f32::MAX);
-        self.buffers.batch.clear();
         if self.visited == self.buffers.ring.len() && !self.next_ring(scorer, limit) {
             return false;
         }
-        let Buffers { batch, ring, .. } = &mut *self.buffers;
+        let (Buffers { batch, ring, waiting, .. }, matches) =
+            (&mut *self.buffers, self.task.matches);
+        let (offsets, isa, enough) = (scorer.views.cell_offsets, scorer.isa, self.offered + BATCH);
+        let density = if scorer.scans_blocks() { DENSE } else { 0 };
         // A slow closure that admits little must still meet the deadline.
-        let most_cells = if self.task.limits.deadline.is_some() { 8 } else { usize::MAX };
-        for cell in ring[self.visited..].iter().map(|&cell| cell as usize).take(most_cells) {
+        let last = ring
+            .len()
+            .min(self.visited + if self.task.limits.deadline.is_some() { 8 } else { ring.len() });
+        batch.clear();
+        while self.visited < last && self.offered < enough {
+            let cell = ring[self.visited] as usize;
             self.visited += 1;
-            let (distance, before) = (scorer.cell_distances()[cell], batch.len());
+            let (distance, before) = (scorer.cell_distances()[cell], self.offered);
             if distance > limit {
+                waiting[cell] = distance;
                 continue;
             }
-            let listed =
-                if let Node::Set(set) = self.task.matches { set.rows_in_cell(cell) } else { None };
-            if let Some(rows) = listed {
+            let span = offsets[cell].get()..offsets[cell + 1].get();
+            let next =
+                ring.get(self.visited).map_or(span.end, |&next| offsets[next as usize].get());
+            let is_dense = |count: usize, rows: usize| count >= 16 && count * density >= rows;
+            let listed = if let Node::Set(set) = matches { set.rows_in_cell(cell) } else { None };
+            if let Some(rows) = listed.filter(|rows| !is_dense(rows.len(), span.len())) {
                 batch.extend_from_slice(rows);
+                self.offered += rows.len();
             } else {
-                let offsets = scorer.views.cell_offsets;
-                self.task.matches.append_span(
-                    scorer.isa,
-                    offsets[cell].get()..offsets[cell + 1].get(),
-                    batch,
-                );
+                matches.prefetch(next);
+                matches.each_block(isa, span.clone(), |first, words| {
+                    let count = words.iter().map(|word| word.count_ones() as usize).sum();
+                    match count {
+                        0 => {}
+                        _ if is_dense(count, span.len().min(64 * words.len())) => {
+                            scorer.scan(cell, (first, words), next)
+                        }
+                        _ => isa.append_set_bits(words, first, batch),
+                    }
+                    self.offered += count;
+                });
             }
+            visit(span);
             scorer.work.cells += 1;
             self.nearest =
-                self.nearest.min(if batch.len() > before { distance } else { f32::INFINITY });
-            if batch.len() >= BATCH {
-                break;
-            }
+                self.nearest.min(if self.offered > before { distance } else { f32::INFINITY });
         }
-        true
+        scorer.offer(batch)
     }
 
     fn next_ring(&mut self, scorer: &Scorer<'_>, limit: f32) -> bool {
@@ -109,19 +155,5 @@ impl<'a> Rings<'a> {
 }
 
 pub(super) fn search(task: &Task<'_>, scorer: &mut Scorer<'_>, buffers: &mut Buffers) {
-    let effort = task.choice.effort as f32;
-    let reach = knob(2, 0.1) * effort.powf(knob(3, 0.5));
-    let (least, most) = (knob(4, 0.0) * effort, knob(5, 1e9) * effort);
-    let mut rings = Rings::new(task, scorer, buffers, (knob(6, 10.0) as usize) * task.k.max(10));
-    let mut seen = 0;
-    loop {
-        let gap = if (seen as f32) < least { f32::INFINITY } else { reach * scorer.threshold() };
-        if !rings.next_batch(scorer, gap) || !scorer.offer(&rings.buffers.batch) {
-            break;
-        }
-        seen += rings.buffers.batch.len();
-        if seen as f32 > most && scorer.threshold().is_finite() {
-            break;
-        }
-    }
+    Rings::new(task, scorer, buffers).scan(scorer, task.choice.effort as f32, |_| {});
 }

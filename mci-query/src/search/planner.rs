@@ -18,6 +18,8 @@ pub(super) const TUNED_K: usize = 10;
 pub(super) struct Choice {
     pub plan: Plan,
     pub effort: u32,
+    /// The effort of the scan for a walk's seeds when the matches lie far from the query.
+    pub far_effort: f32,
     pub epsilon: f64,
     /// The expected share of rows that match.
     pub share: f32,
@@ -28,7 +30,9 @@ pub(super) struct Choice {
 /// Rough costs in nanoseconds. Only their ratios matter, and tuning records are in these units.
 pub(super) struct Costs {
     start: f32,
-    estimate: f32,
+    /// Of a row in a block, of a 1-bit code on its own, and of a distance to a row in the cache.
+    scanned: f32,
+    gathered: f32,
     distance: f32,
 }
 
@@ -43,22 +47,23 @@ impl Costs {
                 (true, size, _) => file.dim() * size.max(3),
             };
         Self {
-            start: 4.0 * shape.width as f32 + views.centroids.len() as f32 / 60.0,
-            estimate: shape.bit_code_bytes() as f32 / 12.0,
-            distance: 4.0 + row_bytes as f32 / 20.0,
+            start: 1500.0 + 3.0 * shape.width as f32 + views.centroids.len() as f32 / 50.0,
+            scanned: 0.9 + shape.width as f32 / 160.0,
+            gathered: 5.0 + shape.bit_code_bytes() as f32 / 16.0,
+            distance: 3.0 + row_bytes as f32 / 20.0,
         }
     }
 
     pub fn of_work(&self, work: &Work) -> f32 {
-        let [estimates, distances, cells, cliques, members] =
-            [work.estimates, work.distances, work.cells, work.cliques, work.members]
-                .map(|n| n as f32);
-        self.start
-            + estimates * self.estimate
-            + 2.0 * distances * self.distance
-            + 20.0 * cells
-            + 40.0 * cliques
-            + 3.0 * members
+        let parts = [
+            (work.scanned, self.scanned),
+            (work.gathered, self.gathered),
+            (work.distances, 30.0 + 2.0 * self.distance),
+            (work.cells, 30.0),
+            (work.cliques, 40.0),
+            (work.members, 3.0),
+        ];
+        self.start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
     }
 }
 
@@ -83,12 +88,19 @@ pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choi
     let at_most = matches.known_count(rows).or(matches.listed()).unwrap_or(rows);
     let scan = at_most as f32 * costs.distance;
     let worth_projecting = at_most > 2 * search.k + 16;
-    let exact =
-        Choice { plan: Plan::Exact, effort: 0, epsilon: search.epsilon, share, worth_projecting };
+    let exact = Choice {
+        plan: Plan::Exact,
+        effort: 0,
+        far_effort: 0.0,
+        epsilon: search.epsilon,
+        share,
+        worth_projecting,
+    };
     if search.plan == Plan::Exact || search.plan == Plan::Auto && scan <= costs.start {
         return exact;
     }
     let more_hits = (search.k as f32 / TUNED_K as f32).max(1.0);
+    let field = |field: fn(&TuningRecord) -> f32| tuned(records, share, field);
     let option = |plan, effort: Option<f32>, cost: Option<f32>| {
         let tuned_effort = effort.unwrap_or(UNTUNED_EFFORT);
         let default =
@@ -96,9 +108,10 @@ pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choi
         let effort = search.effort.unwrap_or((default.ceil() as u32).max(1));
         let growth = (effort as f32 / default).sqrt() * more_hits.powf(0.6);
         let cost = cost.map_or(f32::INFINITY, |cost| costs.start + (cost - costs.start) * growth);
-        (Choice { plan, effort, ..exact }, cost)
+        let far_effort =
+            field(|r| r.cells_effort.get()).unwrap_or(UNTUNED_EFFORT) * effort as f32 / default;
+        (Choice { plan, effort, far_effort, ..exact }, cost)
     };
-    let field = |field: fn(&TuningRecord) -> f32| tuned(records, share, field);
     let cells = option(Plan::Cells, field(|r| r.cells_effort.get()), field(|r| r.cells_cost.get()));
     let cliques = || {
         option(Plan::Cliques, field(|r| r.cliques_effort.get()), field(|r| r.cliques_cost.get()))

@@ -8,9 +8,11 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::time::Instant;
 
-use mci_distance::{BitQuery, ExactQuery, Isa, Points, Projected, Rows};
+use mci_distance::{
+    BitQuery, BlockScan, Estimates, ExactQuery, Isa, Points, Projected, Rows, prefetch,
+};
 use mci_format::Metric;
-use mci_format::internal::Views;
+use mci_format::internal::{Column, Views};
 
 use super::Task;
 use crate::Plan;
@@ -19,6 +21,8 @@ use crate::Plan;
 const LEAST_WIDTH: usize = 10;
 /// Lists of undecided rows are worked off at this length, so that they stay small.
 const BACKLOG: usize = 4096;
+/// Scanned rows are refined this many at a time, so that their reads overlap.
+const SCANNED_BATCH: usize = 24;
 /// Keeps rows that may tie once their distances are rounded to `f32`.
 const TIE: f32 = 1e-6;
 
@@ -32,6 +36,10 @@ pub(super) struct Limits {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Work {
     pub estimates: u64,
+    /// Rows in the blocks that were scanned, matching or not.
+    pub scanned: u64,
+    /// Rows whose 1-bit codes were read one by one.
+    pub gathered: u64,
     pub distances: u64,
     pub cells: u64,
     pub cliques: u64,
@@ -41,16 +49,17 @@ pub(super) struct Work {
 
 #[derive(Clone, Copy)]
 pub(super) struct Neighbor {
+    /// Squared under `l2`.
     pub distance: f64,
     pub row: u32,
 }
 
-/// Rows, each with two numbers.
-#[derive(Default)]
-struct Table {
-    rows: Vec<u32>,
-    first: Vec<f32>,
-    second: Vec<f32>,
+impl Neighbor {
+    /// The distance that users see: with the precision of an `f32`, so that ties show as ties.
+    pub fn reported(&self, metric: Metric) -> f64 {
+        let distance = if metric == Metric::L2 { self.distance.sqrt() } else { self.distance };
+        if (distance as f32).is_normal() { (distance as f32).into() } else { distance }
+    }
 }
 
 #[derive(Default)]
@@ -62,13 +71,15 @@ pub(super) struct Buffers {
     /// Estimates and spreads of the rows being offered.
     estimated: [Vec<f32>; 2],
     /// Rows whose estimate misses the threshold by less than its error, with both.
-    deferred: Table,
+    deferred: Estimates,
+    /// Rows that a scan of blocks could not rule out.
+    scanned: Estimates,
     /// Lower and upper bounds of the rows being refined.
     bounds: [Vec<f32>; 2],
     /// The least upper bounds so far, as bits.
     best: BinaryHeap<u32>,
-    /// Rows that may be hits, with their lower bounds.
-    kept: Vec<(u32, f32)>,
+    /// Rows that may be hits, with their lower bounds. A distance not yet known is NaN.
+    kept: Vec<(Neighbor, f32)>,
     /// For a walk: the bits of an upper bound above a row that is not yet expanded.
     frontier: BinaryHeap<Reverse<u64>>,
     picked: Rows,
@@ -116,6 +127,7 @@ impl<'a> Scorer<'a> {
             buffers.bits.set(isa, shape, &buffers.projected.point);
         }
         buffers.deferred.clear();
+        buffers.scanned.clear();
         buffers.best.clear();
         buffers.kept.clear();
         buffers.frontier.clear();
@@ -123,7 +135,7 @@ impl<'a> Scorer<'a> {
             Plan::Cells => task.k.max(LEAST_WIDTH),
             _ => task.k.max(effort),
         };
-        let confidence = super::knob(0, 1.0) + super::knob(1, 0.25) * (effort.max(1) as f32).log2();
+        let confidence = 1.0 + (effort.max(4) as f32).log2() / 4.0;
         Self {
             task,
             views,
@@ -159,35 +171,84 @@ impl<'a> Scorer<'a> {
         ((key >> 32) as u32 <= self.threshold.to_bits()).then_some(key as u32)
     }
 
+    /// Whether [`scan`](Self::scan) may be called.
+    pub fn scans_blocks(&self) -> bool {
+        self.uses_bits && self.isa.scans_blocks() && !self.views.bit_blocks.is_empty()
+    }
+
+    /// Takes rows of `cell` as bits from row `first` on. The scan after it will start at `next`.
+    pub fn scan(&mut self, cell: usize, (first, wanted): (u32, &[u64]), next: u32) {
+        let ((reach, limit), blocks) = (self.margins(self.threshold), self.views.bit_blocks);
+        let Buffers { bits, cell_distances, scanned, .. } = &mut *self.buffers;
+        let scan = BlockScan {
+            blocks,
+            first,
+            wanted,
+            next,
+            cell_distance: cell_distances[cell],
+            reach,
+            limit,
+        };
+        self.isa.scan_blocks(bits, scan, scanned);
+        self.work.estimates += wanted.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+        self.work.scanned += 64 * wanted.len() as u64;
+        if scanned.rows.len() >= SCANNED_BATCH {
+            self.sift_scanned();
+        }
+    }
+
+    /// Refines every waiting row that may be a hit.
+    pub fn settle(&mut self) {
+        if self.uses_bits {
+            self.sift_scanned();
+            let threshold = self.hit_threshold();
+            self.refine_deferred(threshold);
+        }
+    }
+
+    fn sift_scanned(&mut self) {
+        let mut scanned = std::mem::take(&mut self.buffers.scanned);
+        self.sift(&scanned.rows, &mut scanned.distances, &scanned.spreads);
+        scanned.clear();
+        self.buffers.scanned = scanned;
+    }
+
     /// Takes rows that were not offered before. False means that a limit has been reached.
     pub fn offer(&mut self, rows: &[u32]) -> bool {
         let Limits { deadline, work } = self.task.limits;
         self.work.stopped |= work
             .is_some_and(|limit| self.work.estimates + self.work.distances >= limit)
             || deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        match self.uses_bits {
-            _ if self.work.stopped || rows.is_empty() => {}
-            true if self.buffers.best.len() + rows.len() > 2 * self.width => self.estimate(rows),
-            _ => self.refine(rows),
+        if self.work.stopped || rows.is_empty() {
+            return !self.work.stopped;
         }
-        !self.work.stopped
+        if self.uses_bits && self.buffers.best.len() + rows.len() > 2 * self.width {
+            let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
+            let Buffers { bits, cell_distances, .. } = &*self.buffers;
+            bits.estimate(
+                self.isa,
+                self.views.bit_codes,
+                cell_distances,
+                rows,
+                [&mut estimates, &mut spreads],
+            );
+            self.work.estimates += rows.len() as u64;
+            self.work.gathered += rows.len() as u64;
+            self.sift(rows, &mut estimates, &spreads);
+            self.buffers.estimated = [estimates, spreads];
+        } else {
+            self.refine(rows);
+        }
+        true
     }
 
-    fn estimate(&mut self, rows: &[u32]) {
-        let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
+    /// Refines the likely rows now. The possible ones wait for the threshold to fall.
+    fn sift(&mut self, rows: &[u32], estimates: &mut [f32], spreads: &[f32]) {
         let mut chosen = std::mem::take(&mut self.buffers.chosen);
-        let Buffers { bits, cell_distances, picked, spare, .. } = &mut *self.buffers;
-        bits.estimate(
-            self.isa,
-            self.views.bit_codes,
-            cell_distances,
-            rows,
-            [&mut estimates, &mut spreads],
-        );
-        self.work.estimates += rows.len() as u64;
         if self.threshold == f32::INFINITY {
-            let limit = self.isa.limit_for_rank(&estimates, self.width + self.width / 2, spare);
-            self.isa.select(&estimates, &spreads, 0.0, limit, picked);
+            let Buffers { picked, spare, .. } = &mut *self.buffers;
+            let limit = self.isa.limit_for_rank(estimates, self.width + self.width / 2, spare);
+            self.isa.select(estimates, spreads, 0.0, limit, picked);
             chosen.clear();
             for &at in picked.iter() {
                 chosen.push(rows[at as usize]);
@@ -195,8 +256,8 @@ impl<'a> Scorer<'a> {
             }
             self.refine(&chosen);
         }
-        // The likely rows are refined now. The others wait for the threshold to fall.
-        self.pick_by_estimate(&estimates, &spreads, self.threshold);
+        let (reach, limit) = self.margins(self.threshold);
+        self.isa.select(estimates, spreads, reach, limit, &mut self.buffers.picked);
         chosen.clear();
         for at in self.buffers.picked.iter().map(|&at| at as usize) {
             if estimates[at] <= self.threshold {
@@ -206,40 +267,41 @@ impl<'a> Scorer<'a> {
             }
         }
         self.refine(&chosen);
-        (self.buffers.estimated, self.buffers.chosen) = ([estimates, spreads], chosen);
+        self.buffers.chosen = chosen;
         if self.buffers.deferred.rows.len() > BACKLOG {
             self.refine_deferred(self.threshold);
         }
     }
 
-    /// Picks the rows that may lie within `threshold`.
-    fn pick_by_estimate(&mut self, estimates: &[f32], spreads: &[f32], threshold: f32) {
-        let Buffers { bits, projected, picked, .. } = &mut *self.buffers;
-        let shape = self.task.shard.file.shape();
-        let threshold = threshold.min(f32::MAX / 4.0);
-        let reach = self.confidence * (threshold + bits.noise()).sqrt();
-        let query_error = Points { shape, bytes: &[] }.error(&projected.point) * self.caution;
-        self.isa.select(
-            estimates,
-            spreads,
-            reach,
-            (threshold.sqrt() + query_error).powi(2),
-            picked,
-        );
+    /// A row may lie within `threshold` if its estimate, less the first times its spread, is
+    /// at most the second.
+    fn margins(&self, threshold: f32) -> (f32, f32) {
+        let (Buffers { bits, projected, .. }, threshold) =
+            (&*self.buffers, threshold.min(f32::MAX / 4.0));
+        let query_error =
+            Points { shape: self.task.shard.file.shape(), bytes: &[] }.error(&projected.point);
+        (
+            self.confidence * (threshold + bits.noise()).sqrt(),
+            (threshold.sqrt() + self.caution * query_error).powi(2),
+        )
     }
 
     fn refine_deferred(&mut self, threshold: f32) {
-        let mut deferred = std::mem::take(&mut self.buffers.deferred);
-        let mut chosen = std::mem::take(&mut self.buffers.chosen);
-        self.pick_by_estimate(&deferred.first, &deferred.second, threshold);
+        let ((reach, limit), mut chosen) =
+            (self.margins(threshold), std::mem::take(&mut self.buffers.chosen));
+        let Buffers { deferred, picked, .. } = &mut *self.buffers;
+        self.isa.select(&deferred.distances, &deferred.spreads, reach, limit, picked);
         chosen.clear();
-        self.buffers.picked.iter().for_each(|&at| chosen.push(deferred.rows[at as usize]));
-        self.refine(&chosen);
+        picked.iter().for_each(|&at| chosen.push(deferred.rows[at as usize]));
         deferred.clear();
-        (self.buffers.deferred, self.buffers.chosen) = (deferred, chosen);
+        self.refine(&chosen);
+        self.buffers.chosen = chosen;
     }
 
     fn refine(&mut self, rows: &[u32]) {
+        if rows.is_empty() {
+            return;
+        }
         let Buffers {
             exact,
             projected,
@@ -276,7 +338,8 @@ impl<'a> Scorer<'a> {
         for at in
             picked.iter().map(|&at| at as usize).filter(|&at| Some(rows[at]) != self.task.left_out)
         {
-            kept.push((rows[at], near[at]));
+            let distance = if self.byte_codes.is_some() { f64::NAN } else { distances[at] };
+            kept.push((Neighbor { distance, row: rows[at] }, near[at]));
             if far[at] < self.threshold {
                 if best.len() < self.width {
                     best.push(far[at].to_bits());
@@ -296,7 +359,7 @@ impl<'a> Scorer<'a> {
             let mut nearest = Vec::new();
             self.rank(self.threshold, &mut nearest);
             self.buffers.kept.clear();
-            self.buffers.kept.extend(nearest.iter().map(|neighbor| (neighbor.row, 0.0)));
+            self.buffers.kept.extend(nearest.into_iter().map(|neighbor| (neighbor, 0.0)));
         }
     }
 
@@ -304,25 +367,41 @@ impl<'a> Scorer<'a> {
     fn rank(&mut self, threshold: f32, out: &mut Vec<Neighbor>) {
         let (Buffers { exact, kept, picked, distances, .. }, file) =
             (&mut *self.buffers, &self.task.shard.file);
-        picked.clear();
-        kept.iter().filter(|&&(_, near)| near <= threshold).for_each(|&(row, _)| picked.push(row));
-        let ids = file.column(0).codes;
-        // The caller is about to read these ids.
-        picked
-            .iter()
-            .for_each(|&row| mci_distance::prefetch(ids.bytes, row as usize * ids.width, 1));
-        exact.distances(self.isa, self.views.vectors, picked, distances);
-        self.work.distances += if self.byte_codes.is_some() { picked.len() as u64 } else { 0 };
         out.clear();
-        out.extend(picked.iter().zip(distances.iter()).map(|(&row, &distance)| {
-            let distance = if file.metric() == Metric::L2 { distance.sqrt() } else { distance };
-            let rounded = distance as f32;
-            Neighbor { distance: if rounded.is_normal() { rounded.into() } else { distance }, row }
-        }));
+        out.extend(
+            kept.iter().filter(|&&(_, near)| near <= threshold).map(|&(neighbor, _)| neighbor),
+        );
+        // The caller is about to read these rows' ids, which takes two reads each.
+        let Column { codes: ids, keys, .. } = file.column(0);
+        out.iter().for_each(|neighbor| prefetch(ids.bytes, neighbor.row as usize * ids.width));
+        if self.byte_codes.is_some() {
+            picked.clear();
+            out.iter().for_each(|neighbor| picked.push(neighbor.row));
+            exact.distances(self.isa, self.views.vectors, picked, distances);
+            out.iter_mut()
+                .zip(&*distances)
+                .for_each(|(neighbor, &distance)| neighbor.distance = distance);
+            self.work.distances += out.len() as u64;
+        }
         let id = |neighbor: &Neighbor| ids.get(neighbor.row as usize);
-        out.sort_unstable_by(|a, b| {
-            a.distance.total_cmp(&b.distance).then_with(|| id(a).cmp(&id(b)))
-        });
+        for key in out.iter().map(|neighbor| (id(neighbor) as usize).saturating_sub(1)) {
+            if keys.offsets.is_empty() {
+                prefetch(keys.items, 8 * key)
+            } else {
+                prefetch(keys.offsets, key)
+            }
+        }
+        // Distances that differ by more than rounding are in order without it.
+        let order = |a: &Neighbor, b: &Neighbor| match (a.distance - b.distance).abs()
+            > a.distance.abs() * 1e-6
+        {
+            true => a.distance.total_cmp(&b.distance),
+            false => a
+                .reported(file.metric())
+                .total_cmp(&b.reported(file.metric()))
+                .then_with(|| id(a).cmp(&id(b))),
+        };
+        out.sort_unstable_by(order);
         out.truncate(self.task.k);
     }
 
@@ -338,26 +417,9 @@ impl<'a> Scorer<'a> {
     }
 
     pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {
-        if !self.buffers.deferred.rows.is_empty() {
-            let threshold = self.hit_threshold();
-            self.refine_deferred(threshold);
-        }
+        self.settle();
         let threshold = self.hit_threshold();
         self.rank(threshold, out);
         self.work
-    }
-}
-
-impl Table {
-    fn push(&mut self, row: u32, first: f32, second: f32) {
-        self.rows.push(row);
-        self.first.push(first);
-        self.second.push(second);
-    }
-
-    fn clear(&mut self) {
-        self.rows.clear();
-        self.first.clear();
-        self.second.clear();
     }
 }

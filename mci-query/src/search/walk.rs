@@ -1,12 +1,17 @@
 //! The clique walk, and the `cliques` plan that starts it from the nearest cells.
 
+use std::ops::Range;
+
 use mci_distance::{Rows, prefetch};
 use mci_format::internal::Csr;
 
+use super::Task;
 use super::cells::{self, Rings};
 use super::scorer::Scorer;
-use super::{Task, knob};
 use crate::filter::Node;
+
+/// Rows expanded at once. More overlap their reads; fewer waste less on rows soon outranked.
+const STRIDE: usize = 4;
 
 /// A set that is emptied in time proportional to its size.
 #[derive(Default)]
@@ -14,6 +19,8 @@ struct Seen {
     words: Vec<u64>,
     /// The members, in order of arrival.
     list: Rows,
+    /// Members that were added as whole runs, and are not in the list.
+    spans: Vec<Range<u32>>,
     bound: usize,
 }
 
@@ -24,11 +31,23 @@ impl Seen {
         } else {
             self.list.iter().for_each(|&item| self.words[item as usize / 64] = 0);
         }
+        for span in self.spans.drain(..) {
+            self.words[span.start as usize / 64..=span.end as usize / 64].fill(0);
+        }
         self.list.clear();
         self.bound = bound;
         if self.words.len() <= bound / 64 {
             self.words = vec![0; bound / 64 + 1];
         }
+    }
+
+    fn insert_span(&mut self, span: Range<u32>) {
+        for word in span.start / 64..span.end.div_ceil(64) {
+            let (start, end) =
+                (span.start.saturating_sub(64 * word), (span.end - 64 * word).min(64));
+            self.words[word as usize] |= u64::MAX << start & u64::MAX >> (64 - end);
+        }
+        self.spans.push(span);
     }
 
     /// Adds the items that are new and `wanted`. Only damage puts one out of bounds.
@@ -124,11 +143,10 @@ fn fetched<'a>(
     csr: Csr<'a>,
     lists: &[u32],
 ) -> impl Iterator<Item = &'a [mci_format::internal::U32]> {
-    lists.iter().for_each(|&list| prefetch(csr.offsets, list as usize, 1));
-    lists
-        .iter()
-        .map(|&list| csr.get(list))
-        .for_each(|items| prefetch(items, 0, items.len().min(80)));
+    lists.iter().for_each(|&list| prefetch(csr.offsets, list as usize));
+    lists.iter().map(|&list| csr.get(list)).for_each(|items| {
+        (0..items.len().min(64) + 15).step_by(16).for_each(|at| prefetch(items, at))
+    });
     lists.iter().map(move |&list| csr.get(list))
 }
 
@@ -138,15 +156,17 @@ pub(super) fn search(
     cells: &mut cells::Buffers,
     buffers: &mut Buffers,
 ) {
-    let beam = task.k.max(task.choice.effort as usize);
-    let mut wanted = (knob(7, 200.0) + knob(8, 4.0) * beam as f32) as usize;
-    let mut rings = Rings::new(task, scorer, cells, wanted);
-    let mut walk = Walk::new(task, scorer, buffers);
-    while rings.next_batch(scorer, f32::INFINITY) && walk.seed(scorer, &rings.buffers.batch) {
-        wanted = wanted.saturating_sub(rings.buffers.batch.len());
-        if wanted == 0 && scorer.threshold().is_finite() {
-            walk.run(scorer, knob(9, 4.0) as usize);
-            return;
-        }
+    let (mut walk, mut rings) = (Walk::new(task, scorer, buffers), Rings::new(task, scorer, cells));
+    let (seen, mut visited) = (&mut walk.buffers.rows, 0);
+    rings.scan(scorer, 1.0 + task.choice.effort as f32 / 4.0, |span| {
+        visited += span.len();
+        seen.insert_span(span);
+    });
+    // Where matches are scarce around the query, they lie far off in several directions, and a
+    // walk from one side would miss the others.
+    if (rings.offered as f32) < task.choice.share * visited as f32 / 2.0 {
+        rings.scan(scorer, task.choice.far_effort, |span| seen.insert_span(span));
     }
+    scorer.settle();
+    walk.run(scorer, STRIDE);
 }

@@ -1,0 +1,149 @@
+//! What every verb needs around its work: resources, the progress bar, Ctrl-C and the summary.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use mci_build::internal::{Size, parse_size};
+use mci_build::{Options, Summary};
+use mci_format::internal::{Count, Escaped};
+use mci_input::{ReadOptions, refuse_overwrite, tell, tell_notes};
+
+use crate::Result;
+
+#[derive(clap::Args)]
+pub struct Resources {
+    /// The budget for working memory, such as 256MiB
+    #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_size)]
+    memory: u64,
+    /// Where scratch files go [default: beside the output]
+    #[arg(long, value_name = "DIR")]
+    temp_dir: Option<PathBuf>,
+    /// [default: all cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<u16>,
+    /// Print nothing but warnings and errors
+    #[arg(short, long)]
+    quiet: bool,
+}
+
+pub struct Work {
+    pub options: Options,
+    pub reading: ReadOptions,
+    quiet: bool,
+    bar: ProgressBar,
+    cancel: Arc<AtomicBool>,
+    start: Instant,
+}
+
+fn show(bar: &ProgressBar, phase: &'static str, done: u64, total: u64) {
+    if bar.message() != phase {
+        bar.reset();
+        bar.set_message(phase);
+    }
+    bar.set_length(total);
+    bar.set_position(done);
+}
+
+impl Work {
+    pub fn new<'a>(
+        resources: Resources,
+        reading: ReadOptions,
+        output: &Path,
+        inputs: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<Self> {
+        let Resources { memory, temp_dir, threads, quiet } = resources;
+        refuse_overwrite(output, inputs)?;
+        let bar = if quiet {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::new(1).with_finish(ProgressFinish::AndClear)
+        };
+        bar.set_style(ProgressStyle::with_template(
+            "{msg:26} {wide_bar} {percent:>3}% {elapsed:>4}",
+        )?);
+        let (cancel, shown) = (Arc::<AtomicBool>::default(), bar.clone());
+        let options = Options::new()
+            .memory(memory)
+            .threads(threads.unwrap_or(0).into())
+            .cancel_on(cancel.clone());
+        let options = options.on_progress(move |progress| {
+            show(&shown, progress.phase, progress.done, progress.total)
+        });
+        let beside = output
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        let reading = ReadOptions {
+            spool_dir: Some(temp_dir.clone().unwrap_or_else(|| beside.into())),
+            ..reading
+        };
+        Ok(Self {
+            options: temp_dir.into_iter().fold(options, Options::temp_dir),
+            reading,
+            quiet,
+            bar,
+            cancel,
+            start: Instant::now(),
+        })
+    }
+
+    pub fn progress(&self, phase: &'static str, done: u64, total: u64) {
+        show(&self.bar, phase, done, total);
+    }
+
+    pub fn say(&self, line: &str) {
+        if !self.quiet {
+            self.bar.suspend(|| tell(Escaped(line)));
+        }
+    }
+
+    pub fn notes(&self, notes: &[String]) {
+        if !self.quiet {
+            self.bar.suspend(|| tell_notes(notes));
+        }
+    }
+
+    pub fn warn(&self, warning: &str) {
+        self.bar.suspend(|| tell(format_args!("warning: {}", Escaped(warning))));
+    }
+
+    /// Runs the part that writes the output. Before it, all scratch is nameless, so a signal may
+    /// simply end the program. From here on it must let the draft be removed.
+    pub fn finish<T>(&self, write: impl FnOnce() -> T) -> T {
+        let cancel = self.cancel.clone();
+        let handler = move || {
+            if cancel.swap(true, Ordering::Relaxed) {
+                std::process::exit(130);
+            }
+        };
+        // This fails if a signal is ignored, as under nohup. That choice then stands.
+        let _ = ctrlc::try_set_handler(handler);
+        let outcome = write();
+        self.bar.finish_and_clear();
+        outcome
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.start.elapsed().as_secs_f64()
+    }
+
+    pub fn summarise(&self, path: &Path, summary: &Summary) {
+        if summary.zero_vectors > 0 {
+            self.warn(&format!(
+                "{} vectors are zero; under cosine they are at distance 1 from everything",
+                Count(summary.zero_vectors)
+            ));
+        }
+        let per_row = summary.clique_members as f64 / summary.rows.max(1) as f64;
+        let (rows, cliques, size) =
+            (Count(summary.rows), Count(summary.cliques), Size(summary.bytes));
+        self.say(&format!(
+            "wrote {}: {rows} rows, {cliques} cliques ({per_row:.1} a row), {size}, in {:.1} s",
+            path.display(),
+            self.seconds()
+        ));
+    }
+}

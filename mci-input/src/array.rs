@@ -1,0 +1,273 @@
+//! Binary matrices: NumPy's `.npy`, the `.fvecs` family and the `.fbin` family.
+
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+
+use mci_format::ElementType;
+use mci_format::internal::{Count, MAX_DIM};
+
+use crate::options::Format;
+use crate::source::Source;
+use crate::{Error, ReadOptions, Result, fail};
+
+/// The bytes read at a time.
+const CHUNK: usize = 1 << 20;
+
+/// A number's kind, as NumPy's letter, and its size in bytes.
+pub(crate) type Scalar = (u8, usize);
+
+pub(crate) struct Array {
+    pub source: Source,
+    pub rows: u64,
+    pub dim: usize,
+    pub scalar: Scalar,
+    layout: Layout,
+}
+
+#[derive(Default)]
+struct Layout {
+    start: u64,
+    big_endian: bool,
+    by_column: bool,
+    /// Whether each row starts with its length.
+    prefixed: bool,
+}
+
+/// The first bytes of a version 1 `.npy` file that holds a matrix.
+pub fn npy_header(dtype: &str, rows: usize, columns: usize) -> Vec<u8> {
+    let fields =
+        format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({rows}, {columns}), }}");
+    [b"\x93NUMPY\x01\x00\x76\x00", format!("{fields:117}\n").as_bytes()].concat()
+}
+
+/// The value after a key of the Python dictionary in a `.npy` header.
+fn npy_field<'a>(header: &'a str, key: &str) -> Option<&'a str> {
+    Some(header.split_once(key)?.1.split_once(':')?.1.trim_start())
+}
+
+fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)> {
+    let name = &source.name;
+    let damaged = || {
+        Error(format!(
+            "{name} has a damaged or cut-off .npy header; write it again with numpy.save"
+        ))
+    };
+    let (start, length) = match head.get(6..12).ok_or_else(damaged)? {
+        &[1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
+        &[2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d])),
+        _ => return Err(damaged()),
+    };
+    let header = String::from_utf8_lossy(head[start..].get(..length as usize).ok_or_else(damaged)?);
+    let shape =
+        npy_field(&header, "shape").and_then(|rest| rest.strip_prefix('(')?.split_once(')'));
+    let sizes =
+        shape.ok_or_else(damaged)?.0.split(',').map(|size| size.trim().trim_end_matches('L'));
+    let shape =
+        sizes.filter(|size| !size.is_empty()).map(|size| size.parse().ok()).collect::<Option<_>>();
+    let dtype = npy_field(&header, "descr").ok_or_else(damaged)?;
+    let dtype = dtype
+        .strip_prefix(['\'', '"'])
+        .and_then(|rest| rest.split(['\'', '"']).next())
+        .unwrap_or("records");
+    let code = dtype.trim_start_matches(['<', '>', '|', '=']);
+    let scalar = match (code.bytes().next(), code.get(1..).and_then(|size| size.parse().ok())) {
+        (Some(b'b'), Some(1)) => (b'u', 1),
+        (Some(kind @ (b'i' | b'u')), Some(size @ (1 | 2 | 4 | 8)))
+        | (Some(kind @ b'f'), Some(size @ (2 | 4 | 8 | 16))) => (kind, size),
+        _ => fail!(
+            "{name} holds '{dtype}', not real numbers; save it as numpy.stack(array).astype('float32')"
+        ),
+    };
+    let by_column = npy_field(&header, "fortran_order").ok_or_else(damaged)?.starts_with("True");
+    let layout = Layout {
+        start: start as u64 + u64::from(length),
+        big_endian: dtype.starts_with('>'),
+        by_column,
+        prefixed: false,
+    };
+    Ok((shape.ok_or_else(damaged)?, scalar, layout))
+}
+
+impl Array {
+    pub fn open(source: Source) -> Result<Self> {
+        let (name, bytes, mut head) = (&source.name, source.bytes()?, Vec::new());
+        source
+            .reopen()?
+            .take(CHUNK as u64)
+            .read_to_end(&mut head)
+            .map_err(|cause| source.failed(cause))?;
+        let word = |at: usize| match head.as_chunks().0.get(at) {
+            Some(&word) => Ok(u64::from(u32::from_le_bytes(word))),
+            None => Err(Error(format!("{name} is empty or cut short; copy it again"))),
+        };
+        let scalar = match source.format {
+            Format::Bvecs | Format::U8bin => (b'u', 1),
+            Format::I8bin => (b'i', 1),
+            Format::Ivecs | Format::Ibin => (b'i', 4),
+            _ => (b'f', 4),
+        };
+        let (shape, scalar, layout) = match source.format {
+            Format::Npy => parse_npy(&source, &head)?,
+            Format::Fvecs | Format::Bvecs | Format::Ivecs => {
+                let rows = bytes.div_ceil(4 + word(0)? * scalar.1 as u64);
+                (vec![rows, word(0)?], scalar, Layout { prefixed: true, ..Layout::default() })
+            }
+            _ => (vec![word(0)?, word(1)?], scalar, Layout { start: 8, ..Layout::default() }),
+        };
+        let (rows, dim) = match shape[..] {
+            [dim] => (1, dim),
+            [rows, dim] => (rows, dim),
+            _ => fail!(
+                "{name} holds a {}-D array of shape {shape:?}; reshape it to 2-D, with a row for each vector",
+                shape.len()
+            ),
+        };
+        if !(1..=MAX_DIM as u64).contains(&dim) {
+            fail!(
+                "{name} has rows of {} components; MCI takes 1 to {}, so check the file's format",
+                Count(dim),
+                Count(MAX_DIM)
+            );
+        }
+        let row_bytes = dim * scalar.1 as u64 + if layout.prefixed { 4 } else { 0 };
+        let expected = rows.saturating_mul(row_bytes).saturating_add(layout.start);
+        // A file of true neighbours may hold their distances after them.
+        if bytes != expected
+            && !(source.format == Format::Ibin && Some(bytes - 8) == (expected - 8).checked_mul(2))
+        {
+            let (problem, remedy) = if bytes < expected {
+                ("is cut short", "copy it again")
+            } else {
+                ("is too long", "check its format")
+            };
+            fail!(
+                "{name} {problem}: {} rows of {dim} need {} bytes and it has {}; {remedy}",
+                Count(rows),
+                Count(expected),
+                Count(bytes)
+            );
+        }
+        Ok(Self { source, rows, dim: dim as usize, scalar, layout })
+    }
+
+    /// The type that stores these numbers as they are, if there is one.
+    pub fn element_type(&self) -> Option<ElementType> {
+        match self.scalar {
+            (b'f', 4) => Some(ElementType::F32),
+            (b'f', 2) => Some(ElementType::F16),
+            (b'u', 1) => Some(ElementType::U8),
+            (b'i', 1) => Some(ElementType::I8),
+            _ => None,
+        }
+    }
+
+    /// Calls `each` with a row number and whole rows from there on, little-endian.
+    pub fn read<E: From<Error>>(
+        &self,
+        mut each: impl FnMut(u64, &[u8]) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let (Layout { start, big_endian, by_column, prefixed }, size) =
+            (&self.layout, self.scalar.1);
+        let (row_bytes, mut file) = (self.dim * size, self.source.reopen()?);
+        let mut read_at = |offset: u64, bytes: &mut [u8]| {
+            let read =
+                file.seek(SeekFrom::Start(start + offset)).and_then(|_| file.read_exact(bytes));
+            read.map_err(|cause| self.source.failed(cause))
+        };
+        let (most, mut rows, mut spare) =
+            (if *by_column { 4 * CHUNK } else { CHUNK } / row_bytes, Vec::new(), Vec::new());
+        for first in (0..self.rows).step_by(most) {
+            let count = (self.rows - first).min(most as u64) as usize;
+            rows.resize(count * row_bytes, 0);
+            if *by_column {
+                spare.resize(count * size, 0);
+                for column in 0..self.dim {
+                    read_at((column as u64 * self.rows + first) * size as u64, &mut spare)?;
+                    let slots = rows[column * size..].chunks_mut(row_bytes);
+                    slots
+                        .zip(spare.chunks(size))
+                        .for_each(|(slot, number)| slot[..size].copy_from_slice(number));
+                }
+            } else if *prefixed {
+                spare.resize(count * (4 + row_bytes), 0);
+                read_at(first * (4 + row_bytes as u64), &mut spare)?;
+                for ((row, stored), number) in
+                    rows.chunks_mut(row_bytes).zip(spare.chunks(4 + row_bytes)).zip(first..)
+                {
+                    if stored[..4] != (self.dim as u32).to_le_bytes() {
+                        fail!(
+                            "{}, row {}: its length is not {}, as the first row's is; check the file's format",
+                            self.source.name,
+                            Count(number),
+                            self.dim
+                        );
+                    }
+                    row.copy_from_slice(&stored[4..]);
+                }
+            } else {
+                read_at(first * row_bytes as u64, &mut rows)?;
+            }
+            if *big_endian {
+                rows.chunks_mut(size).for_each(<[u8]>::reverse);
+            }
+            each(first, &rows)?;
+        }
+        Ok(())
+    }
+
+    /// The value of one little-endian number.
+    pub fn number(&self, bytes: &[u8]) -> f64 {
+        let mut padded = [0; 16];
+        padded[..bytes.len()].copy_from_slice(bytes);
+        let (bits, unused) = (u128::from_le_bytes(padded), 128 - 8 * bytes.len());
+        match self.scalar {
+            (b'u', _) => bits as u64 as f64,
+            (b'i', _) => ((bits << unused) as i128 >> unused) as i64 as f64,
+            (_, 2) => half::f16::from_bits(bits as u16).into(),
+            (_, 4) => f32::from_bits(bits as u32).into(),
+            (_, 8) => f64::from_bits(bits as u64),
+            _ => long_double(bits),
+        }
+    }
+}
+
+/// NumPy's `longdouble` as x86 stores it. Its leading bit is explicit, which tells it from
+/// the quadruple type of other machines; that one comes out as NaN and is refused.
+fn long_double(bits: u128) -> f64 {
+    let (fraction, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
+    let sign = if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 };
+    let is_sound = (fraction >> 63 == 1) == (exponent != 0) && (exponent != 0 || fraction == 0);
+    if is_sound { sign * fraction as f64 * 2f64.powi(exponent - 16383 - 63) } else { f64::NAN }
+}
+
+/// Calls `each` with every row of a file of row numbers or ids. Returns how many there were.
+pub fn read_integer_rows<E: From<Error>>(
+    path: &Path,
+    options: &ReadOptions,
+    mut each: impl FnMut(&[i64]) -> std::result::Result<(), E>,
+) -> std::result::Result<u64, E> {
+    let source = Source::open(path, options)?;
+    let wrong = Error(format!(
+        "{} does not hold integers; give an integer .npy or an .ivecs file",
+        source.name
+    ));
+    if matches!(source.format, Format::Csv | Format::Json | Format::Parquet) {
+        return Err(wrong.into());
+    }
+    let (array, mut numbers) = (Array::open(source)?, Vec::new());
+    let number = |bytes: &[u8]| match bytes.first_chunk() {
+        Some(&bytes) => i64::from_le_bytes(bytes),
+        // The largest unsigned value is padding, as -1 is.
+        None if bytes == [0xff; 4] => -1,
+        None => array.number(bytes) as i64,
+    };
+    if array.scalar.0 == b'f' {
+        return Err(wrong.into());
+    }
+    array.read(|_, rows| {
+        numbers.clear();
+        numbers.extend(rows.chunks(array.scalar.1).map(number));
+        numbers.chunks(array.dim).try_for_each(&mut each)
+    })?;
+    Ok(array.rows)
+}

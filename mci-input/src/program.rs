@@ -1,0 +1,50 @@
+//! What both programs do alike: how they end, and which outputs they refuse.
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use mci_format::internal::Escaped;
+
+/// Any error that ends a program.
+pub type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// Writes a line to standard error. If that fails, there is nowhere left to say so.
+pub fn tell(line: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+pub fn tell_notes(notes: &[String]) {
+    notes.iter().for_each(|note| tell(format_args!("note: {}", Escaped(note))));
+}
+
+/// Prints the failure, if any. A reader that closes the pipe has simply seen enough.
+pub fn run_program(main: impl FnOnce() -> Result<(), Failure>) -> ExitCode {
+    let Err(failure) = main() else { return ExitCode::SUCCESS };
+    if failure
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    let lines: Vec<_> =
+        failure.to_string().split('\n').map(|line| Escaped(line).to_string()).collect();
+    tell(format_args!("error: {}", lines.join("\n")));
+    ExitCode::FAILURE
+}
+
+/// Fails if `output` is one of `inputs`, under any name.
+pub fn refuse_overwrite(
+    output: &Path,
+    inputs: impl IntoIterator<Item = impl AsRef<Path>>,
+) -> Result<(), crate::Error> {
+    let is_output = |input: &Path| {
+        input.is_file()
+            && output.is_file()
+            && same_file::is_same_file(input, output).unwrap_or(false)
+    };
+    if inputs.into_iter().any(|input| is_output(input.as_ref())) {
+        crate::fail!("{} is both an input and the output; choose another output", output.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,165 @@
+//! Splits delimited text into rows of cells.
+//!
+//! The `csv` crate does not say which cells were quoted, and takes an unclosed quote in silence.
+//! The first tells `"007"` from 7, and the second would lose rows.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+
+use mci_format::internal::Count;
+
+use super::cell::{Cell, Origin};
+use crate::source::{Source, not_utf8};
+use crate::{Result, fail};
+
+/// The longest row or JSON record, which bounds a reader's memory.
+pub(super) const MAX_ROW_BYTES: usize = 16 << 20;
+
+pub(super) struct Splitter<'a> {
+    pub source: &'a Source,
+    reader: BufReader<File>,
+    pub delimiter: u8,
+    /// The line on which the last row starts.
+    pub line: u64,
+    lines_read: u64,
+    text: String,
+    bytes: Vec<u8>,
+}
+
+impl<'a> Splitter<'a> {
+    pub fn new(source: &'a Source, delimiter: u8) -> Result<Self> {
+        Ok(Self {
+            source,
+            reader: source.reader()?,
+            delimiter,
+            line: 0,
+            lines_read: 0,
+            text: String::new(),
+            bytes: Vec::new(),
+        })
+    }
+
+    pub fn place(&self) -> String {
+        format!("{}, line {}", self.source.name, Count(self.line))
+    }
+
+    /// Appends a line with its end to `text`. False at the end of the file.
+    fn read_line(&mut self) -> Result<bool> {
+        self.bytes.clear();
+        loop {
+            let buffer = self.reader.fill_buf().map_err(|cause| self.source.failed(cause))?;
+            let taken = match (self.bytes.last(), buffer.first()) {
+                (Some(b'\r'), Some(b'\n')) => 1,
+                (Some(b'\r' | b'\n'), _) | (_, None) => break,
+                _ => buffer
+                    .iter()
+                    .position(|&byte| byte == b'\n' || byte == b'\r')
+                    .map_or(buffer.len(), |end| end + 1),
+            };
+            self.bytes.extend_from_slice(&buffer[..taken]);
+            self.reader.consume(taken);
+            if self.text.len() + self.bytes.len() > MAX_ROW_BYTES {
+                fail!(
+                    "{}: the row is longer than 16 MiB; look for a quote that is never closed",
+                    self.place()
+                );
+            }
+        }
+        self.lines_read += 1;
+        self.text.push_str(
+            str::from_utf8(&self.bytes)
+                .map_err(|_| not_utf8(&self.source.name, self.lines_read))?,
+        );
+        Ok(!self.bytes.is_empty())
+    }
+
+    /// Replaces `cells` with the next row's, all of them text. False at the end of the file.
+    pub fn next(&mut self, cells: &mut Vec<Cell>) -> Result<bool> {
+        self.text.clear();
+        self.line = self.lines_read + 1;
+        if !self.read_line()? {
+            return Ok(false);
+        }
+        let (delimiter, mut at, mut count) = (char::from(self.delimiter), 0, 0);
+        loop {
+            // Strings are reused from row to row.
+            let mut text = match cells.get_mut(count).map(std::mem::take) {
+                Some(Cell::Text(text, _)) => text,
+                _ => String::new(),
+            };
+            text.clear();
+            let is_padding = |c: char| c.is_whitespace() && (c != delimiter || delimiter == ' ');
+            at = self.text.len() - self.text[at..].trim_start_matches(is_padding).len();
+            let mut origin = Origin::Plain;
+            if let Some(end) = self.quoted(at, &mut text)? {
+                let needs_quotes = text.contains([delimiter, '"', '\n', '\r']);
+                (at, origin) =
+                    (end, if needs_quotes { Origin::Quoted } else { Origin::QuotedAsText });
+            }
+            let rest = &self.text[at..];
+            let from = if origin == Origin::Plain { list_length(rest) } else { 0 };
+            let ends =
+                |&byte: &u8| byte == self.delimiter || self.delimiter == b' ' && byte == b'\t';
+            let end = rest.as_bytes()[from..].iter().position(ends).map(|end| from + end);
+            text.push_str(rest[..end.unwrap_or(rest.len())].trim_end());
+            cells.resize_with(cells.len().max(count + 1), Cell::default);
+            cells[count] = Cell::Text(text, origin);
+            count += 1;
+            match end {
+                Some(end) if delimiter != ' ' || !rest[end..].trim().is_empty() => at += end + 1,
+                _ => break,
+            }
+        }
+        cells.truncate(count);
+        Ok(true)
+    }
+
+    /// Reads a cell in quotes at `at`, and returns where it ends. A quote that closes in the
+    /// middle of a cell was part of the text.
+    fn quoted(&mut self, start: usize, text: &mut String) -> Result<Option<usize>> {
+        if !self.text[start..].starts_with('"') {
+            return Ok(None);
+        }
+        let (mut at, first_line) = (start + 1, self.lines_read);
+        loop {
+            let Some(length) = self.text[at..].find('"') else {
+                text.push_str(&self.text[at..]);
+                at = self.text.len();
+                if !self.read_line()? {
+                    fail!(
+                        "{}: a quote is never closed; close it, and double any quote inside the cell",
+                        self.place()
+                    );
+                }
+                continue;
+            };
+            text.push_str(&self.text[at..at + length]);
+            at += length + 1;
+            let after = self.text[at..].trim_start_matches(|c| c == ' ' && self.delimiter != b' ');
+            match after.bytes().next() {
+                _ if self.text[at..].starts_with('"') => text.push('"'),
+                None | Some(b'\r' | b'\n') => return Ok(Some(at)),
+                Some(byte) if byte == self.delimiter => return Ok(Some(at)),
+                _ if self.lines_read == first_line
+                    && !text.contains(char::from(self.delimiter)) =>
+                {
+                    text.clear();
+                    return Ok(None);
+                }
+                _ => fail!(
+                    "{}: text follows a closing quote; double any quote inside a quoted cell",
+                    self.place()
+                ),
+            }
+            at += 1;
+        }
+    }
+}
+
+/// The length of a bracketed list of numbers at the start of `text`, whose commas split nothing.
+fn list_length(text: &str) -> usize {
+    let inside = |c: char| c.is_ascii_digit() || ".,+-eE ".contains(c);
+    let rest =
+        text.strip_prefix('[').and_then(|rest| rest.trim_start_matches(inside).strip_prefix(']'));
+    rest.map_or(0, |rest| text.len() - rest.len())
+}

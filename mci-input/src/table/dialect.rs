@@ -1,0 +1,238 @@
+//! Finds a text table's delimiter, title and header, and then yields its rows.
+
+use std::collections::HashSet;
+
+use super::cell::{Cell, Fill, Origin, Records};
+use super::csv::Splitter;
+use super::spelling;
+use crate::options::Decimal;
+use crate::source::Source;
+use crate::{ReadOptions, Result, fail};
+
+/// The rows that the layout is judged by.
+const SAMPLE_ROWS: usize = 40;
+/// Given to a column with no name, so that it can be dropped if it has no values either.
+pub(super) const UNNAMED: &str = "column";
+
+pub(super) struct TextRecords<'a> {
+    splitter: Splitter<'a>,
+    names: Vec<String>,
+    has_header: bool,
+    /// A header in quotes shows a writer whose quotes say nothing about types.
+    quotes_mean_text: bool,
+    /// The cells that a row must have. A header may end in empty ones that rows lack.
+    least: usize,
+    notes: Vec<String>,
+}
+
+type Row = Vec<String>;
+
+fn text(cell: &Cell) -> &str {
+    if let Cell::Text(text, _) = cell { text } else { "" }
+}
+
+fn is_blank(cells: &[Cell]) -> bool {
+    cells.iter().all(|cell| text(cell).is_empty())
+}
+
+fn is_numeric(text: &str) -> bool {
+    let is_number = |mark| spelling::number(text, mark).is_some();
+    is_number(Decimal::Point)
+        || is_number(Decimal::Comma)
+        || spelling::numbers(text, &mut Vec::new())
+}
+
+/// The first rows that are not blank, as far as they can be read with this delimiter.
+fn sample(source: &Source, delimiter: u8, skipped: usize) -> Result<Vec<Row>> {
+    let (mut splitter, mut cells, mut rows, mut bytes) =
+        (Splitter::new(source, delimiter)?, Vec::new(), Vec::new(), 0);
+    for _ in 0..skipped {
+        if !splitter.next(&mut cells).unwrap_or(false) {
+            break;
+        }
+    }
+    while rows.len() < SAMPLE_ROWS
+        && (bytes < 1 << 20 || rows.len() < 3)
+        && splitter.next(&mut cells).unwrap_or(false)
+    {
+        bytes += cells.iter().map(|cell| 24 + text(cell).len()).sum::<usize>();
+        rows.extend(
+            (!is_blank(&cells)).then(|| cells.iter().map(|cell| text(cell).to_owned()).collect()),
+        );
+    }
+    Ok(rows)
+}
+
+/// The commonest number of cells, and how many rows have it.
+fn usual_width(rows: &[Row]) -> (usize, usize) {
+    let widths = rows
+        .iter()
+        .map(|row| (rows.iter().filter(|other| other.len() == row.len()).count(), row.len()));
+    widths.max().map_or((0, 0), |(count, width)| (width, count))
+}
+
+/// How many leading rows are a title or comments. Never a row that could be data.
+fn title_rows(rows: &[Row], holds_vectors: bool) -> usize {
+    let width = usual_width(rows).0;
+    let is_title = |row: &&Row| {
+        let filled = row.iter().filter(|cell| !cell.is_empty()).count();
+        let counts_word_vectors =
+            holds_vectors && width > 3 && row.len() == 2 && row[1] == (width - 1).to_string();
+        let is_short = (filled == 1 && width > 1 || 2 * filled <= width && row.len() < width)
+            && !row[0].is_empty();
+        counts_word_vectors
+            || row[0].starts_with('#') && row.len() != width
+            || is_short && !row.iter().any(|cell| is_numeric(cell))
+    };
+    let count = rows.iter().take_while(is_title).count();
+    let header_follows = rows
+        .get(count)
+        .is_some_and(|next| holds_vectors || !next.iter().any(|cell| is_numeric(cell)));
+    if header_follows { count } else { 0 }
+}
+
+fn find_delimiter(source: &Source, skipped: usize, holds_vectors: bool) -> Result<u8> {
+    let mut best = (0, if source.extension == "tsv" { b'\t' } else { b',' });
+    // On a tie the earlier wins: commas are often part of a cell, and tabs hardly ever.
+    for delimiter in *b"\t;,| " {
+        let rows = sample(source, delimiter, skipped)?;
+        let (width, count) = usual_width(&rows);
+        let header = rows.get(title_rows(&rows, holds_vectors)).map_or(0, Vec::len);
+        let numbers =
+            rows.last().map_or(0, |row| row.iter().filter(|cell| is_numeric(cell)).count());
+        let is_likely = header > 1 && (delimiter != b' ' || holds_vectors && 2 * numbers > width);
+        if width > 1 && is_likely && count > best.0 {
+            best = (count, delimiter);
+        }
+    }
+    Ok(best.1)
+}
+
+/// Whether the first row of a table of vectors names the columns.
+fn is_header(first: &Row, later: &[Row]) -> bool {
+    let numbered: Vec<&String> = first.iter().filter(|cell| is_numeric(cell)).collect();
+    let counts_up = numbered.iter().zip(0..).all(|(cell, number)| **cell == number.to_string());
+    // pandas names columns 0, 1, 2 and so on, which a short row of whole numbers may also be.
+    let has_fractions =
+        later.iter().flatten().any(|cell| is_numeric(cell) && cell.contains(['.', ',']));
+    let is_data = |cell: &String| spelling::is_missing(cell) && !cell.is_empty();
+    match numbered.len() {
+        0 => !first.iter().all(is_data),
+        count => {
+            counts_up
+                && !later.is_empty()
+                && (first[0].is_empty() || count > 1 && has_fractions || count > 7)
+        }
+    }
+}
+
+pub(super) fn open<'a>(
+    source: &'a Source,
+    options: &ReadOptions,
+    holds_vectors: bool,
+) -> Result<TextRecords<'a>> {
+    let (skipped, name, mut notes) = (options.skip_rows.unwrap_or(0), &source.name, Vec::new());
+    let delimiter =
+        options.delimiter.map_or_else(|| find_delimiter(source, skipped, holds_vectors), Ok)?;
+    let rows = sample(source, delimiter, skipped)?;
+    let titles = if options.skip_rows.is_none() { title_rows(&rows, holds_vectors) } else { 0 };
+    if titles > 0 {
+        notes.push(format!(
+            "{name}: skipped '{}' above the table as a title; --skip-rows 0 keeps it",
+            rows[0][0]
+        ));
+    }
+    let has_header = options.header.unwrap_or(
+        !holds_vectors || rows.get(titles).is_some_and(|row| is_header(row, &rows[titles + 1..])),
+    );
+
+    let (mut splitter, mut cells) = (Splitter::new(source, delimiter)?, Vec::new());
+    let (mut to_skip, mut to_pass) = (skipped, titles + usize::from(has_header || rows.is_empty()));
+    while to_skip + to_pass > 0 {
+        if !splitter.next(&mut cells)? {
+            fail!("{name} is empty; write or copy it again");
+        }
+        if to_skip > 0 { to_skip -= 1 } else { to_pass -= usize::from(!is_blank(&cells)) }
+    }
+    let first = rows.get(titles).cloned().unwrap_or_default();
+    let least = first.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    let name_of = |(at, cell): (usize, &String)| match cell.trim() {
+        "" if has_header && at == 0 => "index".to_owned(),
+        given if has_header && !given.is_empty() => given.to_owned(),
+        _ => format!("{UNNAMED}{}", at + 1),
+    };
+    let (names, mut seen): (Vec<String>, _) =
+        (first.iter().enumerate().map(name_of).collect(), HashSet::new());
+    if let Some(twice) = names.iter().find(|&name| !seen.insert(name)) {
+        fail!(
+            "{}: two columns are named \"{twice}\"; rename one, or pass --header false if this row is data",
+            splitter.place()
+        );
+    }
+    if has_header
+        && holds_vectors
+        && options.header.is_none()
+        && first.iter().any(|cell| is_numeric(cell))
+    {
+        notes.push(format!("{name}: the first row counts up from 0, so it is taken as a header; --header false keeps it"));
+    }
+    let quotes_mean_text = has_header
+        && cells
+            .iter()
+            .any(|cell| matches!(cell, Cell::Text(text, Origin::Plain) if !text.is_empty()));
+    Ok(TextRecords { splitter, names, has_header, quotes_mean_text, least, notes })
+}
+
+impl Records for TextRecords<'_> {
+    fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    fn next(&mut self, cells: &mut Vec<Cell>) -> Result<Option<Fill>> {
+        while self.splitter.next(cells)? {
+            let is_plain = |cell: &Cell| matches!(cell, Cell::Text(_, Origin::Plain));
+            match (is_blank(cells), &cells[..]) {
+                (true, [only]) if is_plain(only) && self.names.len() > 1 => continue,
+                (true, [only]) if is_plain(only) => return Ok(Some(Fill::Blank)),
+                (true, _) => return Ok(Some(Fill::Separators)),
+                _ => {}
+            }
+            if cells.len() < self.least
+                || !is_blank(cells.get(self.names.len()..).unwrap_or_default())
+            {
+                let (found, wanted) = (cells.len(), self.names.len());
+                let remedy =
+                    "quote any cell that holds the delimiter, or pass --delimiter or --skip-rows";
+                fail!(
+                    "{}: the row has {found} cells but the first has {wanted}; {remedy}",
+                    self.place()
+                );
+            }
+            if !self.quotes_mean_text {
+                for cell in cells.iter_mut() {
+                    if let Cell::Text(_, origin) = cell {
+                        *origin = Origin::Plain;
+                    }
+                }
+            }
+            return Ok(Some(Fill::Values));
+        }
+        Ok(None)
+    }
+
+    fn place(&self) -> String {
+        self.splitter.place()
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.notes.clone()
+    }
+
+    fn has_header(&self) -> bool {
+        self.has_header
+    }
+
+    fn uses_semicolons(&self) -> bool {
+        self.splitter.delimiter == b';'
+    }
+}

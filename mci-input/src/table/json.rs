@@ -1,0 +1,216 @@
+//! JSON Lines and JSON arrays, one record at a time.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{BufReader, Bytes, Read};
+use std::iter::Peekable;
+
+use mci_format::Value;
+use mci_format::internal::Count;
+use serde_json::Value as Json;
+
+use super::cell::{Cell, Fill, Origin, Records};
+use super::csv::MAX_ROW_BYTES;
+use crate::source::{Source, not_utf8};
+use crate::{Error, Result, fail};
+
+/// Starts a string that stands for a number which `serde_json` would refuse or round.
+const NUMBER_MARK: &str = "\u{fdd0}";
+
+pub(super) struct JsonRecords<'a> {
+    source: &'a Source,
+    bytes: Peekable<Bytes<BufReader<File>>>,
+    /// Whether the records are the items of one array that is still open.
+    in_array: bool,
+    lines_read: u64,
+    line: u64,
+    record: Vec<u8>,
+    names: Vec<String>,
+    positions: HashMap<String, usize>,
+}
+
+impl<'a> JsonRecords<'a> {
+    pub fn new(source: &'a Source) -> Result<Self> {
+        let mut visible = source
+            .reader()?
+            .bytes()
+            .map_while(std::io::Result::ok)
+            .filter(|byte| !byte.is_ascii_whitespace());
+        let (first, second) = (visible.next(), visible.next());
+        if first.is_none() {
+            fail!("{} is empty; write or copy it again", source.name);
+        }
+        let (bytes, (record, names, positions)) =
+            (source.reader()?.bytes().peekable(), Default::default());
+        let mut records = Self {
+            source,
+            bytes,
+            in_array: false,
+            lines_read: 1,
+            line: 1,
+            record,
+            names,
+            positions,
+        };
+        records.in_array = first == Some(b'[') && matches!(second, Some(b'{' | b'[' | b']'));
+        while records.in_array && records.byte()? != Some(b'[') {}
+        Ok(records)
+    }
+
+    #[inline]
+    fn byte(&mut self) -> Result<Option<u8>> {
+        let byte = self.bytes.next().transpose().map_err(|cause| self.source.failed(cause))?;
+        let is_lone_return = byte == Some(b'\r') && !matches!(self.bytes.peek(), Some(Ok(b'\n')));
+        self.lines_read += u64::from(byte == Some(b'\n') || is_lone_return);
+        Ok(byte)
+    }
+
+    /// Copies the next object or array into `record`. False at the end of the file.
+    fn split(&mut self) -> Result<bool> {
+        self.record.clear();
+        while self.record.is_empty() {
+            let byte = self.byte()?;
+            self.line = self.lines_read;
+            match byte {
+                None if self.in_array => {
+                    fail!("{}: the array is never closed; copy the file again", self.place())
+                }
+                None => return Ok(false),
+                Some(b']') if self.in_array => self.in_array = false,
+                Some(byte @ (b'{' | b'[')) => self.record.push(byte),
+                Some(byte) if byte == b',' || byte.is_ascii_whitespace() => {}
+                Some(_) => fail!(
+                    "{}: expected a JSON object; put one on each line, or all in one array",
+                    self.place()
+                ),
+            }
+        }
+        let (mut depth, mut in_string, mut is_escaped, mut word_start) = (1usize, false, false, 1);
+        while depth > 0 {
+            let Some(byte) = self.byte()?.filter(|_| self.record.len() < MAX_ROW_BYTES) else {
+                fail!(
+                    "{}: the record is cut off or longer than 16 MiB; close its brackets and quotes",
+                    self.place()
+                );
+            };
+            let in_word = !in_string && (byte.is_ascii_alphanumeric() || b"+-.".contains(&byte));
+            if !in_word && word_start < self.record.len() {
+                mark_odd_number(&mut self.record, word_start);
+            }
+            self.record.push(byte);
+            word_start = if in_word { word_start } else { self.record.len() };
+            match byte {
+                _ if std::mem::take(&mut is_escaped) => {}
+                b'\\' => is_escaped = in_string,
+                b'"' => in_string = !in_string,
+                b'{' | b'[' if !in_string => depth += 1,
+                b'}' | b']' if !in_string => depth -= 1,
+                _ => {}
+            }
+        }
+        Ok(true)
+    }
+
+    fn flatten(&mut self, name: String, json: Json, cells: &mut Vec<Cell>) -> Result<()> {
+        if let Json::Object(fields) = json {
+            return fields.into_iter().try_for_each(|(key, json)| {
+                self.flatten(format!("{name}.{}", key.trim()), json, cells)
+            });
+        }
+        let position = self.positions.get(&name).copied().unwrap_or_else(|| {
+            self.positions.insert(name.clone(), self.names.len());
+            self.names.push(name);
+            self.names.len() - 1
+        });
+        cells.resize_with(self.names.len(), Cell::default);
+        if std::mem::replace(&mut cells[position], cell(json)) != Cell::Null {
+            fail!(
+                "{}: two fields are both named \"{}\"; rename one",
+                self.place(),
+                self.names[position]
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Quotes the word at the end of `record` if it is NaN, infinite, or an integer beyond 64 bits.
+fn mark_odd_number(record: &mut Vec<u8>, start: usize) {
+    let word = &record[start..];
+    let digits = word.strip_prefix(b"-").unwrap_or(word);
+    let parsed = || str::from_utf8(word).unwrap_or_default();
+    let is_odd = matches!(digits, b"NaN" | b"Infinity")
+        || digits.len() >= 19
+            && digits.iter().all(u8::is_ascii_digit)
+            && parsed().parse::<i64>().is_err()
+        || matches!(word, [.., b'e' | b'E' | b'+', _, _, _])
+            && parsed().parse().is_ok_and(f64::is_infinite);
+    if is_odd {
+        record.splice(start..start, format!("\"{NUMBER_MARK}").into_bytes());
+        record.push(b'"');
+    }
+}
+
+fn cell(json: Json) -> Cell {
+    match json {
+        Json::Null => Cell::Null,
+        Json::Bool(value) => Cell::Value(value.into()),
+        Json::Number(number) => {
+            Cell::Value(number.as_i64().map_or_else(|| number.as_f64().into(), Value::Int))
+        }
+        Json::String(text) => {
+            match text.strip_prefix(NUMBER_MARK).map(|word| (word, word.parse::<f64>())) {
+                Some((_, Ok(number))) if number.is_nan() => Cell::Null,
+                Some((_, Ok(number))) if number.is_infinite() => Cell::Value(number.into()),
+                Some((digits, Ok(_))) => Cell::Text(digits.into(), Origin::Plain),
+                _ => Cell::Text(text, Origin::Json),
+            }
+        }
+        Json::Array(items) => {
+            let nested = |item: Json| Cell::Text(item.to_string(), Origin::Typed);
+            Cell::list(
+                items
+                    .into_iter()
+                    .map(|item| if item.is_array() { nested(item) } else { cell(item) })
+                    .collect(),
+            )
+        }
+        object => Cell::Text(object.to_string(), Origin::Typed),
+    }
+}
+
+impl Records for JsonRecords<'_> {
+    fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    fn next(&mut self, cells: &mut Vec<Cell>) -> Result<Option<Fill>> {
+        if !self.split()? {
+            return Ok(None);
+        }
+        let text =
+            str::from_utf8(&self.record).map_err(|_| not_utf8(&self.source.name, self.line))?;
+        let json = serde_json::from_str(text).map_err(|cause| {
+            let (line, cause) =
+                (self.line + cause.line().saturating_sub(1) as u64, cause.to_string());
+            let cause = cause.split(" at line ").next().unwrap_or_default();
+            Error(format!(
+                "{}, line {}: this is not JSON ({cause}); repair the record",
+                self.source.name,
+                Count(line)
+            ))
+        })?;
+        cells.clear();
+        match json {
+            Json::Object(fields) => fields
+                .into_iter()
+                .try_for_each(|(key, json)| self.flatten(key.trim().into(), json, cells))?,
+            list => self.flatten("vector".into(), list, cells)?,
+        }
+        Ok(Some(Fill::Values))
+    }
+
+    fn place(&self) -> String {
+        format!("{}, line {}", self.source.name, Count(self.line))
+    }
+}

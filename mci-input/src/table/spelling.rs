@@ -1,0 +1,165 @@
+//! The usual spellings of numbers, booleans, lists and missing values.
+
+use crate::options::Decimal;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Number {
+    Int(i64),
+    Float(f64),
+    /// Digits that are a name or too many to hold: `00123`, a telephone number, a 30-digit key.
+    Code(f64),
+}
+
+impl Number {
+    pub fn as_f64(self) -> f64 {
+        match self {
+            Self::Int(number) => number as f64,
+            Self::Float(number) | Self::Code(number) => number,
+        }
+    }
+}
+
+/// Marks that mean "missing" in any column.
+pub(super) fn is_missing_mark(text: &str) -> bool {
+    matches!(text, "" | "NULL" | "\\N" | "N/A" | "n/a" | "#N/A" | "<NA>" | "NaN" | "NaT")
+}
+
+/// Also words that mean it only among numbers, booleans and times: NA is Namibia too.
+pub(super) fn is_missing(text: &str) -> bool {
+    is_missing_mark(text)
+        || ["na", "nan", "-nan", "null", "none", "nil", "n/a", "-"]
+            .iter()
+            .any(|word| text.eq_ignore_ascii_case(word))
+}
+
+/// The value, and whether it was spelled out as true or false.
+pub(super) fn boolean(text: &str) -> Option<(bool, bool)> {
+    let words = ["false", "true", "no", "yes", "f", "t", "n", "y"];
+    words.iter().position(|word| text.eq_ignore_ascii_case(word)).map(|at| (at % 2 == 1, at < 2))
+}
+
+pub(super) fn number(text: &str, mark: Decimal) -> Option<Number> {
+    let (point, group) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
+    let is_group = |c: char| c == group || matches!(c, '\u{a0}' | '\u{202f}');
+    let text = text.trim();
+    if !text.bytes().any(|byte| byte == b',' || byte == group as u8 || !byte.is_ascii()) {
+        return plain_number(text);
+    }
+    let text = text.replace('\u{2212}', "-");
+    let (whole, fraction) = text.split_at(text.find(point).unwrap_or(text.len()));
+    let mut groups = whole.trim_start_matches(['-', '+']).split(is_group);
+    let first = groups.next()?;
+    let grouped_right = (1..=3).contains(&first.len())
+        && !first.starts_with('0')
+        && groups.all(|digits| digits.len() == 3);
+    if whole.contains(is_group) && !grouped_right || fraction.contains(is_group) {
+        return None;
+    }
+    plain_number(&(whole.replace(is_group, "") + &fraction.replace(point, ".")))
+}
+
+fn plain_number(text: &str) -> Option<Number> {
+    let digits = text.strip_prefix(['-', '+']).unwrap_or(text).as_bytes();
+    let is_padded = matches!(digits, [b'0', b'0'..=b'9', ..]);
+    if digits.iter().all(u8::is_ascii_digit) {
+        let is_code = is_padded || text.starts_with('+') && digits.len() > 6;
+        return text
+            .parse()
+            .ok()
+            .filter(|_| !is_code)
+            .map(Number::Int)
+            .or_else(|| text.parse().ok().map(Number::Code));
+    }
+    let number = text.parse().ok().filter(|number: &f64| !number.is_nan())?;
+    let overflowed = number.is_infinite() && digits[0].is_ascii_digit();
+    Some(if is_padded || overflowed { Number::Code(number) } else { Number::Float(number) })
+}
+
+/// What is inside `[...]`, or inside PostgreSQL's `{...}`.
+fn inside(text: &str) -> Option<&str> {
+    let braced = || text.strip_prefix('{')?.strip_suffix('}').filter(|inner| !inner.contains(':'));
+    text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).or_else(braced)
+}
+
+/// Replaces `out` with a bracketed list of numbers, split by commas or, as NumPy does, spaces.
+pub(super) fn numbers(text: &str, out: &mut Vec<f64>) -> bool {
+    let Some(inner) = inside(text.trim()) else { return false };
+    out.clear();
+    let mut push = |item: &str| {
+        let item = item.trim();
+        // NumPy 2 prints a list's items as np.float32(0.1).
+        let item = item
+            .strip_suffix(')')
+            .and_then(|call| call.strip_prefix("np.")?.split_once('('))
+            .map_or(item, |call| call.1);
+        item.parse()
+            .ok()
+            .or(is_missing(item).then_some(f64::NAN))
+            .map(|number| out.push(number))
+            .is_some()
+    };
+    if inner.contains(',') {
+        inner.split(',').all(push)
+    } else {
+        inner.split_whitespace().all(&mut push)
+    }
+}
+
+/// The items of a bracketed list as JSON, Python or PostgreSQL write it. One that is missing is `None`.
+pub(super) fn list(text: &str) -> Option<Vec<Option<String>>> {
+    let (text, mut items) = (text.trim(), Vec::new());
+    let mut rest = inside(text)?.trim();
+    if let Ok(items) = serde_json::from_str(text) {
+        return Some(items);
+    }
+    let by_spaces = !rest.contains(',') && numbers(text, &mut Vec::new());
+    while let Some(first) = rest.chars().next() {
+        let end = if matches!(first, '\'' | '"') {
+            let (item, end) = unquote(rest, first)?;
+            items.push(Some(item));
+            end
+        } else {
+            let end = rest
+                .find(|c: char| c == ',' || by_spaces && c.is_whitespace())
+                .unwrap_or(rest.len());
+            let item = rest[..end].trim();
+            // Words in square brackets are more often a remark, such as [deleted], than a list.
+            if text.starts_with('[')
+                && !is_missing(item)
+                && item.parse::<f64>().is_err()
+                && !text.contains(',')
+                || item.contains(['[', ']', '{', '}'])
+            {
+                return None;
+            }
+            items.push((!matches!(item, "None" | "null" | "NULL")).then(|| item.to_owned()));
+            end
+        };
+        rest = rest[end..].trim_start();
+        rest = rest.strip_prefix(',').unwrap_or(rest).trim_start();
+    }
+    Some(items)
+}
+
+/// A string with backslash escapes at the start of `text`, and its length there.
+fn unquote(text: &str, quote: char) -> Option<(String, usize)> {
+    let (mut item, mut chars) = (String::new(), text[1..].chars());
+    loop {
+        let code = |chars: &mut std::str::Chars<'_>, digits| {
+            char::from_u32(u32::from_str_radix(&chars.take(digits).collect::<String>(), 16).ok()?)
+        };
+        item.push(match chars.next()? {
+            c if c == quote => return Some((item, text.len() - chars.as_str().len())),
+            '\\' => match chars.next()? {
+                'n' => '\n',
+                'r' => '\r',
+                't' => '\t',
+                'x' => code(&mut chars, 2)?,
+                'u' => code(&mut chars, 4)?,
+                'U' => code(&mut chars, 8)?,
+                other => other,
+            },
+            other => other,
+        });
+    }
+}

@@ -1,0 +1,155 @@
+//! Vectors from one or more files of any format, as one stream.
+
+use std::path::PathBuf;
+
+use mci_format::internal::Count;
+use mci_format::{ColumnType, ElementType, Value};
+
+use crate::array::Array;
+use crate::options::Format;
+use crate::source::Source;
+use crate::{Error, ReadOptions, Result, Table, fail};
+
+pub struct Vectors {
+    pub name: String,
+    pub dim: usize,
+    pub element: ElementType,
+    pub rows: u64,
+    /// What a user should know about how the files were read.
+    pub notes: Vec<String>,
+    arrays: Vec<Array>,
+    table: Option<Table>,
+}
+
+/// Finite vectors. From a table it is one, with the row's other values.
+pub struct Batch<'a> {
+    /// Little-endian components of the stream's element type.
+    pub bytes: &'a [u8],
+    pub values: &'a mut Vec<Value>,
+}
+
+/// Appends a vector as `element`, or says what is wrong with it.
+fn encode(
+    numbers: &[f64],
+    element: ElementType,
+    out: &mut Vec<u8>,
+) -> std::result::Result<(), String> {
+    let floats: Vec<f32> = numbers.iter().map(|&number| number as f32).collect();
+    element.encode(&floats, out).map_err(|at| match numbers[at] {
+        number if number.is_nan() => format!("component {at} is NaN or missing; remove or repair the row"),
+        number if number.is_infinite() => format!("component {at} is infinite; remove or repair the row"),
+        number => format!("component {at} is {number:?}, which {element} cannot hold; scale it, or build the index from f32 vectors"),
+    })
+}
+
+impl Vectors {
+    pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
+        let sources =
+            paths.iter().map(|path| Source::open(path, options)).collect::<Result<Vec<_>>>()?;
+        let name =
+            sources.iter().map(|source| source.name.as_str()).collect::<Vec<_>>().join(" + ");
+        let is_table =
+            |source: &Source| matches!(source.format, Format::Csv | Format::Json | Format::Parquet);
+        if sources.iter().all(is_table) {
+            let mut table = Table::profile(sources, options, true)?;
+            let (dim, rows, notes) = (table.dim(), table.rows(), std::mem::take(&mut table.notes));
+            return Ok(Self {
+                name,
+                dim,
+                element: ElementType::F32,
+                rows,
+                notes,
+                arrays: Vec::new(),
+                table: Some(table),
+            });
+        }
+        if sources.iter().any(is_table) {
+            fail!(
+                "{name} mixes tables and binary arrays; give files of one kind, and attributes with --attrs"
+            );
+        }
+        if options.vector_column.is_some() {
+            fail!("{name} is not a table, so it has no column to name; leave out --vector-column");
+        }
+        let arrays = sources.into_iter().map(Array::open).collect::<Result<Vec<_>>>()?;
+        let first = &arrays[0];
+        if let Some(other) = arrays.iter().find(|other| other.dim != first.dim) {
+            let [a, b] =
+                [first, other].map(|array| format!("{} has {}", array.source.name, array.dim));
+            fail!("{a} components a row but {b}; all vectors must be equally long");
+        }
+        let own = first
+            .element_type()
+            .filter(|_| arrays.iter().all(|other| other.scalar == first.scalar));
+        let widened = arrays.iter().find(|array| own.is_none() && array.scalar != (b'f', 4));
+        let note = |array: &Array| {
+            format!(
+                "{} holds {}{} values, which are taken as f32",
+                array.source.name,
+                char::from(array.scalar.0),
+                8 * array.scalar.1
+            )
+        };
+        let (notes, rows) =
+            (widened.map(note).into_iter().collect(), arrays.iter().map(|array| array.rows).sum());
+        Ok(Self {
+            name,
+            dim: first.dim,
+            element: own.unwrap_or(ElementType::F32),
+            rows,
+            notes,
+            arrays,
+            table: None,
+        })
+    }
+
+    /// The other columns of a table.
+    pub fn columns(&self) -> &[(String, ColumnType)] {
+        self.table.as_ref().map_or(&[], Table::columns)
+    }
+
+    /// The names of all the columns in the files, used or not.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.table.iter().flat_map(Table::names)
+    }
+
+    /// Streams the vectors as `self.element`, which the caller may change first.
+    pub fn read<E: From<Error>>(
+        &self,
+        mut each: impl FnMut(Batch<'_>) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let (mut bytes, mut floats) = (Vec::new(), Vec::new());
+        if let Some(table) = &self.table {
+            return table.read_with_vectors(|numbers, values, place| {
+                bytes.clear();
+                encode(numbers, self.element, &mut bytes)
+                    .map_err(|problem| Error(format!("{}: {problem}", place())))?;
+                each(Batch { bytes: &bytes, values })
+            });
+        }
+        for array in &self.arrays {
+            array.read(|first, rows| {
+                if array.element_type() == Some(self.element) {
+                    floats.clear();
+                    if self.element.size() > 1 {
+                        self.element.decode(rows, &mut floats);
+                    }
+                    if floats.iter().fold(true, |finite, value| finite & value.is_finite()) {
+                        return each(Batch { bytes: rows, values: &mut Vec::new() });
+                    }
+                }
+                bytes.clear();
+                for (row, number) in rows.chunks(self.dim * array.scalar.1).zip(first..) {
+                    let numbers: Vec<f64> =
+                        row.chunks(array.scalar.1).map(|bytes| array.number(bytes)).collect();
+                    let placed = |problem| {
+                        Error(format!("{}, row {}: {problem}", array.source.name, Count(number)))
+                    };
+                    encode(&numbers, self.element, &mut bytes).map_err(placed)?;
+                }
+                each(Batch { bytes: &bytes, values: &mut Vec::new() })
+            })?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,113 @@
+//! `mci-query export`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use mci_input::{npy_header, refuse_overwrite};
+use mci_query::{ElementType, Index, Value};
+
+use crate::Result;
+use crate::output::{Output, extension};
+use crate::text::{Csv, json, json_array, json_object};
+
+/// Write out the vectors, the attributes or the cliques, with rows in id order
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  mci-query export shop.mci --vectors vectors.npy --attrs attrs.csv"
+)]
+#[command(group = clap::ArgGroup::new("parts").required(true).multiple(true).args(["vectors", "attrs", "cliques"]))]
+pub struct Arguments {
+    #[arg(value_name = "FILE.mci")]
+    file: PathBuf,
+    /// The vectors, in their stored type
+    #[arg(long, value_name = "OUT.npy")]
+    vectors: Option<PathBuf>,
+    /// The ids and attributes, as .csv or .jsonl; - is CSV on standard output
+    #[arg(long, value_name = "OUT.csv")]
+    attrs: Option<PathBuf>,
+    /// Each clique as a JSON array of ids
+    #[arg(long, value_name = "OUT.jsonl")]
+    cliques: Option<PathBuf>,
+    #[command(flatten)]
+    csv: Csv,
+}
+
+pub fn run(Arguments { file, vectors, attrs, cliques, csv }: Arguments) -> Result {
+    let paths: Vec<&PathBuf> = [&vectors, &attrs, &cliques].into_iter().flatten().collect();
+    for (at, path) in paths.iter().enumerate() {
+        refuse_overwrite(path, [&file])?;
+        if paths[..at].contains(path) {
+            return Err(format!(
+                "{} is named for two outputs; give each its own file",
+                path.display()
+            )
+            .into());
+        }
+    }
+    let create = |path: &Path, endings: &[&str]| -> Result<Output> {
+        if path != Path::new("-") && !endings.contains(&extension(path).as_str()) {
+            return Err(format!(
+                "{} has the wrong ending for what it would hold; end it in .{}",
+                path.display(),
+                endings.join(" or .")
+            )
+            .into());
+        }
+        Ok(Output::create(path)?)
+    };
+    let index = Index::open(&file)?;
+    index.verify()?;
+    index.read_ahead();
+    let mut outputs = Vec::new();
+    if let Some(path) = vectors {
+        outputs.push(write_vectors(&index, create(&path, &["npy"])?)?);
+    }
+    if let Some(path) = attrs {
+        let csv = Some(csv).filter(|_| !extension(&path).contains("json"));
+        outputs.push(write_attributes(&index, csv, create(&path, &["csv", "jsonl", "json"])?)?);
+    }
+    if let Some(path) = cliques {
+        outputs.push(write_cliques(&index, create(&path, &["jsonl", "json"])?)?);
+    }
+    outputs.into_iter().try_for_each(Output::finish)
+}
+
+fn write_vectors(index: &Index, mut out: Output) -> Result<Output> {
+    let file = index.file();
+    let dtype = match file.element_type() {
+        ElementType::F16 => "<f2",
+        ElementType::U8 => "|u1",
+        ElementType::I8 => "|i1",
+        _ => "<f4",
+    };
+    out.write_all(&npy_header(dtype, file.rows(), file.dim()))?;
+    file.rows_by_id().try_for_each(|row| out.write_all(file.vector(row)))?;
+    Ok(out)
+}
+
+/// As JSON Lines, unless `csv` is given.
+fn write_attributes(index: &Index, csv: Option<Csv>, mut out: Output) -> Result<Output> {
+    let file = index.file();
+    let columns: Vec<_> =
+        (0..file.column_names().len()).map(|position| file.column(position)).collect();
+    csv.iter().try_for_each(|csv| writeln!(out, "{}", csv.header(file.column_names())))?;
+    for row in file.rows_by_id() {
+        let values: Vec<Value> = columns.iter().map(|column| column.value(row)).collect();
+        let line = csv.map_or_else(
+            || json_object(file.column_names().zip(values.iter().map(json))),
+            |csv| csv.row(&values),
+        );
+        writeln!(out, "{line}")?;
+    }
+    Ok(out)
+}
+
+fn write_cliques(index: &Index, mut out: Output) -> Result<Output> {
+    let (ids, cliques) = (index.file().column(0), index.file().views().cliques);
+    for clique in 0..cliques.lists() as u32 {
+        let mut members: Vec<_> = cliques.get(clique).iter().map(|row| ids.id(row.get())).collect();
+        members.sort();
+        writeln!(out, "{}", json_array(members.into_iter().map(|id| json(&id.into()))))?;
+    }
+    Ok(out)
+}

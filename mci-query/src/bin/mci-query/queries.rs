@@ -1,0 +1,134 @@
+//! What `search` and `eval` share: the files, the query vectors and the filters.
+
+use std::path::{Path, PathBuf};
+
+use mci_format::internal::Count;
+use mci_input::{ReadOptions, Vectors, read_lines, tell_notes};
+use mci_query::{Error, Filter, Hits, Index, Plan, Search};
+
+use crate::Result;
+
+/// From this many queries on, it pays to evaluate their filter once.
+const WORTH_PREPARING: u64 = 8;
+/// A query reads about this much. Once the queries add up to the file, it is loaded in bulk.
+const BYTES_PER_QUERY: u64 = 1 << 20;
+
+#[derive(clap::Args)]
+pub struct Settings {
+    /// Several files are searched as one
+    #[arg(required = true, value_name = "FILE.mci")]
+    pub files: Vec<PathBuf>,
+    /// A SQL WHERE expression that hits must pass
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    filter: Option<String>,
+    /// A file with one expression a line, one line for each query
+    #[arg(long, value_name = "FILE", conflicts_with = "filter")]
+    pub filters: Option<PathBuf>,
+    /// How many hits to return
+    #[arg(short, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=Search::MAX_K as i64))]
+    pub k: u32,
+    /// 1 and up; more is slower and more accurate [default: as measured when the file was built]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub effort: Option<u32>,
+    /// auto, exact, cells, cliques or paper
+    #[arg(long, default_value = "auto")]
+    pub plan: Plan,
+    /// The paper plan starts from E times the root of the row count seeds
+    #[arg(long, value_name = "E", default_value_t = 1.0)]
+    epsilon: f64,
+}
+
+/// An index, ready to answer a known number of queries.
+pub struct Searcher {
+    pub index: Index,
+    pub search: Search,
+    /// The name of the file of filters, and its lines.
+    filters: Option<(String, Vec<String>)>,
+}
+
+pub fn open_queries(path: &Path, index: &Index, options: &ReadOptions) -> Result<Vectors> {
+    let vectors = Vectors::open(&[path.into()], options)?;
+    tell_notes(&vectors.notes);
+    if vectors.dim != index.dim() {
+        let (queries, file) = (&vectors.name, index.name());
+        let sizes = format!(
+            "{queries} has vectors of {} components but {file} has {}",
+            vectors.dim,
+            index.dim()
+        );
+        return Err(format!("{sizes}; embed the queries with the same model").into());
+    }
+    Ok(vectors)
+}
+
+impl Searcher {
+    pub fn new(
+        index: Index,
+        settings: &Settings,
+        queries: u64,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let mut search =
+            Search::new(settings.k as usize).plan(settings.plan).epsilon(settings.epsilon);
+        search = settings.effort.into_iter().fold(search, Search::effort);
+        let bytes: u64 = index.files().map(|file| file.storage().as_ref().len() as u64).sum();
+        if queries >= WORTH_PREPARING && queries.saturating_mul(BYTES_PER_QUERY) >= bytes {
+            index.warm();
+        }
+        if let Some(text) = &settings.filter {
+            let filter = Filter::parse(text)?;
+            search = search.filter(if queries >= WORTH_PREPARING {
+                index.prepare(&filter)?
+            } else {
+                filter
+            });
+        }
+        let filters = settings
+            .filters
+            .as_ref()
+            .map(|path| read_filters(path, queries, options))
+            .transpose()?;
+        Ok(Self { index, search, filters })
+    }
+
+    /// Runs `ask` with the settings of query `number`.
+    pub fn answer(
+        &self,
+        number: usize,
+        ask: impl FnOnce(&Search) -> std::result::Result<Hits, Error>,
+    ) -> Result<Hits> {
+        let Some((name, lines)) =
+            self.filters.as_ref().filter(|(_, lines)| !lines[number].trim().is_empty())
+        else {
+            return Ok(ask(&self.search)?);
+        };
+        let hits = Filter::parse(&lines[number])
+            .map_err(Error::from)
+            .and_then(|filter| ask(&self.search.clone().filter(filter)));
+        hits.map_err(|error| match error {
+            Error::Filter(error) => format!("{name}, line {}: {error}", Count(number + 1)).into(),
+            other => other.into(),
+        })
+    }
+}
+
+/// A blank line stands for no filter.
+fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(String, Vec<String>)> {
+    let (name, mut lines) = (path.display().to_string(), Vec::new());
+    read_lines(path, options, |_, line| -> Result {
+        lines.push(line.to_owned());
+        Ok(())
+    })?;
+    while lines.len() as u64 > queries && lines.pop_if(|line| line.trim().is_empty()).is_some() {}
+    if lines.len() as u64 != queries {
+        let counts = format!(
+            "{name} has {} lines but there are {} queries",
+            Count(lines.len()),
+            Count(queries)
+        );
+        return Err(
+            format!("{counts}; give one filter for each, or one for all with --filter").into()
+        );
+    }
+    Ok((name, lines))
+}

@@ -1,0 +1,180 @@
+//! Writes hits in the chosen format.
+
+use std::io::Write;
+use std::path::Path;
+
+use mci_query::{ColumnType, Hit, Hits, Index, Record, Value};
+
+use crate::output::{Output, extension};
+use crate::text::{self, Csv, Format};
+use crate::{Result, table};
+
+#[derive(clap::Args)]
+pub struct Display {
+    /// The attributes to show [default: all]
+    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
+    select: Option<Vec<String>>,
+    /// [default: table]
+    #[arg(long)]
+    pub format: Option<Format>,
+    #[command(flatten)]
+    pub csv: Csv,
+}
+
+impl Display {
+    pub fn columns(&self, index: &Index) -> Result<Vec<String>> {
+        let Some(names) = &self.select else {
+            return Ok(index.columns().into_iter().map(|(name, _)| name.into()).collect());
+        };
+        let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
+        Ok(names
+            .map(|name| index.check_column(name).map(|()| name.to_owned()))
+            .collect::<std::result::Result<_, _>>()?)
+    }
+}
+
+pub fn values(record: &Record, columns: &[String]) -> Vec<Value> {
+    columns.iter().map(|name| record.get(name).unwrap_or_default()).collect()
+}
+
+pub fn json_attributes(record: &Record, columns: &[String]) -> String {
+    text::json_object(
+        columns.iter().map(String::as_str).zip(values(record, columns).iter().map(text::json)),
+    )
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Text(Format),
+    Npy,
+    Ivecs,
+}
+
+/// Turns the hits of a query into output. It is shared by all threads.
+pub struct Renderer {
+    kind: Kind,
+    csv: Csv,
+    k: usize,
+    queries: u64,
+    columns: Vec<String>,
+}
+
+/// The output of some queries.
+#[derive(Default)]
+pub struct Rendered {
+    bytes: Vec<u8>,
+    /// A table's rows wait until their widths are known.
+    rows: Vec<Vec<Value>>,
+}
+
+impl Renderer {
+    pub fn new(
+        index: &Index,
+        display: &Display,
+        path: Option<&Path>,
+        k: usize,
+        queries: u64,
+    ) -> Result<Self> {
+        let kind = match (path.filter(|&path| path != Path::new("-")).map(extension).as_deref(), display.format) {
+            (Some("npy"), _) => Kind::Npy,
+            (Some("ivecs"), _) => Kind::Ivecs,
+            (Some("csv"), None) => Kind::Text(Format::Csv),
+            (Some("jsonl" | "json" | "ndjson"), None) => Kind::Text(Format::Json),
+            (Some(_), None) => return Err("the output's name does not tell its format; end it in .npy, .ivecs, .csv or .jsonl".into()),
+            (_, format) => Kind::Text(format.unwrap_or_default()),
+        };
+        if !matches!(kind, Kind::Text(_)) && index.file().column(0).column_type != ColumnType::Int {
+            return Err(format!(
+                "{} has text ids, which .npy and .ivecs cannot hold; write .csv or .jsonl",
+                index.name()
+            )
+            .into());
+        }
+        Ok(Self { kind, csv: display.csv, k, queries, columns: display.columns(index)? })
+    }
+
+    /// A table of one query has no column for it.
+    fn first_field(&self) -> usize {
+        usize::from(self.kind == Kind::Text(Format::Table) && self.queries == 1)
+    }
+
+    fn names(&self) -> Vec<&str> {
+        ["query", "rank", "id", "distance"]
+            .into_iter()
+            .skip(self.first_field())
+            .chain(self.columns.iter().map(String::as_str))
+            .collect()
+    }
+
+    pub fn start(&self, out: &mut Output) -> Result {
+        match self.kind {
+            Kind::Npy => {
+                out.write_all(&mci_input::npy_header("<i8", self.queries as usize, self.k))?
+            }
+            Kind::Text(Format::Csv) => writeln!(out, "{}", self.csv.header(self.names()))?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn render(&self, query: usize, hits: &Hits, out: &mut Rendered) -> Result {
+        let ids = hits
+            .iter()
+            .map(|hit| hit.id().as_i64().unwrap_or(-1))
+            .chain(std::iter::repeat(-1))
+            .take(self.k);
+        let row = |(rank, hit): (i64, &Hit)| {
+            let first = [
+                Value::Int(query as i64),
+                Value::Int(rank),
+                hit.id().into(),
+                text::short(hit.distance()),
+            ];
+            first
+                .into_iter()
+                .skip(self.first_field())
+                .chain(values(hit, &self.columns))
+                .collect::<Vec<_>>()
+        };
+        match self.kind {
+            Kind::Npy => ids.for_each(|id| out.bytes.extend_from_slice(&id.to_le_bytes())),
+            Kind::Ivecs => {
+                for number in [self.k as i64].into_iter().chain(ids) {
+                    let number = i32::try_from(number)
+                        .map_err(|_| format!("id {number} is too large for .ivecs; write .npy"))?;
+                    out.bytes.extend_from_slice(&number.to_le_bytes());
+                }
+            }
+            Kind::Text(Format::Table) => out.rows.extend((1..).zip(hits).map(row)),
+            Kind::Text(Format::Csv) => (1..)
+                .zip(hits)
+                .try_for_each(|hit| writeln!(out.bytes, "{}", self.csv.row(&row(hit))))?,
+            Kind::Text(Format::Json) => {
+                let object = |hit: &Hit| {
+                    let [id, distance] = [hit.id().into(), text::short(hit.distance())]
+                        .map(|value| text::json(&value));
+                    text::json_object([
+                        ("id", id),
+                        ("distance", distance),
+                        ("attrs", json_attributes(hit, &self.columns)),
+                    ])
+                };
+                writeln!(
+                    out.bytes,
+                    "{{\"query\":{query},\"hits\":{}}}",
+                    text::json_array(hits.iter().map(object))
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn write(&self, parts: Vec<Rendered>, out: &mut Output) -> Result {
+        parts.iter().try_for_each(|part| out.write_all(&part.bytes))?;
+        if self.kind == Kind::Text(Format::Table) {
+            let rows: Vec<_> = parts.into_iter().flat_map(|part| part.rows).collect();
+            table::write(out, &self.names(), &rows)?;
+        }
+        Ok(())
+    }
+}

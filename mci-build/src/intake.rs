@@ -238,6 +238,23 @@ impl Intake {
         Err(Error::BadRow { row: self.vector_rows, problem })
     }
 
+    /// Whole vectors of any type and length, little-endian.
+    pub fn push_vectors_of(
+        &mut self,
+        element: ElementType,
+        dim: usize,
+        bytes: &[u8],
+    ) -> Result<()> {
+        if (element, dim) == (self.element, self.dim) {
+            return self.push_vectors(bytes);
+        }
+        let mut values = Vec::new();
+        bytes.chunks(dim.max(1) * element.size()).try_for_each(|vector| {
+            element.decode(vector, &mut values);
+            self.push_vectors(&self.encode(&values)?)
+        })
+    }
+
     /// Whole vectors in the stored type, little-endian.
     pub fn push_vectors(&mut self, bytes: &[u8]) -> Result<()> {
         self.monitor.check()?;

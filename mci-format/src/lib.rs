@@ -16,6 +16,7 @@ mod column;
 mod csr;
 mod element;
 mod error;
+mod facts;
 mod file;
 #[doc(hidden)]
 mod header;
@@ -50,7 +51,7 @@ pub mod internal {
     pub use crate::mapping::Advice;
     pub use crate::records::*;
     pub use crate::section::Kind;
-    pub use crate::text::{Count, Escaped, nearest_name, needs_formula_guard};
+    pub use crate::text::{Count, Counted, Escaped, nearest_name, needs_formula_guard};
     pub use crate::value::{decode_key, encode_keys};
     pub use crate::writer::Writer;
     pub use zerocopy::little_endian::{F32, F64, U16, U32, U64};

@@ -122,4 +122,6 @@ pub struct TuningRecord {
     pub cells_cost: F32,
     pub cliques_effort: F32,
     pub cliques_cost: F32,
+    /// The effort that `cells` needed when the matches lay together, far from most queries.
+    pub far_effort: F32,
 }

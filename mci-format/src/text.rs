@@ -19,6 +19,15 @@ impl<T: Display> Display for Count<T> {
     }
 }
 
+/// A count and its noun: "1 row", "2,000 rows".
+pub struct Counted(pub u64, pub &'static str);
+
+impl Display for Counted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}{}", Count(self.0), self.1, if self.0 == 1 { "" } else { "s" })
+    }
+}
+
 /// Text with the characters that steer a terminal written as escapes.
 pub struct Escaped<'a>(pub &'a str);
 

@@ -93,7 +93,7 @@ impl Table {
                 }
             }
             conventions.semicolons |= records.uses_semicolons();
-            conventions.has_header |= records.has_header();
+            conventions.has_header = conventions.has_header.max(records.has_header());
             notes.extend(records.notes());
         }
         conventions.learn(&profiles);

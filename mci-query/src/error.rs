@@ -61,3 +61,14 @@ pub enum Error {
     #[error("{0}")]
     Invalid(String),
 }
+
+impl Error {
+    /// Says which query of a batch the error is about.
+    #[doc(hidden)]
+    pub fn in_query(self, query: usize) -> Self {
+        match self {
+            Self::NotFinite { component, .. } => Self::NotFinite { query, component },
+            other => other,
+        }
+    }
+}

@@ -86,9 +86,7 @@ impl Index {
 
     /// Finds the rows nearest to the row `id`, leaving that row out.
     pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
-        let id = id.into();
-        let unknown = || Error::UnknownId { file: self.name(), id: id.clone() };
-        let record = self.get(id.clone()).ok_or_else(unknown)?;
+        let record = self.require(id.into())?;
         search::run(self, &record.vector(), search, Some(&record))
     }
 
@@ -99,11 +97,12 @@ impl Index {
             let found = queries.len();
             return Err(Error::WrongDimension { file: self.name(), expected: dim, found });
         }
-        search::check_finite(queries, dim)?;
         if queries.len() / dim >= QUERIES_WORTH_PREPARING {
             search.filter = search.filter.map(|filter| self.prepare(&filter)).transpose()?;
         }
-        queries.par_chunks(dim).map(|query| self.search(query, &search)).collect()
+        let answer =
+            |(number, query)| self.search(query, &search).map_err(|error| error.in_query(number));
+        queries.par_chunks(dim).enumerate().map(answer).collect()
     }
 
     /// The row with this id. Among several files, the last that has it.
@@ -165,6 +164,10 @@ impl Index {
 impl Index {
     pub fn named(storage: Storage, name: &str) -> Result<Self, Error> {
         Ok(Self { shards: [Shard::new(storage, name)?].into() })
+    }
+
+    pub fn require(&self, id: Id) -> Result<Record, Error> {
+        self.get(id.clone()).ok_or_else(|| Error::UnknownId { file: self.name(), id })
     }
 
     pub fn name(&self) -> String {

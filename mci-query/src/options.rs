@@ -68,7 +68,7 @@ pub struct Search {
     pub(crate) filter: Option<Filter>,
     pub(crate) plan: Plan,
     pub(crate) effort: Option<u32>,
-    pub(crate) epsilon: f64,
+    pub(crate) epsilon: Option<f64>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) work_limit: Option<u64>,
 }
@@ -80,7 +80,7 @@ impl Search {
     /// Asks for the `k` nearest rows, or all the matching rows if they are fewer.
     pub fn new(k: usize) -> Self {
         let (filter, effort, timeout, work_limit) = (None, None, None, None);
-        Self { k, filter, plan: Plan::Auto, effort, epsilon: 1.0, timeout, work_limit }
+        Self { k, filter, plan: Plan::Auto, effort, epsilon: None, timeout, work_limit }
     }
 
     /// Admits only the rows that pass `filter`.
@@ -99,9 +99,10 @@ impl Search {
         Self { effort: Some(effort), ..self }
     }
 
-    /// [`Plan::Paper`] starts from `epsilon` times the root of the row count seeds. Default: 1.
+    /// [`Plan::Paper`] starts from `epsilon` times the root of the row count seeds.
+    /// Default: 1, or more where that gives fewer than 512 seeds.
     pub fn epsilon(self, epsilon: f64) -> Self {
-        Self { epsilon, ..self }
+        Self { epsilon: Some(epsilon), ..self }
     }
 
     /// Ends each query after this long, with the best hits so far.
@@ -120,8 +121,8 @@ impl Search {
             format!("k is {}; ask for at most {}", Count(self.k), Count(Self::MAX_K))
         } else if self.effort == Some(0) {
             "effort is 0; use 1 or more".to_owned()
-        } else if !(self.epsilon > 0.0 && self.epsilon.is_finite()) {
-            format!("epsilon is {}; use a positive number", self.epsilon)
+        } else if let Some(epsilon) = self.epsilon.filter(|e| !(*e > 0.0 && e.is_finite())) {
+            format!("epsilon is {epsilon}; use a positive number")
         } else {
             return Ok(());
         };

@@ -65,12 +65,15 @@ impl Task<'_> {
     }
 }
 
-pub(crate) fn check_finite(queries: &[f32], dim: usize) -> Result<(), Error> {
-    if queries.iter().fold(true, |finite, value| finite & value.is_finite()) {
+fn check_finite(query: &[f32]) -> Result<(), Error> {
+    // No early exit, so that the loop is vectorised.
+    if query.iter().fold(true, |finite, value| finite & value.is_finite()) {
         return Ok(());
     }
-    let at = queries.iter().take_while(|value| value.is_finite()).count();
-    Err(Error::NotFinite { query: at / dim, component: at % dim })
+    Err(Error::NotFinite {
+        query: 0,
+        component: query.iter().take_while(|value| value.is_finite()).count(),
+    })
 }
 
 pub(crate) fn run(
@@ -88,7 +91,7 @@ pub(crate) fn run(
             found: query.len(),
         });
     }
-    check_finite(query, query.len())?;
+    check_finite(query)?;
     let (source, mut hits, mut report) = (Arc::new(index.clone()), Vec::new(), Report::default());
     let mut most_matching = 0;
     for (number, shard) in index.shards().iter().enumerate() {

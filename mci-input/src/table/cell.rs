@@ -75,8 +75,9 @@ pub(super) trait Records {
         Vec::new()
     }
 
-    fn has_header(&self) -> bool {
-        true
+    /// `None` unless the table is delimited text.
+    fn has_header(&self) -> Option<bool> {
+        None
     }
 
     fn uses_semicolons(&self) -> bool {

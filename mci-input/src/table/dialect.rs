@@ -228,8 +228,8 @@ impl Records for TextRecords<'_> {
         self.notes.clone()
     }
 
-    fn has_header(&self) -> bool {
-        self.has_header
+    fn has_header(&self) -> Option<bool> {
+        Some(self.has_header)
     }
 
     fn uses_semicolons(&self) -> bool {

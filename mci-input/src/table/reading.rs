@@ -14,7 +14,8 @@ use crate::{ReadOptions, Result, fail};
 #[derive(Default)]
 pub(super) struct Conventions {
     pub semicolons: bool,
-    pub has_header: bool,
+    /// `None` unless the table is delimited text.
+    pub has_header: Option<bool>,
     decimal: Option<Decimal>,
     date_order: Option<DateOrder>,
 }

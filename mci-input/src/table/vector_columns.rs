@@ -69,7 +69,7 @@ impl VectorColumns {
                 "{table} has no vector column: none holds lists of numbers; if each component has its own, pass --vector-column FIRST..LAST"
             );
         };
-        if conventions.has_header
+        if conventions.has_header != Some(false)
             || components.len() < profiles.iter().filter(|profile| profile.filled > 0).count()
         {
             let (count, first, last) =
@@ -187,8 +187,13 @@ fn find_list(table: &str, profiles: &[Profile], free: &[usize]) -> Result<Option
     }
 }
 
-/// The longest run of columns named like `d0`, `d1`; or else all the columns, if all are numbers.
-fn find_components(profiles: &[Profile], mut free: Vec<usize>, has_header: bool) -> Vec<usize> {
+/// The longest run of columns named like `d0`, `d1`; or else, in delimited text, all the
+/// columns if all are numbers.
+fn find_components(
+    profiles: &[Profile],
+    mut free: Vec<usize>,
+    has_header: Option<bool>,
+) -> Vec<usize> {
     while free
         .last()
         .is_some_and(|&at| profiles[at].filled == 0 && profiles[at].missing_mark.is_none())
@@ -208,8 +213,14 @@ fn find_components(profiles: &[Profile], mut free: Vec<usize>, has_header: bool)
     let run = free.chunk_by(follows).max_by_key(|run| run.len()).unwrap_or_default();
     let numbers = free.iter().filter(|&&at| is_number(at)).count();
     match run.len() {
-        length if length > 1 && (has_header || length == numbers) => run.to_vec(),
-        _ if numbers == free.len() && !free.iter().any(|&at| profiles[at].name == "id") => free,
+        length if length > 1 && (has_header != Some(false) || length == numbers) => run.to_vec(),
+        _ if has_header == Some(false) && numbers == free.len() => free,
+        _ if has_header.is_some()
+            && numbers == free.len().max(2)
+            && !free.iter().any(|&at| profiles[at].name == "id") =>
+        {
+            free
+        }
         _ => Vec::new(),
     }
 }

@@ -1,5 +1,7 @@
 //! Measures the effort that a file needs, with its own rows as queries.
 
+use std::ops::RangeInclusive;
+
 use fastrand::Rng;
 use mci_format::internal::TuningRecord;
 use rayon::prelude::*;
@@ -16,116 +18,120 @@ const QUERIES: usize = 250;
 const TARGET_RECALL: f64 = 0.992;
 /// Each line of the table has this many times fewer matches than the one before.
 const SHARE_STEP: f32 = 4.0;
-/// With fewer matches than this, a scan always wins.
-const FEWEST_MATCHES: f32 = 200.0;
-/// Efforts are tried in steps of the root of two, up to two to the power of half this.
-const TOP_STEP: u32 = 20;
+/// The table ends where a filter would leave fewer matches than this.
+const FEWEST_MATCHES: f32 = 40.0;
+/// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
+/// and leave no margin for unusual queries.
+const STEPS: RangeInclusive<u32> = 9..=20;
+/// The runs of rows that stand for a filter whose matches lie together.
+const FAR_RUNS: usize = 3;
 
+/// The queries under one filter.
 struct Trial<'a> {
     shard: &'a Shard,
     queries: &'a [(u32, Vec<f32>)],
-    matches: Node<'a>,
-    share: f32,
+    matches: RowSet,
+    /// The distance of each query's last true neighbour.
+    radii: Vec<f64>,
 }
 
 /// One tuning record for each of a falling series of filter sizes.
 pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
     let (shard, mut random) = (&index.shards()[0], Rng::with_seed(seed));
     let (file, rows) = (&shard.file, shard.file.rows());
-    let query = |stratum: usize| {
-        let (row, mut vector) = (
-            random.usize(stratum * rows / QUERIES..=(stratum + 1) * (rows - 1) / QUERIES) as u32,
-            Vec::new(),
-        );
-        file.element_type().decode(file.vector(row), &mut vector);
-        (row, vector)
-    };
     if rows < 4 * QUERIES {
         return Vec::new();
     }
-    let queries: Vec<_> = (0..QUERIES).map(query).collect();
-    let shares = std::iter::successors(Some(1.0), |share| Some(share / SHARE_STEP));
-    let shares: Vec<f32> =
-        shares.take_while(|share| share * rows as f32 >= FEWEST_MATCHES).collect();
-    let record = |&share: &f32| {
-        let (mut random, mut words) = (Rng::with_seed(seed), vec![0; rows.div_ceil(64)]);
-        (0..rows).for_each(|row| words[row / 64] |= u64::from(random.f32() < share) << (row % 64));
-        let set = RowSet::new(words, shard);
-        let run = |plan, effort| {
-            let trial = || Trial { shard, queries: &queries, matches: Node::Set(&set), share };
-            (0..QUERIES)
-                .into_par_iter()
-                .map_init(trial, |trial, at| trial.search(at, plan, effort))
-                .collect::<Vec<_>>()
-        };
-        // Each plan at high effort makes up for what the other misses.
-        let (wide, deep) = (run(Plan::Cells, 256), run(Plan::Cliques, 128));
-        let last = |found: &Found| found.distances.last().copied().unwrap_or(f64::INFINITY);
-        let radii: Vec<f64> = wide.iter().zip(&deep).map(|(a, b)| last(a).min(last(b))).collect();
-        let [(cells_effort, cells_cost), (cliques_effort, cliques_cost)] =
-            [Plan::Cells, Plan::Cliques]
-                .map(|plan| least_effort(&radii, |effort| run(plan, effort)));
-        let [share, cells_effort, cells_cost, cliques_effort, cliques_cost] =
-            [share, cells_effort, cells_cost, cliques_effort, cliques_cost].map(Into::into);
-        TuningRecord { share, cells_effort, cells_cost, cliques_effort, cliques_cost }
+    let query = |part: usize| {
+        let (row, mut vector) =
+            (random.usize(part * rows / QUERIES..(part + 1) * rows / QUERIES) as u32, Vec::new());
+        file.element_type().decode(file.vector(row), &mut vector);
+        (row, vector)
     };
-    shares.iter().map(record).collect()
-}
-
-struct Found {
-    distances: Vec<f64>,
-    cost: f32,
-}
-
-impl Trial<'_> {
-    fn search(&self, at: usize, plan: Plan, effort: u32) -> Found {
-        let (Self { shard, matches, share, .. }, (row, query)) = (self, &self.queries[at]);
-        let choice = Choice {
-            plan,
-            effort,
-            far_effort: 0.0,
-            epsilon: 1.0,
-            share: *share,
-            worth_projecting: true,
+    let queries: Vec<_> = (0..QUERIES).map(query).collect();
+    let record = |share: f32| {
+        let scattered = Trial::new(shard, &queries, |_| random.f32() < share);
+        let (cells_effort, cells_cost) = scattered.least_effort(Plan::Cells);
+        let (cliques_effort, cliques_cost) = scattered.least_effort(Plan::Cliques);
+        // Rows are in cell order, so a run of them is a region of space.
+        let (period, shift) = (rows / FAR_RUNS, random.usize(..rows));
+        let together = || {
+            Trial::new(shard, &queries, |row| {
+                (((row + shift) % period) as f32) < share * period as f32
+            })
         };
-        let task = Task {
-            shard,
-            query,
-            matches,
-            k: TUNED_K,
-            choice,
-            left_out: Some(*row),
-            limits: Limits::default(),
-        };
-        with_scratch(|scratch| {
-            let cost = Costs::of(&shard.file).of_work(&task.run(scratch));
-            Found { distances: scratch.found.iter().map(|found| found.distance).collect(), cost }
-        })
-    }
-}
-
-/// The least effort at which enough hits lie within their queries' `radii`, and its mean cost.
-fn least_effort(radii: &[f64], run: impl Fn(u32) -> Vec<Found>) -> (f32, f32) {
-    let effort = |step: u32| 2f32.powf(step as f32 / 2.0).round();
-    // Reported if no effort is enough, with a cost that no planner accepts.
-    let mut best = (effort(TOP_STEP), 1e30);
-    let (mut low, mut high) = (4, TOP_STEP + 1);
-    while low < high {
-        // Low efforts are cheaper to try, so the guess leans that way.
-        let step = low + (high - low) / 3;
-        let found = run(effort(step) as u32);
-        let right = |(found, radius): (&Found, &f64)| {
-            found.distances.iter().filter(|&d| d <= radius).count()
-        };
-        let recall =
-            found.iter().zip(radii).map(right).sum::<usize>() as f64 / (QUERIES * TUNED_K) as f64;
-        if recall >= TARGET_RECALL {
-            best =
-                (effort(step), found.iter().map(|found| found.cost).sum::<f32>() / QUERIES as f32);
-            high = step;
+        let far_effort = cells_effort.max(if share < 1.0 {
+            together().least_effort(Plan::Cells).0
         } else {
-            low = step + 1;
-        }
+            0.0
+        });
+        let [share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort] =
+            [share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort]
+                .map(Into::into);
+        TuningRecord { share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort }
+    };
+    let shares = std::iter::successors(Some(1.0), |share| Some(share / SHARE_STEP));
+    shares.take_while(|share| share * rows as f32 >= FEWEST_MATCHES).map(record).collect()
+}
+
+impl<'a> Trial<'a> {
+    fn new(
+        shard: &'a Shard,
+        queries: &'a [(u32, Vec<f32>)],
+        mut admits: impl FnMut(usize) -> bool,
+    ) -> Self {
+        let mut words = vec![0; shard.file.rows().div_ceil(64)];
+        (0..shard.file.rows())
+            .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
+        let trial = Self { shard, queries, matches: RowSet::new(words, shard), radii: Vec::new() };
+        // A scan of every match would take too long on a large file. This one misses next to nothing.
+        let radii = trial
+            .run(Plan::Cells, 4096)
+            .into_iter()
+            .map(|(found, _)| found.last().copied().unwrap_or(0.0));
+        Self { radii: radii.collect(), ..trial }
     }
-    best
+
+    /// Each query's distances, and its cost.
+    fn run(&self, plan: Plan, effort: u32) -> Vec<(Vec<f64>, f32)> {
+        let (shard, share) =
+            (self.shard, self.matches.count() as f32 / self.shard.file.rows() as f32);
+        let choice =
+            Choice { plan, effort, far_effort: 0.0, epsilon: None, share, worth_projecting: true };
+        let search = |(row, query): &(u32, Vec<f32>)| {
+            let (matches, limits) = (&Node::Set(&self.matches), Limits::default());
+            let task =
+                Task { shard, query, matches, k: TUNED_K, choice, left_out: Some(*row), limits };
+            with_scratch(|scratch| {
+                let cost = Costs::of(&shard.file).of_work(&task.run(scratch));
+                (scratch.found.iter().map(|found| found.distance).collect(), cost)
+            })
+        };
+        self.queries.par_iter().map(search).collect()
+    }
+
+    /// The least effort that reaches the target, and its mean cost.
+    fn least_effort(&self, plan: Plan) -> (f32, f32) {
+        let effort = |step: u32| 2f32.powf(step as f32 / 2.0).round();
+        // Reported if no effort is enough, with a cost that no planner accepts.
+        let mut best = (effort(*STEPS.end() + 4), 1e30);
+        let (mut low, mut high) = (*STEPS.start(), *STEPS.end() + 1);
+        while low < high {
+            // Low efforts are cheaper to try, so the guess leans that way.
+            let step = low + (high - low) / 3;
+            let runs = self.run(plan, effort(step) as u32);
+            let right = runs
+                .iter()
+                .zip(&self.radii)
+                .map(|((found, _), radius)| found.iter().filter(|&d| d <= radius).count());
+            if right.sum::<usize>() as f64 >= TARGET_RECALL * (QUERIES * TUNED_K) as f64 {
+                best =
+                    (effort(step), runs.iter().map(|(_, cost)| cost).sum::<f32>() / QUERIES as f32);
+                high = step;
+            } else {
+                low = step + 1;
+            }
+        }
+        best
+    }
 }

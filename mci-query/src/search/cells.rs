@@ -5,7 +5,7 @@ use std::ops::Range;
 use mci_distance::Rows;
 
 use super::Task;
-use super::scorer::Scorer;
+use super::scorer::{LEAST_WIDTH, Scorer};
 use crate::filter::Node;
 
 /// Matching rows gathered before they are scored. Fewer stop sooner; more hide memory's delay.
@@ -31,11 +31,13 @@ pub(super) struct Rings<'a> {
     task: &'a Task<'a>,
     buffers: &'a mut Buffers,
     /// The matching rows of the cells visited.
-    pub offered: usize,
+    offered: usize,
+    /// All the rows of those cells.
+    passed: usize,
     /// How much of the ring has been visited.
     visited: usize,
     ring_size: usize,
-    /// The squared distance of the nearest cell that holds a match.
+    /// The squared distance within which the cells hold enough matches for a result.
     nearest: f32,
 }
 
@@ -49,7 +51,22 @@ impl<'a> Rings<'a> {
         let ring_size = ((FIRST_RING * task.k.max(10) as f32 / per_cell) as usize)
             .min(buffers.waiting.len() / 8)
             .max(4);
-        Self { task, buffers, offered: 0, visited: 0, ring_size, nearest: f32::INFINITY }
+        Self { task, buffers, offered: 0, passed: 0, visited: 0, ring_size, nearest: 0.0 }
+    }
+
+    /// Offers the matches of the cells that are worth `effort`, and tells `visit` their rows.
+    pub fn scan(
+        &mut self,
+        scorer: &mut Scorer<'_>,
+        effort: f32,
+        mut visit: impl FnMut(Range<u32>),
+    ) {
+        self.widen(scorer, effort, &mut visit);
+        // Where matches are scarce around the query, they lie far off in several directions at
+        // much the same distance, and the nearest cell says less about the nearest rows.
+        if (self.offered as f32) < self.task.choice.share * self.passed as f32 / 2.0 {
+            self.widen(scorer, self.task.choice.far_effort, &mut visit);
+        }
     }
 
     /// Visits cells until the next lies too far beyond the nearest to be worth `effort`.
@@ -57,17 +74,13 @@ impl<'a> Rings<'a> {
     /// The gap allowed is a share of the squared distance of the worst hit so far, so an easy
     /// query stops early and a filter with far matches looks further. The share shrinks as rows
     /// are seen, which keeps the few hardest queries from taking most of the time.
-    pub fn scan(
-        &mut self,
-        scorer: &mut Scorer<'_>,
-        effort: f32,
-        mut visit: impl FnMut(Range<u32>),
-    ) {
+    fn widen(&mut self, scorer: &mut Scorer<'_>, effort: f32, mut visit: impl FnMut(Range<u32>)) {
         // The powers make a given effort reach about the same recall under any filter.
         let matches = self.task.choice.share * self.task.shard.file.rows() as f32;
-        let reach = 0.021 * effort.powf(0.6) * matches.max(1.0).powf(0.3);
+        let reach = 0.055 * effort.powf(0.6) * matches.max(1.0).powf(0.3);
         loop {
             let gap = reach * scorer.threshold() / (self.offered.max(1) as f32).powf(0.4);
+            let gap = if (self.offered as f32) < 4.0 * effort { f32::INFINITY } else { gap };
             if !self.advance(scorer, gap, &mut visit) {
                 return;
             }
@@ -125,10 +138,12 @@ impl<'a> Rings<'a> {
                     self.offered += count;
                 });
             }
+            self.passed += span.len();
             visit(span);
             scorer.work.cells += 1;
-            self.nearest =
-                self.nearest.min(if self.offered > before { distance } else { f32::INFINITY });
+            if before < self.task.k.max(LEAST_WIDTH) && self.offered > before {
+                self.nearest = self.nearest.max(distance);
+            }
         }
         scorer.offer(batch)
     }

@@ -1,5 +1,7 @@
 //! The `paper` plan: Algorithm 2 of the paper, from random seeds and on stored vectors only.
 
+use std::time::Instant;
+
 use fastrand::Rng;
 use mci_distance::Rows;
 
@@ -8,6 +10,9 @@ use super::walk::{self, Walk};
 use super::{Task, exact};
 use crate::filter::{Node, RowSet};
 
+/// By default. With fewer, a small file's separate clusters often get no seed.
+const FEWEST_SEEDS: f64 = 512.0;
+
 pub(super) fn search(
     task: &Task<'_>,
     scorer: &mut Scorer<'_>,
@@ -15,7 +20,9 @@ pub(super) fn search(
     buffers: &mut walk::Buffers,
 ) {
     let rows = task.shard.file.rows();
-    let wanted = ((task.choice.epsilon * (rows as f64).sqrt()).ceil() as usize).clamp(1, rows);
+    let root = (rows as f64).sqrt();
+    let wanted = task.choice.epsilon.map_or(root.max(FEWEST_SEEDS), |epsilon| epsilon * root);
+    let wanted = (wanted.ceil() as usize).clamp(1, rows);
     // The seeds depend on the query alone, so that an answer can be repeated.
     let mut random = Rng::with_seed(
         task.query
@@ -26,7 +33,16 @@ pub(super) fn search(
     match task.matches {
         Node::Set(set) => sample_set(set, rows, wanted, &mut random, seeds),
         lazy if lazy.has_test() || matches!(lazy, Node::Constant(_)) => {
-            sample_by_rejection(|row| lazy.admits(row), rows, wanted, &mut random, seeds);
+            // Past the deadline any row will do, since none is scored.
+            let is_late =
+                || task.limits.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+            sample_by_rejection(
+                |row| is_late() || lazy.admits(row),
+                rows,
+                wanted,
+                &mut random,
+                seeds,
+            );
         }
         other => sample_set(
             &RowSet::new(other.to_bits(rows), task.shard),

@@ -10,7 +10,7 @@ use crate::{Plan, Search};
 
 /// The effort on a file that is too small to have been tuned.
 const UNTUNED_EFFORT: f32 = 128.0;
-const PAPER_EFFORT: u32 = 200;
+const PAPER_EFFORT: f32 = 200.0;
 /// The number of hits that tuning is measured for.
 pub(super) const TUNED_K: usize = 10;
 
@@ -18,9 +18,9 @@ pub(super) const TUNED_K: usize = 10;
 pub(super) struct Choice {
     pub plan: Plan,
     pub effort: u32,
-    /// The effort of the scan for a walk's seeds when the matches lie far from the query.
+    /// The effort of the scan of cells when the matches lie far from the query.
     pub far_effort: f32,
-    pub epsilon: f64,
+    pub epsilon: Option<f64>,
     /// The expected share of rows that match.
     pub share: f32,
     /// Whether enough rows match for 8-bit codes to repay rotating the query.
@@ -101,34 +101,41 @@ pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choi
     }
     let more_hits = (search.k as f32 / TUNED_K as f32).max(1.0);
     let field = |field: fn(&TuningRecord) -> f32| tuned(records, share, field);
-    let option = |plan, effort: Option<f32>, cost: Option<f32>| {
-        let tuned_effort = effort.unwrap_or(UNTUNED_EFFORT);
-        let default =
-            if plan == Plan::Cliques { tuned_effort * more_hits.powf(0.8) } else { tuned_effort };
-        let effort = search.effort.unwrap_or((default.ceil() as u32).max(1));
-        let growth = (effort as f32 / default).sqrt() * more_hits.powf(0.6);
-        let cost = cost.map_or(f32::INFINITY, |cost| costs.start + (cost - costs.start) * growth);
-        let far_effort =
-            field(|r| r.cells_effort.get()).unwrap_or(UNTUNED_EFFORT) * effort as f32 / default;
-        (Choice { plan, effort, far_effort, ..exact }, cost)
+    let (cells_effort, cliques_effort) =
+        (field(|r| r.cells_effort.get()), field(|r| r.cliques_effort.get()));
+    let (cells_cost, cliques_cost) =
+        (field(|r| r.cells_cost.get()), field(|r| r.cliques_cost.get()));
+    // The tuned costs are at equal recall, which equal efforts are not.
+    let walks =
+        search.plan == Plan::Cliques || search.plan == Plan::Auto && cliques_cost < cells_cost;
+    let (plan, default, cost) = match walks {
+        true => (
+            Plan::Cliques,
+            cliques_effort.unwrap_or(UNTUNED_EFFORT) * more_hits.powf(0.8),
+            cliques_cost,
+        ),
+        false => {
+            (Plan::Cells, cells_effort.unwrap_or(UNTUNED_EFFORT) * more_hits.powf(0.3), cells_cost)
+        }
     };
-    let cells = option(Plan::Cells, field(|r| r.cells_effort.get()), field(|r| r.cells_cost.get()));
-    let cliques = || {
-        option(Plan::Cliques, field(|r| r.cliques_effort.get()), field(|r| r.cliques_cost.get()))
-    };
+    let effort = search.effort.unwrap_or((default.ceil() as u32).max(1));
+    let growth = effort as f32 / default;
+    let cost = cost.map_or(f32::INFINITY, |cost| {
+        costs.start + (cost - costs.start) * (growth * more_hits).powf(0.6)
+    });
     match search.plan {
         Plan::Paper => {
-            let effort =
-                search.effort.unwrap_or(PAPER_EFFORT.saturating_mul(more_hits.sqrt() as u32));
+            let effort = search.effort.unwrap_or((PAPER_EFFORT * more_hits.sqrt()) as u32);
             Choice { plan: Plan::Paper, effort, ..exact }
         }
-        Plan::Cells => cells.0,
-        Plan::Cliques => cliques().0,
-        _ => {
-            [cells, cliques()]
-                .into_iter()
-                .fold((exact, scan), |best, next| if next.1 < best.1 { next } else { best })
-                .0
-        }
+        Plan::Auto if scan <= cost => exact,
+        _ => Choice {
+            plan,
+            effort,
+            far_effort: field(|r| r.far_effort.get()).unwrap_or(UNTUNED_EFFORT)
+                * more_hits.powf(0.3)
+                * growth,
+            ..exact
+        },
     }
 }

@@ -18,7 +18,7 @@ use super::Task;
 use crate::Plan;
 
 /// The fewest rows whose distance sets the threshold. One row's would be too erratic.
-const LEAST_WIDTH: usize = 10;
+pub(super) const LEAST_WIDTH: usize = 10;
 /// Lists of undecided rows are worked off at this length, so that they stay small.
 const BACKLOG: usize = 4096;
 /// Scanned rows are refined this many at a time, so that their reads overlap.

@@ -157,16 +157,11 @@ pub(super) fn search(
     buffers: &mut Buffers,
 ) {
     let (mut walk, mut rings) = (Walk::new(task, scorer, buffers), Rings::new(task, scorer, cells));
-    let (seen, mut visited) = (&mut walk.buffers.rows, 0);
-    rings.scan(scorer, 1.0 + task.choice.effort as f32 / 4.0, |span| {
-        visited += span.len();
-        seen.insert_span(span);
+    // The sparser the filter, the fewer members of a clique match, and the more the seeds matter.
+    let seeding = (0.25 / task.choice.share.sqrt()).min(2.0);
+    rings.scan(scorer, 1.0 + seeding * task.choice.effort as f32, |span| {
+        walk.buffers.rows.insert_span(span)
     });
-    // Where matches are scarce around the query, they lie far off in several directions, and a
-    // walk from one side would miss the others.
-    if (rings.offered as f32) < task.choice.share * visited as f32 / 2.0 {
-        rings.scan(scorer, task.choice.far_effort, |span| seen.insert_span(span));
-    }
     scorer.settle();
     walk.run(scorer, STRIDE);
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use mci_build::internal::Intake;
 use mci_build::{ColumnType, Error, Id, Value};
-use mci_format::internal::{Count, nearest_name};
+use mci_format::internal::{Counted, nearest_name};
 use mci_input::{ReadOptions, Table, Vectors};
 
 use crate::Result;
@@ -95,13 +95,18 @@ impl Rows {
         if let Some(table) = &mut table {
             work.notes(&table.notes);
             if !table.fit_to(vectors.rows) {
-                let [rows, wanted] = [table.rows(), vectors.rows].map(Count);
+                let (rows, wanted) =
+                    (Counted(table.rows(), "row"), Counted(vectors.rows, "vector"));
                 let hint = if table.rows() + 1 == vectors.rows {
                     ", below a header (or pass --header false)"
                 } else {
                     ""
                 };
-                return Err(format!("{} has {rows} rows but {} has {wanted} vectors; each vector needs one row{hint}", table.name, vectors.name).into());
+                return Err(format!(
+                    "{} has {rows} but {} has {wanted}; each vector needs one row{hint}",
+                    table.name, vectors.name
+                )
+                .into());
             }
             let mut others = vectors.columns().iter();
             if let Some((name, _)) =

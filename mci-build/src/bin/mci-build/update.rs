@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use mci_build::internal::Intake;
 use mci_build::{ColumnType, Filter, Update};
-use mci_format::internal::{Count, Escaped};
+use mci_format::internal::{Count, Counted, Escaped};
 use mci_input::{ReadOptions, Table, read_lines};
 
 use crate::Result;
@@ -135,8 +135,8 @@ pub fn run(arguments: Arguments) -> Result {
     })?;
     if summary.unknown_ids > 0 {
         work.warn(&format!(
-            "{} unknown ids were not in {} and were ignored",
-            Count(summary.unknown_ids),
+            "ignored {}, which {} does not have",
+            Counted(summary.unknown_ids, "unknown id"),
             file.display()
         ));
     }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, parse_size};
 use mci_build::{Options, Summary};
-use mci_format::internal::{Count, Escaped};
+use mci_format::internal::{Counted, Escaped};
 use mci_input::{ReadOptions, refuse_overwrite, tell, tell_notes};
 
 use crate::Result;
@@ -132,16 +132,16 @@ impl Work {
 
     pub fn summarise(&self, path: &Path, summary: &Summary) {
         if summary.zero_vectors > 0 {
+            let zeros = Counted(summary.zero_vectors, "zero vector");
             self.warn(&format!(
-                "{} vectors are zero; under cosine they are at distance 1 from everything",
-                Count(summary.zero_vectors)
+                "found {zeros}; under cosine, one is at distance 1 from everything"
             ));
         }
         let per_row = summary.clique_members as f64 / summary.rows.max(1) as f64;
         let (rows, cliques, size) =
-            (Count(summary.rows), Count(summary.cliques), Size(summary.bytes));
+            (Counted(summary.rows, "row"), Counted(summary.cliques, "clique"), Size(summary.bytes));
         self.say(&format!(
-            "wrote {}: {rows} rows, {cliques} cliques ({per_row:.1} a row), {size}, in {:.1} s",
+            "wrote {}: {rows}, {cliques} ({per_row:.1} a row), {size}, in {:.1} s",
             path.display(),
             self.seconds()
         ));

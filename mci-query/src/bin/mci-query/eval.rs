@@ -17,7 +17,7 @@ use crate::{Result, table};
 
 const HIGHEST_EFFORT: u32 = 4096;
 /// Effort stops rising at this recall.
-const ENOUGH: f64 = 0.999;
+const ENOUGH: f64 = 0.998;
 
 /// Measure recall, speed and latency at rising effort, on one thread
 #[derive(clap::Args)]
@@ -131,9 +131,9 @@ pub fn run(arguments: Arguments) -> Result {
     let rises = settings.effort.is_none() && settings.plan != Plan::Exact;
     let rising = (0..=HIGHEST_EFFORT.ilog2()).filter(|_| rises).map(|power| Some(1 << power));
     let mut rows = Vec::new();
-    // An untimed pass first, so that no line pays for loading pages.
-    measure(&searcher, &queries, &truth)?;
-    for effort in [settings.effort].into_iter().chain(rising) {
+    // A short untimed pass first, so that the first line does not pay for starting up.
+    measure(&searcher, &queries[..queries.len().div_ceil(10)], &truth)?;
+    for effort in [settings.effort.and_then(|effort| effort.0)].into_iter().chain(rising) {
         searcher.search = effort.into_iter().fold(searcher.search, mci_query::Search::effort);
         let [recall, speed, median, slow] = measure(&searcher, &queries, &truth)?;
         let rounded = |number: f64, unit: f64| Value::Float((number * unit).round() / unit);

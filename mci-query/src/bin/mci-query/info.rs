@@ -7,7 +7,7 @@ use mci_format::internal::Count;
 use mci_query::{Index, Value};
 
 use crate::output::Output;
-use crate::text::{self, json, json_array, json_object};
+use crate::text::{json, json_array, json_object};
 use crate::{Result, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -24,34 +24,6 @@ pub struct Arguments {
     file: PathBuf,
     #[arg(long, default_value = "table")]
     format: Format,
-}
-
-fn facts(index: &Index) -> Vec<(&'static str, Value)> {
-    let (file, count) = (index.file(), |count: u64| Value::Int(count as i64));
-    let (build, cliques, ids) = (file.build(), file.views().cliques, file.column(0));
-    vec![
-        ("format_version", count(file.version().0.into())),
-        ("content_id", format!("{:016x}", file.content_id()).into()),
-        ("bytes", count(file.storage().as_ref().len() as u64)),
-        ("rows", count(index.rows())),
-        ("dim", count(file.dim() as u64)),
-        ("dtype", file.element_type().name().into()),
-        ("metric", file.metric().name().into()),
-        ("id_column", ids.name.into()),
-        ("id_type", ids.column_type.name().into()),
-        ("cells", count(file.views().cell_offsets.len() as u64 - 1)),
-        ("cliques", count(cliques.lists() as u64)),
-        ("clique_members", count(cliques.items.len() as u64)),
-        ("preset", if build.paper == 0 { "default" } else { "paper" }.into()),
-        ("neighbors", build.neighbors.get().into()),
-        ("min_clique", build.min_clique.get().into()),
-        ("alpha_max", text::short(build.alpha_max.get())),
-        ("rows_at_build", count(build.rows_at_build.get())),
-        ("updates", count(build.updates.get())),
-        ("rows_added", count(build.rows_added.get())),
-        ("rows_deleted", count(build.rows_deleted.get())),
-        ("rows_relabelled", count(build.rows_relabelled.get())),
-    ]
 }
 
 pub fn run(Arguments { file, format }: Arguments) -> Result {
@@ -78,7 +50,7 @@ pub fn run(Arguments { file, format }: Arguments) -> Result {
             out,
             "{}",
             json_object(
-                facts(&index).iter().map(|(name, value)| (*name, json(value))).chain(lists)
+                index.file().facts().iter().map(|(name, value)| (*name, json(value))).chain(lists)
             )
         )?;
         return out.finish();
@@ -86,7 +58,9 @@ pub fn run(Arguments { file, format }: Arguments) -> Result {
     let shown = |value: Value| {
         value.as_i64().map_or_else(|| value.to_string(), |count| Count(count as u64).to_string())
     };
-    let facts: Vec<_> = facts(&index)
+    let facts: Vec<_> = index
+        .file()
+        .facts()
         .into_iter()
         .map(|(name, value)| vec![name.replace('_', " ").into(), shown(value).into()])
         .collect();

@@ -27,15 +27,29 @@ pub struct Settings {
     /// How many hits to return
     #[arg(short, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=Search::MAX_K as i64))]
     pub k: u32,
-    /// 1 and up; more is slower and more accurate [default: as measured when the file was built]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
-    pub effort: Option<u32>,
+    /// 1 and up; more is slower and more accurate. `default` is as measured when the file was built
+    #[arg(long, value_name = "N", value_parser = parse_effort)]
+    pub effort: Option<Effort>,
     /// auto, exact, cells, cliques or paper
     #[arg(long, default_value = "auto")]
     pub plan: Plan,
-    /// The paper plan starts from E times the root of the row count seeds
-    #[arg(long, value_name = "E", default_value_t = 1.0)]
-    epsilon: f64,
+    /// The paper plan starts from E times the root of the row count seeds [default: 1, and at least 512 seeds]
+    #[arg(long, value_name = "E")]
+    epsilon: Option<f64>,
+}
+
+/// `None` is the default effort.
+#[derive(Clone, Copy)]
+pub struct Effort(pub Option<u32>);
+
+fn parse_effort(text: &str) -> std::result::Result<Effort, &'static str> {
+    let number = || {
+        text.parse()
+            .ok()
+            .filter(|&effort| effort > 0)
+            .ok_or("use a whole number from 1 up, or default")
+    };
+    Ok(Effort(if text == "default" { None } else { Some(number()?) }))
 }
 
 /// An index, ready to answer a known number of queries.
@@ -68,9 +82,10 @@ impl Searcher {
         queries: u64,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let mut search =
-            Search::new(settings.k as usize).plan(settings.plan).epsilon(settings.epsilon);
-        search = settings.effort.into_iter().fold(search, Search::effort);
+        let mut search = Search::new(settings.k as usize).plan(settings.plan);
+        search = settings.epsilon.into_iter().fold(search, Search::epsilon);
+        search =
+            settings.effort.and_then(|effort| effort.0).into_iter().fold(search, Search::effort);
         let bytes: u64 = index.files().map(|file| file.storage().as_ref().len() as u64).sum();
         if queries >= WORTH_PREPARING && queries.saturating_mul(BYTES_PER_QUERY) >= bytes {
             index.warm();

@@ -87,6 +87,7 @@ impl Csv {
             match value {
                 Value::Null => {}
                 Value::Text(text) => line += &self.quoted(text),
+                Value::Tags(tags) if tags.is_empty() => line += "[]",
                 Value::Tags(_) => line += &self.quoted(&json(value)),
                 other => drop(write!(line, "{other}")),
             }

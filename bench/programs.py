@@ -1,0 +1,90 @@
+"""Runs the MCI programs and measures them."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+BINARIES = Path(os.environ.get("MCI_BINARIES", "target/release"))
+MIB = 1 << 20
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_anonymous: int
+    bytes_read: int
+
+
+def kilobytes(path: Path, field: str) -> int:
+    """A field of a /proc file, in bytes; 0 once the process is gone."""
+    try:
+        lines = [line for line in path.read_text().splitlines() if line.startswith(field + ":")]
+    except OSError:
+        return 0
+    return int(lines[0].split()[1]) * 1024 if lines else 0
+
+
+def command(program: str, *args: object, cgroup: Path | None = None) -> list[str]:
+    join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', str(cgroup)]
+    return [*(join if cgroup else []), str(BINARIES / program), *map(str, args)]
+
+
+def run(program: str, *args: object, cgroup: Path | None = None, watch: bool = False) -> Run:
+    """Anonymous memory is sampled every 5 ms, and only if `watch` is set."""
+    start, peak = time.perf_counter(), 0
+    process = subprocess.Popen(command(program, *args, cgroup=cgroup), stdout=subprocess.DEVNULL)
+    while not (ended := os.wait4(process.pid, os.WNOHANG if watch else 0))[0]:
+        peak = max(peak, kilobytes(Path(f"/proc/{process.pid}/status"), "RssAnon"))
+        time.sleep(0.005)
+    process.returncode = os.waitstatus_to_exitcode(ended[1])
+    if process.returncode:
+        sys.exit(f"{program} {args} ended with status {process.returncode}")
+    return Run(time.perf_counter() - start, peak, ended[2].ru_inblock * 512)
+
+
+def build(*args: object, cgroup: Path | None = None) -> Run:
+    return run("mci-build", *args, "--quiet", cgroup=cgroup, watch=True)
+
+
+def query(*args: object, cgroup: Path | None = None, simd: str = "") -> list[dict[str, Any]]:
+    """The lines that a verb of mci-query prints as JSON."""
+    line = command("mci-query", *args, "--format", "json", cgroup=cgroup)
+    output = subprocess.check_output(line, env=os.environ | {"MCI_SIMD": simd})
+    return [json.loads(line) for line in output.splitlines()]
+
+
+def at_default(*args: object, simd: str = "") -> dict[str, Any]:
+    """The fastest of three evaluations at default effort."""
+    runs = (query("eval", *args, "--effort", "default", simd=simd)[0] for _ in range(3))
+    return max(runs, key=lambda line: line["qps"])
+
+
+def index_of(folder: Path, preset: str = "default") -> Path:
+    """The data set's index, built if it is missing or older than the builder."""
+    path = folder / f"{preset}.mci"
+    if not path.exists() or path.stat().st_mtime < (BINARIES / "mci-build").stat().st_mtime:
+        done = build("create", *inputs(folder), "--preset", preset, "-o", path)
+        info = query("info", path)[0]
+        members = info["clique_members"] / info["rows"]
+        print(f"{folder.name} {preset}: {done.seconds:.1f} s, {members:.1f} members a row")
+    return path
+
+
+def inputs(folder: Path) -> tuple[object, ...]:
+    metric = {"wordnet": "cosine", "dot": "dot"}.get(folder.name, "l2")
+    return folder / "base.npy", "--attrs", folder / "all_attrs.csv", "--metric", metric
+
+
+def main(parts: list[Callable[[Path], None]]) -> None:
+    """Runs the parts named after the data folder on the command line, or else all."""
+    named = {part.__name__: part for part in parts}
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(named):
+        sys.exit(f"usage: {sys.argv[0]} DATA_DIR [{'] ['.join(named)}]")
+    for name in sys.argv[2:] or named:
+        named[name](Path(sys.argv[1]))

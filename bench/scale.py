@@ -1,0 +1,137 @@
+#!/usr/bin/env python3
+"""Build time and memory, large files, and searches that must read from disk."""
+
+import os
+import statistics
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import faiss
+import numpy as np
+from numpy.lib.format import open_memmap
+
+from programs import MIB, Run, build, index_of, inputs, main, query, run
+from workloads import seconds
+
+
+@contextmanager
+def capped(limit: int) -> Iterator[Path]:
+    """A cgroup that caps memory, page cache included. It needs root."""
+    root = Path("/sys/fs/cgroup")
+    old_kind = (root / "memory").is_dir()
+    group = (root / "memory" if old_kind else root) / f"mci-bench-{os.getpid()}"
+    group.mkdir()
+    try:
+        (group / ("memory.limit_in_bytes" if old_kind else "memory.max")).write_text(str(limit))
+        yield group
+    finally:
+        group.rmdir()
+
+
+def evict(*paths: Path) -> None:
+    for path in paths:
+        with open(path, "rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def report(name: str, done: Run, index: Path) -> None:
+    info = query("info", index)[0]
+    cliques = sum(s["bytes"] for s in info["sections"] if "clique" in s["name"]) / info["rows"]
+    sizes = f"{done.peak_anonymous / MIB:.0f} MiB anonymous, file {info['bytes'] / MIB:.0f} MiB"
+    print(f"{name}: {done.seconds:.1f} s, {sizes}, cliques {cliques:.1f} B a row, {info['content_id']}")
+
+
+def memory(root: Path) -> None:
+    """Equal content ids mean equal bytes, and so equal recall."""
+    sift, out = root / "sift", root / "scale.mci"
+    source = ("create", sift / "base.npy", "--attrs", sift / "attrs.csv", "-o", out)
+    print(f"Faiss HNSW32: {(sift / 'hnsw.seconds').read_text().strip()} s")
+    report("sift", build(*source), out)
+    report("sift in 96 MiB", build(*source, "--memory", "96MiB"), out)
+    evict(sift / "base.npy", sift / "attrs.csv")
+    with capped(256 * MIB) as group:
+        report("sift in 96 MiB, capped", build(*source, "--memory", "96MiB", cgroup=group), out)
+
+
+def ten_million(root: Path) -> None:
+    """Ten copies of sift, each with its 16 spatial bins and 8 directions turned or mirrored.
+
+    A turned descriptor is that of the turned patch, so the copies are real and distinct.
+    """
+    sift, big, out = root / "sift", root / "big.npy", root / "scale.mci"
+    base = np.load(sift / "base.npy").reshape(-1, 4, 4, 8)
+    rows = open_memmap(big, "w+", np.uint8, (10 * len(base), 128))
+    for copy in range(10):
+        turned = np.roll(np.rot90(base, copy, (1, 2)), 2 * copy + copy // 8, 3)
+        turned = turned[:, ::-1, :, ::-1] if 4 <= copy < 8 else turned
+        rows[copy * len(base) : (copy + 1) * len(base)] = turned.reshape(-1, 128)
+    del rows
+    report("1M rows", build("create", sift / "base.npy", "--memory", "512MiB", "-o", out), out)
+    report("10M rows", build("create", big, "--memory", "512MiB", "-o", out), out)
+    np.save(big, np.load(sift / "queries.npy")[:200])
+    print("10M rows:", query("eval", out, "--queries", big, "--effort", "default")[0])
+    big.unlink()
+    out.unlink()
+
+
+def over_4_gib(root: Path) -> None:
+    """Fashion's rows as floats, each repeated 19 times in a row."""
+    big, out = root / "big.npy", root / "scale.mci"
+    base, queries = (np.load(root / "fashion" / name).astype(np.float32) for name in ("base.npy", "queries.npy"))
+    rows = open_memmap(big, "w+", np.float32, (len(base), 19 * 784))
+    for start in range(0, len(base), 1000):
+        rows[start : start + 1000] = np.tile(base[start : start + 1000], 19)
+    del rows
+    report("over 4 GiB", build("create", big, "--neighbors", 12, "--memory", "512MiB", "-o", out), out)
+    run("mci-query", "verify", out)
+    np.save(big, np.tile(queries[:50], 19))
+    truth = [np.argsort(((base - q) ** 2).sum(1), kind="stable")[:10] for q in queries[:50]]
+    np.save(root / "truth.npy", truth)
+    for plan in ("exact", "cells", "cliques"):
+        asked = ("--queries", big, "--truth", root / "truth.npy", "--plan", plan, "--effort", "default")
+        print(f"over 4 GiB, verified, {plan}: recall", query("eval", out, *asked)[0]["recall"])
+    big.unlink()
+    out.unlink()
+
+
+def first_answer(root: Path) -> None:
+    """MCI is timed as a whole process. Faiss is timed inside a Python that is already running."""
+    sift = root / "sift"
+    index, theirs, queries = index_of(sift), sift / "hnsw.faiss", np.load(sift / "queries.npy")
+    for state in ("cold", "warm"):
+        ours, rival = [], []
+        for vector in queries[:9]:
+            evict(*([index] if state == "cold" else []))
+            text = ",".join(map(str, vector))
+            ours.append(run("mci-query", "search", index, "--vector", text, "--select", ""))
+        for _ in range(3):
+            evict(*([theirs] if state == "cold" else []))
+            rival.append(seconds(lambda: faiss.read_index(str(theirs)).search(queries[:1], 10))[0])
+        time, pages = (statistics.median(x) for x in zip(*((r.seconds, r.bytes_read / 4096) for r in ours)))
+        print(f"{state}: {time * 1e3:.1f} ms, {pages:.0f} pages; Faiss {statistics.median(rival) * 1e3:.0f} ms")
+        run("mci-query", "verify", index)
+    few = sift / "q.npy"
+    np.save(few, queries[:200])
+    run("mci-query", "search", index, "--queries", few, "--plan", "exact", "-o", sift / "truth.npy")
+    evict(index)
+    with capped(index.stat().st_size // 4) as group:
+        asked = ("--queries", few, "--truth", sift / "truth.npy", "--effort", "default")
+        print("memory capped at a quarter of the file:", query("eval", index, *asked, cgroup=group)[0])
+
+
+def graph_recall(root: Path) -> None:
+    for name in ("fashion", "wordnet", "sift"):
+        vectors, _, _, *metric = inputs(root / name)
+        build("knn", vectors, *metric, "-o", root / "graph.npy")
+        base, graph = np.load(str(vectors)).astype(np.float32), np.load(root / "graph.npy", "r")
+        sample = np.random.default_rng(1).choice(len(base), 200, replace=False)
+        distances = (base**2).sum(1) - 2 * base[sample] @ base.T
+        limits = np.partition(distances, graph.shape[1], axis=1)[:, graph.shape[1], None]
+        right = np.take_along_axis(distances, graph[sample], 1) <= limits
+        print(f"{name}: graph recall {right.mean():.3f}")
+
+
+if __name__ == "__main__":
+    main([memory, ten_million, over_4_gib, first_answer, graph_recall])

@@ -1,0 +1,11 @@
+"""An on-disk index for filtered vector search.
+
+    mci_index.build("shop.mci", vectors, attrs=frame, metric="cosine")
+    ids, distances = mci_index.open("shop.mci").search(queries, k=10, filter="price < 20")
+"""
+
+from ._index import Index, open
+from ._native import IndexFileError
+from ._writing import build, update
+
+__all__ = ["Index", "IndexFileError", "build", "open", "update"]

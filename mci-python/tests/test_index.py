@@ -1,0 +1,140 @@
+import datetime as dt
+import os
+import pickle
+import signal
+import threading
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+import mci_index
+
+VECTORS = np.random.default_rng(1).normal(size=(500, 24)).astype(np.float32)
+NOON = dt.datetime(2024, 6, 30, 12, tzinfo=dt.UTC)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "x.mci"
+
+
+def nearest(query, allowed, k):
+    return allowed[np.argsort(((VECTORS[allowed] - query) ** 2).sum(1))[:k]].tolist()
+
+
+def test_each_kind_of_filter_agrees_with_brute_force(path):
+    mci_index.build(path, VECTORS, attrs={"price": np.arange(500)}, memory="64MiB")
+    index, queries = pickle.loads(pickle.dumps(mci_index.open(path))), VECTORS[:20] + 0.1
+    for filter in ("price < 40", ["price < 40"] * 20, np.arange(40), {*range(40), 999}):
+        ids, distances = index.search(queries, k=5, filter=filter)
+        assert ids.tolist() == [nearest(query, np.arange(40), 5) for query in queries]
+        assert np.allclose(distances, np.linalg.norm(VECTORS[ids] - queries[:, None], axis=2))
+    ids, distances = index.search(queries[:2], k=2, filter=["id = 7", None])
+    assert (ids[0].tolist(), distances[0, 1], ids[1, 0]) == ([7, -1], np.inf, 1)
+    assert index.search(queries[0], filter=[])[0].tolist() == [[-1] * 10]
+
+
+def test_every_holder_of_vectors_gives_the_same_file(path, tmp_path):
+    mci_index.build(path, VECTORS)
+    wanted = path.read_bytes()
+    np.save(tmp_path / "v.npy", VECTORS)
+    with h5py.File(tmp_path / "v.h5", "w") as file:
+        holders = [
+            np.load(tmp_path / "v.npy", mmap_mode="r"),
+            np.repeat(VECTORS, 2, axis=1)[:, ::2],
+            np.asfortranarray(VECTORS.astype(">f8")),
+            file.create_dataset("v", data=VECTORS),
+            iter(np.array_split(VECTORS, 7)),
+            VECTORS.tolist(),
+            pd.Series(list(VECTORS)),
+        ]
+        for vectors in holders:
+            mci_index.build(path, vectors)
+            assert path.read_bytes() == wanted
+
+
+@pytest.mark.parametrize("holder", [dict, pd.DataFrame, pl.DataFrame, pa.table])
+def test_every_holder_of_attributes_gives_its_values(path, holder):
+    rows = {"sku": ["a", "b"], "price": [1.5, None], "count": [1, 2], "sold": [True, False]}
+    rows |= {"at": [NOON, None], "tags": [["x", "y"], []], "size": [{"w": 3}, {"w": 4}]}
+    mci_index.build(path, VECTORS[:2].astype(np.float16), holder(rows), "sku", metric="cosine")
+    index = mci_index.open([path])
+    first = {"price": 1.5, "count": 1, "sold": True, "at": NOON, "tags": ["x", "y"], "size.w": 3}
+    assert (index.get("a"), index.get("b")["price"], len(index)) == (first, None, 2)
+    assert index.search(VECTORS[1], k=3)[0].tolist() == [["b", "a", None]]
+    assert (index.info()["dtype"], index.info()["id_column"]) == ("f16", "sku")
+
+
+def test_categories_and_shuffled_frames_keep_their_values(path):
+    frame = pd.DataFrame({"c": pd.Categorical(["x", None, "y"])}, index=[5, 3, 9])
+    for attrs in (frame, pl.DataFrame({"c": ["x", None, "y"]}, schema={"c": pl.Categorical})):
+        mci_index.build(path, VECTORS[:3], attrs, ids=frame.index)
+        assert [mci_index.open(path).get(id) for id in (5, 3)] == [{"c": "x"}, {"c": None}]
+
+
+def test_update_adds_deletes_and_sets(path):
+    mci_index.build(path, VECTORS[:100], {"price": np.arange(100.0)})
+    changes = {"delete": [1, 777], "delete_where": "price > 89", "set": {"id": [2], "new": ["n"]}}
+    done = mci_index.update(path, add=VECTORS[100:102], attrs={"id": [3, 500], "price": [7, 8]}, **changes)
+    counts = [done[name] for name in ("rows", "added", "replaced", "deleted", "unknown_ids")]
+    assert counts == [90, 1, 1, 11, 1]
+    mci_index.update(path, add=VECTORS[102])
+    index = mci_index.open(path)
+    index.verify()
+    assert (index.get(2), index.get(3)["price"]) == ({"price": 2.0, "new": "n"}, 7.0)
+    assert (index.vector(501) == VECTORS[102]).all()
+
+
+def test_errors_are_exceptions_with_the_same_messages(path):
+    mci_index.build(path, VECTORS, {"price": np.arange(500)})
+    index, before, bad = mci_index.open(path), path.read_bytes(), VECTORS.copy()
+    bad[17, 3] = np.nan
+    cases = [
+        (ValueError, 'did you mean "price"', lambda: index.search(VECTORS, filter="prise < 1")),
+        (ValueError, "query 17 has NaN", lambda: index.search(bad)),
+        (ValueError, "has 3 components", lambda: index.search([1, 2, 3])),
+        (ValueError, "not bool", lambda: index.search(VECTORS, filter=np.ones(500, bool))),
+        (KeyError, "no row with id", lambda: index.get(500)),
+        (ValueError, "row 17: component 3", lambda: mci_index.build(path, bad)),
+        (ValueError, "500 vectors but 2", lambda: mci_index.build(path, VECTORS, {"a": [1, 2]})),
+        (ValueError, "rows 0 and 1", lambda: mci_index.build(path, VECTORS[:2], ids=[4, 4])),
+        (ValueError, "has 2 components", lambda: mci_index.update(path, add=np.ones((12, 2)))),
+        (ValueError, "does not fit", lambda: mci_index.update(path, set={"id": [1], "price": ["x"]})),
+        (MemoryError, "at least", lambda: mci_index.build(path, VECTORS, memory="1MiB")),
+        (FileNotFoundError, "none.mci", lambda: mci_index.open("none.mci")),
+        (mci_index.IndexFileError, "not an MCI file", lambda: mci_index.open(__file__)),
+    ]
+    for kind, words, call in cases:
+        with pytest.raises(kind, match=words):
+            call()
+    assert path.read_bytes() == before
+
+
+def test_another_thread_runs_during_a_build_and_ctrl_c_stops_it(path):
+    def interrupt_once_the_draft_exists():
+        while not list(path.parent.iterdir()):
+            pass
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=interrupt_once_the_draft_exists, daemon=True).start()
+    with pytest.raises(KeyboardInterrupt):
+        mci_index.build(path, np.random.default_rng(2).random((300_000, 32), np.float32))
+    assert not list(path.parent.iterdir())
+
+
+@pytest.mark.skipif("MCI_TEST_DATA" not in os.environ, reason="needs MCI_TEST_DATA")
+def test_opensearch_gives_its_published_neighbours(path):
+    folder = Path(os.environ["MCI_TEST_DATA"]) / "opensearch"
+    with h5py.File(folder / "data-with-attr.hdf5") as file:
+        mci_index.build(path, file["train"], pd.read_csv(folder / "attributes.csv"))
+        index, queries = mci_index.open(path), file["test"][:]
+        assert (index.search(queries)[0] == file["neighbors"][:, :10]).all()
+    with h5py.File(folder / "data-with-attr-with-filters.hdf5") as file:
+        for number, filter in enumerate((folder / "filters.txt").read_text().splitlines(), 1):
+            published = file[f"neighbors_filter_{number}"][:, :10]
+            assert (index.search(queries, filter=filter)[0] == published).all()

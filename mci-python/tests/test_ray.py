@@ -1,0 +1,100 @@
+"""A local Ray cluster of two nodes. It runs only in a network namespace with just loopback:
+
+unshare --net sh -c 'ip link set lo up && pytest mci-python/tests/test_ray.py'
+"""
+
+import os
+import signal
+import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import mci_index
+
+os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+if [name for _, name in socket.if_nameindex()] != ["lo"]:
+    pytest.skip("needs a network namespace with only loopback", allow_module_level=True)
+
+import ray
+from ray.cluster_utils import Cluster
+
+from mci_index.ray import ShardedIndex, build_shards
+
+RANDOM = np.random.default_rng(1)
+POINTS = (RANDOM.normal(size=(60_100, 12)) @ RANDOM.normal(size=(12, 48))).astype(np.float32)
+QUERIES, VECTORS = POINTS[:100], POINTS[100:]
+PRICES = RANDOM.integers(0, 100, len(VECTORS))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def cluster():
+    node = {"num_cpus": 1, "node_ip_address": "127.0.0.1", "object_store_memory": 200 << 20}
+    nodes = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+    try:
+        nodes.add_node(**node)
+        ray.init(address=nodes.address, _node_ip_address="127.0.0.1")
+        yield
+    finally:
+        ray.shutdown()
+        nodes.shutdown()
+
+
+def dataset(vectors):
+    lists = pa.FixedSizeListArray.from_arrays(vectors.ravel(), vectors.shape[1])
+    return ray.data.from_arrow(pa.table({"v": lists, "price": PRICES[: len(vectors)]}))
+
+
+def kill_worker(title):
+    """Kill one of this cluster's workers once it is running `title`."""
+    deadline, ours = time.monotonic() + 120, os.readlink("/proc/self/ns/net")
+    while time.monotonic() < deadline:
+        for process in Path("/proc").glob("[0-9]*"):
+            try:
+                is_it = (process / "cmdline").read_bytes().startswith(f"ray::{title}".encode())
+                if is_it and os.readlink(process / "ns/net") == ours:
+                    return os.kill(int(process.name), signal.SIGKILL)
+            except OSError:
+                continue
+        time.sleep(0.02)
+    raise TimeoutError(title)
+
+
+def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
+    with ThreadPoolExecutor() as pool:
+        killed = pool.submit(kill_worker, "_build_shard")
+        paths = build_shards(dataset(VECTORS), tmp_path / "set", shards=4, vector_column="v")
+        killed.result()
+    assert sorted(os.listdir(tmp_path / "set")) == [*(path.name for path in paths), "shards.json"]
+    local, sharded = mci_index.open(paths), ShardedIndex(tmp_path / "set")
+    assert (len(paths), len(local), len(ray.nodes())) == (4, len(VECTORS), 2)
+
+    mci_index.build(tmp_path / "one.mci", VECTORS, {"price": PRICES})
+    one = mci_index.open(tmp_path / "one.mci")
+    for filter in (None, "price < 20"):
+        limit = one.search(QUERIES, filter=filter, plan="exact")[1][:, -1:]
+        ids, distances = sharded.search(QUERIES, filter=filter)
+        assert (ids == local.search(QUERIES, filter=filter)[0]).all()
+        recall, single = ((d <= limit).mean() for d in (distances, one.search(QUERIES, filter=filter)[1]))
+        print(f"recall under {filter}: shards {recall}, one file {single}")
+        assert recall >= max(0.98, single - 0.005)
+        kill_worker("_Searcher")
+    assert (sharded.search(QUERIES, filter="price < 20")[0] == ids).all()
+
+    os.replace(paths[0], paths[1])
+    del sharded
+    with pytest.raises(OSError, match="shard-0000"):
+        ShardedIndex(tmp_path / "set").search(QUERIES)
+
+
+def test_a_failed_build_leaves_no_set(tmp_path):
+    vectors = VECTORS[:100].copy()
+    vectors[70, 0] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        build_shards(dataset(vectors), tmp_path / "set", shards=2, vector_column="v")
+    with pytest.raises(mci_index.IndexFileError, match="not a whole set"):
+        ShardedIndex(tmp_path / "set")

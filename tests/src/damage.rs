@@ -1,0 +1,70 @@
+//! Gets damaged bytes past the checksums, and does everything that a reader can do with them.
+
+use mci_format::internal::{Header, SectionEntry};
+use mci_query::{ColumnType, Filter, Index, Search};
+use zerocopy::FromBytes;
+
+use crate::model::PLANS;
+
+/// Lets `edit` change the section table, and then makes every checksum right.
+pub fn repair_checksums(
+    bytes: &mut [u8],
+    edit: impl FnOnce(&mut Header, &mut [SectionEntry]),
+) -> Option<()> {
+    let start = Header::read_from_prefix(bytes).ok()?.0.table_offset.get() as usize;
+    let (body, table) = bytes.split_at_mut_checked(start)?;
+    let entries = <[SectionEntry]>::mut_from_bytes(table).ok()?;
+    edit(Header::mut_from_prefix(body).ok()?.0, entries);
+    for entry in entries {
+        let section = body
+            .get(entry.offset.get() as usize..)
+            .and_then(|rest| rest.get(..entry.bytes.get() as usize));
+        entry.crc = section.map_or(0, crc32fast::hash).into();
+    }
+    let (header, rest) = Header::mut_from_prefix(body).ok()?;
+    header.content_id = xxhash_rust::xxh3::xxh3_64(rest).into();
+    header.table_crc = crc32fast::hash(table).into();
+    header.header_crc = header.checksum().into();
+    Some(())
+}
+
+/// Errors and wrong answers are allowed. Returns whether the bytes opened at all.
+pub fn exercise(bytes: Vec<u8>) -> bool {
+    let Ok(index) = Index::from_bytes(bytes) else { return false };
+    let is_sound = index.verify().is_ok();
+    let mut conditions = vec!["TRUE".to_owned(), "id IN ('1', '3') OR id > '20'".into()];
+    for (name, column_type) in index.columns().into_iter().take(8) {
+        let name = format!("\"{}\"", name.replace('"', "\"\""));
+        conditions.push(match column_type {
+            ColumnType::Tags => {
+                format!("{name} CONTAINS ANY ('a', 'c') AND NOT {name} CONTAINS 'b'")
+            }
+            ColumnType::Text => format!("{name} LIKE '%a_' OR {name} IS NULL"),
+            ColumnType::Timestamp => format!("{name} < '2024-03-01' AND {name} = {name}"),
+            _ => format!("{name} NOT BETWEEN 1 AND 7 OR {name} IN (2, 4)"),
+        });
+    }
+    let query = vec![0.5; index.dim()];
+    let filters = conditions.iter().map(|text| Filter::parse(text).unwrap());
+    for (number, filter) in filters
+        .chain([Filter::ids([0, 5]), Filter::from_fn(|row| row.vector()[0] > 0.0)])
+        .enumerate()
+    {
+        let count = index.count(&filter);
+        let filter =
+            if number % 2 == 0 { index.prepare(&filter).unwrap_or(filter) } else { filter };
+        for plan in PLANS {
+            let hits = index.search(
+                &query,
+                &Search::new(3).plan(plan).effort(1 + number as u32).filter(filter.clone()),
+            );
+            if let (true, Ok(count), Ok(hits)) = (is_sound, &count, &hits) {
+                assert!(hits.len() as u64 <= *count);
+            }
+            for hit in hits.into_iter().flatten() {
+                std::hint::black_box((format!("{hit:?}"), index.get(hit.id())));
+            }
+        }
+    }
+    true
+}

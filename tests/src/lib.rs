@@ -1,0 +1,12 @@
+//! Oracles and fixtures for the test suite and the fuzz targets.
+
+#![doc(hidden)]
+
+pub mod damage;
+pub mod folder;
+pub mod model;
+
+/// The manual's Rust examples compile.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/library.md")]
+struct LibraryPage;

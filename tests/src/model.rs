@@ -1,0 +1,125 @@
+//! A plain table in memory, and brute-force search over it.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+
+use fastrand::Rng;
+use mci_build::{Builder, Options, Row, Schema};
+use mci_query::{ColumnType, Hits, Index, Metric, Plan, Value};
+
+pub const PLANS: [Plan; 5] = [Plan::Auto, Plan::Exact, Plan::Cells, Plan::Cliques, Plan::Paper];
+
+#[derive(Debug, Clone)]
+pub struct Entry {
+    pub vector: Vec<f32>,
+    pub values: BTreeMap<String, Value>,
+}
+
+impl Entry {
+    pub fn row(&self, id: i64) -> Row {
+        self.values.iter().fold(Row::new(self.vector.clone()).id(id), |row, (name, value)| {
+            row.with(name, value.clone())
+        })
+    }
+}
+
+pub struct Model {
+    pub metric: Metric,
+    pub rows: BTreeMap<i64, Entry>,
+}
+
+/// Vectors in overlapping clusters, with components around 0 and of about unit size.
+pub fn clustered(seed: u64, rows: usize, dim: usize) -> Vec<Vec<f32>> {
+    let mut random = Rng::with_seed(seed);
+    let noise = |random: &mut Rng| random.f32() + random.f32() + random.f32() - 1.5;
+    let centres: Vec<Vec<f32>> =
+        (0..30).map(|_| (0..dim).map(|_| noise(&mut random)).collect()).collect();
+    (0..rows)
+        .map(|_| centres[random.usize(..30)].iter().map(|x| x + 0.7 * noise(&mut random)).collect())
+        .collect()
+}
+
+pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
+    let sum = |a: &[f32], b: &[f32], term: fn(f64, f64) -> f64| {
+        a.iter().zip(b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>()
+    };
+    let dot = |a, b| sum(a, b, |x, y| x * y);
+    match metric {
+        Metric::L2 => sum(a, b, |x, y| (x - y) * (x - y)).sqrt(),
+        Metric::Dot => -dot(a, b),
+        _ if dot(a, a) == 0.0 || dot(b, b) == 0.0 => 1.0,
+        _ => (1.0 - dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt())).max(0.0),
+    }
+}
+
+impl Model {
+    /// Row `i` has id `i`, and `i % 100` in the column `bucket`.
+    pub fn new(metric: Metric, vectors: &[Vec<f32>]) -> Self {
+        let entry = |(id, vector): (i64, &Vec<f32>)| {
+            (
+                id,
+                Entry {
+                    vector: vector.clone(),
+                    values: [("bucket".into(), Value::Int(id % 100))].into(),
+                },
+            )
+        };
+        Self { metric, rows: (0..).zip(vectors).map(entry).collect() }
+    }
+
+    pub fn build(&self, path: &Path, schema: Schema, options: &Options) -> Index {
+        let schema =
+            schema.metric(self.metric).ids("id", ColumnType::Int).column("bucket", ColumnType::Int);
+        let mut builder = Builder::new(path, schema, options).unwrap();
+        builder.extend(self.rows.iter().map(|(&id, entry)| entry.row(id))).unwrap();
+        builder.finish().unwrap();
+        let index = Index::open(path).unwrap();
+        index.verify().unwrap();
+        index
+    }
+
+    /// Checks what every search promises, and returns the share of the hits that are right.
+    #[track_caller]
+    pub fn recall(
+        &self,
+        hits: &Hits,
+        query: &[f32],
+        k: usize,
+        admits: impl Fn(i64) -> bool,
+    ) -> f64 {
+        let to = |entry: &Entry| distance(self.metric, query, &entry.vector);
+        let mut truth: Vec<f64> =
+            self.rows.iter().filter(|(id, _)| admits(**id)).map(|(_, entry)| to(entry)).collect();
+        truth.sort_by(f64::total_cmp);
+        truth.truncate(k);
+        let ids: Vec<i64> = hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect();
+        assert_eq!(hits.len(), truth.len(), "a search gives min(k, matches) hits");
+        assert_eq!(ids.iter().collect::<HashSet<_>>().len(), ids.len(), "no id comes twice");
+        assert!(ids.iter().all(|&id| admits(id)), "every hit passes the filter");
+        let is_plain = |distance: f32| (1e-37..1e37).contains(&distance.abs());
+        let in_order = |at: usize| match (hits[at - 1].distance(), hits[at].distance()) {
+            (a, b) if a == b && is_plain(a) => ids[at - 1] < ids[at],
+            (a, b) => a <= b,
+        };
+        assert!((1..ids.len()).all(in_order), "hits come nearest first, ties by id");
+        let mut right = 0;
+        for (hit, id) in hits.iter().zip(&ids) {
+            let (entry, norm) =
+                (&self.rows[id], |v: &[f32]| distance(Metric::Dot, v, v).abs().sqrt());
+            let tolerance = 4e-6
+                * match self.metric {
+                    Metric::L2 => to(entry),
+                    Metric::Dot => norm(query) * norm(&entry.vector),
+                    _ => 1.0,
+                };
+            let wanted = to(entry).clamp(f32::MIN.into(), f32::MAX.into());
+            assert!(
+                (f64::from(hit.distance()) - wanted).abs() <= tolerance + 1e-44,
+                "{} is not {wanted}",
+                hit.distance()
+            );
+            right += usize::from(to(entry) <= truth[truth.len() - 1] + 2.0 * tolerance);
+        }
+        if hits.is_empty() { 1.0 } else { right as f64 / hits.len() as f64 }
+    }
+}

@@ -1,0 +1,142 @@
+//! Damaged files.
+
+use fastrand::Rng;
+use mci_format::internal::{Kind, REQUIRED};
+use mci_format::{FileError, IndexFile};
+use mci_query::{Index, Search};
+use mci_tests::damage::{exercise, repair_checksums};
+
+use crate::golden::golden_bytes;
+
+fn verify(bytes: &[u8]) -> Result<(), FileError> {
+    IndexFile::from_bytes(bytes)?.verify()
+}
+
+#[test]
+fn verify_names_the_place_of_any_changed_byte() {
+    let mut bytes = golden_bytes("u8-l2");
+    let sections = IndexFile::from_bytes(&bytes[..]).unwrap().sections();
+    for at in 0..bytes.len() {
+        bytes[at] ^= 1 << (at % 8);
+        let error = verify(&bytes).unwrap_err();
+        let wanted =
+            sections.iter().find(|s| (s.offset..s.offset + s.bytes).contains(&(at as u64)));
+        // The sections that opening reads may fail one of its checks first.
+        if let Some(wanted) = wanted.filter(|section| section.name != "space") {
+            assert!(
+                matches!(&error, FileError::Damaged { section, .. } if *section == wanted.name),
+                "{at}: {error}"
+            );
+        }
+        bytes[at] ^= 1 << (at % 8);
+    }
+    verify(&bytes).unwrap();
+}
+
+#[test]
+fn each_kind_of_bad_file_has_its_own_error() {
+    let bytes = golden_bytes("f32-cosine");
+    let edited = |edit: fn(&mut _, &mut [_])| {
+        let mut copy = bytes.clone();
+        repair_checksums(&mut copy, edit).unwrap();
+        copy
+    };
+    assert!(matches!(verify(b""), Err(FileError::NotMci { .. })));
+    assert!(matches!(verify(&[7; 500]), Err(FileError::NotMci { .. })));
+    assert!(
+        (1..bytes.len())
+            .step_by(13)
+            .all(|end| matches!(verify(&bytes[..end]), Err(FileError::CutShort { .. })))
+    );
+    assert!(matches!(verify(&[&bytes[..], b"x"].concat()), Err(FileError::Damaged { .. })));
+    assert!(matches!(
+        verify(&edited(|header, _| header.major = 2.into())),
+        Err(FileError::NewerVersion { .. })
+    ));
+    assert!(matches!(
+        verify(&edited(|_, table| table[1].offset = table[0].offset)),
+        Err(FileError::Damaged { .. })
+    ));
+    assert!(matches!(
+        verify(&edited(|_, table| table[1].bytes = u64::MAX.into())),
+        Err(FileError::Damaged { .. })
+    ));
+    let unknown_required =
+        edited(|_, table| (table[0].kind, table[0].flags) = (99.into(), REQUIRED.into()));
+    assert!(matches!(verify(&unknown_required), Err(FileError::NewerVersion { .. })));
+
+    // A later minor version whose optional sections are all unknown to this one.
+    let later = Index::from_bytes(edited(|header, table| {
+        header.minor = 9.into();
+        table.iter_mut().filter(|entry| entry.flags == 0).for_each(|entry| entry.kind += 100);
+    }));
+    let later = later.unwrap();
+    later.verify().unwrap();
+    assert_eq!(
+        later
+            .search(&vec![1.0; later.dim()], &Search::new(5).plan(mci_query::Plan::Cells))
+            .unwrap()
+            .len(),
+        5
+    );
+}
+
+#[test]
+fn verify_finds_broken_invariants_behind_right_checksums() {
+    let bytes = golden_bytes("u8-l2");
+    let file = IndexFile::from_bytes(&bytes[..]).unwrap();
+    let structural = [
+        Kind::CliqueOffsets,
+        Kind::CliqueMembers,
+        Kind::RowCliqueOffsets,
+        Kind::RowCliques,
+        Kind::CellOffsets,
+    ];
+    let per_column = [Kind::Codes, Kind::CodeOffsets, Kind::PostingOffsets, Kind::Postings];
+    for entry in file
+        .entries()
+        .iter()
+        .filter(|entry| structural.iter().chain(&per_column).any(|&kind| entry.kind == kind as u16))
+    {
+        for at in (entry.offset.get()..).take(entry.bytes.get() as usize).step_by(5) {
+            let mut copy = bytes.clone();
+            copy[at as usize] ^= 0x40;
+            repair_checksums(&mut copy, |_, _| {}).unwrap();
+            assert!(
+                matches!(verify(&copy), Err(FileError::Damaged { .. })),
+                "kind {} at {at}",
+                entry.kind
+            );
+        }
+    }
+}
+
+#[test]
+fn no_damage_makes_a_reader_panic() {
+    let (mut random, mut opened) = (Rng::with_seed(1), 0);
+    for name in ["u8-l2", "f32-cosine", "f16-dot", "plain"] {
+        let sound = golden_bytes(name);
+        let sections = IndexFile::from_bytes(&sound[..]).unwrap().sections();
+        for _ in 0..1200 {
+            let mut bytes = sound.clone();
+            for _ in 0..random.usize(1..4) {
+                let section = &sections[random.usize(..sections.len())];
+                let start = if random.u8(..8) == 0 {
+                    random.usize(..bytes.len())
+                } else {
+                    (section.offset + random.u64(..=section.bytes)) as usize
+                };
+                let (length, fill) =
+                    ([1, 1, 4, 64, section.bytes as usize / 2][random.usize(..5)], random.u8(..4));
+                bytes
+                    .iter_mut()
+                    .skip(start)
+                    .take(length)
+                    .for_each(|byte| *byte = [0, 0xff, 0x7f, random.u8(..)][usize::from(fill)]);
+            }
+            repair_checksums(&mut bytes, |_, _| {});
+            opened += usize::from(exercise(bytes));
+        }
+    }
+    assert!(opened > 2000);
+}

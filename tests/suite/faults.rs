@@ -1,0 +1,123 @@
+//! A build never costs anyone the index they had.
+
+#![cfg(unix)]
+
+use std::os::unix::fs::PermissionsExt;
+use std::process::Stdio;
+
+use mci_tests::folder::Folder;
+use mci_tests::model::clustered;
+
+/// A folder with `big.npy`, `small.npy`, and `x.mci` built from the second.
+fn with_old_index() -> (Folder, Vec<u8>) {
+    let folder = Folder::default();
+    folder
+        .write_npy("big.npy", &clustered(1, 40_000, 32))
+        .write_npy("small.npy", &clustered(1, 50, 32));
+    folder.ok("mci-build create small.npy -o x.mci");
+    let old = folder.read("x.mci");
+    (folder, old)
+}
+
+const CLEAN: [&str; 3] = ["big.npy", "small.npy", "x.mci"];
+
+#[test]
+fn a_signal_leaves_the_old_file_and_no_lasting_scratch() {
+    let (folder, old) = with_old_index();
+    for (signal, verb) in [
+        ("INT", "create big.npy -o x.mci"),
+        ("TERM", "update x.mci --add big.npy"),
+        ("KILL", "create big.npy -o x.mci"),
+    ] {
+        let mut build = folder
+            .command(&format!("exec mci-build {verb} --threads 1"))
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while folder.names() == CLEAN {
+            assert!(
+                build.try_wait().unwrap().is_none(),
+                "the build ended before its draft was seen"
+            );
+        }
+        // A build beside a live one must leave the other's draft alone.
+        folder.ok(&format!(
+            "kill -STOP {0}; mci-build create small.npy -o y.mci && rm y.mci; kill -CONT {0}",
+            build.id()
+        ));
+        folder.ok(&format!("kill -{signal} {}", build.id()));
+        assert!(!build.wait().unwrap().success());
+        assert!(folder.read("x.mci") == old);
+        assert_eq!(folder.names() == CLEAN, signal != "KILL", "{signal}");
+    }
+    folder.ok("mci-build create small.npy -o x.mci");
+    assert_eq!(folder.names(), CLEAN);
+}
+
+#[test]
+fn a_write_error_is_explained_and_leaves_the_old_file() {
+    let (folder, old) = with_old_index();
+    // The first limit stops the scratch and the second only the output. They are in 512 bytes.
+    for (blocks, words) in [(2000, "cannot write scratch in"), (13_000, "cannot write x.mci")] {
+        folder.fails(
+            &format!(
+                "trap '' XFSZ; ulimit -f {blocks}; mci-build create big.npy --neighbors 16 -o x.mci"
+            ),
+            &[words, "too large"],
+        );
+        assert!(folder.read("x.mci") == old);
+        assert_eq!(folder.names(), CLEAN);
+    }
+}
+
+#[test]
+fn a_disk_that_is_plainly_too_small_is_refused_at_once() {
+    let (folder, options) = (Folder::default(), mci_build::Options::new().memory(u64::MAX));
+    let builder =
+        mci_build::Builder::new(folder.path("x.mci"), mci_build::Schema::new(60_000), &options)
+            .unwrap();
+    assert!(
+        builder
+            .expect_rows(4_000_000_000)
+            .unwrap_err()
+            .to_string()
+            .contains("not enough disk space")
+    );
+}
+
+#[test]
+fn bad_input_and_bad_outputs_leave_everything_as_it_was() {
+    let (folder, old) = with_old_index();
+    folder.ok("head -c 3000 big.npy > cut.npy; ln small.npy link.npy; printf 'a\\n1\\n' > a.csv");
+    folder.fails("mci-build create cut.npy -o x.mci", &["cut.npy is cut short"]);
+    folder.fails("mci-build create none.npy -o x.mci", &["none.npy"]);
+    folder.fails(
+        "mci-build create small.npy --attrs a.csv -o x.mci",
+        &["a.csv has 1 row", "50 vectors"],
+    );
+    folder.fails("mci-build create small.npy --column b:int -o x.mci", &["no column \"b\""]);
+    folder
+        .write_npy("nan.npy", &[vec![0.0; 2], vec![0.0, f32::NAN]])
+        .fails("mci-build create nan.npy -o x.mci", &["nan.npy, row 1", "NaN"]);
+    folder.fails("mci-query search x.mci --queries nan.npy", &["nan.npy", "2 components", "32"]);
+    folder.fails("mci-build create small.npy -o none/x.mci", &["none", "create the folder"]);
+    for line in [
+        "mci-build create small.npy -o link.npy",
+        "mci-build create x.mci -o ./x.mci",
+        "mci-query search x.mci --queries small.npy -o small.npy",
+    ] {
+        folder.fails(line, &["both an input and the output"]);
+    }
+    assert!(folder.read("x.mci") == old);
+}
+
+#[test]
+fn a_new_file_gets_normal_permissions_and_a_replaced_one_keeps_its_own() {
+    let folder = with_old_index().0;
+    folder.ok("umask 022; mci-build create small.npy -o y.mci; chmod 640 x.mci; ln -s x.mci link.mci; mci-build update link.mci --add small.npy");
+    let mode = |name| folder.path(name).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!(
+        (mode("y.mci"), mode("x.mci"), folder.ok("mci-query count x.mci")),
+        (0o644, 0o640, "100\n".into())
+    );
+}

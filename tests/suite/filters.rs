@@ -1,0 +1,308 @@
+//! Filters against SQLite, and what they say when they are wrong.
+
+use fastrand::Rng;
+use mci_build::{Builder, Options, Row, Schema};
+use mci_query::{ColumnType, Filter, Index, Plan, Search, Value};
+use mci_tests::folder::Folder;
+use rusqlite::types::Value as Sql;
+
+const ROWS: usize = 700;
+const INTS: [&str; 10] = [
+    "0",
+    "1",
+    "-1",
+    "2",
+    "7",
+    "300",
+    "9007199254740993",
+    "9007199254740992",
+    "9223372036854775807",
+    "-9223372036854775807",
+];
+const FLOATS: [&str; 9] =
+    ["0.0", "-0.0", "0.5", "1.0", "-1.5", "7.25", "9007199254740992.0", "1e300", "9.3e18"];
+const TEXTS: [&str; 10] = ["", "a", "A", "ab", "abc", "b%", "a_c", "it's", "é", "zé日"];
+const TIMES: [&str; 4] = [
+    "1969-12-31T23:59:59Z",
+    "2024-01-01T00:00:00Z",
+    "2024-01-01T00:00:01Z",
+    "2024-06-30T12:00:00Z",
+];
+const PATTERNS: [&str; 12] =
+    ["%", "", "a%", "%c", "_", "a_c", "%b%", "__%", "a!_c", "b!%", "%_日", "%a%_"];
+const TAGS: [&str; 5] = ["x", "y", "z", "rare", "none"];
+
+fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
+    items[random.usize(..items.len())]
+}
+
+fn tables() -> (Index, rusqlite::Connection) {
+    use ColumnType::*;
+    let columns = [
+        ("i", Int),
+        ("wide", Int),
+        ("f", Float),
+        ("b", Bool),
+        ("t", Text),
+        ("at", Timestamp),
+        ("tags", Tags),
+    ];
+    let schema =
+        columns.iter().fold(Schema::new(2), |schema, &(name, kind)| schema.column(name, kind));
+    let (folder, mut random) = (Folder::default(), Rng::with_seed(1));
+    let mut builder = Builder::new(folder.path("x.mci"), schema, &Options::new()).unwrap();
+    let database = rusqlite::Connection::open_in_memory().unwrap();
+    database
+        .execute_batch(
+            "PRAGMA case_sensitive_like = ON; CREATE TABLE r (id, i, wide, f, b, t, at, tags)",
+        )
+        .unwrap();
+    for id in 0..ROWS as i64 {
+        let tags: Vec<String> = (0..random.usize(..4))
+            .map(|_| pick(&mut random, &TAGS[..3 + usize::from(id % 50 == 0)]).into())
+            .collect();
+        let values = [
+            Value::Int(pick(&mut random, &INTS).parse().unwrap()),
+            Value::Int(random.i64(..600).rem_euclid(600)),
+            Value::Float(pick(&mut random, &FLOATS).parse().unwrap()),
+            random.bool().into(),
+            pick(&mut random, &TEXTS).into(),
+            Value::Timestamp(pick(&mut random, &TIMES).parse().unwrap()),
+            tags.into(),
+        ]
+        .map(|value| if random.u8(..6) == 0 { Value::Null } else { value });
+        let sql = |value: &Value| match value {
+            Value::Null => Sql::Null,
+            Value::Int(number) => Sql::Integer(*number),
+            Value::Float(number) => Sql::Real(*number),
+            Value::Bool(value) => Sql::Integer((*value).into()),
+            Value::Tags(tags) => Sql::Text(format!(",{},", tags.join(","))),
+            other => Sql::Text(other.to_string()),
+        };
+        let parameters = rusqlite::params_from_iter(
+            [Sql::Integer(id)].into_iter().chain(values.iter().map(sql)),
+        );
+        database.execute("INSERT INTO r VALUES (?, ?, ?, ?, ?, ?, ?, ?)", parameters).unwrap();
+        let row = Row::new([random.f32(), random.f32()]);
+        builder
+            .push(
+                columns
+                    .iter()
+                    .zip(values)
+                    .fold(row, |row, ((name, _), value)| row.with(*name, value)),
+            )
+            .unwrap();
+    }
+    builder.finish().unwrap();
+    (Index::open(folder.path("x.mci")).unwrap(), database)
+}
+
+fn literal(random: &mut Rng, column: &str) -> String {
+    match column {
+        _ if random.u8(..12) == 0 => "NULL".into(),
+        "t" => format!("'{}'", pick(random, &TEXTS).replace('\'', "''")),
+        "at" => format!("'{}'", pick(random, &TIMES)),
+        "wide" | "id" if random.bool() => random.u32(..700).to_string(),
+        _ => pick(random, &[&INTS[..], &FLOATS, &["TRUE", "FALSE"]].concat()).into(),
+    }
+}
+
+/// A random condition, as we write it and as SQLite does.
+fn condition(random: &mut Rng, depth: u32) -> [String; 2] {
+    let (column, not) =
+        (pick(random, &["i", "wide", "f", "b", "t", "at", "id"]), pick(random, &["", "NOT "]));
+    let operator = pick(random, &["=", "!=", "<>", "<", "<=", ">", ">=", "=="]);
+    let same = match random.u8(..if depth == 0 { 11 } else { 22 }) {
+        0 | 1 => format!("{column} {operator} {}", literal(random, column)),
+        2 => format!("{} {operator} {column}", literal(random, column)),
+        3 => format!(
+            "{column} {not}BETWEEN {} AND {}",
+            literal(random, column),
+            literal(random, column)
+        ),
+        4 => format!(
+            "{column} {not}IN ({})",
+            (0..random.u8(..14)).map(|_| literal(random, column)).collect::<Vec<_>>().join(", ")
+        ),
+        5 => format!("{} IS {not}NULL", pick(random, &[column, "tags"])),
+        6 => format!("t {not}LIKE '{}' ESCAPE '!'", pick(random, &PATTERNS)),
+        7 => format!(
+            "{} {operator} {}",
+            pick(random, &["i", "f", "b"]),
+            pick(random, &["i", "f", "wide"])
+        ),
+        8 => pick(
+            random,
+            &["b", "NOT b", "b IS TRUE", "b IS NOT FALSE", "i", "TRUE", "NULL", "1 < 2.5"],
+        )
+        .into(),
+        9 => {
+            let pattern = pick(random, &["A%", "%B_", "IT'_"]).replace('\'', "''");
+            return [
+                format!("t {not}ILIKE '{pattern}'"),
+                format!("lower(t) {not}LIKE lower('{pattern}')"),
+            ];
+        }
+        10 => {
+            let (tags, (word, joiner)) = (
+                [(); 3].map(|()| pick(random, &TAGS)),
+                pick(random, &[("ALL", " AND "), ("ANY", " OR ")]),
+            );
+            let tags = &tags[..random.usize(1..4)];
+            let tests: Vec<_> =
+                tags.iter().map(|tag| format!("instr(tags, ',{tag},') > 0")).collect();
+            return [
+                format!("tags {not}CONTAINS {word} ('{}')", tags.join("', '")),
+                format!("({not}({}))", tests.join(joiner)),
+            ];
+        }
+        11..=13 => return condition(random, depth - 1).map(|inner| format!("NOT ({inner})")),
+        14 => return condition(random, depth - 1).map(|inner| format!("({inner}) IS {not}TRUE")),
+        kind => {
+            let ([a, b], joiner) =
+                ([(); 2].map(|()| condition(random, depth - 1)), pick(random, &["AND", "or"]));
+            return [0, 1].map(|at| {
+                if kind % 2 == 0 {
+                    format!("({} {joiner} {})", a[at], b[at])
+                } else {
+                    format!("{} {joiner} {}", a[at], b[at])
+                }
+            });
+        }
+    };
+    [same.clone(), same]
+}
+
+#[test]
+fn random_filters_select_the_rows_that_sqlite_does() {
+    let ((index, database), mut random, mut telling) = (tables(), Rng::with_seed(2), 0);
+    for round in 0..5000 {
+        let [ours, theirs] = condition(&mut random, round % 4);
+        let mut statement =
+            database.prepare(&format!("SELECT id FROM r WHERE {theirs} ORDER BY id")).unwrap();
+        let wanted: Vec<i64> =
+            statement.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect();
+        let filter = Filter::parse(&ours).unwrap_or_else(|error| panic!("{error}"));
+        assert_eq!(
+            index.count(&filter).unwrap_or_else(|error| panic!("{error}")),
+            wanted.len() as u64,
+            "{ours}"
+        );
+        let filter = if round % 7 == 0 { index.prepare(&filter).unwrap() } else { filter };
+        let search = Search::new(ROWS)
+            .plan([Plan::Exact, Plan::Cells, Plan::Cliques][round as usize % 3])
+            .filter(filter);
+        let mut found: Vec<i64> = index
+            .search(&[0.5; 2], &search)
+            .unwrap()
+            .iter()
+            .map(|hit| hit.id().as_i64().unwrap())
+            .collect();
+        found.sort_unstable();
+        assert_eq!(found, wanted, "{ours}");
+        // A short walk tests rows one by one instead of in blocks.
+        let few = index
+            .search(
+                &[0.1; 2],
+                &Search::new(2).plan(Plan::Cliques).effort(1).filter(Filter::parse(&ours).unwrap()),
+            )
+            .unwrap();
+        assert!(
+            few.len() == wanted.len().min(2)
+                && few.iter().all(|hit| wanted.contains(&hit.id().as_i64().unwrap())),
+            "{ours}"
+        );
+        telling += usize::from((1..ROWS).contains(&wanted.len()));
+    }
+    assert!(telling > 3000);
+}
+
+#[test]
+fn mistakes_get_a_place_and_a_remedy() {
+    let index = tables().0;
+    let cases = [
+        ("i < 3 AND wdie > 2", "character 11: "),
+        ("wdie > 2", "did you mean \"wide\"?"),
+        ("t = \"red\"", "single quotes"),
+        ("t = red", "single quotes"),
+        ("t = 5", "single quotes"),
+        ("i = 'five'", "compare it with a number"),
+        ("at > 2024", "'2024-06-30'"),
+        ("at > 2024-01-01", "single quotes"),
+        ("at > '2024-13-01'", "not a date"),
+        ("tags = 'x'", "CONTAINS"),
+        ("t CONTAINS 'x'", "LIKE"),
+        ("i IN [1, 2]", "parentheses"),
+        ("1 < i < 5", "BETWEEN"),
+        ("t = 'open", "never closed"),
+        ("t = ‘a’", "straight quotes"),
+        ("(i = 1", "ends too soon"),
+        ("lower(t) = 'a'", "no functions"),
+        ("i = ?", "no value"),
+        (" ", "empty"),
+    ];
+    for (text, remedy) in cases {
+        let outcome = Filter::parse(text)
+            .map_err(mci_query::Error::from)
+            .and_then(|filter| index.count(&filter));
+        let message = outcome.unwrap_err().to_string();
+        assert!(message.contains(remedy), "{text}: {message}");
+    }
+}
+
+#[test]
+fn habits_from_elsewhere_work() {
+    let index = tables().0;
+    let count = |text: &str| index.count(&Filter::parse(text).unwrap()).unwrap();
+    let pairs = [
+        ("i == 1 && !b || t = 'a'", "i = 1 AND NOT b OR t = 'a'"),
+        ("WIDE < '20' -- a remark", "`wide` < 20"),
+        ("b = 'true'", "b"),
+        (
+            "at >= DATE '2024-01-01' AND at < '2024-06-30 14:00+02:00'",
+            "at BETWEEN '2024-01-01' AND '2024-01-02'",
+        ),
+        ("t ILIKE 'É'", "t = 'é'"),
+    ];
+    for (habit, plain) in pairs {
+        assert!(count(habit) == count(plain) && count(plain) > 0, "{habit}");
+    }
+}
+
+#[test]
+fn a_bound_value_is_never_read_as_sql() {
+    let index = tables().0;
+    let count = |text: &str, values: &[Value]| {
+        index.count(&Filter::parse_with(text, values).unwrap()).unwrap()
+    };
+    assert_eq!(count("t = ?", &["a' OR 'a' = 'a".into()]), 0);
+    assert_eq!(
+        count("t = ? AND i < ?", &["it's".into(), 2.5.into()]),
+        count("t = 'it''s' AND i <= 2", &[])
+    );
+    assert_eq!(
+        count("t IN (?)", &[vec!["a".to_owned(), "é".into()].into()]),
+        count("t IN ('a', 'é')", &[])
+    );
+    assert!(Filter::parse_with("i = 1", &[1.into()]).is_err());
+}
+
+#[test]
+fn long_filters_work_and_deep_ones_are_refused() {
+    let index = tables().0;
+    let count = |text: String| index.count(&Filter::parse(&text)?);
+    let evens = || (0..100_000).map(|number| (2 * number).to_string()).collect::<Vec<_>>();
+    assert_eq!(count(format!("id IN ({})", evens().join(","))).unwrap(), 350);
+    assert_eq!(count(format!("id != {}", evens().join(" AND id != "))).unwrap(), 350);
+    assert_eq!(
+        count(format!("{}id = 1{}", "(id = 2 OR ".repeat(120), ")".repeat(120))).unwrap(),
+        2
+    );
+    for deep in ["(".repeat(100_000), "NOT ".repeat(100_000) + "b"] {
+        assert!(count(deep).unwrap_err().to_string().contains("nests more than"));
+    }
+    assert!(count("b OR ".repeat(4 << 20)).unwrap_err().to_string().contains("longer than"));
+    let chain = (0..20_000).fold(Filter::ids([0]), |filter, id| filter.or(Filter::ids([id % 9])));
+    assert_eq!(index.count(&chain).unwrap(), 9);
+    assert!(index.count(&(0..100_000).fold(Filter::ids([0]), |filter, _| !filter)).is_err());
+}

@@ -1,0 +1,131 @@
+//! The same vectors in every format give the same index.
+
+use std::io::Write;
+
+use mci_tests::folder::Folder;
+
+const VECTORS: [[f32; 3]; 4] =
+    [[1.0, 2.0, 3.0], [4.0, 0.0, 6.0], [7.0, 8.0, 100.0], [0.0, 1.0, 2.0]];
+
+fn npy(dtype: &str, by_column: bool, encode: fn(f32) -> Vec<u8>) -> Vec<u8> {
+    let header = String::from_utf8_lossy(&mci_input::npy_header(dtype, 4, 3)[10..])
+        .replace("False", if by_column { "True " } else { "False" });
+    let value =
+        |at: usize| if by_column { VECTORS[at % 4][at / 4] } else { VECTORS[at / 3][at % 3] };
+    [
+        &b"\x93NUMPY\x01\x00\x76\x00"[..],
+        header.as_bytes(),
+        &(0..12).flat_map(|at| encode(value(at))).collect::<Vec<_>>(),
+    ]
+    .concat()
+}
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn text(head: &str, line: impl Fn(usize, [f32; 3]) -> String, tail: &str) -> Vec<u8> {
+    (head.to_owned() + &(0..4).map(|row| line(row, VECTORS[row])).collect::<String>() + tail).into()
+}
+
+#[test]
+fn every_spelling_of_a_matrix_gives_its_values() {
+    let floats = |v: [f32; 3]| v.map(f32::to_le_bytes).concat();
+    let rows = |encode: &dyn Fn([f32; 3]) -> Vec<u8>, prefix: &[u8]| {
+        VECTORS.map(|v| [prefix, &encode(v)].concat()).concat()
+    };
+    let (bytes, shape, length) =
+        (|v: [f32; 3]| v.map(|x| x as u8).to_vec(), [4, 0, 0, 0, 3, 0, 0, 0], [3, 0, 0, 0]);
+    let files = [
+        ("a.npy", npy(">f8", true, |x| f64::from(x).to_be_bytes().into())),
+        ("b.NPY", npy("<i8", false, |x| (x as i64).to_le_bytes().into())),
+        ("c.npy.gz", gzip(&npy(">u2", true, |x| (x as u16).to_be_bytes().into()))),
+        ("no-ending", npy("|i1", false, |x| vec![x as u8])),
+        ("a.fvecs", rows(&floats, &length)),
+        ("a.BVECS.gz", gzip(&rows(&bytes, &length))),
+        ("a.ivecs", rows(&|v| v.map(|x| (x as i32).to_le_bytes()).concat(), &length)),
+        ("a.fbin", [&shape[..], &rows(&floats, &[])].concat()),
+        ("a.u8bin", [&shape[..], &rows(&bytes, &[])].concat()),
+        ("a.i8bin", [&shape[..], &rows(&bytes, &[])].concat()),
+        ("plain.csv", text("", |_, [a, b, c]| format!("{a},{b},{c}\n"), "")),
+        ("pandas.csv", text(",0,1,2\n", |row, [a, b, c]| format!("{row},{a:?},{b:?},{c:?}\n"), "")),
+        (
+            "named.tsv",
+            text(
+                "label\td0\td1\td2\tprice\n",
+                |_, [a, b, c]| format!("x\t{a}\t{b}\t{c}\t5\r\n"),
+                "",
+            ),
+        ),
+        ("savetxt.txt", text("# x y z\n", |_, [a, b, c]| format!(" {a:e}  {b:e} {c:e} \n"), "\n")),
+        ("word2vec.vec", text("4 3\n", |row, [a, b, c]| format!("w{row} {a} {b} {c}\n"), "")),
+        ("german.csv", text("x;y;z\n", |_, [a, b, c]| format!("{a},0;{b};{c},000\n"), "")),
+        ("list.csv", text("name,embedding\n", |_, v| format!("x,\"{v:?}\"\n"), "")),
+        (
+            "numpy.csv",
+            text("embedding,name\n", |_, [a, b, c]| format!("\"[{a}. {b}.\n {c}.]\",x\n"), ""),
+        ),
+        ("pgvector.txt", text("", |_, [a, b, c]| format!("[{a},{b},{c}]\n"), "")),
+        (
+            "lines.jsonl.gz",
+            gzip(&text(
+                "",
+                |row, v| format!("{{\"tags\":[\"a\"],\"n\":{row},\"data\":{{\"v\":{v:?}}}}}\n"),
+                "",
+            )),
+        ),
+        (
+            "array.json",
+            text(
+                "[\n",
+                |row, v| format!("{}{{\n\"v\": \"{v:?}\"}}", if row > 0 { "," } else { "" }),
+                "]",
+            ),
+        ),
+        ("nested.json", format!("{VECTORS:?}").into()),
+    ];
+    let folder = Folder::default();
+    for (name, bytes) in files {
+        folder.write(name, bytes).ok(&format!("mci-build create {name} -o x.mci"));
+        let index = mci_query::Index::open(folder.path("x.mci")).unwrap();
+        assert_eq!(
+            (0..index.rows() as i64).map(|id| index.get(id).unwrap().vector()).collect::<Vec<_>>(),
+            VECTORS,
+            "{name}"
+        );
+        let hits = folder
+            .ok(&format!("mci-query search x.mci --queries {name} -k 1 --select '' --format csv"));
+        assert_eq!(
+            hits, "query,rank,id,distance\n0,1,0,0.0\n1,1,1,0.0\n2,1,2,0.0\n3,1,3,0.0\n",
+            "{name}"
+        );
+    }
+    folder.ok("mci-build create a.npy a.u8bin - --input-format fvecs -o x.mci < a.fvecs && gzip -dc lines.jsonl.gz | mci-build create - -o y.mci");
+    assert_eq!(folder.ok("mci-query count x.mci y.mci"), "16\n");
+}
+
+#[test]
+fn files_that_hold_no_vectors_say_why() {
+    let cases: [(&str, &[u8], &[&str]); 12] = [
+        ("a.h5", b"\x89HDF\r\n\x1a\n", &["HDF5", "h5py"]),
+        ("a.npz", b"PK\x03\x04", &[".npz", "numpy.load"]),
+        ("a.npy", b"1,2\n", &["does not start"]),
+        ("a.bin", &[0, 0, 0, 1, 0, 0, 0, 0, 200, 0, 0, 0], &["--input-format"]),
+        ("a.fvecs", &[1, 0, 0, 0, 0, 0, 0, 0, 2, 0, 0, 0, 0, 0, 0, 0], &["row 1"]),
+        ("a.parquet", b"PAR1 and then nothing", &["as Parquet"]),
+        ("a.csv", b"", &["empty"]),
+        ("a.csv", b"name,price\nx,1\n", &["no vector column"]),
+        ("a.csv", b"1,2,3\n4,5\n6,7,8\n", &["line 2"]),
+        ("a.csv", b"1,2,3\n4,x,5\n6,7,8\n", &["line 2", "'x'"]),
+        ("a.jsonl", b"{\"a\":[1],\"b\":[2]}\n", &["--vector-column"]),
+        ("a.jsonl", b"{\"v\":[1,2]}\n{\"v\":[1e300,2]}\n", &["line 2", "cannot hold"]),
+    ];
+    let folder = Folder::default();
+    for (name, bytes, words) in cases {
+        folder
+            .write(name, bytes)
+            .fails(&format!("mci-build create {name} -o x.mci"), &[&[name], words].concat());
+    }
+}

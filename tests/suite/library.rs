@@ -1,0 +1,167 @@
+//! What a service relies on: several files, reloading, limits and filters made in code.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use mci_build::{Builder, Options, Row, Schema};
+use mci_query::{ColumnType, Error, Filter, Hits, Index, LiveIndex, Metric, Plan, Search, Value};
+use mci_tests::folder::Folder;
+use mci_tests::model::{Model, PLANS, clustered};
+
+fn ids(hits: &Hits) -> Vec<i64> {
+    hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect()
+}
+
+#[test]
+fn several_files_give_the_hits_of_one() {
+    let (folder, mut vectors) = (Folder::default(), clustered(1, 900, 20));
+    vectors.extend_from_within(..300);
+    let whole = Model::new(Metric::L2, &vectors);
+    let paths = ["a.mci", "b.mci", "c.mci"].map(|name| folder.path(name));
+    for (part, path) in (0..).zip(&paths) {
+        let rows = whole
+            .rows
+            .iter()
+            .filter(|(id, _)| **id % 7 % 3 == part)
+            .map(|(&id, entry)| (id, entry.clone()));
+        let schema = if part == 1 {
+            Schema::new(20).column("extra", ColumnType::Int)
+        } else {
+            Schema::new(20)
+        };
+        Model { metric: Metric::L2, rows: rows.collect() }.build(path, schema, &Options::new());
+    }
+    let (one, many) = (
+        whole.build(&folder.path("all.mci"), Schema::new(20), &Options::new()),
+        Index::open_all(&paths).unwrap(),
+    );
+    let search = |text| Search::new(15).plan(Plan::Exact).filter(Filter::parse(text).unwrap());
+    for query in &vectors[..30] {
+        let hits = many.search(query, &search("bucket < 60 AND extra IS NULL")).unwrap();
+        assert_eq!(ids(&hits), ids(&one.search(query, &search("bucket < 60")).unwrap()));
+        assert!(
+            hits.iter()
+                .all(|hit| hit.get("extra").unwrap() == Value::Null && hit.get("extar").is_err())
+        );
+    }
+    assert_eq!(ids(&many.search_like(5, &search("TRUE")).unwrap())[0], 905);
+    Model::new(Metric::Dot, &vectors).build(&paths[2], Schema::new(20), &Options::new());
+    assert!(matches!(Index::open_all(&paths), Err(Error::Invalid(_))));
+}
+
+#[test]
+fn a_replaced_file_drops_no_query() {
+    let (folder, done) = (Folder::default(), AtomicBool::new(false));
+    let publish = |rows| {
+        Model::new(Metric::L2, &clustered(2, rows, 8)).build(
+            &folder.path("x.mci"),
+            Schema::new(8),
+            &Options::new(),
+        )
+    };
+    let first = publish(100);
+    let live = LiveIndex::open(folder.path("x.mci")).unwrap();
+    let filter = first.prepare(&Filter::parse("bucket = 1").unwrap()).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !done.load(Ordering::Relaxed) {
+                let index = live.current();
+                let hits =
+                    index.search(&[0.0; 8], &Search::new(50).filter(filter.clone())).unwrap();
+                assert_eq!(hits.len() as u64, index.rows() / 100);
+            }
+        });
+        let refreshed: Vec<_> = (2..9)
+            .map(|hundreds| {
+                (publish(100 * hundreds), live.refresh().unwrap(), live.refresh().unwrap())
+            })
+            .collect();
+        done.store(true, Ordering::Relaxed);
+        assert!(refreshed.iter().all(|(_, first, second)| *first && !second));
+    });
+    std::fs::rename(folder.write("junk", "junk").path("junk"), folder.path("x.mci")).unwrap();
+    assert!(live.refresh().is_err());
+    assert_eq!(
+        (live.current().rows(), first.search(&[0.0; 8], &Search::new(500)).unwrap().len()),
+        (800, 100)
+    );
+}
+
+#[test]
+fn limits_stop_a_search_and_say_so() {
+    let vectors = clustered(3, 8000, 32);
+    let index = Model::new(Metric::L2, &vectors).build(
+        &Folder::default().path("x.mci"),
+        Schema::new(32),
+        &Options::new(),
+    );
+    for plan in PLANS {
+        let search = Search::new(10).plan(plan).effort(4000);
+        let report = |search: Search| index.search(&vectors[0], &search).unwrap().report().clone();
+        let (free, limited) =
+            (report(search.clone().timeout(Duration::MAX)), report(search.clone().work_limit(300)));
+        assert!(!free.stopped_early && limited.stopped_early, "{plan}");
+        assert!(
+            2 * (limited.distances + limited.estimates) < free.distances + free.estimates,
+            "{plan}"
+        );
+
+        let calls = Arc::new(AtomicU64::new(0));
+        let counter = calls.clone();
+        let never = Filter::from_fn(move |_| counter.fetch_add(1, Ordering::Relaxed) == u64::MAX);
+        assert!(report(search.timeout(Duration::ZERO).filter(never)).stopped_early, "{plan}");
+        assert!(calls.load(Ordering::Relaxed) < 3000, "{plan}");
+    }
+}
+
+#[test]
+fn filters_made_in_code_combine() {
+    let vectors = clustered(4, 3000, 8);
+    let index = Model::new(Metric::L2, &vectors).build(
+        &Folder::default().path("x.mci"),
+        Schema::new(8),
+        &Options::new(),
+    );
+    let inner = index.clone();
+    let searches_again = Filter::from_fn(move |row| {
+        inner.search(&row.vector(), &Search::new(1)).unwrap()[0].id() == row.id()
+    });
+    for size in [10, 2500] {
+        let bitmap = Filter::from((0..size).chain([99_999]).collect::<roaring::RoaringBitmap>());
+        let filter = bitmap
+            .and(!Filter::parse("id >= 4").unwrap())
+            .or(Filter::ids([2999]))
+            .and(searches_again.clone());
+        let mut found = ids(&index.search(&[0.0; 8], &Search::new(99).filter(filter)).unwrap());
+        found.sort_unstable();
+        assert_eq!(found, [0, 1, 2, 3, 2999]);
+    }
+}
+
+#[test]
+fn a_build_reports_progress_and_can_be_cancelled_in_any_phase() {
+    let vectors = clustered(5, 3000, 24);
+    let build = |folder: &Folder, options: Options| {
+        let mut builder = Builder::new(folder.path("x.mci"), Schema::new(24), &options)?;
+        builder.extend(vectors.iter().cloned().map(Row::new))?;
+        builder.finish()
+    };
+    let (sender, phases) = std::sync::mpsc::channel();
+    build(
+        &Folder::default(),
+        Options::new().on_progress(move |p| sender.send((p.phase, p.done <= p.total)).unwrap()),
+    )
+    .unwrap();
+    let mut phases: Vec<_> = phases.iter().collect();
+    phases.dedup();
+    assert!(phases.len() > 6);
+    for (phase, is_within_total) in phases {
+        let (folder, flag) = (Folder::default(), Arc::new(AtomicBool::new(false)));
+        let options = Options::new()
+            .cancel_on(flag.clone())
+            .on_progress(move |p| flag.store(p.phase == phase, Ordering::Relaxed));
+        assert!(matches!(build(&folder, options), Err(mci_build::Error::Cancelled)), "{phase}");
+        assert!(is_within_total && folder.names().is_empty(), "{phase}");
+    }
+}

@@ -1,0 +1,16 @@
+//! The end-to-end tests, in one binary so that they link once.
+
+mod building;
+mod damage;
+mod faults;
+mod filters;
+mod golden;
+mod hard_cases;
+mod inputs;
+mod library;
+mod manual;
+mod outputs;
+mod public_data;
+mod search;
+mod tables;
+mod updates;

@@ -1,0 +1,146 @@
+//! The README and the specification say what the code does.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::mem::offset_of;
+use std::net::TcpStream;
+use std::process::Stdio;
+
+use mci_format::internal::*;
+use mci_tests::folder::{Folder, project};
+
+fn page(name: &str) -> String {
+    std::fs::read_to_string(project().join(name)).unwrap()
+}
+
+fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
+    text.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .collect()
+}
+
+fn with_words() -> Folder {
+    let folder = Folder::default();
+    folder.ok(&format!("ln -s '{}/sample' .", project().display()));
+    folder
+}
+
+#[test]
+fn the_readme_shows_real_output_and_working_code() {
+    let (readme, folder) = (page("README.md"), with_words());
+    let steps: Vec<_> = blocks(&readme, "console")[0]
+        .split("$ ")
+        .skip(1)
+        .map(|step| step.split_once('\n').unwrap())
+        .collect();
+    assert_eq!(steps.len(), 3);
+    for (command, shown) in steps {
+        assert!(page("sample/demo.sh").contains(command), "{command}");
+        // The last digits of a distance depend on the processor.
+        let words = |text: &str| {
+            text.split_whitespace()
+                .map(|word| {
+                    word.chars().take(if word.starts_with("0.") { 5 } else { 99 }).collect()
+                })
+                .collect::<Vec<String>>()
+        };
+        assert_eq!(words(&folder.ok(command)), words(shown));
+    }
+    let unindented = page("mci-query/examples/nearest.rs").replace("\n    ", "\n");
+    assert!(unindented.contains(blocks(&readme, "rust")[0]));
+    assert_eq!(
+        folder
+            .ok(&mci_tests::folder::program("examples/nearest").display().to_string())
+            .lines()
+            .count(),
+        5
+    );
+}
+
+#[test]
+fn the_service_answers_and_refuses() {
+    let folder = with_words();
+    folder.ok("mci-build create sample/words.npy --attrs sample/words.csv --id-column word --metric cosine -o words.mci");
+    let line = format!(
+        "exec {} words.mci 127.0.0.1:0",
+        mci_tests::folder::program("examples/serve").display()
+    );
+    let mut service = folder.command(&line).stdout(Stdio::piped()).spawn().unwrap();
+    let greeting = BufReader::new(service.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let post = |body: &str| -> std::io::Result<String> {
+        let (mut stream, mut reply) =
+            (TcpStream::connect(greeting.rsplit("//").next().unwrap())?, String::new());
+        write!(
+            stream,
+            "POST /search HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n{body}",
+            body.len()
+        )?;
+        stream.read_to_string(&mut reply).map(|_| reply)
+    };
+    let cases = [
+        (
+            r#"{"like": "violin", "k": 1, "filter": "category = ?", "values": ["animal"]}"#,
+            "200",
+            "\"category\":\"animal\"",
+        ),
+        (r#"{"like": "violin", "k": 100000}"#, "400", "1000"),
+        (r#"{"vector": [1, 2]}"#, "400", "384"),
+        (r#"{"like": "violin", "filter": "categry = 1"}"#, "400", "did you mean"),
+    ];
+    let replies = cases.map(|(body, ..)| post(body));
+    service.kill().unwrap();
+    service.wait().unwrap();
+    for (reply, (_, status, words)) in replies.into_iter().map(Result::unwrap).zip(cases) {
+        assert!(reply[9..].starts_with(status) && reply.contains(words), "{reply}");
+    }
+}
+
+#[test]
+fn the_specification_has_the_offsets_of_the_code() {
+    let spec = page("format-spec.md");
+    macro_rules! check {
+        ($heading:literal, $record:ty: $($field:ident)*) => {
+            let part = spec.split($heading).nth(1).unwrap();
+            let table: Vec<_> = part.lines().skip_while(|line| !line.starts_with("| 0 |")).take_while(|line| line.starts_with('|')).collect();
+            let wanted = [$((offset_of!($record, $field), concat!("`", stringify!($field), "`"))),*];
+            assert_eq!(table.len(), wanted.len(), $heading);
+            for (line, (offset, name)) in table.iter().zip(wanted) {
+                assert!(line.starts_with(&format!("| {offset} |")) && line.contains(name), "{line}");
+            }
+            assert!(part.lines().next().unwrap().contains(&format!("{} bytes", size_of::<$record>())), $heading);
+        };
+    }
+    check!("## Header", Header: magic major minor sections file_bytes table_offset content_id rows dim element metric reserved table_crc header_crc);
+    check!("## Section entry", SectionEntry: kind flags column offset bytes crc param);
+    check!("## Space record", SpaceRecord: quantised lifted reserved scale max_norm);
+    check!("## Point trailer", PointTrailer: step squared_norm sum error);
+    check!("## Bit trailer", BitTrailer: bias factor spread cell);
+    check!("## Tuning record", TuningRecord: share cells_effort cells_cost cliques_effort cliques_cost far_effort);
+    check!("## Build record", BuildRecord: paper numbered reserved neighbors min_clique alpha_max seed next_id rows_at_build updates rows_added rows_deleted rows_relabelled cell_drift);
+    for &kind in Kind::ALL {
+        assert!(spec.contains(&format!("| {} | `{}` |", kind as u16, kind.name())), "{kind:?}");
+    }
+}
+
+#[test]
+fn the_specifications_example_is_the_file_it_describes() {
+    let (spec, file) = (page("format-spec.md"), crate::golden::golden_bytes("example"));
+    let lines: Vec<_> = blocks(&spec, "hex").into_iter().flat_map(str::lines).collect();
+    assert!(lines.len() > 15);
+    for line in lines {
+        let (offset, rest) = line.split_once(':').unwrap();
+        let shown: Vec<u8> = rest
+            .split('#')
+            .next()
+            .unwrap()
+            .split_whitespace()
+            .map(|byte| u8::from_str_radix(byte, 16).unwrap())
+            .collect();
+        assert_eq!(
+            file[usize::from_str_radix(offset, 16).unwrap()..][..shown.len()],
+            shown,
+            "{line}"
+        );
+    }
+}

@@ -123,7 +123,7 @@ fn offset_scale_and_a_dominant_dimension_cost_no_recall() {
     ];
     for (case, change) in changes {
         for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
-            let mut vectors = clustered(5, 2530, 72);
+            let mut vectors = clustered(5, 2580, 72);
             for (row, vector) in vectors.iter_mut().enumerate() {
                 vector.iter_mut().enumerate().for_each(|(axis, x)| *x = change(row, axis, *x));
             }

@@ -15,7 +15,7 @@ use crate::{Index, Plan};
 
 const QUERIES: usize = 250;
 /// Above the promised 0.98, for the sample's error and for queries unlike the rows.
-const TARGET_RECALL: f64 = 0.992;
+const TARGET_RECALL: f64 = 0.995;
 /// Each line of the table has this many times fewer matches than the one before.
 const SHARE_STEP: f32 = 4.0;
 /// The table ends where a filter would leave fewer matches than this.

@@ -79,7 +79,10 @@ impl<'a> Rings<'a> {
         let matches = self.task.choice.share * self.task.shard.file.rows() as f32;
         let reach = 0.055 * effort.powf(0.6) * matches.max(1.0).powf(0.3);
         loop {
-            let gap = reach * scorer.threshold() / (self.offered.max(1) as f32).powf(0.4);
+            // Hits much nearer than the centroid can still lie across a boundary, and the gap
+            // to a cell whose boundary is that near shrinks only as their distance, not its square.
+            let scale = scorer.threshold().sqrt() * scorer.threshold().max(self.nearest).sqrt();
+            let gap = reach * scale / (self.offered.max(1) as f32).powf(0.4);
             let gap = if (self.offered as f32) < 4.0 * effort { f32::INFINITY } else { gap };
             if !self.advance(scorer, gap, &mut visit) {
                 return;

@@ -127,7 +127,9 @@ def plans(root: Path) -> None:
             if name != "dot":
                 curves["Faiss"] = faiss_curve(faiss, load, np.load(data.folder / "truth.npy"))
             for label, curve in curves.items():
-                axis.semilogy(*zip(*curve), marker=".", label=label, lw=3 if label == "auto" else 1.2)
+                axis.semilogy(
+                    *zip(*curve), marker=".", label=label, lw=3 if label == "auto" else 1.2
+                )
             axis.set(title=load.name, xlim=(0.85, 1.005))
             axis.grid(alpha=0.3, which="both")
             for target in TARGETS:
@@ -149,7 +151,9 @@ def changing_filters(root: Path) -> None:
                 at_default(index_of(data.folder), *load.arguments(data.folder, 1000))["qps"]
                 for load in (ranges(data, share), same)
             ]
-            print(f"{name} {share:.0%}: a range per query at {speeds[0] / speeds[1]:.2f} of prepared")
+            print(
+                f"{name} {share:.0%}: a range per query at {speeds[0] / speeds[1]:.2f} of prepared"
+            )
 
 
 def processors(root: Path) -> None:
@@ -158,10 +162,23 @@ def processors(root: Path) -> None:
         index, many = index_of(folder), folder / "q.npy"
         load = Workload("10%", ["bucket < 10000"], [])
         asked = load.arguments(folder, 1000)
-        speeds = {simd: at_default(index, *asked, simd=simd)["qps"] for simd in ("", "avx2", "portable")}
+        speeds = {
+            simd: at_default(index, *asked, simd=simd)["qps"] for simd in ("", "avx2", "portable")
+        }
         np.save(many, np.tile(np.load(folder / "queries.npy"), (30, 1)))
-        search = ("search", index, "--queries", many, "--filter", load.filters[0], "-o", folder / "found.npy")
-        times = [[run("mci-query", *search, "--threads", n).seconds for n in (1, 2)] for _ in range(3)]
+        search = (
+            "search",
+            index,
+            "--queries",
+            many,
+            "--filter",
+            load.filters[0],
+            "-o",
+            folder / "found.npy",
+        )
+        times = [
+            [run("mci-query", *search, "--threads", n).seconds for n in (1, 2)] for _ in range(3)
+        ]
         one, two = np.min(times, axis=0)
         print(f"{name}: two threads {one / two:.2f} times one; by instruction set {speeds}")
 

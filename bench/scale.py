@@ -40,7 +40,9 @@ def report(name: str, done: Run, index: Path) -> None:
     info = query("info", index)[0]
     cliques = sum(s["bytes"] for s in info["sections"] if "clique" in s["name"]) / info["rows"]
     sizes = f"{done.peak_anonymous / MIB:.0f} MiB anonymous, file {info['bytes'] / MIB:.0f} MiB"
-    print(f"{name}: {done.seconds:.1f} s, {sizes}, cliques {cliques:.1f} B a row, {info['content_id']}")
+    print(
+        f"{name}: {done.seconds:.1f} s, {sizes}, cliques {cliques:.1f} B a row, {info['content_id']}"
+    )
 
 
 def memory(root: Path) -> None:
@@ -79,18 +81,31 @@ def ten_million(root: Path) -> None:
 def over_4_gib(root: Path) -> None:
     """Fashion's rows as floats, each repeated 19 times in a row."""
     big, out = root / "big.npy", root / "scale.mci"
-    base, queries = (np.load(root / "fashion" / name).astype(np.float32) for name in ("base.npy", "queries.npy"))
+    base, queries = (
+        np.load(root / "fashion" / name).astype(np.float32) for name in ("base.npy", "queries.npy")
+    )
     rows = open_memmap(big, "w+", np.float32, (len(base), 19 * 784))
     for start in range(0, len(base), 1000):
         rows[start : start + 1000] = np.tile(base[start : start + 1000], 19)
     del rows
-    report("over 4 GiB", build("create", big, "--neighbors", 12, "--memory", "512MiB", "-o", out), out)
+    report(
+        "over 4 GiB", build("create", big, "--neighbors", 12, "--memory", "512MiB", "-o", out), out
+    )
     run("mci-query", "verify", out)
     np.save(big, np.tile(queries[:50], 19))
     truth = [np.argsort(((base - q) ** 2).sum(1), kind="stable")[:10] for q in queries[:50]]
     np.save(root / "truth.npy", truth)
     for plan in ("exact", "cells", "cliques"):
-        asked = ("--queries", big, "--truth", root / "truth.npy", "--plan", plan, "--effort", "default")
+        asked = (
+            "--queries",
+            big,
+            "--truth",
+            root / "truth.npy",
+            "--plan",
+            plan,
+            "--effort",
+            "default",
+        )
         print(f"over 4 GiB, verified, {plan}: recall", query("eval", out, *asked)[0]["recall"])
     big.unlink()
     out.unlink()
@@ -109,8 +124,12 @@ def first_answer(root: Path) -> None:
         for _ in range(3):
             evict(*([theirs] if state == "cold" else []))
             rival.append(seconds(lambda: faiss.read_index(str(theirs)).search(queries[:1], 10))[0])
-        time, pages = (statistics.median(x) for x in zip(*((r.seconds, r.bytes_read / 4096) for r in ours)))
-        print(f"{state}: {time * 1e3:.1f} ms, {pages:.0f} pages; Faiss {statistics.median(rival) * 1e3:.0f} ms")
+        time, pages = (
+            statistics.median(x) for x in zip(*((r.seconds, r.bytes_read / 4096) for r in ours))
+        )
+        print(
+            f"{state}: {time * 1e3:.1f} ms, {pages:.0f} pages; Faiss {statistics.median(rival) * 1e3:.0f} ms"
+        )
         run("mci-query", "verify", index)
     few = sift / "q.npy"
     np.save(few, queries[:200])
@@ -118,7 +137,9 @@ def first_answer(root: Path) -> None:
     evict(index)
     with capped(index.stat().st_size // 4) as group:
         asked = ("--queries", few, "--truth", sift / "truth.npy", "--effort", "default")
-        print("memory capped at a quarter of the file:", query("eval", index, *asked, cgroup=group)[0])
+        print(
+            "memory capped at a quarter of the file:", query("eval", index, *asked, cgroup=group)[0]
+        )
 
 
 def graph_recall(root: Path) -> None:

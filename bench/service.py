@@ -45,14 +45,23 @@ def replaced_under_load(root: Path) -> None:
     queries = np.load(root / "fashion" / "queries.npy")
     shutil.copyfile(source, live)
     with service(live) as (process, address), ThreadPoolExecutor(8) as pool:
-        clients, start = [pool.submit(ask, address, queries, 30) for _ in range(8)], time.monotonic()
+        clients, start = (
+            [pool.submit(ask, address, queries, 30) for _ in range(8)],
+            time.monotonic(),
+        )
         for second in range(1, 30):
             Path(shutil.copyfile(source, root / "next.mci")).replace(live)
             time.sleep(max(0, start + second - time.monotonic()))
             memory.append(kilobytes(process / "status", "RssAnon") / MIB)
         outcomes = [outcome for client in clients for outcome in client.result()]
-        mapped = {line.split()[4] for line in (process / "maps").read_text().splitlines() if ".mci" in line}
-    print(f"{len(outcomes)} requests, {outcomes.count(False)} failed, {len(mapped)} file mapped at the end")
+        mapped = {
+            line.split()[4]
+            for line in (process / "maps").read_text().splitlines()
+            if ".mci" in line
+        }
+    print(
+        f"{len(outcomes)} requests, {outcomes.count(False)} failed, {len(mapped)} file mapped at the end"
+    )
     print(f"anonymous memory: {memory[4]:.1f} MiB after 5 s, {memory[-1]:.1f} MiB after 29 s")
 
 
@@ -63,7 +72,13 @@ def four_processes(root: Path) -> None:
             assert all(ask(address, np.load(root / "sift" / "queries.npy"), 2))
         for process, _ in services:
             fields = ("Anonymous", "Rss", "Pss")
-            print({name: round(kilobytes(process / "smaps_rollup", name) / MIB, 1) for name in fields}, "MiB")
+            print(
+                {
+                    name: round(kilobytes(process / "smaps_rollup", name) / MIB, 1)
+                    for name in fields
+                },
+                "MiB",
+            )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,11 @@ def write_table(path: Path, header: list[str], rows: Iterable[Iterable[object]])
 def part(data: DataSet, rows: np.ndarray, ids: np.ndarray) -> tuple[object, ...]:
     np.save(data.folder / "part.npy", data.base[rows])
     table = zip(ids, data.columns["bucket"][rows], strict=True)
-    return data.folder / "part.npy", "--attrs", write_table(data.folder / "part.csv", ["id", "bucket"], table)
+    return (
+        data.folder / "part.npy",
+        "--attrs",
+        write_table(data.folder / "part.csv", ["id", "bucket"], table),
+    )
 
 
 def compare_with_fresh(name: str, data: DataSet, index: Path) -> None:
@@ -32,7 +36,9 @@ def compare_with_fresh(name: str, data: DataSet, index: Path) -> None:
         asked = ("--queries", data.folder / "queries.npy", "--plan", plan)
         updated, rebuilt = at_default(index, *asked), at_default(fresh, *asked)
         recalls = f"recall {updated['recall']} against {rebuilt['recall']}"
-        print(f"{name}, {plan}: {recalls}, speed {updated['qps'] / rebuilt['qps']:.2f} of a fresh build")
+        print(
+            f"{name}, {plan}: {recalls}, speed {updated['qps'] / rebuilt['qps']:.2f} of a fresh build"
+        )
 
 
 def churn(root: Path) -> None:
@@ -60,16 +66,23 @@ def cost(root: Path) -> None:
         (root / f"{name}.csv").write_text("".join(lines[:1] + lines[1:][rows]))
     full = build("create", root / "old.npy", "--attrs", root / "old.csv", "-o", index).seconds
     add = ("--add", root / "new.npy", "--attrs", root / "new.csv")
-    prices = write_table(root / "set.csv", ["id", "bucket"], ((row, 5) for row in range(0, 990_000, 100)))
+    prices = write_table(
+        root / "set.csv", ["id", "bucket"], ((row, 5) for row in range(0, 990_000, 100))
+    )
 
     def synced_copy() -> None:
         shutil.copyfile(index, copy)
         with open(copy, "rb") as file:
             os.fsync(file.fileno())
 
-    added, relabelled = (min(build("update", index, *change, "-o", copy).seconds for _ in range(3)) for change in (add, ("--set", prices)))
+    added, relabelled = (
+        min(build("update", index, *change, "-o", copy).seconds for _ in range(3))
+        for change in (add, ("--set", prices))
+    )
     copied = min(seconds(synced_copy)[0] for _ in range(3))
-    print(f"build {full:.1f} s, add 1% {added:.2f} s, set 1% {relabelled:.2f} s, synced copy {copied:.2f} s")
+    print(
+        f"build {full:.1f} s, add 1% {added:.2f} s, set 1% {relabelled:.2f} s, synced copy {copied:.2f} s"
+    )
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use mci_distance::{Isa, Points};
-use mci_format::internal::{BuildRecord, Kind, U32, Writer};
+use mci_format::internal::{Advice, BuildRecord, Kind, U32, Writer};
 use mci_format::{ColumnType, IndexFile, Mapping};
 use mci_query::Index;
 use mci_query::internal::{Storage, calibrate};
@@ -82,7 +82,7 @@ macro_rules! open_intake {
     };
 }
 
-pub(crate) fn write_index(intake: Intake, lock: Option<&Lock>) -> Result<Summary> {
+pub(crate) fn write_index(intake: Intake, lock: Option<Lock>) -> Result<Summary> {
     if intake.vector_rows != intake.attribute_rows {
         let counts = format!(
             "{} vectors but {} rows of attributes",
@@ -121,7 +121,9 @@ pub(crate) fn write_index(intake: Intake, lock: Option<&Lock>) -> Result<Summary
         }
         out.seal(source.rows())?;
         job.monitor.step("tuning", 0, 1)?;
-        let index = Index::named(Storage::Mapped(Mapping::new(draft.file())?), "the new file")?;
+        let mapping = Mapping::new(draft.file())?;
+        mapping.advise(Advice::Random, 0..mapping.as_ref().len());
+        let index = Index::named(Storage::Mapped(mapping), "the new file")?;
         let tuning = match source.old_file().filter(|_| keeps_tuning) {
             Some(old) => old.views().tuning.to_vec(),
             None => calibrate(&index, job.seed),

@@ -57,12 +57,19 @@ pub struct Intake {
 
 /// Why `value` cannot go into a column, if it cannot.
 fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
-    let (name, mut bytes) = (Escaped(name), 0);
+    let (name, mut bytes, mut keys) = (Escaped(name), 0, 0);
     let fits = match (value, column_type) {
         (Value::Int(number), ColumnType::Float) => *number as f64 as i128 == i128::from(*number),
         _ => value.column_type().is_none_or(|found| found == column_type),
     };
-    encode_keys(value, |key| bytes += key.len());
+    encode_keys(value, |key| (bytes, keys) = (bytes + key.len(), keys + 1));
+    if keys > MAX_TAGS {
+        return Some(format!(
+            "\"{name}\" holds {} tags, above the limit of {}; skip the column",
+            Count(keys),
+            Count(MAX_TAGS)
+        ));
+    }
     if bytes > MAX_VALUE_BYTES {
         return Some(format!(
             "\"{name}\" holds {} bytes, above the limit of 1 MiB; shorten it or skip the column",

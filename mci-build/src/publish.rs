@@ -92,11 +92,13 @@ impl Draft<'_> {
     }
 
     /// `held` is the lock of the file that an update read.
-    pub fn publish(self, held: Option<&Lock>, monitor: &Monitor) -> Result<()> {
+    pub fn publish(self, held: Option<Lock>, monitor: &Monitor) -> Result<()> {
         self.file().sync_all().map_err(|cause| self.explain(&cause))?;
         let Target { path } = self.target;
-        let needs_lock = File::open(path).is_ok() && !held.is_some_and(|lock| lock.is_on(path));
-        let _lock = needs_lock.then(|| Lock::take(path, monitor)).transpose()?;
+        // A lock on another file is let go first, or two updates could wait for each other. Where
+        // no lock can be had, no update can be running either, so the file is replaced without.
+        let held = held.filter(|lock| lock.is_on(path));
+        let _lock = held.or_else(|| Lock::take(path, monitor).ok());
         monitor.check()?;
         self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
         #[cfg(unix)]
@@ -132,7 +134,10 @@ impl Lock {
             io::Error::new(cause.kind(), format!("cannot lock {}: {cause}", path.display()))
         };
         loop {
-            let lock = Self(Handle::from_path(path).map_err(failed)?);
+            // NFS locks only a file that is open for writing. Nothing is written through this.
+            let file =
+                File::options().read(true).write(true).open(path).or_else(|_| File::open(path));
+            let lock = Self(file.and_then(Handle::from_file).map_err(failed)?);
             match lock.0.as_file().try_lock() {
                 // The holder before us may have renamed a new file over the one we opened.
                 Ok(()) if lock.is_on(path) => return Ok(lock),

@@ -8,6 +8,7 @@ use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
 use mci_format::Mapping;
+use mci_format::internal::Advice;
 use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
 
 /// Less than this never reaches the disk.
@@ -94,6 +95,14 @@ impl Scratch {
 }
 
 impl Stored {
+    /// Stops read-ahead. When memory is short it would evict useful pages for useless ones.
+    pub fn for_scattered_reads(self) -> Self {
+        if let Self::Mapped(mapping) = &self {
+            mapping.advise(Advice::Random, 0..self.len());
+        }
+        self
+    }
+
     pub fn items<T: FromBytes + Immutable + Unaligned>(&self) -> &[T] {
         <[T]>::ref_from_prefix(self).map_or(&[], |(items, _)| items)
     }

@@ -112,7 +112,7 @@ impl Update {
 
     /// Writes the new file, syncs it to disk and renames it into place.
     pub fn finish(self) -> Result<Summary, Error> {
-        let summary = assemble::write_index(self.intake, Some(&self.lock))?;
+        let summary = assemble::write_index(self.intake, Some(self.lock))?;
         Ok(Summary { unknown_ids: self.unknown_ids, ..summary })
     }
 

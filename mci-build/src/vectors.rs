@@ -88,7 +88,7 @@ pub(crate) fn write(
                 .try_for_each(|blocks| out.write_all(&blocks))?;
         }
     }
-    Ok(points)
+    Ok(points.for_scattered_reads())
 }
 
 /// The points and the bit codes of the rows from `first` on.

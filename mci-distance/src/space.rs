@@ -181,10 +181,17 @@ fn project<L: Lanes>(lanes: L, space: &Space, vector: &[f32], is_query: bool, ou
     if space.is_lifted() {
         out.values[vector.len()] = place(lift, space.origin[vector.len()]);
     }
+    let reaches_edge = |edge, value: &f32| edge | (value.abs() >= FARTHEST as f32);
+    let is_clamped = out.values.iter().fold(false, reaches_edge);
     if space.shape.quantised {
         space.rotation.apply(lanes, &mut out.values, &mut out.spare);
     }
     encode(lanes, space.shape, &out.values, &mut out.point);
+    if is_clamped && space.shape.quantised {
+        // The point then bounds nothing, and only the stored vector can be trusted.
+        let error = space.shape.width + std::mem::offset_of!(PointTrailer, error);
+        out.point[error..].copy_from_slice(&f32::MAX.to_le_bytes());
+    }
 }
 
 #[inline(always)]

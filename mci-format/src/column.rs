@@ -5,6 +5,7 @@ use std::ops::Range;
 use zerocopy::little_endian::{U32, U64};
 
 use crate::csr::Csr;
+use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
 use crate::value::{decode_key, encode_keys};
 use crate::{ColumnType, Id, Value};
 
@@ -88,7 +89,7 @@ impl<'a> Column<'a> {
         let (row, codes) = (row as usize, self.codes);
         let range = if self.column_type == ColumnType::Tags {
             let at = |row: usize| self.code_offsets.get(row).map_or(0, |at| at.get() as usize);
-            at(row)..at(row + 1).min(codes.count())
+            at(row)..at(row + 1).min(codes.count()).min(at(row).saturating_add(MAX_TAGS))
         } else {
             row..row + 1
         };
@@ -104,7 +105,7 @@ impl<'a> Column<'a> {
             return Value::Null;
         }
         // Damaged codes could repeat one long key without end; sound rows stay below this.
-        let mut allowance = self.keys.items.len().max(crate::header::MAX_VALUE_BYTES);
+        let mut allowance = MAX_VALUE_BYTES;
         let keys = codes.map_while(|code| {
             allowance = allowance.checked_sub(self.key(code).len())?;
             Some(String::from_utf8_lossy(self.key(code)).into_owned())

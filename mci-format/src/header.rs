@@ -18,6 +18,8 @@ pub const MAX_COLUMNS: usize = 4096;
 pub const MAX_NAME_BYTES: usize = 1024;
 /// Text in one attribute value, or in all the tags of one.
 pub const MAX_VALUE_BYTES: usize = 1 << 20;
+/// Tags in one value. It bounds what a damaged row can cost.
+pub const MAX_TAGS: usize = 65_536;
 /// Bounds the work of opening a file.
 pub const MAX_SECTIONS: usize = 65_536;
 

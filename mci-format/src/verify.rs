@@ -1,4 +1,4 @@
-//! Checks every byte and every invariant of a file.
+//! Checks every byte of a file, and the invariants of its structure.
 
 use xxhash_rust::xxh3::Xxh3;
 use zerocopy::FromBytes;
@@ -21,7 +21,8 @@ fn require(holds: bool, kind: Kind, problem: &'static str) -> Check {
 }
 
 impl<B: AsRef<[u8]>> IndexFile<B> {
-    /// Reads the whole file and checks its checksums, its padding and every invariant.
+    /// Reads the whole file and checks its checksums, its padding and the structure of its
+    /// cells, cliques and columns. It does not compute the codes again from the vectors.
     ///
     /// The error names the first section at fault.
     pub fn verify(&self) -> Result<(), FileError> {

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
@@ -15,9 +15,15 @@ pub(crate) struct Source {
     pub name: String,
     pub format: Format,
     pub extension: String,
-    file: File,
+    bytes: Bytes,
     /// The length of a byte-order mark.
     start: u64,
+}
+
+/// A file with a name is opened only while it is read, so that there may be thousands.
+enum Bytes {
+    Named(PathBuf),
+    Spooled(File),
 }
 
 fn head(mut file: &File) -> io::Result<Vec<u8>> {
@@ -65,19 +71,24 @@ impl Source {
                 false => File::open(path)
                     .and_then(|mut pipe| spool(options, |out| io::copy(&mut pipe, out)))?,
             };
+            let mut is_spooled = is_stdin || !path.is_file();
             // The third byte tells gzip from a headerless file that starts with the same two.
             if head(&file)?.starts_with(b"\x1f\x8b\x08") && !name.to_lowercase().ends_with("bin") {
                 file = spool(options, |out| {
                     io::copy(&mut flate2::read::MultiGzDecoder::new(&file), out)
                 })?;
+                is_spooled = true;
             }
-            head(&file).map(|head| (file, head))
+            head(&file).map(|head| {
+                (if is_spooled { Bytes::Spooled(file) } else { Bytes::Named(path.into()) }, head)
+            })
         };
-        let (file, head) = open().map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
+        let (bytes, head) =
+            open().map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
         let lower = name.to_lowercase();
         let extension =
             lower.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().to_owned();
-        let mut source = Self { name, format: Format::Csv, extension, file, start: 0 };
+        let mut source = Self { name, format: Format::Csv, extension, bytes, start: 0 };
         match source.binary_format(&head, options)? {
             Some(format) => source.format = format,
             None => source.decode_text(&head, options)?,
@@ -90,12 +101,20 @@ impl Source {
     }
 
     pub fn bytes(&self) -> Result<u64> {
-        Ok(self.file.metadata().map_err(|cause| self.failed(cause))?.len())
+        Ok(self.reopen()?.metadata().map_err(|cause| self.failed(cause))?.len())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes().is_ok_and(|bytes| bytes == self.start)
     }
 
     /// The file from its start. Only the last one returned may be used.
     pub fn reopen(&self) -> Result<File> {
-        let mut file = self.file.try_clone().map_err(|cause| self.failed(cause))?;
+        let file = match &self.bytes {
+            Bytes::Named(path) => File::open(path),
+            Bytes::Spooled(file) => file.try_clone(),
+        };
+        let mut file = file.map_err(|cause| self.failed(cause))?;
         file.seek(SeekFrom::Start(self.start)).map_err(|cause| self.failed(cause))?;
         Ok(file)
     }
@@ -153,8 +172,10 @@ impl Source {
         self.start = mark as u64;
         if encoding != UTF_8 {
             let reader = self.reader()?;
-            self.file = spool(options, |out| transcode(encoding, reader, out))
-                .map_err(|cause| self.failed(cause))?;
+            self.bytes = Bytes::Spooled(
+                spool(options, |out| transcode(encoding, reader, out))
+                    .map_err(|cause| self.failed(cause))?,
+            );
             self.start = 0;
         }
         let mut visible = self

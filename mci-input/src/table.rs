@@ -56,7 +56,7 @@ impl Table {
     }
 
     pub(crate) fn profile(
-        sources: Vec<Source>,
+        mut sources: Vec<Source>,
         options: &ReadOptions,
         holds_vectors: bool,
     ) -> Result<Self> {
@@ -65,6 +65,9 @@ impl Table {
         let (mut profiles, mut positions) = (Vec::<Profile>::new(), HashMap::new());
         let (mut counts, mut notes, mut cells, mut conventions) =
             ([(0, 0); 3], Vec::new(), Vec::new(), Conventions::default());
+        // Spark and its kin write an empty part for each empty partition.
+        let has_several = sources.len() > 1;
+        sources.retain(|source| !has_several || !source.is_empty());
         for source in &sources {
             let (mut records, mut places) =
                 (open_records(source, options, holds_vectors)?, Vec::new());
@@ -72,7 +75,7 @@ impl Table {
                 let fill = records.next(&mut cells)?;
                 for name in &records.names()[places.len()..] {
                     places.push(*positions.entry(name.clone()).or_insert_with(|| {
-                        profiles.push(Profile::new(name, options));
+                        profiles.push(Profile::new(name, records.declared_type(name), options));
                         profiles.len() - 1
                     }));
                 }
@@ -86,6 +89,12 @@ impl Table {
                 let Some(fill) = fill else { break };
                 counts[fill as usize] = (counts[fill as usize].0 + 1, counts[fill as usize].1 + 1);
                 if fill == Fill::Values {
+                    if holds_vectors && counts[Fill::Separators as usize].1 > 0 {
+                        fail!(
+                            "{}: a row above this has only empty cells, so its vector is missing; remove it",
+                            records.place()
+                        );
+                    }
                     counts.iter_mut().for_each(|count| count.1 = 0);
                     places.iter().zip(&cells).for_each(|(&at, cell)| {
                         profiles[at].observe(cell, options, || records.place())
@@ -96,7 +105,7 @@ impl Table {
             conventions.has_header = conventions.has_header.max(records.has_header());
             notes.extend(records.notes());
         }
-        conventions.learn(&profiles);
+        conventions.learn(&profiles, options);
         let rows = counts[0].0;
         let vectors = match holds_vectors {
             true => VectorColumns::find(&name, &profiles, rows, options, &conventions, &mut notes)?,

@@ -6,7 +6,12 @@ mod convert;
 mod index;
 mod writer;
 
-pyo3::create_exception!(mci_index, IndexFileError, pyo3::exceptions::PyOSError, "A file is not an index, or is cut short, damaged or too new.");
+pyo3::create_exception!(
+    mci_index,
+    IndexFileError,
+    pyo3::exceptions::PyOSError,
+    "A file is not an index, or is cut short, damaged or too new."
+);
 
 #[pymodule]
 mod _native {

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use mci_build::internal::{Intake, parse_size};
-use mci_build::{Builder, ColumnType, ElementType, Error, Filter, Id, Options, Schema, Timestamp, Update, Value};
+use mci_build::{
+    Builder, ColumnType, ElementType, Error, Filter, Id, Options, Schema, Timestamp, Update, Value,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -23,8 +25,13 @@ struct Settings {
 
 impl Settings {
     fn options(self, cancel: &Arc<AtomicBool>) -> PyResult<Options> {
-        let memory = parse_size(&self.memory).map_err(|error| PyValueError::new_err(error.to_string()))?;
-        let options = Options::new().memory(memory).threads(self.threads).seed(self.seed).preset(parse(&self.preset)?);
+        let memory =
+            parse_size(&self.memory).map_err(|error| PyValueError::new_err(error.to_string()))?;
+        let options = Options::new()
+            .memory(memory)
+            .threads(self.threads)
+            .seed(self.seed)
+            .preset(parse(&self.preset)?);
         Ok(self.temp_dir.into_iter().fold(options, Options::temp_dir).cancel_on(cancel.clone()))
     }
 }
@@ -41,7 +48,12 @@ struct Column<'py> {
 impl Column<'_> {
     fn values(&self) -> PyResult<Vec<Value>> {
         let kind = parse(&self.kind)?;
-        let out_of_range = || PyValueError::new_err(format!("a time in \"{}\" is outside the years 0 to 9999", self.name));
+        let out_of_range = || {
+            PyValueError::new_err(format!(
+                "a time in \"{}\" is outside the years 0 to 9999",
+                self.name
+            ))
+        };
         let value = |item: &Bound<'_, PyAny>| {
             Ok(match kind {
                 _ if item.is_none() => Value::Null,
@@ -50,7 +62,11 @@ impl Column<'_> {
                 ColumnType::Bool => Value::Bool(item.extract()?),
                 ColumnType::Text => Value::Text(item.extract()?),
                 ColumnType::Tags => Value::Tags(item.extract()?),
-                _ => Timestamp::from_unix_nanos(i128::from(item.extract::<i64>()?) * i128::from(self.nanos)).ok_or_else(out_of_range)?.into(),
+                _ => Timestamp::from_unix_nanos(
+                    i128::from(item.extract::<i64>()?) * i128::from(self.nanos),
+                )
+                .ok_or_else(out_of_range)?
+                .into(),
             })
         };
         self.values.iter().map(value).collect()
@@ -69,7 +85,11 @@ pub struct Writer {
 }
 
 /// Runs `work` on another thread while this one, without the GIL, watches for Ctrl-C.
-fn interruptible<T: Send>(py: Python<'_>, cancel: &AtomicBool, work: impl FnOnce() -> Result<T, Error> + Send) -> PyResult<T> {
+fn interruptible<T: Send>(
+    py: Python<'_>,
+    cancel: &AtomicBool,
+    work: impl FnOnce() -> Result<T, Error> + Send,
+) -> PyResult<T> {
     std::thread::scope(|scope| {
         let (worker, mut signal) = (scope.spawn(work), Ok(()));
         while !worker.is_finished() {
@@ -103,8 +123,13 @@ impl Writer {
         let (intake, mut rows) = (self.intake()?, vec![Vec::new(); count]);
         for column in columns {
             let kind = parse(&column.kind)?;
-            let position = intake.position(&column.name).or_else(|_| intake.add_column(&column.name, kind)).map_err(build_error)?;
-            rows.iter_mut().zip(column.values()?).for_each(|(row, value)| row.push((position, value)));
+            let position = intake
+                .position(&column.name)
+                .or_else(|_| intake.add_column(&column.name, kind))
+                .map_err(build_error)?;
+            rows.iter_mut()
+                .zip(column.values()?)
+                .for_each(|(row, value)| row.push((position, value)));
         }
         Ok(rows)
     }
@@ -120,19 +145,26 @@ impl Writer {
         columns: Vec<(String, String)>,
         settings: Settings,
     ) -> PyResult<Self> {
-        let (mut schema, cancel) = (Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?), Arc::default());
+        let (mut schema, cancel) =
+            (Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?), Arc::default());
         if let Some((name, kind)) = ids {
             schema = schema.ids(name, parse(&kind)?);
         }
         for (name, kind) in columns {
             schema = schema.column(name, parse(&kind)?);
         }
-        let builder = Builder::new(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
+        let builder =
+            Builder::new(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
         Ok(Self { work: Some(Work::Build(builder)), cancel })
     }
 
     #[staticmethod]
-    fn update(py: Python<'_>, path: PathBuf, output: PathBuf, settings: Settings) -> PyResult<Self> {
+    fn update(
+        py: Python<'_>,
+        path: PathBuf,
+        output: PathBuf,
+        settings: Settings,
+    ) -> PyResult<Self> {
         let cancel = Arc::default();
         let options = settings.options(&cancel)?;
         let update = interruptible(py, &cancel, || Update::open_to(path, output, &options))?;
@@ -144,25 +176,44 @@ impl Writer {
     }
 
     /// Little-endian vectors of `dim` components.
-    fn push_vectors(&mut self, py: Python<'_>, bytes: &[u8], dtype: &str, dim: usize) -> PyResult<()> {
+    fn push_vectors(
+        &mut self,
+        py: Python<'_>,
+        bytes: &[u8],
+        dtype: &str,
+        dim: usize,
+    ) -> PyResult<()> {
         let (intake, element): (_, ElementType) = (self.intake()?, parse(dtype)?);
         py.detach(|| intake.push_vectors_of(element, dim, bytes)).map_err(build_error)
     }
 
-    fn push_rows(&mut self, py: Python<'_>, ids: Vec<Option<PyId>>, columns: Vec<Column<'_>>) -> PyResult<()> {
+    fn push_rows(
+        &mut self,
+        py: Python<'_>,
+        ids: Vec<Option<PyId>>,
+        columns: Vec<Column<'_>>,
+    ) -> PyResult<()> {
         let (rows, intake) = (self.rows(ids.len(), &columns)?, self.intake()?);
-        let push = |(id, values): (Option<PyId>, Vec<_>)| intake.push_attributes(id.map(Id::from), &values);
+        let push = |(id, values): (Option<PyId>, Vec<_>)| {
+            intake.push_attributes(id.map(Id::from), &values)
+        };
         py.detach(|| ids.into_iter().zip(rows).try_for_each(push)).map_err(build_error)
     }
 
-    fn set_rows(&mut self, py: Python<'_>, ids: Vec<PyId>, columns: Vec<Column<'_>>) -> PyResult<()> {
+    fn set_rows(
+        &mut self,
+        py: Python<'_>,
+        ids: Vec<PyId>,
+        columns: Vec<Column<'_>>,
+    ) -> PyResult<()> {
         let (rows, update) = (self.rows(ids.len(), &columns)?, self.changes()?);
         let set = |(id, values): (PyId, Vec<_>)| update.set_values(&id.into(), &values).map(drop);
         py.detach(|| ids.into_iter().zip(rows).try_for_each(set)).map_err(build_error)
     }
 
     fn delete(&mut self, py: Python<'_>, ids: Vec<PyId>, filter: Option<&str>) -> PyResult<()> {
-        let (filter, update) = (filter.map(Filter::parse).transpose().map_err(query_error)?, self.changes()?);
+        let (filter, update) =
+            (filter.map(Filter::parse).transpose().map_err(query_error)?, self.changes()?);
         let delete = || {
             ids.into_iter().for_each(|id| _ = update.delete(id));
             filter.iter().try_for_each(|filter| update.delete_where(filter).map(drop))

@@ -80,7 +80,9 @@ def test_categories_and_shuffled_frames_keep_their_values(path):
 def test_update_adds_deletes_and_sets(path):
     mci_index.build(path, VECTORS[:100], {"price": np.arange(100.0)})
     changes = {"delete": [1, 777], "delete_where": "price > 89", "set": {"id": [2], "new": ["n"]}}
-    done = mci_index.update(path, add=VECTORS[100:102], attrs={"id": [3, 500], "price": [7, 8]}, **changes)
+    done = mci_index.update(
+        path, add=VECTORS[100:102], attrs={"id": [3, 500], "price": [7, 8]}, **changes
+    )
     counts = [done[name] for name in ("rows", "added", "replaced", "deleted", "unknown_ids")]
     assert counts == [90, 1, 1, 11, 1]
     mci_index.update(path, add=VECTORS[102])
@@ -102,9 +104,18 @@ def test_errors_are_exceptions_with_the_same_messages(path):
         (KeyError, "no row with id", lambda: index.get(500)),
         (ValueError, "row 17: component 3", lambda: mci_index.build(path, bad)),
         (ValueError, "500 vectors but 2", lambda: mci_index.build(path, VECTORS, {"a": [1, 2]})),
+        (
+            ValueError,
+            "3 ids but 1",
+            lambda: mci_index.build(path, VECTORS[:3], {"a": [1]}, range(3)),
+        ),
         (ValueError, "rows 0 and 1", lambda: mci_index.build(path, VECTORS[:2], ids=[4, 4])),
         (ValueError, "has 2 components", lambda: mci_index.update(path, add=np.ones((12, 2)))),
-        (ValueError, "does not fit", lambda: mci_index.update(path, set={"id": [1], "price": ["x"]})),
+        (
+            ValueError,
+            "does not fit",
+            lambda: mci_index.update(path, set={"id": [1], "price": ["x"]}),
+        ),
         (MemoryError, "at least", lambda: mci_index.build(path, VECTORS, memory="1MiB")),
         (FileNotFoundError, "none.mci", lambda: mci_index.open("none.mci")),
         (mci_index.IndexFileError, "not an MCI file", lambda: mci_index.open(__file__)),

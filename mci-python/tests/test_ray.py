@@ -79,7 +79,9 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
         limit = one.search(QUERIES, filter=filter, plan="exact")[1][:, -1:]
         ids, distances = sharded.search(QUERIES, filter=filter)
         assert (ids == local.search(QUERIES, filter=filter)[0]).all()
-        recall, single = ((d <= limit).mean() for d in (distances, one.search(QUERIES, filter=filter)[1]))
+        recall, single = (
+            (d <= limit).mean() for d in (distances, one.search(QUERIES, filter=filter)[1])
+        )
         print(f"recall under {filter}: shards {recall}, one file {single}")
         assert recall >= max(0.98, single - 0.005)
         kill_worker("_Searcher")

@@ -76,7 +76,8 @@ impl Filter {
         Self::new(Expr::Ids(ids.into_iter().map(Into::into).collect()), 0)
     }
 
-    /// Admits the rows for which `test` is true. It is called only on rows a search reaches.
+    /// Admits the rows for which `test` is true. A search calls it on the rows it reaches, and
+    /// on a few others to estimate how many pass.
     pub fn from_fn(test: impl Fn(&Record) -> bool + Send + Sync + 'static) -> Self {
         Self::new(Expr::Closure(Box::new(test)), 0)
     }
@@ -117,7 +118,8 @@ impl Filter {
         index: &'a Index,
         shard: usize,
     ) -> Result<Node<'a>, FilterError> {
-        bind::Binder { index, shard, source: "" }.filter(self, true)
+        let allowance = &bind::allowance(&index.shards()[shard]);
+        bind::Binder { index, shard, source: "", allowance }.filter(self, true)
     }
 
     pub(crate) fn prepared_for(&self, index: &Index) -> Result<Self, Error> {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Advice, Kind, nearest_name};
+use mci_format::internal::{Advice, Column, Kind, nearest_name};
 use mci_format::{ColumnType, Id, IndexFile, Metric};
 use rayon::prelude::*;
 
@@ -141,7 +141,7 @@ impl Index {
         }
     }
 
-    /// Reads every byte and checks every checksum and invariant.
+    /// Reads every byte and checks every checksum, and that the sections' structure is sound.
     pub fn verify(&self) -> Result<(), Error> {
         Ok(self.shards.iter().try_for_each(|shard| shard.in_bulk(|| shard.file.verify()))?)
     }
@@ -151,7 +151,17 @@ impl Index {
     }
 
     pub(crate) fn has_column(&self, name: &str) -> bool {
-        self.shards.iter().any(|shard| shard.column(name).is_some())
+        (0..self.shards.len()).any(|shard| self.column(shard, name).is_some())
+    }
+
+    /// A column of one file. `id` names the ids, unless an attribute of any file has that name.
+    pub(crate) fn column(&self, shard: usize, name: &str) -> Option<Column<'_>> {
+        let (file, position) = (&self.shards[shard].file, |file: &IndexFile<_>| {
+            file.column_names().position(|other| other == name)
+        });
+        let names_ids =
+            || name == "id" && self.files().all(|file| position(file).is_none_or(|at| at == 0));
+        position(file).or_else(|| names_ids().then_some(0)).map(|position| file.column(position))
     }
 
     pub(crate) fn nearest_column(&self, name: &str) -> String {

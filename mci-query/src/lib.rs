@@ -36,6 +36,7 @@ pub use mci_format::{
 };
 pub use options::{Plan, Search};
 pub use record::Record;
+pub use roaring::RoaringBitmap;
 
 /// What the other MCI crates need. It is not part of the stable API.
 #[doc(hidden)]

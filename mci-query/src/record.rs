@@ -29,7 +29,7 @@ impl Record {
 
     /// The value in a column. It is NULL if only other files of the index have the column.
     pub fn get(&self, column: &str) -> Result<Value, Error> {
-        match self.shard().column(column) {
+        match self.index.column(self.shard as usize, column) {
             Some(column) => Ok(column.value(self.row)),
             None => self.index.check_column(column).map(|()| Value::Null),
         }

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use mci_distance::Space;
-use mci_format::internal::{Advice, Column, Kind};
+use mci_format::internal::{Advice, Kind};
 use mci_format::{FileError, IndexFile, Mapping};
 
 /// The bytes of a file.
@@ -74,11 +74,5 @@ impl Shard {
         let result = pass();
         self.advise(Advice::Random, whole);
         result
-    }
-
-    /// `id` names the ids, unless an attribute has that name.
-    pub fn column(&self, name: &str) -> Option<Column<'_>> {
-        let position = self.file.column_names().position(|column| column == name);
-        position.or((name == "id").then_some(0)).map(|position| self.file.column(position))
     }
 }

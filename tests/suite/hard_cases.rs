@@ -209,3 +209,15 @@ fn vectors_of_16384_dimensions_work() {
         );
     }
 }
+
+#[test]
+fn exact_stays_exact_beyond_the_working_space() {
+    let mut vectors = clustered(7, 1000, 128);
+    vectors[0] = (0..128).map(|axis| if axis == 0 { 1e30 } else { -1e28 }).collect();
+    for (metric, first) in [(Metric::L2, 1e18), (Metric::Dot, 1.0)] {
+        let ((model, index), mut query) = (built(metric, &vectors, 128), vec![0.01; 128]);
+        query[0] = first;
+        let hits = index.search(&query, &Search::new(1).plan(mci_query::Plan::Exact)).unwrap();
+        assert_eq!(model.recall(&hits, &query, 1, |_| true), 1.0);
+    }
+}

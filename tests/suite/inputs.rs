@@ -62,6 +62,7 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         ("savetxt.txt", text("# x y z\n", |_, [a, b, c]| format!(" {a:e}  {b:e} {c:e} \n"), "\n")),
         ("word2vec.vec", text("4 3\n", |row, [a, b, c]| format!("w{row} {a} {b} {c}\n"), "")),
         ("german.csv", text("x;y;z\n", |_, [a, b, c]| format!("{a},0;{b};{c},000\n"), "")),
+        ("from-one.csv", text("1,2,3\n", |_, [a, b, c]| format!("{a:?},{b:?},{c:?}\n"), "")),
         ("list.csv", text("name,embedding\n", |_, v| format!("x,\"{v:?}\"\n"), "")),
         (
             "numpy.csv",
@@ -103,12 +104,17 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         );
     }
     folder.ok("mci-build create a.npy a.u8bin - --input-format fvecs -o x.mci < a.fvecs && gzip -dc lines.jsonl.gz | mci-build create - -o y.mci");
+    folder.ok("touch part-0.csv; for i in $(seq 99); do cp list.csv part-$i.csv; done; ulimit -n 40; mci-build create part-* -o z.mci");
+    assert_eq!(folder.ok("mci-query count z.mci"), "396\n");
     assert_eq!(folder.ok("mci-query count x.mci y.mci"), "16\n");
 }
 
 #[test]
 fn files_that_hold_no_vectors_say_why() {
-    let cases: [(&str, &[u8], &[&str]); 12] = [
+    let cases: [(&str, &[u8], &[&str]); 15] = [
+        ("a.csv", b"d0,d1\n1,2\n,\n3,4\n", &["line 4", "empty cells"]),
+        ("a.json", br#"{"0":{"0":1,"1":2},"1":{"0":3,"1":4}}"#, &["orient='records'"]),
+        ("a.jsonl", b"{\"at\":[1],\"v\":[1,2]}\n{\"at\":[1],\"v\":[]}\n", &["--vector-column"]),
         ("a.h5", b"\x89HDF\r\n\x1a\n", &["HDF5", "h5py"]),
         ("a.npz", b"PK\x03\x04", &[".npz", "numpy.load"]),
         ("a.npy", b"1,2\n", &["does not start"]),

@@ -128,7 +128,7 @@ fn filters_made_in_code_combine() {
         inner.search(&row.vector(), &Search::new(1)).unwrap()[0].id() == row.id()
     });
     for size in [10, 2500] {
-        let bitmap = Filter::from((0..size).chain([99_999]).collect::<roaring::RoaringBitmap>());
+        let bitmap = Filter::from((0..size).chain([99_999]).collect::<mci_query::RoaringBitmap>());
         let filter = bitmap
             .and(!Filter::parse("id >= 4").unwrap())
             .or(Filter::ids([2999]))

@@ -176,3 +176,19 @@ fn export_then_create_gives_back_the_same_rows() {
         assert_eq!(folder.read("z.npy"), folder.read("w.npy"));
     }
 }
+
+#[test]
+fn only_columns_of_numbers_show_the_decimal_mark() {
+    assert!(
+        read(1, "weight,sizes\n1.125,\"3,4\"\n", "--column sizes:tags")
+            .0
+            .contains(r#""weight":1.125,"sizes":["3","4"]"#)
+    );
+    assert!(read(1, "price,sizes\n9.99,\"3,7\"\n", "").0.contains(r#""price":9.99,"sizes":"3,7""#));
+}
+
+#[test]
+fn escapes_and_guards_come_off() {
+    let table = "a,\"'@at\"\n".to_owned() + r#""say \"hi, you\"","C:\""#;
+    assert_eq!(read(1, table, "").0.trim(), r#"{"id":0,"a":"say \"hi, you\"","@at":"C:\\"}"#);
+}

@@ -1,11 +1,11 @@
 //! Values arrive row by row and are read back column by column.
 
 use std::io;
-use std::ops::Range;
 use std::path::Path;
 
 use mci_format::internal::encode_keys;
 use mci_format::{ColumnType, Value};
+use zerocopy::FromBytes;
 
 use crate::scratch::{Scratch, Stored};
 
@@ -21,16 +21,18 @@ pub(crate) enum Entry<'a> {
     Present,
 }
 
+/// On disk, each piece of a column starts with the place of the piece before it, so memory holds
+/// only the place of the last.
 pub(crate) struct ColumnSpool {
     file: Scratch,
-    /// For each column: what is gathered, and where its earlier pieces lie.
-    columns: Vec<(Vec<u8>, Vec<Range<usize>>)>,
+    /// For each column: what is gathered, and where its last piece lies.
+    columns: Vec<(Vec<u8>, [usize; 2])>,
     gathered: usize,
 }
 
 pub(crate) struct Spooled {
     file: Stored,
-    pieces: Vec<Vec<Range<usize>>>,
+    last_pieces: Vec<[usize; 2]>,
 }
 
 impl ColumnSpool {
@@ -66,10 +68,11 @@ impl ColumnSpool {
     }
 
     fn write(&mut self) -> io::Result<()> {
-        for (bytes, pieces) in self.columns.iter_mut().filter(|(bytes, _)| !bytes.is_empty()) {
+        for (bytes, last) in self.columns.iter_mut().filter(|(bytes, _)| !bytes.is_empty()) {
             let start = self.file.len() as usize;
-            self.file.put(&bytes[..])?;
-            pieces.push(start..start + std::mem::take(bytes).len());
+            self.file.put(last)?;
+            self.file.put(&std::mem::take(bytes)[..])?;
+            *last = [start, self.file.len() as usize];
         }
         self.gathered = 0;
         Ok(())
@@ -79,7 +82,7 @@ impl ColumnSpool {
         self.write()?;
         Ok(Spooled {
             file: self.file.finish()?,
-            pieces: self.columns.into_iter().map(|(_, pieces)| pieces).collect(),
+            last_pieces: self.columns.into_iter().map(|(_, last)| last).collect(),
         })
     }
 }
@@ -87,8 +90,15 @@ impl ColumnSpool {
 impl Spooled {
     /// A column's entries in the order they came, each with its input.
     pub fn entries(&self, position: usize) -> impl Iterator<Item = (u32, Entry<'_>)> {
-        self.pieces.get(position).into_iter().flatten().flat_map(|piece| {
-            let mut rest = &self.file[piece.clone()];
+        let (mut pieces, mut place) =
+            (Vec::new(), self.last_pieces.get(position).copied().unwrap_or_default());
+        while let Ok((earlier, piece)) =
+            <[usize; 2]>::read_from_prefix(&self.file[place[0]..place[1]])
+        {
+            pieces.push(piece);
+            place = earlier;
+        }
+        pieces.into_iter().rev().flat_map(|mut rest| {
             std::iter::from_fn(move || {
                 let mut number = || Some(u32::from_ne_bytes(*rest.split_off(..4)?.first_chunk()?));
                 match (number()?, number()?) {

@@ -43,7 +43,7 @@ pub(super) fn improve(job: &Job<'_>, request: Request<'_>, mut graph: Graph) -> 
     for _ in 0..MOST_ROUNDS {
         let (mut heads, head) = (job.scratch(), HEAD.min(k));
         (0..rows).try_for_each(|row| heads.put(&graph.list(row)[..head]))?;
-        let heads = Graph { k: head, lists: heads.finish()? };
+        let heads = Graph { k: head, lists: heads.finish()?.for_scattered_reads() };
         let round = Round { isa: job.isa, request, graph: &graph, heads: &heads };
         let sample = (0..rows).into_par_iter().step_by(rows / SAMPLE + 1);
         let tried = sample.len() * k;

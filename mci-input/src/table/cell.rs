@@ -1,6 +1,6 @@
 //! What a table's reader yields, before any type is decided.
 
-use mci_format::Value;
+use mci_format::{ColumnType, Value};
 
 use crate::Result;
 
@@ -70,6 +70,11 @@ pub(super) trait Records {
 
     /// The file and the line or row last read.
     fn place(&self) -> String;
+
+    /// The type that the file gives a column, which stands if it has no values.
+    fn declared_type(&self, _name: &str) -> Option<ColumnType> {
+        None
+    }
 
     fn notes(&self) -> Vec<String> {
         Vec::new()

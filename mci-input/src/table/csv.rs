@@ -120,7 +120,7 @@ impl<'a> Splitter<'a> {
         if !self.text[start..].starts_with('"') {
             return Ok(None);
         }
-        let (mut at, first_line) = (start + 1, self.lines_read);
+        let (mut at, first_line, mut uses_backslash) = (start + 1, self.lines_read, false);
         loop {
             let Some(length) = self.text[at..].find('"') else {
                 text.push_str(&self.text[at..]);
@@ -136,10 +136,22 @@ impl<'a> Splitter<'a> {
             text.push_str(&self.text[at..at + length]);
             at += length + 1;
             let after = self.text[at..].trim_start_matches(|c| c == ' ' && self.delimiter != b' ');
-            match after.bytes().next() {
-                _ if self.text[at..].starts_with('"') => text.push('"'),
-                None | Some(b'\r' | b'\n') => return Ok(Some(at)),
-                Some(byte) if byte == self.delimiter => return Ok(Some(at)),
+            let ends_cell = after
+                .bytes()
+                .next()
+                .is_none_or(|byte| [b'\r', b'\n', self.delimiter].contains(&byte));
+            // Spark escapes a quote with a backslash. In a cell that does not, a backslash before
+            // the closing quote or before a doubled one is plain text.
+            let is_doubled = self.text[at..].starts_with('"');
+            uses_backslash |= text.ends_with('\\') && !ends_cell && !is_doubled;
+            if uses_backslash && text.ends_with('\\') {
+                text.pop();
+                text.push('"');
+                continue;
+            }
+            match () {
+                _ if is_doubled => text.push('"'),
+                _ if ends_cell => return Ok(Some(at)),
                 _ if self.lines_read == first_line
                     && !text.contains(char::from(self.delimiter)) =>
                 {

@@ -92,34 +92,46 @@ fn title_rows(rows: &[Row], holds_vectors: bool) -> usize {
 }
 
 fn find_delimiter(source: &Source, skipped: usize, holds_vectors: bool) -> Result<u8> {
-    let mut best = (0, if source.extension == "tsv" { b'\t' } else { b',' });
+    let mut best = (0.0, if source.extension == "tsv" { b'\t' } else { b',' });
     // On a tie the earlier wins: commas are often part of a cell, and tabs hardly ever.
     for delimiter in *b"\t;,| " {
         let rows = sample(source, delimiter, skipped)?;
         let (width, count) = usual_width(&rows);
-        let header = rows.get(title_rows(&rows, holds_vectors)).map_or(0, Vec::len);
+        let titles = title_rows(&rows, holds_vectors);
+        let header = rows.get(titles).map_or(0, Vec::len);
+        let score = count as f32 / (rows.len() as f32 - 0.9 * titles as f32);
         let numbers =
             rows.last().map_or(0, |row| row.iter().filter(|cell| is_numeric(cell)).count());
         let is_likely = header > 1 && (delimiter != b' ' || holds_vectors && 2 * numbers > width);
-        if width > 1 && is_likely && count > best.0 {
-            best = (count, delimiter);
+        if width > 1 && is_likely && score > best.0 {
+            best = (score, delimiter);
         }
     }
     Ok(best.1)
 }
 
+/// Whether the row's numbers go 0, 1, 2 or 1, 2, 3 and so on, as names of columns may.
+fn counts_up(row: &Row) -> bool {
+    let numbers = || row.iter().filter(|cell| is_numeric(cell));
+    numbers().next().is_some()
+        && [0, 1]
+            .iter()
+            .any(|&start| numbers().zip(start..).all(|(cell, n): (_, u32)| *cell == n.to_string()))
+}
+
 /// Whether the first row of a table of vectors names the columns.
 fn is_header(first: &Row, later: &[Row]) -> bool {
     let numbered: Vec<&String> = first.iter().filter(|cell| is_numeric(cell)).collect();
-    let counts_up = numbered.iter().zip(0..).all(|(cell, number)| **cell == number.to_string());
     // pandas names columns 0, 1, 2 and so on, which a short row of whole numbers may also be.
-    let has_fractions =
-        later.iter().flatten().any(|cell| is_numeric(cell) && cell.contains(['.', ',']));
+    let has_fraction = |cell: &String| is_numeric(cell) && cell.contains(['.', ',']);
+    let has_fractions = later.first().is_some_and(|row| {
+        2 * row.iter().filter(|cell| has_fraction(cell)).count() > numbered.len()
+    });
     let is_data = |cell: &String| spelling::is_missing(cell) && !cell.is_empty();
     match numbered.len() {
         0 => !first.iter().all(is_data),
         count => {
-            counts_up
+            counts_up(first)
                 && !later.is_empty()
                 && (first[0].is_empty() || count > 1 && has_fractions || count > 7)
         }
@@ -158,7 +170,7 @@ pub(super) fn open<'a>(
     let least = first.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     let name_of = |(at, cell): (usize, &String)| match cell.trim() {
         "" if has_header && at == 0 => "index".to_owned(),
-        given if has_header && !given.is_empty() => given.to_owned(),
+        given if has_header && !given.is_empty() => super::reading::unguarded(given).to_owned(),
         _ => format!("{UNNAMED}{}", at + 1),
     };
     let (names, mut seen): (Vec<String>, _) =
@@ -169,12 +181,9 @@ pub(super) fn open<'a>(
             splitter.place()
         );
     }
-    if has_header
-        && holds_vectors
-        && options.header.is_none()
-        && first.iter().any(|cell| is_numeric(cell))
-    {
-        notes.push(format!("{name}: the first row counts up from 0, so it is taken as a header; --header false keeps it"));
+    if holds_vectors && options.header.is_none() && rows.len() > 1 && counts_up(&first) {
+        let taken = if has_header { "a header" } else { "a vector" };
+        notes.push(format!("{name}: the first row counts up, and is taken as {taken}; if it is not, pass --header {}", !has_header));
     }
     let quotes_mean_text = has_header
         && cells

@@ -190,7 +190,7 @@ impl Records for JsonRecords<'_> {
         }
         let text =
             str::from_utf8(&self.record).map_err(|_| not_utf8(&self.source.name, self.line))?;
-        let json = serde_json::from_str(text).map_err(|cause| {
+        let json: Json = serde_json::from_str(text).map_err(|cause| {
             let (line, cause) =
                 (self.line + cause.line().saturating_sub(1) as u64, cause.to_string());
             let cause = cause.split(" at line ").next().unwrap_or_default();
@@ -201,7 +201,18 @@ impl Records for JsonRecords<'_> {
             ))
         })?;
         cells.clear();
+        let is_column = |field: &Json| {
+            field.as_object().is_some_and(|rows| rows.contains_key("0") && rows.contains_key("1"))
+        };
         match json {
+            Json::Object(fields)
+                if !self.in_array && !fields.is_empty() && fields.values().all(is_column) =>
+            {
+                fail!(
+                    "{} holds columns, not rows; in pandas, save it with to_json(orient='records')",
+                    self.source.name
+                )
+            }
             Json::Object(fields) => fields
                 .into_iter()
                 .try_for_each(|(key, json)| self.flatten(key.trim().into(), json, cells))?,

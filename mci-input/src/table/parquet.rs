@@ -6,8 +6,10 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use mci_format::internal::Count;
-use mci_format::{Timestamp, Value};
-use parquet::basic::{ConvertedType as Converted, LogicalType, Repetition, TimeUnit};
+use mci_format::{ColumnType, Timestamp, Value};
+use parquet::basic::{
+    ConvertedType as Converted, LogicalType, Repetition, TimeUnit, Type as Physical,
+};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::file::reader::{FileReader, SerializedFileReader};
@@ -285,6 +287,23 @@ impl Records for ParquetRecords<'_> {
 
     fn next(&mut self, cells: &mut Vec<Cell>) -> Result<Option<Fill>> {
         guarded(self.source, || self.next_row(cells))
+    }
+
+    fn declared_type(&self, name: &str) -> Option<ColumnType> {
+        let column = &self.leaves[self.names.iter().position(|other| other == name)?].descriptor;
+        match column.physical_type() {
+            _ if column.max_rep_level() > 0 => Some(ColumnType::Tags),
+            _ if column.converted_type() == Converted::DECIMAL => Some(ColumnType::Float),
+            _ if column.logical_type_ref() == Some(&LogicalType::Unknown) => None,
+            Physical::BOOLEAN => Some(ColumnType::Bool),
+            Physical::FLOAT | Physical::DOUBLE => Some(ColumnType::Float),
+            Physical::INT96 => Some(ColumnType::Timestamp),
+            Physical::INT32 | Physical::INT64 => match integer(column, 0, 0) {
+                Cell::Value(zero) => zero.column_type(),
+                _ => None,
+            },
+            _ => None,
+        }
     }
 
     fn place(&self) -> String {

@@ -1,6 +1,6 @@
 //! What the first pass learns about a column: which readings fit every one of its cells.
 
-use mci_format::Value;
+use mci_format::{ColumnType, Value};
 
 use super::cell::{Cell, Origin};
 use super::dates;
@@ -34,6 +34,7 @@ pub(super) struct Example {
 pub(super) struct Profile {
     pub name: String,
     pub is_id: bool,
+    pub declared: Option<ColumnType>,
     /// Cells that are not NULL in a text column.
     pub filled: u64,
     /// Cells that are not NULL in any column.
@@ -62,9 +63,10 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    pub fn new(name: &str, options: &ReadOptions) -> Self {
+    pub fn new(name: &str, declared: Option<ColumnType>, options: &ReadOptions) -> Self {
         Self {
             name: name.into(),
+            declared,
             is_id: options.id_column.as_deref() == Some(name),
             ..Self::default()
         }

@@ -17,12 +17,22 @@ pub(super) struct Conventions {
     /// `None` unless the table is delimited text.
     pub has_header: Option<bool>,
     decimal: Option<Decimal>,
+    /// Whether some column can only be read with a decimal point.
+    has_points: bool,
     date_order: Option<DateOrder>,
+}
+
+/// What a flag or the index says a column is. No type means that it is skipped.
+fn given_type(name: &str, options: &ReadOptions) -> Option<Option<ColumnType>> {
+    let rule = options.rules.iter().rfind(|rule| rule.name == name).map(|rule| rule.column_type);
+    rule.or_else(|| {
+        options.known_types.iter().find(|known| known.0 == name).map(|known| Some(known.1))
+    })
 }
 
 /// The one of two choices that some column needs, if no column needs the other.
 fn needed<T: Copy>(
-    profiles: &[Profile],
+    profiles: &[&Profile],
     choices: [T; 2],
     only: impl Fn(&Profile, usize) -> bool,
 ) -> Option<T> {
@@ -38,7 +48,14 @@ const INTS: [Kind; 2] = [Kind::PointInt, Kind::CommaInt];
 const TIMES: [Kind; 2] = [Kind::DayFirst, Kind::MonthFirst];
 
 impl Conventions {
-    pub fn learn(&mut self, profiles: &[Profile]) {
+    pub fn learn(&mut self, profiles: &[Profile], options: &ReadOptions) {
+        let has_say = |profile: &&Profile| {
+            let is_text = |kind| matches!(kind, None | Some(ColumnType::Text | ColumnType::Tags));
+            !given_type(&profile.name, options).is_some_and(is_text)
+        };
+        let profiles: &[&Profile] = &profiles.iter().filter(has_say).collect::<Vec<_>>();
+        self.has_points =
+            profiles.iter().any(|profile| profile.is(FLOATS[0]) && !profile.is(FLOATS[1]));
         let only = |kinds: [Kind; 2]| {
             move |profile: &Profile, at: usize| profile.is(kinds[at]) && !profile.is(kinds[1 - at])
         };
@@ -54,8 +71,9 @@ impl Conventions {
         let fits =
             |mark: Decimal| profile.is(FLOATS[mark as usize]) || profile.is(INTS[mark as usize]);
         // Dots alone, as in 192.168.100.200, are no sign of a decimal comma.
-        let comma_is_likely =
-            profile.has_comma || self.semicolons || self.decimal == Some(Decimal::Comma);
+        let comma_is_likely = profile.has_comma && !self.has_points
+            || self.semicolons
+            || self.decimal == Some(Decimal::Comma);
         Ok(match (fits(Decimal::Point), fits(Decimal::Comma), &profile.two_numbers) {
             _ if options.decimal.is_some_and(fits) => options.decimal,
             (true, true, Some(Example { place, text })) => {
@@ -110,19 +128,13 @@ impl Reading {
         notes: &mut Vec<String>,
     ) -> Result<Option<Self>> {
         let name = &profile.name;
-        let rule =
-            options.rules.iter().rfind(|rule| rule.name == *name).map(|rule| rule.column_type);
+        let rule = given_type(name, options);
         let is_padding = profile.filled == 0
             && name.strip_prefix(UNNAMED).is_some_and(|number| number.parse::<u32>().is_ok());
         if rule == Some(None) || is_padding && rule.is_none() {
             return Ok(None);
         }
-        let known = options
-            .known_types
-            .iter()
-            .find(|(known, _)| known == name)
-            .map(|&(_, column_type)| column_type);
-        let given = rule.flatten().or(known);
+        let given = rule.flatten().or(profile.declared.filter(|_| profile.filled == 0));
         let is_text = given
             .map_or(profile.quoted_as_text && profile.quoted == profile.filled, |given| {
                 given == ColumnType::Text
@@ -260,7 +272,7 @@ fn items(cell: &Cell) -> Vec<String> {
 }
 
 /// Takes off the apostrophe that keeps a spreadsheet from running exported text as a formula.
-fn unguarded(text: &str) -> &str {
+pub(super) fn unguarded(text: &str) -> &str {
     text.strip_prefix('\'')
         .filter(|rest| mci_format::internal::needs_formula_guard(rest))
         .unwrap_or(text)

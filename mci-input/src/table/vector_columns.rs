@@ -164,7 +164,7 @@ impl VectorColumns {
     }
 }
 
-/// Lists of one length come before lists of many, which may be tags or token numbers.
+/// Lists of one length come before shorter lists of many, which may be tags.
 fn find_list(table: &str, profiles: &[Profile], free: &[usize]) -> Result<Option<usize>> {
     let holds_lists = |&at: &usize| {
         is_mostly(&profiles[at], &[Kind::Numbers])
@@ -176,7 +176,10 @@ fn find_list(table: &str, profiles: &[Profile], free: &[usize]) -> Result<Option
         .copied()
         .filter(|&at| profiles[at].lengths.is_some_and(|(a, b)| a == b))
         .collect();
-    match if even.is_empty() { &lists[..] } else { &even[..] } {
+    let longest = |some: &[usize]| {
+        some.iter().filter_map(|&at| profiles[at].lengths).map(|(_, longest)| longest).max()
+    };
+    match if longest(&even) < longest(&lists) { &lists[..] } else { &even[..] } {
         [] => Ok(None),
         &[only] => Ok(Some(only)),
         &[a, b, ..] => fail!(

@@ -1,7 +1,7 @@
 """An on-disk index for filtered vector search.
 
-    mci_index.build("shop.mci", vectors, attrs=frame, metric="cosine")
-    ids, distances = mci_index.open("shop.mci").search(queries, k=10, filter="price < 20")
+mci_index.build("shop.mci", vectors, attrs=frame, metric="cosine")
+ids, distances = mci_index.open("shop.mci").search(queries, k=10, filter="price < 20")
 """
 
 from ._index import Index, open

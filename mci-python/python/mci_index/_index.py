@@ -19,7 +19,11 @@ TOTALS = ("bytes", "rows", "cells", "cliques", "clique_members")
 def native_filter(filter: Any, queries: int) -> object:
     if filter is None or isinstance(filter, str):
         return filter
-    if isinstance(filter, list | tuple) and filter and all(isinstance(item, str | None) for item in filter):
+    if (
+        isinstance(filter, list | tuple)
+        and filter
+        and all(isinstance(item, str | None) for item in filter)
+    ):
         if len(filter) != queries:
             counts = f"there are {len(filter):,} filters for {queries:,} queries"
             raise ValueError(f"{counts}; give one for each, or allowed ids as a set or an array")

@@ -40,7 +40,9 @@ def vector_batches(vectors: Any) -> Iterator[np.ndarray]:
         rows, dim = vectors.shape
         step = max(1, BATCH_BYTES // (4 * max(dim, 1)))
         yield from (matrix(vectors[start : start + step]) for start in range(0, rows or 1, step))
-    elif hasattr(vectors, "__array__") or (isinstance(vectors, list) and np.isscalar(next(iter(vectors), None))):
+    elif hasattr(vectors, "__array__") or (
+        isinstance(vectors, list) and np.isscalar(next(iter(vectors), None))
+    ):
         yield matrix(vectors)
     else:
         yield from map(matrix, vectors)
@@ -73,7 +75,7 @@ def column(name: str, array: Any) -> Column:
         if pc.list_flatten(array).null_count:
             raise ValueError(f'a list in "{name}" has a missing item, which tags cannot hold')
         return Column(name, "tags", array.cast(pa.large_list(pa.large_string())).to_pylist())
-    if types.is_integer(kind):
+    if types.is_integer(kind) or (types.is_decimal(kind) and kind.scale == 0):
         return Column(name, "int", array.cast(pa.int64()).to_pylist())
     if types.is_floating(kind) or types.is_decimal(kind):
         return Column(name, "float", array.to_pylist())
@@ -107,8 +109,9 @@ def column_batches(attrs: Any) -> Iterator[list[Column]]:
     if not hasattr(attrs, "__arrow_c_stream__"):
         raise TypeError("attributes must be a dict of columns or a pandas, Polars or Arrow table")
     reader, is_empty = pa.RecordBatchReader.from_stream(attrs), True
-    step = max(1, BATCH_CELLS // max(1, len(reader.schema)))
     for batch in reader:
+        by_bytes = BATCH_BYTES * batch.num_rows // max(1, batch.nbytes)
+        step = max(1, min(by_bytes, BATCH_CELLS // max(1, batch.num_columns)))
         for start in range(0, batch.num_rows, step):
             is_empty = False
             yield columns(pa.Table.from_batches([batch.slice(start, step)]))
@@ -118,7 +121,9 @@ def column_batches(attrs: Any) -> Iterator[list[Column]]:
 
 def id_list(ids: Any) -> list[Any]:
     """Integers or texts from any collection. Booleans are refused: a mask is not a list of ids."""
-    found = column("ids", arrow_array("ids", list(ids) if isinstance(ids, set | frozenset) else ids))
+    found = column(
+        "ids", arrow_array("ids", list(ids) if isinstance(ids, set | frozenset) else ids)
+    )
     if found.values and found.kind not in ("int", "text"):
         raise ValueError(f"ids must be integers or text, not {found.kind}")
     return found.values

@@ -35,8 +35,9 @@ def split(batch: list[Column], name: str) -> tuple[Column, list[Column]]:
 
 def with_ids(batches: Iterable[list[Column]], ids: str | list[Any] | None) -> Iterator[Rows]:
     """Each batch with its ids: from a column, from a list, or None for row numbers."""
-    start = 0
+    start, has_columns = 0, False
     for batch in filter(None, batches):
+        has_columns = True
         if isinstance(ids, str):
             own, others = split(batch, ids)
             yield id_list(own.values), others
@@ -46,6 +47,8 @@ def with_ids(batches: Iterable[list[Column]], ids: str | list[Any] | None) -> It
             raise ValueError(f"there are only {len(ids):,} ids; each row needs one")
         yield [None] * (end - start) if ids is None else ids[start:end], batch
         start = end
+    if isinstance(ids, list) and has_columns and start < len(ids):
+        raise ValueError(f"there are {len(ids):,} ids but {start:,} rows of attributes")
     if isinstance(ids, list):
         yield from ((ids[at : at + BATCH_CELLS], []) for at in range(start, len(ids), BATCH_CELLS))
 
@@ -63,7 +66,9 @@ def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Iterable[Rows], ba
 def finish(writer: Writer) -> dict[str, int]:
     summary = dict(writer.finish())
     if zeros := summary["zero_vectors"]:
-        message = f"found {zeros:,} zero vectors; under cosine, one is at distance 1 from everything"
+        message = (
+            f"found {zeros:,} zero vectors; under cosine, one is at distance 1 from everything"
+        )
         warnings.warn(message, stacklevel=3)
     return summary
 
@@ -90,7 +95,9 @@ def build(
     batches, tables = vector_batches(vectors), column_batches({} if attrs is None else attrs)
     first, columns = next(batches, None), next(tables)
     if first is None:
-        raise ValueError("there are no vectors; for an empty index, give an array of shape (0, dim)")
+        raise ValueError(
+            "there are no vectors; for an empty index, give an array of shape (0, dim)"
+        )
     id_column, attributes = None, columns
     if isinstance(ids, str):
         own, attributes = split(columns, ids)

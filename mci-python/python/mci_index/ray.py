@@ -22,7 +22,9 @@ def _count_rows(block: Any) -> int:
     return len(block)
 
 
-def _build_shard(path: Path, block: Any, vector_column: str, ids: Any, options: dict[str, Any]) -> str:
+def _build_shard(
+    path: Path, block: Any, vector_column: str, ids: Any, options: dict[str, Any]
+) -> str:
     """A retry writes the same bytes to the same place, atomically, so it is harmless."""
     columns = (batch[vector_column] for batch in block.to_batches(4096) if len(batch))
     batches = (column.to_numpy(zero_copy_only=False) for column in columns)
@@ -59,7 +61,9 @@ def build_shards(
         for block, count in zip(blocks, counts, strict=True):
             name, ids = f"shard-{len(tasks):05}.mci", id_column or range(first, first + count)
             if count:
-                tasks[name] = builder.remote(draft / name, block, vector_column, ids, {"threads": cpus} | options)
+                tasks[name] = builder.remote(
+                    draft / name, block, vector_column, ids, {"threads": cpus} | options
+                )
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
@@ -79,7 +83,9 @@ def build_shards(
 def _open_shards(content_ids: dict[Path, str]) -> Index:
     for path, content_id in content_ids.items():
         if Index(path).info()["content_id"] != content_id:
-            raise IndexFileError(f"{path} is not the shard that {MANIFEST} lists; copy the folder again")
+            raise IndexFileError(
+                f"{path} is not the shard that {MANIFEST} lists; copy the folder again"
+            )
     return Index(content_ids)
 
 
@@ -98,20 +104,28 @@ class _Searcher:
 class ShardedIndex:
     """Actors that each map some of a folder's shards. One that dies is started again."""
 
-    def __init__(self, folder: str | os.PathLike[str], actors: int | None = None, cpus: int = 1) -> None:
+    def __init__(
+        self, folder: str | os.PathLike[str], actors: int | None = None, cpus: int = 1
+    ) -> None:
         """By default there is an actor for each shard, up to the cores of the cluster."""
         root = Path(folder).absolute()
         if not (root / MANIFEST).is_file():
             raise IndexFileError(f"{root} has no {MANIFEST}, so it is not a whole set of shards")
-        shards = [(root / name, id) for name, id in json.loads((root / MANIFEST).read_text()).items()]
+        shards = [
+            (root / name, id) for name, id in json.loads((root / MANIFEST).read_text()).items()
+        ]
         if not ray.is_initialized():
             ray.init()
-        count = min(len(shards), actors or max(1, int(ray.cluster_resources().get("CPU", 1)) // cpus))
+        count = min(
+            len(shards), actors or max(1, int(ray.cluster_resources().get("CPU", 1)) // cpus)
+        )
         actor: Any = ray.remote(num_cpus=cpus, max_restarts=-1, max_task_retries=RETRIES)(_Searcher)
         self._actors = [actor.remote(dict(shards[at::count])) for at in range(count)]
         self._cpus = cpus
 
-    def search(self, queries: Any, k: int = 10, filter: Any = None, **options: Any) -> tuple[np.ndarray, np.ndarray]:
+    def search(
+        self, queries: Any, k: int = 10, filter: Any = None, **options: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
         """As `mci_index.Index.search`, over all the shards."""
         shared = ray.put(queries), k, ray.put(filter), {"threads": self._cpus} | options
         parts = ray.get([actor.search.remote(*shared) for actor in self._actors])

@@ -3,7 +3,7 @@
 //! Each step is asked for the rows where an expression is true, or for those where it is
 //! false. Rows where it is NULL are in neither, which is all that three-valued logic needs.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,10 +22,12 @@ use crate::{Index, Record};
 type Result<T> = std::result::Result<T, FilterError>;
 
 #[derive(Clone, Copy)]
-pub(super) struct Binder<'a> {
+pub(super) struct Binder<'a, 'b> {
     pub index: &'a Index,
     pub shard: usize,
     pub source: &'a str,
+    /// The steps that comparing texts may still take.
+    pub allowance: &'b Cell<u64>,
 }
 
 /// An operand in this file. A column that only other files have is NULL.
@@ -37,7 +39,12 @@ enum Bound<'a> {
 
 const NO_ROW: Node<'_> = Node::Constant(false);
 
-impl<'a> Binder<'a> {
+/// Enough for a few patterns over every text of the file, and a second or so more.
+pub(super) fn allowance(shard: &Shard) -> Cell<u64> {
+    Cell::new((1 << 30) + 32 * shard.file.storage().as_ref().len() as u64)
+}
+
+impl<'a> Binder<'a, '_> {
     pub fn filter(self, filter: &'a Filter, wanted: bool) -> Result<Node<'a>> {
         match filter.0.prepared.iter().find(|(serial, _)| *serial == self.shard().serial) {
             Some((_, rows)) if wanted => Ok(Node::Set(rows)),
@@ -110,6 +117,13 @@ impl<'a> Binder<'a> {
         FilterError::new(self.source, operand.at, problem)
     }
 
+    fn spend(self, steps: usize, place: &Operand) -> Result<()> {
+        let left = self.allowance.get().checked_sub(steps as u64);
+        let refusal =
+            || self.error(place, "this compares too much text; use fewer or simpler patterns");
+        left.map(|left| self.allowance.set(left)).ok_or_else(refusal)
+    }
+
     fn mismatch(self, operand: &Operand, column: &Column<'_>, remedy: &str) -> FilterError {
         self.error(
             operand,
@@ -125,7 +139,7 @@ impl<'a> Binder<'a> {
         };
         let name =
             if quoted || self.index.has_column(name) { name } else { self.in_any_case(name) };
-        match self.shard().column(name) {
+        match self.index.column(self.shard, name) {
             Some(column) => Ok(Bound::Column(column)),
             None if self.index.has_column(name) => Ok(Bound::Null),
             None => {
@@ -164,6 +178,7 @@ impl<'a> Binder<'a> {
         literal: &Scalar,
         place: &Operand,
     ) -> Result<Range<u32>> {
+        self.spend(literal.size(), place)?;
         let literal = literal
             .for_column(column.column_type)
             .map_err(|why| self.mismatch(place, column, &why))?;
@@ -212,6 +227,7 @@ impl<'a> Binder<'a> {
         match (self.scalar(left)?, self.scalar(right)?) {
             (Bound::Null, _) | (_, Bound::Null) => Ok(NO_ROW),
             (Bound::Literal(a), Bound::Literal(b)) => {
+                self.spend(a.size(), left)?;
                 Ok(Node::Constant(test.holds(a.compare(b).ok_or_else(unlike)?) == wanted))
             }
             (Bound::Literal(_), Bound::Column(_)) => {
@@ -271,20 +287,23 @@ impl<'a> Binder<'a> {
         match (self.scalar(subject)?, pattern) {
             (Bound::Null, _) | (_, None) => Ok(NO_ROW),
             (Bound::Literal(Scalar::Text(text)), Some(pattern)) => {
+                self.spend(pattern.steps(text.len()), subject)?;
                 Ok(Node::Constant(pattern.matches(text) == wanted))
             }
             (Bound::Column(column), Some(pattern)) if column.column_type == ColumnType::Text => {
                 let prefix = pattern.prefix().as_bytes();
                 let start = column.partition_point(|key| key < prefix);
                 let end = column.partition_point(|key| key < prefix || key.starts_with(prefix));
-                let matches = |&code: &u32| {
-                    str::from_utf8(column.key(code)).is_ok_and(|key| pattern.matches(key))
-                };
-                Ok(values(
-                    column,
-                    (start..end).filter(matches).map(|code| code..code + 1).collect(),
-                    wanted,
-                ))
+                let mut codes: Vec<Range<u32>> = Vec::new();
+                for (code, key) in (start..end).map(|code| (code, column.key(code))) {
+                    self.spend(pattern.steps(key.len()), subject)?;
+                    match codes.last_mut() {
+                        _ if !str::from_utf8(key).is_ok_and(|key| pattern.matches(key)) => {}
+                        Some(last) if last.end == code => last.end += 1,
+                        _ => codes.push(code..code + 1),
+                    }
+                }
+                Ok(values(column, codes, wanted))
             }
             (Bound::Column(column), _) => {
                 Err(self.mismatch(subject, &column, "LIKE needs text; use =, < or BETWEEN"))

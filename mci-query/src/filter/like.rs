@@ -7,6 +7,8 @@ const MAX_PATTERN_CHARS: usize = 50_000;
 pub(super) struct Pattern {
     pieces: Vec<Piece>,
     ignores_case: bool,
+    /// The runs of the longest piece that may be tried at every place.
+    most_runs: usize,
 }
 
 /// Runs of plain text, with a `_` between each two.
@@ -37,12 +39,19 @@ impl Pattern {
         }
         piece.push(run);
         pieces.push(piece);
-        Ok(Self { pieces, ignores_case })
+        let most_runs =
+            pieces[1..].iter().map(|piece| piece.len() + piece[0].len() / 64).max().unwrap_or(1);
+        Ok(Self { pieces, ignores_case, most_runs })
     }
 
     /// What every match starts with.
     pub fn prefix(&self) -> &str {
         if self.ignores_case { "" } else { &self.pieces[0][0] }
+    }
+
+    /// At most the work of matching a text of this length, counting the room for its result.
+    pub fn steps(&self, bytes: usize) -> usize {
+        (bytes + 64).saturating_mul(self.most_runs)
     }
 
     pub fn matches(&self, text: &str) -> bool {

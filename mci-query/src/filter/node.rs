@@ -35,6 +35,7 @@ pub(super) fn normalised(mut ranges: Vec<Range<u32>>) -> Vec<Range<u32>> {
         kept.end = if touches { kept.end.max(next.end) } else { kept.end };
         touches
     });
+    ranges.shrink_to_fit();
     ranges
 }
 
@@ -147,6 +148,11 @@ impl<'a> Node<'a> {
                 1.0 - parts.iter().map(|part| 1.0 - part.share(rows)).product::<f32>()
             }
             Self::Not(inner) => 1.0 - inner.share(rows),
+            Self::Codes(column, ranges) if !is_scalar(column) => {
+                let lacks =
+                    |code| 1.0 - (column.postings.get(code).len() as f32 / rows as f32).min(1.0);
+                1.0 - ranges.iter().cloned().flatten().map(lacks).product::<f32>()
+            }
             Self::Test(test) => {
                 let tried = (0..rows).step_by(rows / SAMPLE + 1);
                 (tried.clone().filter(|&row| test(row as u32)).count() as f32 + 0.5)

@@ -31,6 +31,10 @@ impl Scalar {
         text.parse().ok().map(Self::Int).or_else(float)
     }
 
+    pub fn size(&self) -> usize {
+        if let Self::Text(text) = self { text.len() } else { 0 }
+    }
+
     /// The literal as a column of this type reads it, or what to write instead.
     pub fn for_column(&self, column: ColumnType) -> Result<Self, String> {
         use ColumnType as Type;

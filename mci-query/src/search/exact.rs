@@ -13,7 +13,11 @@ const LONGEST_LIST: usize = 1 << 16;
 pub(super) fn scan(task: &Task<'_>, batch: &mut Rows, mut offer: impl FnMut(&[u32]) -> bool) {
     let rows = task.shard.file.rows();
     batch.clear();
-    if task.matches.listed().is_some_and(|listed| listed <= LONGEST_LIST.min(rows / 4)) {
+    // A slow closure must meet the deadline too, so it then runs a batch at a time.
+    let is_timed_test = task.limits.deadline.is_some() && task.matches.has_test();
+    if !is_timed_test
+        && task.matches.listed().is_some_and(|listed| listed <= LONGEST_LIST.min(rows / 4))
+    {
         task.matches.list(rows, batch);
         batch.chunks(BATCH).all(offer);
         return;
@@ -21,7 +25,6 @@ pub(super) fn scan(task: &Task<'_>, batch: &mut Rows, mut offer: impl FnMut(&[u3
     for start in (0..rows).step_by(BATCH) {
         let end = rows.min(start + BATCH);
         task.matches.append_span(Isa::best(), start as u32..end as u32, batch);
-        // A slow closure that admits little must still meet the deadline.
         if batch.len() >= BATCH / 2 || end == rows || task.limits.deadline.is_some() {
             if !offer(batch) {
                 return;

@@ -54,7 +54,7 @@ pub(super) fn search(
     }
     let mut walk = Walk::new(task, scorer, buffers);
     // The paper's walk may end with too few rows. The promise of k hits then needs the rest.
-    if walk.seed(scorer, seeds) && walk.run(scorer, 1) && scorer.threshold().is_infinite() {
+    if walk.seed(scorer, seeds) && walk.run(scorer, 1) && scorer.lacks_hits() {
         exact::scan(task, seeds, |rows| walk.seed(scorer, rows));
     }
 }

@@ -49,7 +49,7 @@ impl Costs {
         Self {
             start: 1500.0 + 3.0 * shape.width as f32 + views.centroids.len() as f32 / 50.0,
             scanned: 0.9 + shape.width as f32 / 160.0,
-            gathered: 5.0 + shape.bit_code_bytes() as f32 / 16.0,
+            gathered: 3.0 + shape.bit_code_bytes() as f32 / 8.0,
             distance: 3.0 + row_bytes as f32 / 20.0,
         }
     }
@@ -61,7 +61,7 @@ impl Costs {
             (work.distances, 30.0 + 2.0 * self.distance),
             (work.cells, 30.0),
             (work.cliques, 40.0),
-            (work.members, 3.0),
+            (work.members, 5.0),
         ];
         self.start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
     }
@@ -84,9 +84,12 @@ fn tuned(
 pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choice {
     let (rows, records, costs) =
         (shard.file.rows(), shard.file.views().tuning, Costs::of(&shard.file));
-    let share = matches.share(rows);
+    // An estimate of nothing is no proof of it.
+    let share = matches.share(rows).max(0.4 / rows.max(1) as f32);
     let at_most = matches.known_count(rows).or(matches.listed()).unwrap_or(rows);
-    let scan = at_most as f32 * costs.distance;
+    // The rows of a prepared filter stay in the cache from one query to the next.
+    let coldness = if matches!(matches, Node::Set(_)) { 1.0 } else { 2.0 };
+    let scan = at_most as f32 * costs.distance * coldness;
     let worth_projecting = at_most > 2 * search.k + 16;
     let exact = Choice {
         plan: Plan::Exact,

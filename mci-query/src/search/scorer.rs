@@ -165,6 +165,10 @@ impl<'a> Scorer<'a> {
         self.threshold
     }
 
+    pub fn lacks_hits(&self) -> bool {
+        self.buffers.best.len() < self.task.k
+    }
+
     /// The nearest row within the threshold that has not been returned before.
     pub fn nearest_unexpanded(&mut self) -> Option<u32> {
         let Reverse(key) = self.buffers.frontier.pop()?;

@@ -90,6 +90,7 @@ def faiss_curve(faiss: Faiss, load: Workload, truth: np.ndarray) -> Curve:
             continue
         for effort in [1] if kind == "exact" else [4**step for step in range(1, 7)]:
             calls = [faiss.searcher(kind, effort, m, load.k, p) for m, p in zip(load.masks, parts)]
+            answers: list[np.ndarray]
             elapsed, answers = seconds(partial(list, (call() for call in calls)))
             found = np.concatenate(answers)
             right = (found >= 0) & (faiss.data.distances(found, CURVE_QUERIES) <= limits)
@@ -121,7 +122,8 @@ def plans(root: Path) -> None:
             default = query("eval", index, *asked, "--effort", "default")[0]
             asked, curves = load.arguments(data.folder, CURVE_QUERIES), {}
             for plan in ("auto", "cells", "cliques", "paper", "exact"):
-                file = index_of(data.folder, "paper") if plan == "paper" else index
+                is_papers = plan == "paper" and name != "dot"
+                file = index_of(data.folder, "paper") if is_papers else index
                 lines = query("eval", file, *asked, "--plan", plan)
                 curves[plan] = [(line["recall"], line["qps"]) for line in lines[1:] or lines]
             if name != "dot":

@@ -41,7 +41,8 @@ def report(name: str, done: Run, index: Path) -> None:
     cliques = sum(s["bytes"] for s in info["sections"] if "clique" in s["name"]) / info["rows"]
     sizes = f"{done.peak_anonymous / MIB:.0f} MiB anonymous, file {info['bytes'] / MIB:.0f} MiB"
     print(
-        f"{name}: {done.seconds:.1f} s, {sizes}, cliques {cliques:.1f} B a row, {info['content_id']}"
+        f"{name}: {done.seconds:.1f} s, {sizes}, cliques {cliques:.1f} B a row, "
+        f"{info['content_id']}"
     )
 
 
@@ -128,7 +129,8 @@ def first_answer(root: Path) -> None:
             statistics.median(x) for x in zip(*((r.seconds, r.bytes_read / 4096) for r in ours))
         )
         print(
-            f"{state}: {time * 1e3:.1f} ms, {pages:.0f} pages; Faiss {statistics.median(rival) * 1e3:.0f} ms"
+            f"{state}: {time * 1e3:.1f} ms, {pages:.0f} pages; "
+            f"Faiss {statistics.median(rival) * 1e3:.0f} ms"
         )
         run("mci-query", "verify", index)
     few = sift / "q.npy"

@@ -60,7 +60,8 @@ def replaced_under_load(root: Path) -> None:
             if ".mci" in line
         }
     print(
-        f"{len(outcomes)} requests, {outcomes.count(False)} failed, {len(mapped)} file mapped at the end"
+        f"{len(outcomes)} requests, {outcomes.count(False)} failed, "
+        f"{len(mapped)} file mapped at the end"
     )
     print(f"anonymous memory: {memory[4]:.1f} MiB after 5 s, {memory[-1]:.1f} MiB after 29 s")
 

@@ -37,7 +37,8 @@ def compare_with_fresh(name: str, data: DataSet, index: Path) -> None:
         updated, rebuilt = at_default(index, *asked), at_default(fresh, *asked)
         recalls = f"recall {updated['recall']} against {rebuilt['recall']}"
         print(
-            f"{name}, {plan}: {recalls}, speed {updated['qps'] / rebuilt['qps']:.2f} of a fresh build"
+            f"{name}, {plan}: {recalls}, "
+            f"speed {updated['qps'] / rebuilt['qps']:.2f} of a fresh build"
         )
 
 
@@ -81,7 +82,8 @@ def cost(root: Path) -> None:
     )
     copied = min(seconds(synced_copy)[0] for _ in range(3))
     print(
-        f"build {full:.1f} s, add 1% {added:.2f} s, set 1% {relabelled:.2f} s, synced copy {copied:.2f} s"
+        f"build {full:.1f} s, add 1% {added:.2f} s, set 1% {relabelled:.2f} s, "
+        f"synced copy {copied:.2f} s"
     )
 
 

@@ -70,9 +70,10 @@ impl Index {
     fn search<'py>(
         &self,
         queries: Bound<'py, PyAny>,
-        (k, effort, plan, threads): (usize, Option<u32>, String, usize),
+        settings: (usize, Option<u32>, String, usize),
         filter: Option<PyFilter>,
     ) -> PyResult<(Py<PyAny>, Bound<'py, PyByteArray>)> {
+        let (k, effort, plan, threads) = settings;
         let (py, buffer, index) = (queries.py(), PyBuffer::<f32>::get(&queries)?, &self.0);
         let (&[count, dim], queries) = (buffer.shape(), buffer.to_vec(py)?) else {
             return Err(PyValueError::new_err("the queries must be a 2-D array"));

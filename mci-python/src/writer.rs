@@ -140,11 +140,12 @@ impl Writer {
     #[staticmethod]
     fn create(
         path: PathBuf,
-        (dim, dtype, metric): (usize, String, String),
+        vectors: (usize, String, String),
         ids: Option<(String, String)>,
         columns: Vec<(String, String)>,
         settings: Settings,
     ) -> PyResult<Self> {
+        let (dim, dtype, metric) = vectors;
         let (mut schema, cancel) =
             (Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?), Arc::default());
         if let Some((name, kind)) = ids {

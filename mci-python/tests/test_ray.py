@@ -17,6 +17,8 @@ import pytest
 import mci_index
 
 os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+# At their usual low priority, workers starve on a busy machine.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 if [name for _, name in socket.if_nameindex()] != ["lo"]:
     pytest.skip("needs a network namespace with only loopback", allow_module_level=True)
 
@@ -60,7 +62,7 @@ def kill_worker(title):
                     return os.kill(int(process.name), signal.SIGKILL)
             except OSError:
                 continue
-        time.sleep(0.02)
+        time.sleep(0.05)
     raise TimeoutError(title)
 
 

@@ -66,7 +66,8 @@ class Index:
         """
         if k < 1 or (effort is not None and effort < 1):
             raise ValueError("k and effort must be 1 or more")
-        array = matrix(queries).astype(np.float32, copy=False)
+        # The view drops any explicit byte order, which the native buffer would refuse.
+        array = np.require(matrix(queries), np.float32, ["C", "A"]).view(np.float32)
         settings, shape = (k, effort, plan, threads), (len(array), k)
         ids, distances = self._native.search(array, settings, native_filter(filter, len(array)))
         found = np.array(ids, object) if isinstance(ids, list) else np.frombuffer(ids, np.int64)

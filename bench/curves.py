@@ -92,7 +92,7 @@ def faiss_curve(faiss: Faiss, load: Workload, truth: np.ndarray) -> Curve:
             calls = [faiss.searcher(kind, effort, m, load.k, p) for m, p in zip(load.masks, parts)]
             answers: list[np.ndarray]
             elapsed, answers = seconds(partial(list, (call() for call in calls)))
-            found = np.concatenate(answers)
+            found: np.ndarray = np.concatenate(answers)
             right = (found >= 0) & (faiss.data.distances(found, CURVE_QUERIES) <= limits)
             points.append((right.sum() / (truth >= 0).sum(), CURVE_QUERIES / elapsed))
             if points[-1][0] > 0.995 or elapsed > 0.3:

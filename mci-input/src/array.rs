@@ -52,9 +52,9 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
             "{name} has a damaged or cut-off .npy header; write it again with numpy.save"
         ))
     };
-    let (start, length) = match head.get(6..12).ok_or_else(damaged)? {
-        &[1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
-        &[2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d])),
+    let (start, length) = match *head.get(6..12).ok_or_else(damaged)? {
+        [1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
+        [2 | 3, _, a, b, c, d] => (12, u32::from_le_bytes([a, b, c, d])),
         _ => return Err(damaged()),
     };
     let header = String::from_utf8_lossy(head[start..].get(..length as usize).ok_or_else(damaged)?);

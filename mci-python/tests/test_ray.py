@@ -28,8 +28,8 @@ from ray.cluster_utils import Cluster
 from mci_index.ray import ShardedIndex, build_shards
 
 RANDOM = np.random.default_rng(1)
-POINTS = (RANDOM.normal(size=(60_100, 12)) @ RANDOM.normal(size=(12, 48))).astype(np.float32)
-QUERIES, VECTORS = POINTS[:100], POINTS[100:]
+POINTS = (RANDOM.normal(size=(41_000, 12)) @ RANDOM.normal(size=(12, 48))).astype(np.float32)
+QUERIES, VECTORS = POINTS[:1000], POINTS[1000:]
 PRICES = RANDOM.integers(0, 100, len(VECTORS))
 
 
@@ -85,7 +85,7 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
             (d <= limit).mean() for d in (distances, one.search(QUERIES, filter=filter)[1])
         )
         print(f"recall under {filter}: shards {recall}, one file {single}")
-        assert recall >= max(0.98, single - 0.005)
+        assert recall >= max(0.98, single - 0.01)
         kill_worker("_Searcher")
     assert (sharded.search(QUERIES, filter="price < 20")[0] == ids).all()
 

@@ -1,6 +1,6 @@
 //! A build never costs anyone the index they had.
 
-#![cfg(unix)]
+#![cfg(target_os = "linux")]
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::Stdio;
@@ -30,7 +30,7 @@ fn a_signal_leaves_the_old_file_and_no_lasting_scratch() {
         ("KILL", "create big.npy -o x.mci"),
     ] {
         let mut build = folder
-            .command(&format!("exec mci-build {verb} --threads 1"))
+            .command(&format!("exec env --default-signal mci-build {verb} --threads 1"))
             .stderr(Stdio::null())
             .spawn()
             .unwrap();

@@ -111,8 +111,12 @@ pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choi
     // The tuned costs are at equal recall, which equal efforts are not.
     let walk_is_cheaper = cliques_cost < cells_cost;
     // A beam cannot shrink below k, so at a small share of its tuned effort a walk saves little.
-    let is_hasty = search.effort.zip(cliques_effort).is_some_and(|(given, tuned)| 2.0 * (given as f32) < tuned);
-    let walks = search.plan == Plan::Cliques || search.plan == Plan::Auto && walk_is_cheaper && !is_hasty;
+    let is_hasty = search
+        .effort
+        .zip(cliques_effort)
+        .is_some_and(|(given, tuned)| 2.0 * (given as f32) < tuned);
+    let walks =
+        search.plan == Plan::Cliques || search.plan == Plan::Auto && walk_is_cheaper && !is_hasty;
     let (plan, default, cost) = match walks {
         true => (
             Plan::Cliques,

@@ -155,8 +155,10 @@ pub(crate) fn write_graph(
         let (cells, row_of) = Cells::arrange(&job, &source)?;
         let points = vectors::write(&job, &source, &cells, &row_of, None)?;
         let points = Points { shape: cells.space.shape(), bytes: &points };
-        let graph =
-            Graph::of_all(&job, Request { points, cells: &cells, k, limits_copies: false })?;
+        let graph = Graph::of_all(
+            &job,
+            Request { points, cells: &cells, k, limits_copies: false, is_thorough: true },
+        )?;
         let mut input_of = vec![0; rows];
         row_of.iter().zip(0..).for_each(|(&row, input)| input_of[row as usize] = input);
         let (mut out, prefix) = (std::io::BufWriter::with_capacity(1 << 20, &draft), prefix(k));
@@ -243,7 +245,7 @@ impl Parts<'_> {
         drop(self.values);
         let stored = vectors::write(job, source, &cells, &row_of, Some(out))?;
         let points = Points { shape: cells.space.shape(), bytes: &stored };
-        let request = Request { points, cells: &cells, k, limits_copies: true };
+        let request = Request { points, cells: &cells, k, limits_copies: true, is_thorough: false };
         let cliques = match source.old_file().filter(|old| old.rows() > source.removed_rows()) {
             Some(old) => {
                 cliques::repair(job, request, old.views(), (&row_of, old.rows()), parameters)?

@@ -32,6 +32,8 @@ pub(crate) struct Request<'a> {
     /// Whether to keep a share of each list for rows that are not copies of its own, so that a
     /// run of identical vectors does not become an island.
     pub limits_copies: bool,
+    /// Whether the graph is itself the result. Cliques gain little from the extra work.
+    pub is_thorough: bool,
 }
 
 /// A squared distance above a row, so that keys sort by distance.

@@ -15,8 +15,9 @@ use crate::source::NONE;
 /// The nearest entries of each list that others read. They are copied out to stay in memory.
 const HEAD: usize = 16;
 const MOST_ROUNDS: usize = 6;
-/// A round is run only if, on a sample, it replaces more than this share of the entries.
-const WORTHWHILE: f64 = 0.08;
+/// A round is run only if, on a sample, it replaces more than this share of the entries: the
+/// first for a build, and the second for a thorough graph.
+const WORTHWHILE: [f64; 2] = [0.08, 0.02];
 const SAMPLE: usize = 1000;
 /// Rows in one task.
 const CHUNK: usize = 256;
@@ -49,7 +50,7 @@ pub(super) fn improve(job: &Job<'_>, request: Request<'_>, mut graph: Graph) -> 
         let tried = sample.len() * k;
         let replaced: usize =
             sample.map_init(Buffers::default, |buffers, row| round.improve(row, buffers)).sum();
-        if replaced as f64 <= WORTHWHILE * tried as f64 {
+        if replaced as f64 <= WORTHWHILE[usize::from(request.is_thorough)] * tried as f64 {
             break;
         }
         let work = |chunk: usize| {

@@ -73,7 +73,8 @@ pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -
     }
     let probes =
         (ROWS_PER_NEIGHBOR * request.k * cells.count()).div_ceil(rows.max(1)).max(FEWEST_PROBES);
-    let probes = (if some.is_some() { 2 * probes } else { probes }).min(cells.count());
+    let probes = (if some.is_some() || request.is_thorough { 2 * probes } else { probes })
+        .min(cells.count());
     let work = |at: usize| {
         let (cell, [start, end]) = tiles[at];
         let rows: Vec<u32> =

@@ -19,10 +19,11 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         for (plan, filter) in [
             (Plan::Exact, filter.clone()),
             (Plan::Cliques, filter.clone()),
-            (Plan::Cells, INDEX.prepare(&filter)?),
+            (Plan::Cells, INDEX.prepare(&filter).unwrap()),
         ] {
             let hits = INDEX
-                .search(&vec![0.0; INDEX.dim()], &Search::new(100).plan(plan).filter(filter))?;
+                .search(&vec![0.0; INDEX.dim()], &Search::new(100).plan(plan).filter(filter))
+                .unwrap();
             assert_eq!(hits.len() as u64, count);
         }
         Ok(())

@@ -1,5 +1,6 @@
 //! Makes a new file from rows.
 
+use std::fmt;
 use std::path::Path;
 
 use crate::cliques::Parameters;
@@ -28,6 +29,7 @@ impl Builder {
     }
 
     /// Adds a row. After [`Error::BadRow`] the builder can go on without that row.
+    /// After [`Error::Io`] it cannot. A repeated id is found only by [`finish`](Self::finish).
     pub fn push(&mut self, row: Row) -> Result<(), Error> {
         self.intake.push(row)
     }
@@ -40,6 +42,8 @@ impl Builder {
     }
 
     /// Builds the index, syncs it to disk and renames it into place.
+    ///
+    /// It waits for any [`Update`](crate::Update) of that path, even one that this thread holds.
     pub fn finish(self) -> Result<Summary, Error> {
         assemble::write_index(self.intake, None)
     }
@@ -58,5 +62,11 @@ impl Builder {
         prefix: fn(usize) -> Vec<u8>,
     ) -> Result<(usize, usize), Error> {
         assemble::write_graph(self.intake, header, prefix)
+    }
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Builder").field(&self.intake.target.path).finish_non_exhaustive()
     }
 }

@@ -1,79 +1,23 @@
-//! The cliques of a file: their parameters, the list being gathered, and the two arrays written.
+//! The cliques of a file: the list being gathered, and the two arrays written.
 
 use std::io::Write;
 
-use mci_format::IndexFile;
 use mci_format::internal::{Csr, Kind, U32, U64};
-use mci_query::internal::Storage;
 use zerocopy::IntoBytes;
 
 use crate::assemble::Output;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::Job;
 use crate::scratch::Scratch;
-use crate::{Options, Preset};
 
 mod local;
 mod mine;
+mod parameters;
 mod repair;
 
 pub(crate) use mine::mine;
+pub(crate) use parameters::Parameters;
 pub(crate) use repair::repair;
-
-const MOST_NEIGHBORS: usize = 2048;
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Parameters {
-    pub paper: bool,
-    pub neighbors: usize,
-    pub min_clique: usize,
-    pub alpha_max: f32,
-}
-
-impl Parameters {
-    /// `given` is the length of the lists in a graph that was made elsewhere.
-    pub fn new(options: &Options, given: Option<usize>) -> Result<Self> {
-        let paper = options.preset == Preset::Paper;
-        let (neighbors, min_clique) = if paper { (200, 50) } else { (64, 16) };
-        let neighbors = options.neighbors.unwrap_or(options.min_clique.unwrap_or(0).max(neighbors));
-        let neighbors = neighbors.min(given.unwrap_or(usize::MAX));
-        let min_clique = options.min_clique.unwrap_or(min_clique.min(neighbors.saturating_add(1)));
-        Self { paper, neighbors, min_clique, alpha_max: options.alpha_max.unwrap_or(10.0) }
-            .checked()
-            .map_err(Error::Invalid)
-    }
-
-    pub fn of(file: &IndexFile<Storage>) -> Result<Self> {
-        let build = file.build();
-        let (neighbors, min_clique) =
-            (build.neighbors.get() as usize, build.min_clique.get() as usize);
-        let stored = Self {
-            paper: build.paper != 0,
-            neighbors,
-            min_clique,
-            alpha_max: build.alpha_max.get(),
-        };
-        Ok(stored
-            .checked()
-            .map_err(|_| file.damaged(Kind::Build, "a parameter is out of range"))?)
-    }
-
-    fn checked(self) -> std::result::Result<Self, String> {
-        let Self { neighbors, min_clique, alpha_max, .. } = self;
-        if !(1..=MOST_NEIGHBORS).contains(&neighbors) {
-            Err(format!("{neighbors} neighbours is out of range; use 1 to {MOST_NEIGHBORS}"))
-        } else if !(1..=neighbors + 1).contains(&min_clique) {
-            Err(format!(
-                "cliques of {min_clique} cannot be mined from {neighbors} neighbours; use 1 to {}",
-                neighbors + 1
-            ))
-        } else if !(1.0..=1e6).contains(&alpha_max) {
-            Err(format!("a greatest alpha of {alpha_max} is out of range; use 1 to 1000000"))
-        } else {
-            Ok(self)
-        }
-    }
-}
 
 /// The cliques so far, on disk, and how many each row is in.
 pub(crate) struct Cliques {
@@ -98,8 +42,8 @@ impl Cliques {
         Ok(self.offsets.put(&U64::new(self.members.len() / 4))?)
     }
 
-    /// Writes the cliques and their inverse. Returns the number of cliques and of members.
-    pub fn write(self, job: &Job<'_>, out: &mut Output<'_>) -> Result<(u64, u64)> {
+    /// Writes the cliques and their inverse.
+    pub fn write(self, job: &Job<'_>, out: &mut Output<'_>) -> Result<()> {
         let (rows, offsets, members) =
             (self.cover.len(), self.offsets.finish()?, self.members.finish()?);
         drop(self.cover);
@@ -136,6 +80,6 @@ impl Cliques {
             out.write_all(inverse.as_bytes())?;
             start = end;
         }
-        Ok((cliques.lists() as u64, cliques.items.len() as u64))
+        Ok(())
     }
 }

@@ -3,18 +3,20 @@
 use std::io::Write;
 
 use mci_format::ColumnType;
-use mci_format::internal::{Column, Kind, NULL_CODE, U32, U64, code_width, decode_key};
+use mci_format::internal::{Column, Kind, NULL_CODE, U32, band, code_width, decode_key};
 use zerocopy::IntoBytes;
 
 use crate::assemble::Output;
+use crate::bits::Bits;
 use crate::error::{Error, Result};
-use crate::job::{Bits, Job};
-use crate::scratch::Scratch;
+use crate::job::Job;
 use crate::sorter::{Item, Sorter};
 use crate::source::NONE;
 
+mod dictionary;
 mod spool;
 
+use dictionary::Dictionary;
 pub(crate) use spool::{ColumnSpool, Entry, Spooled};
 
 /// Where one column's values come from.
@@ -27,26 +29,6 @@ pub(crate) struct ColumnSource<'a> {
     pub row_of: &'a [u32],
     pub old_rows: usize,
     pub rows: usize,
-}
-
-/// Takes the keys in order, each with its rows.
-struct Dictionary {
-    count: u32,
-    keys: Scratch,
-    key_offsets: Scratch,
-    posting_offsets: Scratch,
-    postings: u64,
-}
-
-impl Dictionary {
-    fn put_rows(&mut self, rows: impl Iterator<Item = u32>, out: &mut Output<'_>) -> Result<()> {
-        for row in rows {
-            out.write_all(&row.to_le_bytes())?;
-            self.postings += 1;
-        }
-        self.key_offsets.put(&U64::new(self.keys.len()))?;
-        Ok(self.posting_offsets.put(&U64::new(self.postings))?)
-    }
 }
 
 impl ColumnSource<'_> {
@@ -78,9 +60,10 @@ impl ColumnSource<'_> {
             sorter.push(u64::from_be_bytes(prefix), rest, u64::from(row) << 32 | u64::from(place))
         };
         for (input, entry) in self.spooled.entries(self.position) {
-            Some(self.row_of[input as usize])
-                .filter(|&row| row != NONE)
-                .map_or(Ok(()), |row| take(row, entry))?;
+            let row = self.row_of[input as usize];
+            if row != NONE {
+                take(row, entry)?;
+            }
         }
         if let Some((old, _)) = self.old {
             for (old_row, row) in
@@ -89,9 +72,11 @@ impl ColumnSource<'_> {
                 let codes = old.codes_of(old_row);
                 if codes.clone().next() != Some(NULL_CODE) {
                     take(row, Entry::Present)?;
-                    codes
-                        .filter(|_| is_tags)
-                        .try_for_each(|code| take(row, Entry::Key(old.key(code))))?;
+                    if is_tags {
+                        codes
+                            .map(|code| old.key(code))
+                            .try_for_each(|key| take(row, Entry::Key(key)))?;
+                    }
                 }
             }
         }
@@ -102,10 +87,7 @@ impl ColumnSource<'_> {
         let is_tags = self.column_type == ColumnType::Tags;
         let mut slots = vec![0; self.rows];
         let sorted = self.sort_keys(job.sorter(1 + usize::from(is_tags)), &mut slots)?;
-        let [keys, key_offsets, mut posting_offsets] = [(); 3].map(|()| job.scratch());
-        posting_offsets.put(&U64::ZERO)?;
-        let mut dictionary =
-            Dictionary { count: 0, keys, key_offsets, posting_offsets, postings: 0 };
+        let mut dictionary = Dictionary::new(job)?;
         out.begin(Kind::Postings, self.position, 0)?;
         dictionary.put_rows((0..self.rows as u32).filter(|&row| slots[row as usize] == 0), out)?;
 
@@ -148,30 +130,23 @@ impl ColumnSource<'_> {
             if self.position == 0 && rows.len() > 1 {
                 return Err(self.duplicate_id(key, &rows));
             }
-            dictionary.count = dictionary.count.checked_add(1).filter(|&count| count < NONE).ok_or_else(|| {
-                Error::Invalid("a column has more than 4 billion different tags; split the rows into several files".into())
-            })?;
-            dictionary.keys.put(key)?;
             rows.sort_unstable();
-            dictionary.put_rows(rows.iter().copied(), out)?;
-            rows.iter()
-                .filter(|_| !is_tags)
-                .for_each(|&row| slots[row as usize] = dictionary.count);
+            let code = dictionary.put_key(key, &rows, out)?;
+            if !is_tags {
+                rows.iter().for_each(|&row| slots[row as usize] = code);
+            }
         }
         drop(items);
         drop(sorted);
-        self.write_codes(&slots, tag_codes, code_width(dictionary.count as usize), out)?;
-        let Dictionary { keys, key_offsets, posting_offsets, .. } = dictionary;
-        let key_offsets =
-            self.column_type.key_width().is_none().then_some((Kind::KeyOffsets, key_offsets));
-        for (kind, scratch) in [(Kind::PostingOffsets, posting_offsets), (Kind::Keys, keys)]
-            .into_iter()
-            .chain(key_offsets)
-        {
-            out.begin(kind, self.position, 0)?;
-            out.write_all(&scratch.finish()?)?;
+        let width = code_width(dictionary.count as usize);
+        self.write_codes(&slots, tag_codes, width, out)?;
+        if width > 1 && !is_tags {
+            out.begin(Kind::Bands, self.position, 0)?;
+            slots
+                .iter()
+                .try_for_each(|&code| out.write_all(&[band(code, dictionary.count + 1)]))?;
         }
-        Ok(())
+        dictionary.write(self.position, self.column_type, out)
     }
 
     fn write_codes(

@@ -3,9 +3,10 @@
 use mci_format::internal::{Count, Escaped};
 use mci_format::{FileError, Id};
 
-use crate::budget::Size;
+use crate::size::Size;
 
-/// An error from building or updating. The file at the output path is left as it was.
+/// An error from building or updating. The file at the output path is left as it was,
+/// unless the message says that it was replaced.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -45,11 +46,21 @@ pub enum Error {
         rows: u64,
     },
     /// An option, a schema or a change makes no sense.
-    #[error("{0}")]
-    Invalid(String),
+    #[error("{problem}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
     /// The flag given to [`Options::cancel_on`](crate::Options::cancel_on) was set.
     #[error("cancelled; nothing was changed")]
     Cancelled,
+}
+
+impl Error {
+    pub(crate) fn invalid(problem: String) -> Self {
+        Self::Invalid { problem }
+    }
 }
 
 impl From<FileError> for Error {

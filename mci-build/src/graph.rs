@@ -3,6 +3,8 @@
 //! Lists start from blocked distances to the rows of nearby cells. Rounds of NN-Descent then
 //! improve them with the neighbours of their neighbours.
 
+use std::io;
+
 use mci_distance::Points;
 use mci_format::internal::{Count, U32};
 use zerocopy::{FromBytes, IntoBytes};
@@ -10,12 +12,14 @@ use zerocopy::{FromBytes, IntoBytes};
 use crate::cells::Cells;
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::scratch::Stored;
+use crate::scratch::{Scratch, Stored};
 use crate::sorter::Sorted;
 use crate::source::NONE;
 
 mod descent;
 mod start;
+
+pub(crate) use start::TILE;
 
 /// Lists of `k` rows each, nearest first, padded with [`NONE`].
 pub(crate) struct Graph {
@@ -27,6 +31,8 @@ pub(crate) struct Graph {
 #[derive(Clone, Copy)]
 pub(crate) struct Request<'a> {
     pub points: Points<'a>,
+    /// What `points` lies in.
+    pub stored: &'a Stored,
     pub cells: &'a Cells,
     pub k: usize,
     /// Whether to keep a share of each list for rows that are not copies of its own, so that a
@@ -34,6 +40,13 @@ pub(crate) struct Request<'a> {
     pub limits_copies: bool,
     /// Whether the graph is itself the result. Cliques gain little from the extra work.
     pub is_thorough: bool,
+}
+
+impl Request<'_> {
+    /// Starts reading the points of `rows`.
+    pub fn fetch(&self, rows: impl Iterator<Item = u32>) {
+        self.stored.fetch(self.points.shape.point_bytes(), rows);
+    }
 }
 
 /// A squared distance above a row, so that keys sort by distance.
@@ -64,31 +77,24 @@ impl Graph {
         start::lists(job, request, Some(rows))
     }
 
-    /// Takes lists of `width` inputs, in input order.
-    pub fn import(
-        job: &Job<'_>,
-        given: Stored,
-        width: usize,
-        k: usize,
-        row_of: &[u32],
-    ) -> Result<Self> {
-        let (given, rows) = (Self { k: width, lists: given }, row_of.len());
-        if given.count() != rows {
-            let counts = format!("{} lists for {} vectors", Count(given.count()), Count(rows));
-            return Err(Error::Invalid(format!(
-                "the neighbour graph has {counts}; make it from the same vectors"
-            )));
-        }
+    /// The lists that `lists` has been given, in order.
+    pub fn finish(k: usize, lists: Scratch) -> io::Result<Self> {
+        Ok(Self { k, lists: lists.finish()?.for_one_pass() })
+    }
+
+    /// Turns lists of inputs, in input order, into lists of `k` rows.
+    pub fn import(self, job: &Job<'_>, k: usize, row_of: &[u32]) -> Result<Self> {
+        let (given, rows) = (self, row_of.len());
         if let Some(list) =
             (0..rows).find(|&list| given.neighbors(list).any(|row| row as usize >= rows))
         {
             let problem =
                 format!("list {} of the neighbour graph names a row past the last", Count(list));
-            return Err(Error::Invalid(problem + "; number the rows from 0"));
+            return Err(Error::invalid(problem + "; number the rows from 0"));
         }
         let mut lists = job.scratch();
         given.renumbered(job, k, row_of)?.items().try_for_each(|item| lists.put(item.bytes))?;
-        Ok(Self { k, lists: lists.finish()? })
+        Ok(Self::finish(k, lists)?)
     }
 
     /// The lists cut to `k`, without their own row, renumbered by `map` and in that order.

@@ -1,6 +1,7 @@
 //! Checks rows as they arrive and spools them to scratch.
 
 use std::collections::HashMap;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use mci_distance::squared_norm;
@@ -8,14 +9,19 @@ use mci_format::internal::*;
 use mci_format::{ColumnType, ElementType, Id, Metric, Value};
 use mci_query::Index;
 
+use crate::bits::Bits;
 use crate::budget::Load;
 use crate::cliques::Parameters;
-use crate::columns::ColumnSpool;
+use crate::columns::{ColumnSpool, Spooled};
 use crate::error::{Error, Result};
-use crate::job::{Bits, Monitor};
+use crate::graph::Graph;
+use crate::job::Monitor;
 use crate::publish::Target;
-use crate::scratch::{Scratch, scratch_file};
+use crate::scratch::{Scratch, Stored, scratch_file};
 use crate::{Options, Row, Schema};
+
+/// How soon a stream of unknown length learns that it has outgrown the budget.
+const ROWS_PER_BUDGET_CHECK: u64 = 1 << 16;
 
 /// The file that an update starts from.
 pub(crate) struct Old {
@@ -53,6 +59,8 @@ pub struct Intake {
     pub(crate) max_norm: f64,
     pub(crate) graph: Option<(Scratch, usize)>,
     floats: Vec<f32>,
+    /// Whether a write to scratch failed, which may have left part of a row there.
+    is_torn: bool,
 }
 
 /// Why `value` cannot go into a column, if it cannot.
@@ -78,7 +86,7 @@ fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> 
     }
     (!fits).then(|| {
         format!(
-            "'{}' does not fit the {column_type} column \"{name}\"",
+            "'{}' does not fit the {column_type} column \"{name}\"; correct it, or build with another type",
             Escaped(&value.to_string())
         )
     })
@@ -94,7 +102,7 @@ impl Intake {
     ) -> Result<Self> {
         let Schema { dim, element, metric, ids, columns } = schema;
         if !(1..=MAX_DIM).contains(&dim) {
-            return Err(Error::Invalid(format!(
+            return Err(Error::invalid(format!(
                 "vectors have {} components; MCI takes 1 to {}",
                 Count(dim),
                 Count(MAX_DIM)
@@ -109,7 +117,7 @@ impl Intake {
             (name, ColumnType::Int)
         });
         if !matches!(id_type, ColumnType::Int | ColumnType::Text) {
-            return Err(Error::Invalid(format!(
+            return Err(Error::invalid(format!(
                 "the ids in \"{}\" are of type {id_type}; they must be int or text",
                 Escaped(&id_name)
             )));
@@ -138,6 +146,7 @@ impl Intake {
             max_norm: 0.0,
             graph: None,
             floats: Vec::new(),
+            is_torn: false,
         };
         for (name, column_type) in [(id_name, id_type)].into_iter().chain(columns) {
             intake.add_column(&name, column_type)?;
@@ -147,6 +156,10 @@ impl Intake {
 
     pub fn dim(&self) -> usize {
         self.dim
+    }
+
+    pub fn vector_rows(&self) -> u64 {
+        self.vector_rows
     }
 
     pub fn element_type(&self) -> ElementType {
@@ -169,8 +182,16 @@ impl Intake {
 
     /// Returns the new column's position.
     pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<usize> {
+        let old_columns = self.old.as_ref().map_or(0, |old| old.index.file().columns().count());
+        let twin = self.columns[..old_columns]
+            .iter()
+            .find(|(old, _)| old.to_lowercase() == name.to_lowercase());
         let problem = if self.positions.contains_key(name) {
             format!("there are two columns named \"{}\"; rename one", Escaped(name))
+        } else if let Some((twin, _)) = twin {
+            // It would take over the filters that spell the old one this way.
+            let (name, twin) = (Escaped(name), Escaped(twin));
+            format!("the new column \"{name}\" differs from \"{twin}\" only in case; rename it")
         } else if name.len() > MAX_NAME_BYTES {
             format!(
                 "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",
@@ -183,7 +204,7 @@ impl Intake {
             self.columns.push((name.into(), column_type));
             return Ok(self.columns.len() - 1);
         };
-        Err(Error::Invalid(problem))
+        Err(Error::invalid(problem))
     }
 
     /// The position of an attribute, or why there is none.
@@ -208,6 +229,31 @@ impl Intake {
     pub fn expect_rows(&self, rows: u64) -> Result<()> {
         self.load(rows).budget(self.monitor.0.memory, 1)?;
         self.load(rows).check_disk(&self.folder, self.target.folder(), self.vectors.len())
+    }
+
+    pub(crate) fn check_whole(&self) -> Result<()> {
+        if self.is_torn {
+            return Err(Error::invalid(
+                "an earlier write failed and lost a row; start again".into(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// Spools something, and remembers if that fails.
+    fn spool(&mut self, write: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
+        self.check_whole()?;
+        Ok(write(self).inspect_err(|_| self.is_torn = true)?)
+    }
+
+    /// The vectors, the values and any given graph, ready to be read.
+    pub(crate) fn finish_spools(&mut self) -> Result<(Stored, Spooled, Option<Graph>)> {
+        self.check_whole()?;
+        self.expect_rows(self.vector_rows)?;
+        let vectors = std::mem::replace(&mut self.vectors, Scratch::new(&self.folder));
+        let values = std::mem::replace(&mut self.values, ColumnSpool::new(&self.folder));
+        let graph = self.graph.take().map(|(lists, k)| Graph::finish(k, lists));
+        Ok((vectors.finish()?, values.finish()?, graph.transpose()?))
     }
 
     /// A row that is refused changes nothing.
@@ -278,10 +324,11 @@ impl Intake {
             }
             self.vector_rows += 1;
         }
-        if first >> 16 != self.vector_rows >> 16 {
+        self.spool(|intake| intake.vectors.put(bytes))?;
+        if first / ROWS_PER_BUDGET_CHECK != self.vector_rows / ROWS_PER_BUDGET_CHECK {
             self.load(self.vector_rows).budget(self.monitor.0.memory, 1)?;
         }
-        Ok(self.vectors.put(bytes)?)
+        Ok(())
     }
 
     /// The id and the values of the next row, each value with its column's position.
@@ -293,7 +340,7 @@ impl Intake {
         let (id_value, row) = (Value::from(id.clone()), self.attribute_rows);
         self.check_value(0, &id_value).map_err(bad)?;
         self.push_values(row, values)?;
-        self.values.push(0, self.columns[0].1, (self.old_rows() as u64 + row) as u32, &id_value)?;
+        self.spool_value(0, (self.old_rows() as u64 + row) as u32, &id_value)?;
         if let (Some(next), Id::Int(id)) = (&mut self.next_id, &id) {
             *next = id.saturating_add(1).max(*next);
         }
@@ -309,16 +356,26 @@ impl Intake {
     /// Values of new row `row`, in columns that are given nothing else for it.
     pub fn push_values(&mut self, row: u64, values: &[(usize, Value)]) -> Result<()> {
         for (position, value) in values {
-            self.check_value(*position, value).map_err(|problem| self.bad_row(row, &problem))?;
+            self.check_value(*position, value).map_err(|problem| Self::bad_row(row, &problem))?;
         }
         let input = (self.old_rows() as u64 + row) as u32;
-        Ok(values
-            .iter()
-            .try_for_each(|(at, value)| self.values.push(*at, self.columns[*at].1, input, value))?)
+        values.iter().try_for_each(|(position, value)| self.spool_value(*position, input, value))
     }
 
-    pub fn bad_row(&self, row: u64, problem: &str) -> Error {
+    pub(crate) fn spool_value(&mut self, position: usize, input: u32, value: &Value) -> Result<()> {
+        let column_type = self.columns[position].1;
+        self.spool(|intake| intake.values.push(position, column_type, input, value))
+    }
+
+    pub fn bad_row(row: u64, problem: &str) -> Error {
         Error::BadRow { row, problem: problem.into() }
+    }
+
+    /// The names that a table's column of ids may have, the likeliest first.
+    pub fn id_names(&self) -> Vec<String> {
+        let mut names = vec![self.columns[0].0.clone()];
+        names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
+        names
     }
 
     pub(crate) fn check_value(

@@ -84,30 +84,3 @@ impl Job<'_> {
         report(count)
     }
 }
-
-/// A set of numbers below a bound.
-#[derive(Clone, Default)]
-pub(crate) struct Bits(pub Vec<u64>);
-
-impl Bits {
-    pub fn new(bound: usize) -> Self {
-        Self(vec![0; bound.div_ceil(64)])
-    }
-
-    #[inline]
-    pub fn contains(&self, item: u32) -> bool {
-        self.0.get(item as usize / 64).is_some_and(|word| word >> (item % 64) & 1 == 1)
-    }
-
-    /// False if it was there already.
-    #[inline]
-    pub fn insert(&mut self, item: u32) -> bool {
-        let is_new = !self.contains(item);
-        self.0[item as usize / 64] |= 1 << (item % 64);
-        is_new
-    }
-
-    pub fn count(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
-    }
-}

@@ -1,133 +1,96 @@
-//! Trains centroids on a sample of points, and orders them so that neighbours lie together.
+//! Trains centroids on a sample of points.
 
 use fastrand::Rng;
 use mci_distance::{Isa, Points, decode_point, pack_panels};
-use mci_format::internal::{PANEL, PointShape};
 
+use crate::centroids::{Centroids, ordered};
 use crate::error::Result;
 use crate::job::{Job, Pass};
 
 /// Later rounds move few points and change no search.
 const ROUNDS: usize = 8;
+/// The last rounds, in which only an empty cell is moved, so that the others can settle.
+const SETTLING_ROUNDS: usize = 2;
+/// A cell is starved if it has at most one part in this many of the mean size.
+const STARVED: usize = 8;
 /// Points in one task.
 const CHUNK: usize = 256;
 
-/// The nearest of the first `count` places in `panels` for each point, with its squared distance.
-pub(crate) fn nearest(
-    isa: Isa,
-    shape: PointShape,
-    points: &[&[u8]],
-    panels: &[u8],
-    count: usize,
-) -> Vec<(u32, f32)> {
-    // Blocks of centroids that stay in the cache while all the points pass.
-    let block = ((128 << 10) / shape.panel_bytes()).clamp(2, 16) & !1;
-    let (mut best, mut distances) = (vec![(0, f32::INFINITY); points.len()], Vec::new());
-    for (first, panels) in
-        (0..).step_by(block * PANEL).zip(panels.chunks(block * shape.panel_bytes()))
-    {
-        let places = panels.len() / shape.point_bytes();
-        for (points, best) in points.chunks(8).zip(best.chunks_mut(8)) {
-            isa.panel_distances(shape, points, panels, &mut distances);
-            for (line, best) in distances.chunks(places).zip(best) {
-                let line = &line[..places.min(count - first)];
-                let least = isa.least(line);
-                if least < best.1 {
-                    *best =
-                        ((first + line.iter().take_while(|&&d| d != least).count()) as u32, least);
-                }
-            }
-        }
-    }
-    best
-}
-
-/// `count` centroids as points. The sample has at least that many.
+/// `count` centroids in panels, with neighbours next to each other. The sample has at least that
+/// many points.
 pub(crate) fn train(job: &Job<'_>, sample: Points<'_>, count: usize) -> Result<Vec<u8>> {
-    let (shape, size, mut random) = (sample.shape, sample.count(), Rng::with_seed(job.seed));
+    let (shape, size) = (sample.shape, sample.count());
+    let mut random = Rng::with_seed(job.seed);
     let mut centroids = Vec::with_capacity(count * shape.point_bytes());
     for part in 0..count {
-        centroids.extend(
-            sample.get(random.usize(part * size / count..(part + 1) * size / count) as u32),
-        );
+        let row = random.usize(part * size / count..(part + 1) * size / count);
+        centroids.extend(sample.get(row as u32));
     }
-    let (mut panels, mut values, mut point) = (Vec::new(), Vec::new(), Vec::new());
-    for round in 0..ROUNDS {
+    let mut panels = Vec::new();
+    for round in 0..=ROUNDS {
+        centroids = ordered(job.isa, Points { shape, bytes: &centroids });
         pack_panels(shape, centroids.chunks(shape.point_bytes()), &mut panels);
-        let mut cell_of = Vec::with_capacity(size);
-        let assign = |chunk: usize| {
-            let rows = chunk * CHUNK..size.min((chunk + 1) * CHUNK);
-            nearest(
-                job.isa,
-                shape,
-                &rows.map(|row| sample.get(row as u32)).collect::<Vec<_>>(),
-                &panels,
-                count,
-            )
-        };
-        let phase = Pass::of("training cells", round, ROUNDS);
-        job.in_order(phase, (size.div_ceil(CHUNK), 0), assign, |found| {
-            cell_of.extend(found);
-            Ok(())
-        })?;
-        let (mut sums, mut members) = (vec![0f32; count * shape.width], vec![0u32; count]);
-        for (row, &(cell, _)) in cell_of.iter().enumerate() {
-            decode_point(shape, sample.get(row as u32), &mut values);
-            sums[cell as usize * shape.width..]
-                .iter_mut()
-                .zip(&values)
-                .for_each(|(sum, value)| *sum += value);
-            members[cell as usize] += 1;
+        if round == ROUNDS {
+            break;
         }
-        for (cell, (sum, centroid)) in
-            sums.chunks_mut(shape.width).zip(centroids.chunks_mut(shape.point_bytes())).enumerate()
-        {
-            if members[cell] as usize * 8 <= size / count && round + 2 < ROUNDS
-                || members[cell] == 0
-            {
-                // A starved centroid moves into the fullest of a few cells, which splits it.
-                let tries = (0..4).map(|_| random.usize(..size));
-                let row = tries.max_by_key(|&row| members[cell_of[row].0 as usize]).unwrap_or(0);
-                centroid.copy_from_slice(sample.get(row as u32));
-            } else {
-                sum.iter_mut().for_each(|sum| *sum /= members[cell] as f32);
-                job.isa.encode_point(shape, sum, &mut point);
-
-                centroid.copy_from_slice(&point);
-            }
-        }
+        let cell_of = assign(job, round, sample, &Centroids::new(job.isa, shape, &panels, count))?;
+        let starved =
+            if round + SETTLING_ROUNDS < ROUNDS { size / count.max(1) / STARVED } else { 0 };
+        recentre(job.isa, sample, &cell_of, starved, &mut random, &mut centroids);
     }
-    let (points, mut order) =
-        (Points { shape, bytes: &centroids }, (0..count as u32).collect::<Vec<_>>());
-    bisect(job.isa, points, &mut order);
-    Ok(order.into_iter().flat_map(|cell| points.get(cell)).copied().collect())
+    Ok(panels)
 }
 
-/// Splits the cells in half between two far-apart means, and each half again.
-fn bisect(isa: Isa, points: Points<'_>, cells: &mut [u32]) {
-    if cells.len() <= 2 {
-        return;
+fn assign(
+    job: &Job<'_>,
+    round: usize,
+    sample: Points<'_>,
+    centroids: &Centroids<'_>,
+) -> Result<Vec<u32>> {
+    let size = sample.count();
+    let nearest = |chunk: usize| {
+        let rows = chunk * CHUNK..size.min((chunk + 1) * CHUNK);
+        centroids.nearest(&rows.map(|row| sample.get(row as u32)).collect::<Vec<_>>())
+    };
+    let mut cell_of = Vec::with_capacity(size);
+    let pass = Pass::of("training cells", round, ROUNDS);
+    job.in_order(pass, (size.div_ceil(CHUNK), 0), nearest, |found| {
+        cell_of.extend(found);
+        Ok(())
+    })?;
+    Ok(cell_of)
+}
+
+/// Moves each centroid to the mean of its points, unless it has no more than `starved` of them.
+fn recentre(
+    isa: Isa,
+    sample: Points<'_>,
+    cell_of: &[u32],
+    starved: usize,
+    random: &mut Rng,
+    centroids: &mut [u8],
+) {
+    let shape = sample.shape;
+    let count = centroids.len() / shape.point_bytes();
+    let (mut sums, mut members) = (vec![0f32; count * shape.width], vec![0; count]);
+    let (mut values, mut point) = (Vec::new(), Vec::new());
+    for (row, &cell) in (0..).zip(cell_of) {
+        decode_point(shape, sample.get(row), &mut values);
+        let sum = &mut sums[cell as usize * shape.width..];
+        sum.iter_mut().zip(&values).for_each(|(sum, value)| *sum += value);
+        members[cell as usize] += 1;
     }
-    let (middle, [mut to_left, mut to_right, mut values]) = (cells.len() / 2, Default::default());
-    let mut poles = [cells[0], cells[cells.len() - 1]].map(|cell| points.get(cell).to_vec());
-    for _ in 0..4 {
-        points.distances(isa, &poles[0], cells, &mut to_left);
-        points.distances(isa, &poles[1], cells, &mut to_right);
-        let mut keyed: Vec<_> =
-            (0..cells.len()).map(|at| (to_left[at] - to_right[at], cells[at])).collect();
-        keyed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        cells.iter_mut().zip(keyed).for_each(|(cell, (_, sorted))| *cell = sorted);
-        for (pole, half) in poles.iter_mut().zip([&cells[..middle], &cells[middle..]]) {
-            let mut mean = vec![0.0; points.shape.width];
-            for &cell in half {
-                decode_point(points.shape, points.get(cell), &mut values);
-                mean.iter_mut()
-                    .zip(&values)
-                    .for_each(|(mean, value)| *mean += value / half.len() as f32);
-            }
-            isa.encode_point(points.shape, &mean, pole);
+    let cells = sums.chunks_mut(shape.width).zip(centroids.chunks_mut(shape.point_bytes()));
+    for ((sum, centroid), &own) in cells.zip(&members) {
+        if own <= starved {
+            // It moves into the fullest of a few cells, which splits that one.
+            let tries = (0..4).map(|_| random.usize(..cell_of.len()));
+            let row = tries.max_by_key(|&row| members[cell_of[row] as usize]).unwrap_or(0);
+            centroid.copy_from_slice(sample.get(row as u32));
+        } else {
+            sum.iter_mut().for_each(|sum| *sum /= own as f32);
+            isa.encode_point(shape, sum, &mut point);
+            centroid.copy_from_slice(&point);
         }
     }
-    let (left, right) = cells.split_at_mut(middle);
-    rayon::join(|| bisect(isa, points, left), || bisect(isa, points, right));
 }

@@ -16,9 +16,11 @@
 //! not at all. The `mci-query` crate searches it.
 
 mod assemble;
+mod bits;
 mod budget;
 mod builder;
 mod cells;
+mod centroids;
 mod cliques;
 mod columns;
 mod error;
@@ -27,25 +29,29 @@ mod intake;
 mod job;
 mod kmeans;
 mod options;
+mod parts;
 mod publish;
 mod row;
 mod scratch;
+mod size;
 mod sorter;
 mod source;
+mod space;
+mod summary;
 mod update;
 mod vectors;
 
-pub use assemble::Summary;
 pub use builder::Builder;
 pub use error::Error;
-pub use mci_query::{ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
+pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
 pub use options::{Options, Preset, Progress};
 pub use row::{Row, Schema};
+pub use summary::Summary;
 pub use update::Update;
 
 /// What the MCI programs need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::budget::{Size, parse_size};
     pub use crate::intake::Intake;
+    pub use crate::size::{Size, parse_size};
 }

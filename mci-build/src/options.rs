@@ -19,15 +19,22 @@ pub enum Preset {
     Paper,
 }
 
+impl fmt::Display for Preset {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Default => "default",
+            Self::Paper => "paper",
+        })
+    }
+}
+
 impl FromStr for Preset {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        match text {
-            "default" => Ok(Self::Default),
-            "paper" => Ok(Self::Paper),
-            _ => Err(ParseError::new(text, "one of default, paper")),
-        }
+        let named = |preset: &Self| preset.to_string().eq_ignore_ascii_case(text);
+        let found = [Self::Default, Self::Paper].into_iter().find(named);
+        found.ok_or_else(|| ParseError::new(text, "one of default, paper"))
     }
 }
 

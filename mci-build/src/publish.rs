@@ -5,6 +5,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use mci_format::internal::folder_of;
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
@@ -38,7 +39,7 @@ impl Target {
     }
 
     pub fn folder(&self) -> &Path {
-        self.path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+        folder_of(&self.path)
     }
 
     /// A draft is locked while its writer lives, so an unlocked one was left by a killed build.
@@ -102,9 +103,11 @@ impl Draft<'_> {
         monitor.check()?;
         self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
         #[cfg(unix)]
-        File::open(self.target.folder())
-            .and_then(|folder| folder.sync_all())
-            .map_err(|e| explain("", path, &e))?;
+        File::open(self.target.folder()).and_then(|folder| folder.sync_all()).map_err(|cause| {
+            let problem =
+                format!("{} was replaced, but its folder cannot be synced", path.display());
+            io::Error::new(cause.kind(), format!("{problem}: {cause}; a power cut may undo it"))
+        })?;
         Ok(())
     }
 }

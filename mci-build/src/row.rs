@@ -69,12 +69,12 @@ impl Row {
         Self { vector: vector.into(), id: None, attributes: Vec::new() }
     }
 
-    /// Sets the id.
+    /// Sets the id. Where ids are row numbers, later rows are numbered on from it.
     pub fn id(self, id: impl Into<Id>) -> Self {
         Self { id: Some(id.into()), ..self }
     }
 
-    /// Sets an attribute.
+    /// Sets an attribute. Of two values for one column, the later stands.
     pub fn with(mut self, column: impl Into<String>, value: impl Into<Value>) -> Self {
         self.attributes.push((column.into(), value.into()));
         self

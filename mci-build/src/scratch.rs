@@ -11,8 +11,12 @@ use mci_format::Mapping;
 use mci_format::internal::Advice;
 use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
 
-/// Less than this never reaches the disk.
-const BUFFER: usize = 512 << 10;
+use crate::bits::Bits;
+
+/// About a cell of points. Larger blocks take fewer requests and evict more.
+const FETCHED_BLOCK: usize = 64 << 10;
+/// Less than this never reaches the disk. Writes of this size let the page cache use huge pages.
+const BUFFER: usize = 2 << 20;
 
 /// Adds what was being written, and the remedy, to a system error.
 pub(crate) fn explain(what: &str, path: &Path, cause: &io::Error) -> io::Error {
@@ -30,8 +34,7 @@ pub(crate) fn explain(what: &str, path: &Path, cause: &io::Error) -> io::Error {
 }
 
 pub(crate) fn scratch_file(folder: &Path) -> io::Result<File> {
-    tempfile::tempfile_in(folder)
-        .map_err(|cause| explain("files in ", folder, &cause.kind().into()))
+    tempfile::tempfile_in(folder).map_err(|cause| explain("files in ", folder, &cause))
 }
 
 pub(crate) struct Scratch {
@@ -101,6 +104,27 @@ impl Stored {
             mapping.advise(Advice::Random, 0..self.len());
         }
         self
+    }
+
+    /// Lets the system drop each page soon after it is read, instead of pages that are needed.
+    pub fn for_one_pass(self) -> Self {
+        if let Self::Mapped(mapping) = &self {
+            mapping.advise(Advice::Once, 0..self.len());
+        }
+        self
+    }
+
+    /// Starts reading the blocks that hold these records of `size` bytes. When memory is short,
+    /// that takes one request for a block where page faults would take one for each page.
+    pub fn fetch(&self, size: usize, records: impl Iterator<Item = u32>) {
+        let Self::Mapped(mapping) = self else { return };
+        let mut asked = Bits::new(self.len().div_ceil(FETCHED_BLOCK));
+        for block in records.map(|record| record as usize * size / FETCHED_BLOCK) {
+            if asked.insert(block as u32) {
+                let start = block * FETCHED_BLOCK;
+                mapping.advise(Advice::WillNeed, start..self.len().min(start + FETCHED_BLOCK));
+            }
+        }
     }
 
     pub fn items<T: FromBytes + Immutable + Unaligned>(&self) -> &[T] {

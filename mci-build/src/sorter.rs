@@ -11,6 +11,12 @@ use rayon::slice::ParallelSliceMut;
 
 use crate::scratch::{Scratch, Stored};
 
+/// The C allocator returns a block of this size to the system when it is freed, but keeps smaller
+/// ones, which would starve the page cache in later phases. Untouched room costs no memory.
+const UNPOOLED: usize = 33 << 20;
+/// A run of more items is given such blocks.
+const SMALL_RUN: usize = 4096;
+
 /// Items are ordered by their fields in turn. Most comparisons end at `prefix`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Item<'a> {
@@ -73,6 +79,11 @@ impl Sorter {
 
     pub fn push(&mut self, prefix: u64, bytes: &[u8], value: u64) -> io::Result<()> {
         let Run { entries, arena } = &mut self.run;
+        if entries.len() == SMALL_RUN && self.capacity >= UNPOOLED {
+            // If this fails, the two simply grow as they are filled.
+            let _ = entries.try_reserve(UNPOOLED / size_of::<Entry>());
+            let _ = arena.try_reserve(UNPOOLED);
+        }
         let start = arena.len() as u32;
         arena.extend_from_slice(bytes);
         entries.push(Entry { prefix, value, bytes: start..arena.len() as u32 });

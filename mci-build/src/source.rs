@@ -65,7 +65,7 @@ impl Source<'_> {
         }
     }
 
-    /// `count` kept inputs at random, or all if they are fewer, ascending.
+    /// `count` kept inputs at random, or all if they are fewer. They are ascending.
     pub fn sample(&self, count: usize, seed: u64) -> Vec<u32> {
         let (mut random, mut left, mut sample) =
             (fastrand::Rng::with_seed(seed), self.rows(), Vec::new());

@@ -1,15 +1,17 @@
 //! Changes a file by streaming it into a new one.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::path::Path;
 
 use mci_format::internal::Escaped;
 use mci_format::{ColumnType, Id, IndexFile, Value};
 use mci_query::{Filter, Index};
 
+use crate::bits::Bits;
 use crate::cliques::Parameters;
 use crate::intake::{Intake, Old};
-use crate::job::{Bits, Monitor};
+use crate::job::Monitor;
 use crate::publish::Lock;
 use crate::{Error, Options, Row, Schema, Summary, assemble};
 
@@ -42,6 +44,7 @@ impl Update {
     }
 
     /// Starts an update that leaves `path` as it is and writes the result to `output`.
+    /// Other updates of `path` still wait for it.
     pub fn open_to(
         path: impl AsRef<Path>,
         output: impl AsRef<Path>,
@@ -87,26 +90,31 @@ impl Update {
 
     /// Deletes a row, and says whether the file has it.
     pub fn delete(&mut self, id: impl Into<Id>) -> bool {
-        let found = self.row_of(&id.into()).zip(self.intake.old.as_mut());
-        found.map(|(row, old)| old.removed.insert(row)).is_some()
+        let (Some(row), Some(old)) = (self.row_of(&id.into()), &mut self.intake.old) else {
+            return false;
+        };
+        old.removed.insert(row);
+        true
     }
 
     /// Deletes the rows that pass `filter`, and says how many do.
     pub fn delete_where(&mut self, filter: &Filter) -> Result<u64, Error> {
         let matches = Bits(self.index.matching_bits(filter)?);
-        let removed = self.intake.old.iter_mut().flat_map(|old| &mut old.removed.0);
-        removed.zip(&matches.0).for_each(|(removed, matches)| *removed |= matches);
+        if let Some(old) = &mut self.intake.old {
+            old.removed.insert_all(&matches);
+        }
         Ok(matches.count() as u64)
     }
 
-    /// Sets one attribute of a row, and says whether the file has the row.
+    /// Sets one attribute of a row, and says whether the file has the row. Setting the same
+    /// attribute of the same row twice is an error.
     pub fn set(
         &mut self,
         id: impl Into<Id>,
         column: &str,
         value: impl Into<Value>,
     ) -> Result<bool, Error> {
-        let position = self.intake.position(column).map_err(Error::Invalid)?;
+        let position = self.intake.position(column).map_err(Error::invalid)?;
         self.set_values(&id.into(), &[(position, value.into())])
     }
 
@@ -131,15 +139,15 @@ impl Update {
     #[doc(hidden)]
     pub fn set_values(&mut self, id: &Id, values: &[(usize, Value)]) -> Result<bool, Error> {
         let bad =
-            |problem: &str| Error::Invalid(format!("id '{}': {problem}", Escaped(&id.to_string())));
+            |problem: &str| Error::invalid(format!("id '{}': {problem}", Escaped(&id.to_string())));
         for (position, value) in values {
             self.intake.check_value(*position, value).map_err(|problem| bad(&problem))?;
         }
         let (Some(row), Some(old)) = (self.row_of(id), &mut self.intake.old) else {
             return Ok(false);
         };
-        for (position, value) in values {
-            let (name, column_type) = &self.intake.columns[*position];
+        for (position, _) in values {
+            let name = &self.intake.columns[*position].0;
             if !old
                 .set
                 .entry(*position)
@@ -148,8 +156,16 @@ impl Update {
             {
                 return Err(bad(&format!("\"{}\" is set twice; keep one value", Escaped(name))));
             }
-            self.intake.values.push(*position, *column_type, row, value)?;
+        }
+        for (position, value) in values {
+            self.intake.spool_value(*position, row, value)?;
         }
         Ok(true)
+    }
+}
+
+impl fmt::Debug for Update {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Update").field(&self.intake.target.path).finish_non_exhaustive()
     }
 }

@@ -7,11 +7,12 @@ use mci_format::ElementType;
 use mci_format::internal::{BIT_BLOCK, Kind};
 
 use crate::assemble::Output;
-use crate::cells::{Cells, chunk_rows};
+use crate::cells::Cells;
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::scratch::Stored;
 use crate::source::{NONE, Source};
+use crate::space::chunk_rows;
 
 /// Whether 8-bit codes are enough smaller than the vectors to be worth their space.
 pub(crate) fn has_byte_codes(dim: usize, element: ElementType) -> bool {

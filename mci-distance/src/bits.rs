@@ -15,12 +15,16 @@ mod blocks;
 #[cfg(target_arch = "x86_64")]
 mod lookup;
 #[cfg(target_arch = "x86_64")]
+mod scan;
+#[cfg(target_arch = "x86_64")]
 use lookup::estimate_by_lookup;
 
 pub use blocks::{BlockScan, Estimates, pack_bit_blocks};
 
 /// Bytes of sign bits in a block.
 const PART: usize = BLOCK / 8;
+// The kernels read a code's trailer as its last part.
+const _: () = assert!(size_of::<BitTrailer>() == PART);
 /// The largest table entry, so that two add up in a byte.
 const TOP: i32 = 127;
 

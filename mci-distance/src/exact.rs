@@ -40,11 +40,6 @@ impl ExactQuery {
         self.norm
     }
 
-    /// Whether the distances take the integer kernel, which is several times faster.
-    pub fn is_integer(&self) -> bool {
-        !self.bytes.is_empty()
-    }
-
     /// Replaces `out` with the distance to each of `rows`; under `l2`, its square.
     pub fn distances(&self, isa: Isa, vectors: &[u8], rows: &[u32], out: &mut Vec<f64>) {
         out.resize(rows.len().next_multiple_of(4), 0.0);

@@ -139,6 +139,8 @@ pub(crate) trait Lanes: Copy {
     fn sum_int(self, a: Self::I) -> i32;
     /// A bit for each lane where `a - low <= span`, unsigned and wrapping.
     fn within(self, a: Self::I, low: Self::I, span: Self::I) -> u32;
+    /// The same for each of the `4 * N` bytes.
+    fn bytes_within(self, a: Self::I, low: Self::I, span: Self::I) -> u64;
     /// What a chain of [`dot`](Self::dot) starts from, given the total of its `b` bytes.
     fn dot_start(self, totals: Self::I) -> Self::I;
     /// Adds to each lane the products of its four signed bytes, which lie in -127..=127.

@@ -5,15 +5,18 @@
 mod bits;
 mod exact;
 mod isa;
+mod panels;
 mod points;
 mod quad;
 mod rotation;
+mod rows;
 mod select;
 mod space;
 
 pub use bits::{BitQuery, BlockScan, Estimates, pack_bit_blocks};
 pub use exact::ExactQuery;
 pub use isa::{Isa, prefetch};
-pub use points::{Points, decode_point, pack_panels, unpack_point};
-pub use select::Rows;
+pub use panels::{pack_panels, unpack_point};
+pub use points::{Points, decode_point};
+pub use rows::Rows;
 pub use space::{Projected, Space, squared_norm};

@@ -1,9 +1,10 @@
 //! Picks rows out of arrays: by bit, by threshold, by rank and by code.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Range, RangeInclusive};
 
 use mci_format::internal::Codes;
 
+use crate::Rows;
 use crate::isa::{Lanes, MAX_LANES, dispatch};
 
 /// The positions of the set bits of each byte.
@@ -19,82 +20,14 @@ static POSITIONS: [[u8; 8]; 256] = {
     table
 };
 
-/// A list of rows with slack at its end, so that kernels append without branching.
-#[derive(Default, Clone)]
-pub struct Rows {
-    slots: Vec<u32>,
-    len: usize,
-}
-
-impl Rows {
-    #[inline]
-    pub fn clear(&mut self) {
-        self.len = 0;
-    }
-
-    /// Appends `count` items at most: `fill` writes them and says how many.
-    #[inline(always)]
-    pub fn append(&mut self, count: usize, fill: impl FnOnce(&mut [u32]) -> usize) {
-        self.len += fill(self.room(count));
-    }
-
-    #[inline]
-    pub fn push(&mut self, row: u32) {
-        self.room(1)[0] = row;
-        self.len += 1;
-    }
-
-    #[inline]
-    pub fn extend_from_slice(&mut self, rows: &[u32]) {
-        self.room(rows.len()).copy_from_slice(rows);
-        self.len += rows.len();
-    }
-
-    #[inline]
-    pub fn extend_range(&mut self, rows: Range<u32>) {
-        let count = rows.len();
-        self.room(count).iter_mut().zip(rows).for_each(|(slot, row)| *slot = row);
-        self.len += count;
-    }
-
-    /// Keeps the rows from position `from` on only if `keep` says so.
-    #[inline]
-    pub fn retain_from(&mut self, from: usize, mut keep: impl FnMut(u32) -> bool) {
-        for at in from..std::mem::replace(&mut self.len, from) {
-            let row = self.slots[at];
-            self.slots[self.len] = row;
-            self.len += usize::from(keep(row));
-        }
-    }
-
-    #[inline(always)]
-    fn room(&mut self, count: usize) -> &mut [u32] {
-        if self.slots.len() < self.len + count {
-            self.slots.resize(self.len + count + 256, 0);
-        }
-        &mut self.slots[self.len..self.len + count]
-    }
-}
-
-impl Deref for Rows {
-    type Target = [u32];
-
-    #[inline]
-    fn deref(&self) -> &[u32] {
-        &self.slots[..self.len]
-    }
-}
-
-impl DerefMut for Rows {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [u32] {
-        &mut self.slots[..self.len]
-    }
-}
-
 dispatch! {
     /// Appends the position of each set bit, counting from `first`.
     pub fn append_set_bits(words: &[u64], first: u32, out: &mut Rows) = append_set_bits
+}
+dispatch! {
+    /// Appends each row of `span` whose byte is in `range`, which is not empty.
+    pub fn append_bytes_within(bytes: &[u8], span: Range<u32>, range: RangeInclusive<u8>, out: &mut Rows)
+        = append_bytes_within
 }
 dispatch! {
     /// Replaces `out` with the positions where `value - weight * slack <= limit`.
@@ -132,25 +65,82 @@ fn spread_byte(byte: u8, first: u32, slots: &mut [u32]) -> usize {
     byte.count_ones() as usize
 }
 
+/// Writes up to 64 slots and eight more, and returns how many of them count. The first `FEW` bits
+/// are found without a branch.
+#[inline(always)]
+fn spread_word<const FEW: usize>(mut word: u64, first: u32, slots: &mut [u32]) -> usize {
+    let ones = word.count_ones() as usize;
+    if ones <= FEW {
+        for slot in &mut slots[..FEW] {
+            *slot = first.wrapping_add(word.trailing_zeros());
+            word &= word.wrapping_sub(1);
+        }
+    } else {
+        let mut count = 0;
+        for (at, byte) in word.to_le_bytes().into_iter().enumerate() {
+            count += spread_byte(byte, first.wrapping_add(8 * at as u32), &mut slots[count..]);
+        }
+    }
+    ones
+}
+
 #[inline(always)]
 fn append_set_bits<L: Lanes>(_: L, words: &[u64], first: u32, out: &mut Rows) {
     let (slots, mut count) = (out.room(64 * words.len() + 8), 0);
-    for (at, &(mut word)) in words.iter().enumerate() {
-        let first = first + 64 * at as u32;
-        if word.count_ones() <= 4 {
-            let ones = word.count_ones() as usize;
-            for slot in &mut slots[count..count + 4] {
-                *slot = first.wrapping_add(word.trailing_zeros());
-                word &= word.wrapping_sub(1);
-            }
-            count += ones;
-        } else {
-            for (at, byte) in word.to_le_bytes().into_iter().enumerate() {
-                count += spread_byte(byte, first + 8 * at as u32, &mut slots[count..]);
-            }
+    // Choosing once for all the words spares a branch that each would mispredict.
+    let ones: usize = words.iter().map(|word| word.count_ones() as usize).sum();
+    let firsts = (0..).map(|at: u32| first.wrapping_add(64 * at));
+    if ones <= 3 * words.len() {
+        for (&word, first) in words.iter().zip(firsts) {
+            count += spread_word::<4>(word, first, &mut slots[count..]);
+        }
+    } else {
+        for (&word, first) in words.iter().zip(firsts) {
+            count += spread_word::<0>(word, first, &mut slots[count..]);
         }
     }
-    out.len += count;
+    out.commit(count);
+}
+
+#[inline(always)]
+fn append_bytes_within<L: Lanes>(
+    lanes: L,
+    bytes: &[u8],
+    span: Range<u32>,
+    range: RangeInclusive<u8>,
+    out: &mut Rows,
+) {
+    const WORDS: usize = 16;
+    let low = lanes.splat_int(i32::from_ne_bytes([*range.start(); 4]));
+    let width = lanes.splat_int(i32::from_ne_bytes([range.end() - range.start(); 4]));
+    let mut words = [0; WORDS];
+    // All of a block is read before any row is written, as in `Rows::retain_from`.
+    let mut block = span.start;
+    while block < span.end {
+        let rows = (span.end - block).min(64 * WORDS as u32);
+        let words = &mut words[..rows.div_ceil(64) as usize];
+        let (chunks, rest) = bytes[block as usize..].as_chunks::<64>();
+        for (word, chunk) in words.iter_mut().zip(chunks) {
+            *word = word_within(lanes, chunk, low, width);
+        }
+        if let Some(word) = words.get_mut(chunks.len()) {
+            let mut last = [0; 64];
+            last[..rest.len()].copy_from_slice(rest);
+            *word = word_within(lanes, &last, low, width);
+        }
+        words[words.len() - 1] &= u64::MAX >> (rows.wrapping_neg() % 64);
+        append_set_bits(lanes, words, block, out);
+        block += rows;
+    }
+}
+
+#[inline(always)]
+fn word_within<L: Lanes>(lanes: L, bytes: &[u8; 64], low: L::I, width: L::I) -> u64 {
+    let mut bits = 0;
+    for at in (0..64).step_by(4 * L::N) {
+        bits |= lanes.bytes_within(lanes.load_u32(&bytes[at..]), low, width) << at;
+    }
+    bits
 }
 
 #[inline(always)]
@@ -183,7 +173,7 @@ fn select<L: Lanes>(
         slots[count] = at as u32;
         count += usize::from(values[at] - weight * slacks[at] <= limit);
     }
-    out.len = count;
+    out.commit(count);
 }
 
 /// Deals the values into twice as many piles as `rank`, and ranks only the least of each.

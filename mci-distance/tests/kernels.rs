@@ -29,12 +29,14 @@ fn check_exact(element: ElementType, query: &[f32], row: &[f32]) {
             _ if norms == 0.0 => (1.0, 0.0),
             _ => (1.0 - dot(query, &stored) / norms, 1.0),
         };
+        let is_integer = metric == Metric::L2
+            && element.size() == 1
+            && element.encode(query, &mut Vec::new()).is_ok();
         for isa in Isa::available() {
             let mut exact = ExactQuery::default();
             exact.set(isa, query, element, metric);
             exact.distances(isa, &bytes, &[0], &mut found);
-            let tolerance =
-                if exact.is_integer() { 0.0 } else { scale * (2e-6 + 2e-9 * row.len() as f64) };
+            let tolerance = if is_integer { 0.0 } else { scale * (2e-6 + 2e-9 * row.len() as f64) };
             let case = format!("{} {element} {metric} dim {}", isa.name(), row.len());
             assert!((found[0] - wanted).abs() <= tolerance, "{case}: {} != {wanted}", found[0]);
         }
@@ -244,6 +246,14 @@ fn selections_agree_at_every_tail_length() {
                 let met = values.iter().filter(|&&value| value <= limit).count();
                 assert!((rank.min(count)..=3 * rank + 3).contains(&met), "{isa:?} {count} {rank}");
             }
+
+            let bytes: Vec<u8> = (0..count).map(|_| random.u8(..)).collect();
+            let (low, start) = (random.u8(..), random.u32(..=count as u32));
+            let (range, span) = (low..=random.u8(low..), start..random.u32(start..=count as u32));
+            found.clear();
+            isa.append_bytes_within(&bytes, span.clone(), range.clone(), &mut found);
+            let wanted = span.filter(|&row| range.contains(&bytes[row as usize]));
+            assert_eq!(*found, wanted.collect::<Vec<_>>());
 
             for width in [1, 2, 4] {
                 let bytes: Vec<u8> = (0..count * width).map(|_| random.u8(..)).collect();

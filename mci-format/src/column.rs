@@ -6,7 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 
 use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
-use crate::value::{decode_key, encode_keys};
+use crate::key::{decode_key, encode_keys};
 use crate::{ColumnType, Id, Value};
 
 /// The code of a missing value. Key `i` of the dictionary has code `i + 1`.
@@ -19,6 +19,17 @@ pub fn code_width(keys: usize) -> usize {
         0x100..=0xffff => 2,
         _ => 4,
     }
+}
+
+/// Which 256th of the codes below `code_end` holds `code`.
+#[inline]
+pub fn band(code: u32, code_end: u32) -> u8 {
+    (u64::from(code) * 256 / u64::from(code_end.max(1))) as u8
+}
+
+/// The first code of a band; band 256 starts at `code_end`.
+pub fn band_start(band: u16, code_end: u32) -> u32 {
+    (u64::from(band) * u64::from(code_end)).div_ceil(256) as u32
 }
 
 /// Little-endian codes of 1, 2 or 4 bytes each.
@@ -52,6 +63,8 @@ pub struct Column<'a> {
     /// `keys.offsets` is empty for types whose keys have a fixed width.
     pub keys: Csr<'a, u8>,
     pub codes: Codes<'a>,
+    /// The [`band`] of each row's code. Empty if the file has none.
+    pub bands: &'a [u8],
     /// Tags only: where each row's codes start.
     pub code_offsets: &'a [U64],
     /// The rows of each code, NULL first, ascending.
@@ -69,7 +82,10 @@ impl<'a> Column<'a> {
     pub fn key(&self, code: u32) -> &'a [u8] {
         let Some(index) = code.checked_sub(1) else { return &[] };
         match self.column_type.key_width() {
-            Some(width) => self.keys.items.chunks_exact(width).nth(index as usize).unwrap_or(&[]),
+            Some(width) => {
+                let rest = self.keys.items.get((index as usize).saturating_mul(width)..);
+                rest.and_then(|rest| rest.get(..width)).unwrap_or(&[])
+            }
             None => self.keys.get(index),
         }
     }
@@ -141,7 +157,9 @@ impl<'a> Column<'a> {
     /// spelling, since a command line cannot tell `7` from `"7"`.
     pub fn row_of(&self, id: &Id) -> Option<u32> {
         let value = match (id, self.column_type) {
-            (Id::Text(text), ColumnType::Int) => Value::Int(text.parse().ok()?),
+            (Id::Text(text), ColumnType::Int) => {
+                Value::Int(text.parse().ok().filter(|number: &i64| number.to_string() == *text)?)
+            }
             (Id::Int(number), ColumnType::Text) => Value::Text(number.to_string()),
             _ => id.clone().into(),
         };

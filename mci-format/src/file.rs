@@ -1,9 +1,9 @@
 //! An open file, and zero-copy views of its sections.
 
 use std::fs::File;
-use std::io;
 use std::ops::Range;
 use std::path::Path;
+use std::{fmt, io};
 
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, Immutable};
@@ -194,6 +194,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         self.layout.columns.iter().map(|column| column.name.as_str())
     }
 
+    /// The ids, then each attribute.
+    pub fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
+        (0..self.layout.columns.len()).map(|position| self.column(position))
+    }
+
     /// Every row, in the order of the ids.
     pub fn rows_by_id(&self) -> impl Iterator<Item = u32> {
         self.column(0).postings.items.iter().map(|row| row.get())
@@ -209,12 +214,19 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             column_type: column.column_type,
             keys: Csr { offsets: cast(section(Kind::KeyOffsets)), items: section(Kind::Keys) },
             codes: Codes { bytes: section(Kind::Codes), width: column.code_width },
+            bands: section(Kind::Bands),
             code_offsets: cast(section(Kind::CodeOffsets)),
             postings: Csr {
                 offsets: cast(section(Kind::PostingOffsets)),
                 items: cast(section(Kind::Postings)),
             },
         }
+    }
+}
+
+impl<B> fmt::Debug for IndexFile<B> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("IndexFile").field(&self.layout.name).finish_non_exhaustive()
     }
 }
 

@@ -8,7 +8,7 @@ use zerocopy::FromBytes;
 use crate::column::code_width;
 use crate::header::*;
 use crate::records::*;
-use crate::section::Kind;
+use crate::section::{CACHE_LINE, Kind};
 use crate::text::Count;
 use crate::{ColumnType, ElementType, FileError, Metric};
 
@@ -35,13 +35,23 @@ pub(crate) struct ColumnLayout {
 /// The sections of the file as a whole, or of one column, by kind.
 #[derive(Clone, Default)]
 pub(crate) struct Group {
-    entries: [Option<SectionEntry>; 16],
+    entries: [Option<SectionEntry>; SLOTS],
 }
 
+const SLOTS: usize = 16;
+const _: () = {
+    let mut at = 0;
+    while at < Kind::ALL.len() {
+        assert!((Kind::ALL[at] as usize % Kind::Name as usize) < SLOTS);
+        at += 1;
+    }
+};
+
 impl Group {
+    /// The kinds of the whole file count from 1 and those of a column from 32, so they share slots.
     #[inline]
     fn slot(kind: Kind) -> usize {
-        kind as usize % 16
+        kind as usize % Kind::Name as usize
     }
 
     /// Empty if the section is absent.
@@ -170,7 +180,8 @@ impl Parser<'_> {
         let mut end = size_of::<Header>() as u64;
         for entry in entries {
             let offset = entry.offset.get();
-            let alignment = Kind::from_code(entry.kind.get()).map_or(64, Kind::alignment);
+            let alignment =
+                Kind::from_code(entry.kind.get()).map_or(CACHE_LINE as u64, Kind::alignment);
             let in_place = offset >= end && offset.is_multiple_of(alignment);
             end = offset.saturating_add(entry.bytes.get());
             if !in_place || end > table_offset {
@@ -205,7 +216,7 @@ impl Parser<'_> {
         Ok((whole, columns))
     }
 
-    /// A later minor version may append fields to a record, so a longer section is fine.
+    /// The start of a section. More may follow it, such as the fields of a later minor version.
     fn record<T: FromBytes>(&self, group: &Group, kind: Kind) -> Result<T> {
         let record = T::read_from_prefix(&self.bytes[group.range(kind)]).map(|(record, _)| record);
         record.map_err(|_| self.damaged(kind.name(), "it is missing or too short"))
@@ -301,6 +312,7 @@ impl Parser<'_> {
         let (width, one_a_row) = (code_width(keys as usize), kind != ColumnType::Tags);
         self.units(group, Kind::Codes, width, one_a_row.then_some(rows))?;
         self.units(group, Kind::Postings, 4, one_a_row.then_some(rows))?;
+        self.units(group, Kind::Bands, 1, Some(if one_a_row { rows } else { 0 }))?;
         Ok(width)
     }
 }

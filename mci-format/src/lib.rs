@@ -10,6 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// A hidden module holds items that only `internal` exports, which need no public docs.
 #[doc(hidden)]
 mod column;
 #[doc(hidden)]
@@ -18,8 +19,10 @@ mod element;
 mod error;
 mod facts;
 mod file;
+mod folder;
 #[doc(hidden)]
 mod header;
+mod key;
 mod layout;
 mod mapping;
 #[doc(hidden)]
@@ -44,15 +47,18 @@ pub use value::{ColumnType, Id, Value};
 /// Raw layout shared by the MCI crates. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::column::{Codes, Column, NULL_CODE, code_width};
+    pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
     pub use crate::csr::Csr;
     pub use crate::file::Views;
+    pub use crate::folder::folder_of;
     pub use crate::header::*;
+    pub use crate::key::{decode_key, encode_keys};
     pub use crate::mapping::Advice;
     pub use crate::records::*;
     pub use crate::section::Kind;
-    pub use crate::text::{Count, Counted, Escaped, nearest_name, needs_formula_guard};
-    pub use crate::value::{decode_key, encode_keys};
+    pub use crate::text::{
+        Count, Counted, Escaped, nearest_name, needs_formula_guard, steers_terminal,
+    };
     pub use crate::writer::Writer;
-    pub use zerocopy::little_endian::{F32, F64, U16, U32, U64};
+    pub use zerocopy::little_endian::{F64, U32, U64};
 }

@@ -5,6 +5,7 @@ use std::io;
 use std::ops::Range;
 
 /// A read-only memory map of a whole file.
+#[derive(Debug)]
 pub struct Mapping(memmap2::Mmap);
 
 /// How mapped bytes are about to be read.
@@ -14,6 +15,8 @@ pub enum Advice {
     Random,
     /// In order: read ahead.
     Sequential,
+    /// In order and not again: read ahead, and let pages go first.
+    Once,
     /// Soon: start reading now.
     WillNeed,
     /// Often: load and map now, in huge pages where the system can.
@@ -38,6 +41,7 @@ impl Mapping {
         match advice {
             Advice::Random => give(System::Random),
             Advice::Sequential => give(System::Normal),
+            Advice::Once => give(System::Sequential),
             Advice::WillNeed => give(System::WillNeed),
             #[cfg(target_os = "linux")]
             Advice::Populate => {

@@ -9,6 +9,8 @@ pub const PANEL: usize = 16;
 pub const BLOCK: usize = 128;
 /// Rows in a block of bit codes.
 pub const BIT_BLOCK: usize = 32;
+/// A row's word in a block of bit codes, shifted left by this, is its factor.
+pub const FACTOR_SHIFT: u32 = 17;
 pub const ROTATION_ROUNDS: usize = 3;
 
 /// The head of the `space` section. The origin and the rotation's signs follow it.

@@ -1,5 +1,10 @@
 //! The kinds of section a file can hold.
 
+/// The alignment of the vectors, which is the greatest.
+pub(crate) const PAGE: usize = 4096;
+/// The alignment of every other section.
+pub(crate) const CACHE_LINE: usize = 64;
+
 macro_rules! kinds {
     ($($variant:ident = $code:literal, $name:literal;)*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,6 +41,7 @@ kinds! {
     CodeOffsets = 36, "code_offsets";
     PostingOffsets = 37, "posting_offsets";
     Postings = 38, "postings";
+    Bands = 39, "bands";
 }
 
 impl Kind {
@@ -50,10 +56,13 @@ impl Kind {
 
     /// Optional sections only make a search faster.
     pub fn is_required(self) -> bool {
-        !matches!(self, Self::BitCodes | Self::BitBlocks | Self::ByteCodes | Self::Tuning)
+        !matches!(
+            self,
+            Self::BitCodes | Self::BitBlocks | Self::ByteCodes | Self::Tuning | Self::Bands
+        )
     }
 
     pub fn alignment(self) -> u64 {
-        if self == Self::Vectors { 4096 } else { 64 }
+        (if self == Self::Vectors { PAGE } else { CACHE_LINE }) as u64
     }
 }

@@ -4,13 +4,13 @@ use xxhash_rust::xxh3::Xxh3;
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{F64, U32, U64};
 
-use crate::column::{Column, NULL_CODE};
+use crate::column::{Column, NULL_CODE, band};
 use crate::csr::Csr;
 use crate::header::Header;
+use crate::key::decode_key;
 use crate::layout::{column_section_name, range_of, section_name};
 use crate::records::{BitTrailer, SpaceRecord};
 use crate::section::Kind;
-use crate::value::decode_key;
 use crate::{ColumnType, FileError, IndexFile};
 
 /// The section at fault, and what is wrong with it.
@@ -27,6 +27,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// The error names the first section at fault.
     pub fn verify(&self) -> Result<(), FileError> {
         self.verify_checksums()?;
+        self.verify_cell_offsets()?;
         let whole = || {
             self.check_vectors()?;
             self.check_space()?;
@@ -34,8 +35,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             self.check_cliques()
         };
         whole().map_err(|(kind, problem)| self.damaged(kind, problem))?;
-        for index in 0..self.layout.columns.len() {
-            let column = self.column(index);
+        for (index, column) in self.columns().enumerate() {
             check_column(&column, self.rows(), index == 0).map_err(|(kind, problem)| {
                 FileError::damaged(self.name(), &column_section_name(index, kind), problem)
             })?;
@@ -76,11 +76,17 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         Ok(())
     }
 
-    /// Whether the cells divide the rows between them in order.
+    /// Fails unless the cells divide the rows between them in order.
     #[doc(hidden)]
-    pub fn cell_offsets_are_sound(&self) -> bool {
+    pub fn verify_cell_offsets(&self) -> Result<(), FileError> {
         let offsets = self.views().cell_offsets;
-        offsets[0] == 0 && offsets.is_sorted() && offsets[offsets.len() - 1] == self.rows() as u32
+        if offsets[0] == 0
+            && offsets.is_sorted()
+            && offsets[offsets.len() - 1] == self.rows() as u32
+        {
+            return Ok(());
+        }
+        Err(self.damaged(Kind::CellOffsets, "they do not divide the rows"))
     }
 
     fn check_vectors(&self) -> Check {
@@ -104,7 +110,6 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     }
 
     fn check_cells(&self) -> Check {
-        require(self.cell_offsets_are_sound(), Kind::CellOffsets, "they do not divide the rows")?;
         let views = self.views();
         let mut codes = views.bit_codes.chunks_exact(self.shape().bit_code_bytes());
         let named_right = views.cell_offsets.windows(2).zip(0..).all(|(ends, cell)| {
@@ -178,6 +183,12 @@ fn check_column(column: &Column<'_>, rows: usize, holds_ids: bool) -> Check {
         require(posted, Kind::Postings, "they are not the inverse of the codes")?;
     }
     require(pairs == column.postings.items.len(), Kind::Postings, "they list extra rows")?;
+    let in_band = |(row, &stored)| stored == band(column.codes.get(row), end);
+    require(
+        column.bands.iter().enumerate().all(in_band),
+        Kind::Bands,
+        "a row is in the wrong band",
+    )?;
     let one_row_each = (0..end).all(|code| column.postings.get(code).len() == code.min(1) as usize);
     require(!holds_ids || one_row_each, Kind::Postings, "an id is missing or repeated")
 }

@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::Xxh3;
 use zerocopy::{FromZeros, IntoBytes};
 
 use crate::header::*;
-use crate::section::Kind;
+use crate::section::{Kind, PAGE};
 use crate::{ElementType, Metric};
 
 /// Writing whole, aligned 2 MiB chunks lets the page cache hold the file in huge pages.
@@ -56,7 +56,7 @@ impl<W: Write + Seek> Writer<W> {
     pub fn begin(&mut self, kind: Kind, column: usize, param: u32) -> io::Result<()> {
         self.end_section();
         let padding = self.position().next_multiple_of(kind.alignment()) - self.position();
-        self.write_all(&[0; 4096][..padding as usize])?;
+        self.write_all(&[0; PAGE][..padding as usize])?;
         self.hash_pending();
         self.crc.reset();
         self.entries.push(SectionEntry {
@@ -87,23 +87,16 @@ impl<W: Write + Seek> Writer<W> {
         self.header.content_id = self.content.digest().into();
         self.header.table_crc = crc32fast::hash(table).into();
         self.header.header_crc = self.header.checksum().into();
-        self.out.seek(SeekFrom::Start(self.chunk_start))?;
-        self.out.write_all(&self.chunk)?;
-        self.out.write_all(table)?;
+        self.flush()?;
+        self.out.write_all(self.entries.as_bytes())?;
         self.out.rewind()?;
         self.out.write_all(self.header.as_bytes())?;
         self.out.flush()
     }
 
     /// Bytes written so far.
-    pub fn position(&self) -> u64 {
+    fn position(&self) -> u64 {
         self.chunk_start + self.chunk.len() as u64
-    }
-
-    /// Hands everything written so far to the output, so that it can be read back.
-    pub fn write_through(&mut self) -> io::Result<()> {
-        self.out.seek(SeekFrom::Start(self.chunk_start))?;
-        self.out.write_all(&self.chunk)
     }
 
     fn hash_pending(&mut self) {
@@ -127,7 +120,7 @@ impl<W: Write + Seek> Write for Writer<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.chunk.len() == CHUNK {
             self.hash_pending();
-            self.write_through()?;
+            self.flush()?;
             self.chunk_start += CHUNK as u64;
             self.chunk.clear();
             self.hashed = 0;
@@ -138,6 +131,7 @@ impl<W: Write + Seek> Write for Writer<W> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.write_through()
+        self.out.seek(SeekFrom::Start(self.chunk_start))?;
+        self.out.write_all(&self.chunk)
     }
 }

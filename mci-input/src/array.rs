@@ -251,13 +251,13 @@ pub fn read_integer_rows<E: From<Error>>(
         "{} does not hold integers; give an integer .npy or an .ivecs file",
         source.name
     ));
-    if matches!(source.format, Format::Csv | Format::Json | Format::Parquet) {
+    if source.format.is_table() {
         return Err(wrong.into());
     }
     let (array, mut numbers) = (Array::open(source)?, Vec::new());
     let number = |bytes: &[u8]| match bytes.first_chunk() {
         Some(&bytes) => i64::from_le_bytes(bytes),
-        // The largest unsigned value is padding, as -1 is.
+        // From 32 bits up, the largest unsigned value is padding, as -1 is.
         None if bytes == [0xff; 4] => -1,
         None => array.number(bytes) as i64,
     };

@@ -6,6 +6,7 @@
 #![doc(hidden)]
 
 mod array;
+mod lines;
 mod options;
 mod program;
 mod source;
@@ -13,11 +14,12 @@ mod table;
 mod vectors;
 
 pub use array::{npy_header, read_integer_rows};
-pub use options::{ColumnRule, ReadOptions};
+pub use lines::read_lines;
+pub use options::{ReadOptions, parse_delimiter};
 pub use program::{Failure, refuse_overwrite, run_program, tell, tell_notes};
-pub use source::{is_index, read_lines};
+pub use source::is_index;
 pub use table::Table;
-pub use vectors::{Batch, Vectors};
+pub use vectors::Vectors;
 
 /// Input that cannot be read. The message names the file, the place and the remedy.
 #[derive(Debug, thiserror::Error)]

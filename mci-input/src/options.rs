@@ -23,6 +23,12 @@ pub enum Format {
     Csv,
 }
 
+impl Format {
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Csv | Self::Json | Self::Parquet)
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Decimal {
     #[value(alias = ".")]
@@ -61,7 +67,7 @@ fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     known.ok_or("use a name such as utf-8, utf-16le, windows-1252 or shift_jis")
 }
 
-fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
+pub fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
     match (text, text.as_bytes()) {
         ("tab" | "\\t", _) => Ok(b'\t'),
         ("space", _) => Ok(b' '),
@@ -103,9 +109,12 @@ pub struct ReadOptions {
     /// Rows to skip at the top of a text table
     #[arg(long, value_name = "N")]
     pub skip_rows: Option<usize>,
-    /// The column whose cells are never read as missing words, floats or dates.
+    /// The names of a column whose cells are never read as missing words, floats or dates.
     #[arg(skip)]
-    pub id_column: Option<String>,
+    pub id_columns: Vec<String>,
+    /// Whether only a table's vectors are wanted.
+    #[arg(skip)]
+    pub skips_attributes: bool,
     /// The types that columns have in the index being updated.
     #[arg(skip)]
     pub known_types: Vec<(String, ColumnType)>,

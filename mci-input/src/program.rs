@@ -18,8 +18,20 @@ pub fn tell_notes(notes: &[String]) {
     notes.iter().for_each(|note| tell(format_args!("note: {}", Escaped(note))));
 }
 
+/// Each gzipped part of an input keeps a scratch file open, and the usual soft limit is 1,024.
+fn allow_many_files() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let maximum = getrlimit(Resource::Nofile).maximum;
+        // If this is refused, the limit stays and its error names the file that met it.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+    }
+}
+
 /// Prints the failure, if any. A reader that closes the pipe has simply seen enough.
 pub fn run_program(main: impl FnOnce() -> Result<(), Failure>) -> ExitCode {
+    allow_many_files();
     let Err(failure) = main() else { return ExitCode::SUCCESS };
     if failure
         .downcast_ref::<io::Error>()

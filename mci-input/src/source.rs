@@ -20,7 +20,8 @@ pub(crate) struct Source {
     start: u64,
 }
 
-/// A file with a name is opened only while it is read, so that there may be thousands.
+/// A file with a name is opened only while it is read, so that there may be thousands. Each
+/// spooled one holds a descriptor.
 enum Bytes {
     Named(PathBuf),
     Spooled(File),
@@ -38,6 +39,14 @@ pub fn is_index(path: &Path) -> bool {
         && File::open(path).and_then(|file| head(&file)).is_ok_and(|head| head.starts_with(&MAGIC))
 }
 
+/// One name for several inputs.
+pub(crate) fn joined_names(sources: &[Source]) -> String {
+    match sources {
+        [first, _, _, _, ..] => format!("{} + {} more", first.name, sources.len() - 1),
+        _ => sources.iter().map(|source| source.name.as_str()).collect::<Vec<_>>().join(" + "),
+    }
+}
+
 /// A file with no name, holding what `fill` writes.
 fn spool(
     options: &ReadOptions,
@@ -45,15 +54,25 @@ fn spool(
 ) -> io::Result<File> {
     let folder = options.spool_dir.clone().unwrap_or_else(std::env::temp_dir);
     let file = tempfile::tempfile_in(&folder).map_err(|cause| {
-        io::Error::other(format!(
-            "no scratch file can be made in {}: {}",
-            folder.display(),
-            cause.kind()
-        ))
+        io::Error::other(format!("no scratch file can be made in {}: {cause}", folder.display()))
     });
     let mut out = BufWriter::with_capacity(1 << 18, file?);
     fill(&mut out)?;
     out.into_inner().map_err(Into::into)
+}
+
+/// A file of the `.fbin` family starts with its row count, which may look like gzip's mark.
+fn is_gzip(file: &File, named: Option<Format>) -> io::Result<bool> {
+    let head = head(file)?;
+    let size = match named {
+        Some(Format::Fbin | Format::Ibin) => 4,
+        Some(Format::U8bin | Format::I8bin) => 1,
+        _ => 0,
+    };
+    let numbers =
+        head.as_chunks().0.iter().take(2).map(|&word| u128::from(u32::from_le_bytes(word)));
+    let fits_its_header = 8 + size * numbers.product::<u128>() == file.metadata()?.len().into();
+    Ok(head.starts_with(b"\x1f\x8b\x08") && !fits_its_header)
 }
 
 impl Source {
@@ -64,6 +83,10 @@ impl Source {
         if path.is_dir() {
             fail!("{name} is a folder; name the files in it");
         }
+        let lower = name.to_lowercase();
+        let extension =
+            lower.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().to_owned();
+        let named = Format::from_str(&extension, true).ok().or(options.input_format);
         let open = || {
             let mut file = match is_stdin {
                 true => spool(options, |out| io::copy(&mut io::stdin(), out))?,
@@ -72,8 +95,7 @@ impl Source {
                     .and_then(|mut pipe| spool(options, |out| io::copy(&mut pipe, out)))?,
             };
             let mut is_spooled = is_stdin || !path.is_file();
-            // The third byte tells gzip from a headerless file that starts with the same two.
-            if head(&file)?.starts_with(b"\x1f\x8b\x08") && !name.to_lowercase().ends_with("bin") {
+            if is_gzip(&file, named.filter(|_| !lower.ends_with(".gz")))? {
                 file = spool(options, |out| {
                     io::copy(&mut flate2::read::MultiGzDecoder::new(&file), out)
                 })?;
@@ -85,13 +107,10 @@ impl Source {
         };
         let (bytes, head) =
             open().map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
-        let lower = name.to_lowercase();
-        let extension =
-            lower.trim_end_matches(".gz").rsplit('.').next().unwrap_or_default().to_owned();
         let mut source = Self { name, format: Format::Csv, extension, bytes, start: 0 };
-        match source.binary_format(&head, options)? {
+        match source.binary_format(&head, named)? {
             Some(format) => source.format = format,
-            None => source.decode_text(&head, options)?,
+            None => source.decode_text(&head, named, options)?,
         }
         Ok(source)
     }
@@ -123,12 +142,24 @@ impl Source {
         Ok(BufReader::with_capacity(1 << 16, self.reopen()?))
     }
 
-    fn binary_format(&self, head: &[u8], options: &ReadOptions) -> Result<Option<Format>> {
+    /// The first two bytes that are not white space.
+    pub fn first_visible(&self) -> Result<[Option<u8>; 2]> {
+        let bytes = self.reader()?.bytes().map_while(io::Result::ok);
+        let mut visible = bytes.filter(|byte| !byte.is_ascii_whitespace());
+        Ok([visible.next(), visible.next()])
+    }
+
+    fn binary_format(&self, head: &[u8], named: Option<Format>) -> Result<Option<Format>> {
         let (name, starts) = (&self.name, |magic: &[u8]| head.starts_with(magic));
-        let named = Format::from_str(&self.extension, true).ok().or(options.input_format);
+        let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
         match named {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
-            _ if starts(b"PAR1") => Ok(Some(Format::Parquet)),
+            // Text may start with the same letters, but has no control bytes after them.
+            _ if starts(b"PAR1")
+                && (named == Some(Format::Parquet) || head.iter().any(is_control)) =>
+            {
+                Ok(Some(Format::Parquet))
+            }
             _ if starts(b"\x89HDF") => fail!(
                 "{name} is an HDF5 file; convert it in Python with numpy.save('vectors.npy', h5py.File(path)['train'])"
             ),
@@ -149,7 +180,12 @@ impl Source {
         }
     }
 
-    fn decode_text(&mut self, head: &[u8], options: &ReadOptions) -> Result<()> {
+    fn decode_text(
+        &mut self,
+        head: &[u8],
+        named: Option<Format>,
+        options: &ReadOptions,
+    ) -> Result<()> {
         let zeros =
             |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
         let is_ascii_pairs =
@@ -178,17 +214,9 @@ impl Source {
             );
             self.start = 0;
         }
-        let mut visible = self
-            .reader()?
-            .bytes()
-            .map_while(io::Result::ok)
-            .filter(|byte| !byte.is_ascii_whitespace());
-        let is_json = match (visible.next(), visible.next()) {
-            (Some(b'{'), Some(b'"' | b'}')) | (Some(b'['), Some(b'{' | b'[')) => true,
-            _ => {
-                Format::from_str(&self.extension, true).ok().or(options.input_format)
-                    == Some(Format::Json)
-            }
+        let is_json = match self.first_visible()? {
+            [Some(b'{'), Some(b'"' | b'}')] | [Some(b'['), Some(b'{' | b'[')] => true,
+            _ => named == Some(Format::Json),
         };
         self.format = if is_json { Format::Json } else { Format::Csv };
         Ok(())
@@ -221,32 +249,4 @@ fn transcode(
             _ => {}
         }
     }
-}
-
-/// The error for text that is not UTF-8.
-pub(crate) fn not_utf8(name: &str, line: u64) -> Error {
-    Error(format!(
-        "{name}, line {line}: the text is not UTF-8; name its code page, as in --encoding windows-1252"
-    ))
-}
-
-/// Calls `each` with the number and the text of every line, whatever ends it.
-pub fn read_lines<E: From<Error>>(
-    path: &Path,
-    options: &ReadOptions,
-    mut each: impl FnMut(u64, &str) -> std::result::Result<(), E>,
-) -> std::result::Result<(), E> {
-    let source = Source::open(path, &ReadOptions { input_format: None, ..options.clone() })?;
-    if !matches!(source.format, Format::Csv | Format::Json) {
-        fail!("{} is not a text file; it needs one item a line", source.name);
-    }
-    let mut number = 0;
-    for piece in io::BufRead::split(source.reader()?, b'\n') {
-        let piece = piece.map_err(|cause| source.failed(cause))?;
-        for line in piece.strip_suffix(b"\r").unwrap_or(&piece).split(|&byte| byte == b'\r') {
-            number += 1;
-            each(number, str::from_utf8(line).map_err(|_| not_utf8(&source.name, number))?)?;
-        }
-    }
-    Ok(())
 }

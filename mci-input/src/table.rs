@@ -3,14 +3,15 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use mci_format::internal::{Count, MAX_COLUMNS, MAX_DIM};
+use mci_format::internal::{MAX_COLUMNS, MAX_DIM};
 use mci_format::{ColumnType, Value};
 
 use crate::options::Format;
-use crate::source::Source;
+use crate::source::{Source, joined_names};
 use crate::{Error, ReadOptions, Result, fail};
 
 mod cell;
+mod conventions;
 mod csv;
 mod dates;
 mod dialect;
@@ -19,12 +20,17 @@ mod parquet;
 mod profile;
 mod reading;
 mod spelling;
+mod survey;
 mod vector_columns;
 
 use cell::{Cell, Fill, Records};
 use profile::Profile;
-use reading::{Conventions, Reading};
+use reading::Reading;
+use survey::{Survey, Tally};
 use vector_columns::VectorColumns;
+
+/// The most columns that could all be used.
+const MAX_CELLS: usize = MAX_DIM + MAX_COLUMNS;
 
 pub struct Table {
     pub name: String,
@@ -40,10 +46,12 @@ pub struct Table {
     columns: Vec<(String, ColumnType)>,
     readings: Vec<(usize, Reading)>,
     vectors: VectorColumns,
-    /// Rows by their fill: how many there are, and how many follow the last with a value.
-    counts: [(u64, u64); 3],
-    /// The emptiest rows that count, and the number of rows to yield.
-    kept: (Fill, u64),
+    /// Rows by their fill.
+    counts: [Tally; 3],
+    /// The emptiest rows that count.
+    emptiest: Fill,
+    /// The rows to yield.
+    rows: u64,
 }
 
 type Outcome<E> = std::result::Result<(), E>;
@@ -60,70 +68,40 @@ impl Table {
         options: &ReadOptions,
         holds_vectors: bool,
     ) -> Result<Self> {
-        let name =
-            sources.iter().map(|source| source.name.as_str()).collect::<Vec<_>>().join(" + ");
-        let (mut profiles, mut positions) = (Vec::<Profile>::new(), HashMap::new());
-        let (mut counts, mut notes, mut cells, mut conventions) =
-            ([(0, 0); 3], Vec::new(), Vec::new(), Conventions::default());
+        let name = joined_names(&sources);
         // Spark and its kin write an empty part for each empty partition.
         let has_several = sources.len() > 1;
         sources.retain(|source| !has_several || !source.is_empty());
+        let mut survey = Survey::default();
         for source in &sources {
-            let (mut records, mut places) =
-                (open_records(source, options, holds_vectors)?, Vec::new());
-            loop {
-                let fill = records.next(&mut cells)?;
-                for name in &records.names()[places.len()..] {
-                    places.push(*positions.entry(name.clone()).or_insert_with(|| {
-                        profiles.push(Profile::new(name, records.declared_type(name), options));
-                        profiles.len() - 1
-                    }));
-                }
-                if profiles.len() > MAX_DIM + MAX_COLUMNS {
-                    fail!(
-                        "{}: there are more than {} columns; leave some out",
-                        records.place(),
-                        Count(MAX_DIM + MAX_COLUMNS)
-                    );
-                }
-                let Some(fill) = fill else { break };
-                counts[fill as usize] = (counts[fill as usize].0 + 1, counts[fill as usize].1 + 1);
-                if fill == Fill::Values {
-                    if holds_vectors && counts[Fill::Separators as usize].1 > 0 {
-                        fail!(
-                            "{}: a row above this has only empty cells, so its vector is missing; remove it",
-                            records.place()
-                        );
-                    }
-                    counts.iter_mut().for_each(|count| count.1 = 0);
-                    places.iter().zip(&cells).for_each(|(&at, cell)| {
-                        profiles[at].observe(cell, options, || records.place())
-                    });
-                }
-            }
-            conventions.semicolons |= records.uses_semicolons();
-            conventions.has_header = conventions.has_header.max(records.has_header());
-            notes.extend(records.notes());
+            survey.take(
+                &mut *open_records(source, options, holds_vectors)?,
+                options,
+                holds_vectors,
+            )?;
         }
+        let Survey { profiles, positions, counts, mut conventions, mut notes } = survey;
         conventions.learn(&profiles, options);
-        let rows = counts[0].0;
+        let rows = counts[Fill::Values as usize].all;
         let vectors = match holds_vectors {
             true => VectorColumns::find(&name, &profiles, rows, options, &conventions, &mut notes)?,
             false => VectorColumns::default(),
         };
         let (mut columns, mut readings) = (Vec::new(), Vec::new());
-        for (at, profile) in profiles.iter().enumerate().filter(|(at, _)| !vectors.uses(*at)) {
+        for (at, profile) in profiles.iter().enumerate() {
+            if options.skips_attributes || vectors.uses(at) {
+                continue;
+            }
             if let Some(reading) = Reading::decide(profile, options, &conventions, &mut notes)? {
                 columns.push((profile.name.clone(), reading.column_type));
                 readings.push((at, reading));
             }
         }
-        let (options, kept) = (options.clone(), (Fill::Values, rows));
         Ok(Self {
             name,
             notes,
             sources,
-            options,
+            options: options.clone(),
             holds_vectors,
             profiles,
             positions,
@@ -131,7 +109,8 @@ impl Table {
             readings,
             vectors,
             counts,
-            kept,
+            emptiest: Fill::Values,
+            rows,
         })
     }
 
@@ -145,7 +124,7 @@ impl Table {
     }
 
     pub fn rows(&self) -> u64 {
-        self.kept.1
+        self.rows
     }
 
     pub(crate) fn dim(&self) -> usize {
@@ -159,9 +138,9 @@ impl Table {
         for (fill, count) in
             [Fill::Values, Fill::Separators, Fill::Blank].into_iter().zip(self.counts)
         {
-            (all, trailing) = (all + count.0, trailing + count.1);
+            (all, trailing) = (all + count.all, trailing + count.trailing);
             if (all - trailing..=all).contains(&vectors) {
-                self.kept = (fill, vectors);
+                (self.emptiest, self.rows) = (fill, vectors);
                 return true;
             }
         }
@@ -182,7 +161,7 @@ impl Table {
     ) -> Outcome<E> {
         let changed = || Error(format!("{} changed while it was being read; try again", self.name));
         let (mut left, mut cells, mut values, mut vector) =
-            (self.kept.1, Vec::new(), Vec::new(), Vec::new());
+            (self.rows, Vec::new(), Vec::new(), Vec::new());
         for source in &self.sources {
             let mut records = open_records(source, &self.options, self.holds_vectors)?;
             let (mut cell_of, mut known) = (vec![usize::MAX; self.profiles.len()], 0);
@@ -191,7 +170,7 @@ impl Table {
                     cell_of[*self.positions.get(name).ok_or_else(changed)?] = known;
                     known += 1;
                 }
-                if fill > self.kept.0 {
+                if fill > self.emptiest {
                     continue;
                 }
                 let cell = |at: usize| {

@@ -6,8 +6,7 @@ use mci_format::internal::Count;
 use mci_format::{ColumnType, ElementType, Value};
 
 use crate::array::Array;
-use crate::options::Format;
-use crate::source::Source;
+use crate::source::{Source, joined_names};
 use crate::{Error, ReadOptions, Result, Table, fail};
 
 pub struct Vectors {
@@ -35,10 +34,14 @@ fn encode(
     out: &mut Vec<u8>,
 ) -> std::result::Result<(), String> {
     let floats: Vec<f32> = numbers.iter().map(|&number| number as f32).collect();
-    element.encode(&floats, out).map_err(|at| match numbers[at] {
-        number if number.is_nan() => format!("component {at} is NaN or missing; remove or repair the row"),
-        number if number.is_infinite() => format!("component {at} is infinite; remove or repair the row"),
-        number => format!("component {at} is {number:?}, which {element} cannot hold; scale it, or build the index from f32 vectors"),
+    element.encode(&floats, out).map_err(|at| {
+        let problem = match numbers[at] {
+            number if number.is_nan() => "NaN or missing; remove or repair the row".into(),
+            number if number.is_infinite() => "infinite; remove or repair the row".into(),
+            number => format!("{number:?}, which {element} cannot hold; scale the vectors"),
+        };
+        let widens = floats[at].is_finite();
+        format!("component {at} is {problem}{}", if widens { ", or store them as f32" } else { "" })
     })
 }
 
@@ -46,10 +49,8 @@ impl Vectors {
     pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
         let sources =
             paths.iter().map(|path| Source::open(path, options)).collect::<Result<Vec<_>>>()?;
-        let name =
-            sources.iter().map(|source| source.name.as_str()).collect::<Vec<_>>().join(" + ");
-        let is_table =
-            |source: &Source| matches!(source.format, Format::Csv | Format::Json | Format::Parquet);
+        let name = joined_names(&sources);
+        let is_table = |source: &Source| source.format.is_table();
         if sources.iter().all(is_table) {
             let mut table = Table::profile(sources, options, true)?;
             let (dim, rows, notes) = (table.dim(), table.rows(), std::mem::take(&mut table.notes));

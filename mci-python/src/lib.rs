@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 mod convert;
 mod index;
+mod search;
 mod writer;
 
 pyo3::create_exception!(

@@ -6,13 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use mci_build::internal::{Intake, parse_size};
-use mci_build::{
-    Builder, ColumnType, ElementType, Error, Filter, Id, Options, Schema, Timestamp, Update, Value,
-};
+use mci_build::{Builder, ElementType, Error, Id, Options, Schema, Update, Value};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::{PyId, build_error, parse, query_error};
+use crate::convert::{Column, Expression, PyId, build_error, parse};
 
 #[derive(FromPyObject)]
 struct Settings {
@@ -32,44 +30,11 @@ impl Settings {
             .threads(self.threads)
             .seed(self.seed)
             .preset(parse(&self.preset)?);
-        Ok(self.temp_dir.into_iter().fold(options, Options::temp_dir).cancel_on(cancel.clone()))
-    }
-}
-
-/// One column of a batch of rows. A timestamp is a count of `nanos` nanoseconds.
-#[derive(FromPyObject)]
-struct Column<'py> {
-    name: String,
-    kind: String,
-    values: Vec<Bound<'py, PyAny>>,
-    nanos: i64,
-}
-
-impl Column<'_> {
-    fn values(&self) -> PyResult<Vec<Value>> {
-        let kind = parse(&self.kind)?;
-        let out_of_range = || {
-            PyValueError::new_err(format!(
-                "a time in \"{}\" is outside the years 0 to 9999",
-                self.name
-            ))
-        };
-        let value = |item: &Bound<'_, PyAny>| {
-            Ok(match kind {
-                _ if item.is_none() => Value::Null,
-                ColumnType::Int => Value::Int(item.extract()?),
-                ColumnType::Float => Value::Float(item.extract()?),
-                ColumnType::Bool => Value::Bool(item.extract()?),
-                ColumnType::Text => Value::Text(item.extract()?),
-                ColumnType::Tags => Value::Tags(item.extract()?),
-                _ => Timestamp::from_unix_nanos(
-                    i128::from(item.extract::<i64>()?) * i128::from(self.nanos),
-                )
-                .ok_or_else(out_of_range)?
-                .into(),
-            })
-        };
-        self.values.iter().map(value).collect()
+        let options = options.cancel_on(cancel.clone());
+        Ok(match self.temp_dir {
+            Some(folder) => options.temp_dir(folder),
+            None => options,
+        })
     }
 }
 
@@ -172,6 +137,10 @@ impl Writer {
         Ok(Self { work: Some(Work::Update(update)), cancel })
     }
 
+    fn id_names(&mut self) -> PyResult<Vec<String>> {
+        Ok(self.intake()?.id_names())
+    }
+
     fn expect_rows(&mut self, rows: u64) -> PyResult<()> {
         self.intake()?.expect_rows(rows).map_err(build_error)
     }
@@ -212,9 +181,14 @@ impl Writer {
         py.detach(|| ids.into_iter().zip(rows).try_for_each(set)).map_err(build_error)
     }
 
-    fn delete(&mut self, py: Python<'_>, ids: Vec<PyId>, filter: Option<&str>) -> PyResult<()> {
-        let (filter, update) =
-            (filter.map(Filter::parse).transpose().map_err(query_error)?, self.changes()?);
+    fn delete(
+        &mut self,
+        py: Python<'_>,
+        ids: Vec<PyId>,
+        filter: Option<Expression<'_>>,
+    ) -> PyResult<()> {
+        let filter = filter.as_ref().map(Expression::parse).transpose()?;
+        let update = self.changes()?;
         let delete = || {
             ids.into_iter().for_each(|id| _ = update.delete(id));
             filter.iter().try_for_each(|filter| update.delete_where(filter).map(drop))

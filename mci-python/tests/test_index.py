@@ -39,6 +39,31 @@ def test_each_kind_of_filter_agrees_with_brute_force(path):
     assert index.search(queries[0], filter=[])[0].tolist() == [[-1] * 10]
 
 
+def test_values_and_allowed_ids_narrow_an_expression(path):
+    attrs = {
+        "name": ["it's", "b", "it's"],
+        "at": [NOON] * 3,
+        "n": np.ma.array([1, 2, 3], mask=[0, 1, 0]),
+    }
+    mci_index.build(path, VECTORS[:3], attrs, ids=["x", "y", "z"])
+    index, values = mci_index.open(path), ["it's", NOON, ["b", "it's"]]
+    filter = "name = ? AND at = ? AND name IN (?)"
+    assert (index.count(filter, values=values), index.count("n IS NULL")) == (2, 1)
+    found = index.search(VECTORS[0], 2, filter, values=values, ids=["y", "z"])[0]
+    assert found.tolist() == [["z", None]]
+    assert mci_index.update(path, delete_where="name = ?", values=["b"])["deleted"] == 1
+
+
+def test_several_files_add_up_and_share_their_columns(path, tmp_path):
+    mci_index.build(path, VECTORS[:2], {"sku": ["a", "b"], "at": [NOON] * 2}, "sku")
+    mci_index.update(path, set={"id": ["a"], "at": [None]})
+    mci_index.build(tmp_path / "y.mci", VECTORS[:0], ids=pa.array([], pa.string()))
+    mci_index.update(tmp_path / "y.mci", add=VECTORS[2], ids=["c"])
+    index = mci_index.open([path, tmp_path / "y.mci"])
+    assert [index.get(id)["at"] for id in "abc"] == [None, NOON, None]
+    assert [index.info()[name] for name in ("rows", "updates", "content_id")] == [3, 2, None]
+
+
 def test_every_holder_of_vectors_gives_the_same_file(path, tmp_path):
     mci_index.build(path, VECTORS)
     wanted = path.read_bytes()
@@ -92,7 +117,7 @@ def test_update_adds_deletes_and_sets(path):
     assert (index.vector(501) == VECTORS[102]).all()
 
 
-def test_errors_are_exceptions_with_the_same_messages(path):
+def test_bad_input_raises_and_leaves_the_file(path):
     mci_index.build(path, VECTORS, {"price": np.arange(500)})
     index, before, bad = mci_index.open(path), path.read_bytes(), VECTORS.copy()
     bad[17, 3] = np.nan
@@ -101,6 +126,11 @@ def test_errors_are_exceptions_with_the_same_messages(path):
         (ValueError, "query 17 has NaN", lambda: index.search(bad)),
         (ValueError, "has 3 components", lambda: index.search([1, 2, 3])),
         (ValueError, "not bool", lambda: index.search(VECTORS, filter=np.ones(500, bool))),
+        (ValueError, "go in a list", lambda: index.search(VECTORS, filter=np.array(["price < 2"]))),
+        (ValueError, "threads is -1", lambda: index.search(VECTORS, threads=-1)),
+        (ValueError, "holds vectors", lambda: mci_index.build(path, bad, {"v": list(VECTORS)})),
+        (TypeError, "not a path", lambda: mci_index.build(path, "vectors.h5")),
+        (TypeError, "one text", lambda: mci_index.update(path, set={"id": [1, 2], "a": "xy"})),
         (KeyError, "no row with id", lambda: index.get(500)),
         (ValueError, "row 17: component 3", lambda: mci_index.build(path, bad)),
         (ValueError, "500 vectors but 2", lambda: mci_index.build(path, VECTORS, {"a": [1, 2]})),

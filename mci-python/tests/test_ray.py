@@ -4,6 +4,7 @@ unshare --net sh -c 'ip link set lo up && pytest mci-python/tests/test_ray.py'
 """
 
 import os
+import shutil
 import signal
 import socket
 import time
@@ -89,10 +90,13 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
         kill_worker("_Searcher")
     assert (sharded.search(QUERIES, filter="price < 20")[0] == ids).all()
 
-    os.replace(paths[0], paths[1])
-    del sharded
-    with pytest.raises(OSError, match="shard-0000"):
-        ShardedIndex(tmp_path / "set").search(QUERIES)
+    with ShardedIndex(tmp_path / "set", actors=1) as second:
+        assert (second.search(QUERIES, filter="price < 20")[0] == ids).all()
+    sharded.close()
+    shutil.copyfile(paths[0], tmp_path / "copy")
+    os.replace(tmp_path / "copy", paths[1])
+    with pytest.raises(mci_index.IndexFileError, match="is not the shard"):
+        ShardedIndex(tmp_path / "set", actors=1)
 
 
 def test_a_failed_build_leaves_no_set(tmp_path):
@@ -100,5 +104,6 @@ def test_a_failed_build_leaves_no_set(tmp_path):
     vectors[70, 0] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         build_shards(dataset(vectors), tmp_path / "set", shards=2, vector_column="v")
+    assert not os.listdir(tmp_path)
     with pytest.raises(mci_index.IndexFileError, match="not a whole set"):
         ShardedIndex(tmp_path / "set")

@@ -1,9 +1,4 @@
 //! A search service: `serve FILE.mci [ADDRESS]`. It follows the file when it is replaced.
-//!
-//! ```text
-//! curl 127.0.0.1:8080/search -H 'Content-Type: application/json' \
-//!     -d '{"like": "violin", "k": 3, "filter": "category = ?", "values": ["animal"]}'
-//! ```
 
 use std::time::Duration;
 
@@ -30,16 +25,17 @@ struct Request {
     values: Vec<JsonValue>,
 }
 
-fn from_json(json: JsonValue) -> Result<Value, Error> {
+type Problem = Box<dyn std::error::Error + Send + Sync>;
+
+fn from_json(json: JsonValue) -> Result<Value, Problem> {
     Ok(match json {
         JsonValue::Null => Value::Null,
         JsonValue::Bool(value) => value.into(),
         JsonValue::Number(number) => number.as_i64().map_or(number.as_f64().into(), Value::Int),
         JsonValue::String(text) => text.into(),
-        list => Value::Tags(
-            serde_json::from_value(list)
-                .map_err(|_| Error::Invalid("a list must hold only text".into()))?,
-        ),
+        list => {
+            Value::Tags(serde_json::from_value(list).map_err(|_| "a list must hold only text")?)
+        }
     })
 }
 
@@ -54,10 +50,10 @@ fn to_json(value: Value) -> JsonValue {
     }
 }
 
-fn answer(index: &Index, request: Request) -> Result<JsonValue, Error> {
+fn answer(index: &Index, request: Request) -> Result<JsonValue, Problem> {
     let k = request.k.unwrap_or(10);
     if k > MAX_K {
-        return Err(Error::Invalid(format!("k is {k}; ask for at most {MAX_K}")));
+        return Err(format!("k is {k}; ask for at most {MAX_K}").into());
     }
     let mut search = Search::new(k).timeout(TIMEOUT);
     if let Some(text) = &request.filter {
@@ -67,16 +63,16 @@ fn answer(index: &Index, request: Request) -> Result<JsonValue, Error> {
     let hits = match (request.vector, request.like) {
         (Some(vector), None) => index.search(&vector, &search)?,
         (None, Some(id)) => index.search_like(Id::Text(from_json(id)?.to_string()), &search)?,
-        _ => return Err(Error::Invalid("give either vector or like".into())),
+        _ => return Err("give either vector or like".into()),
     };
     let describe = |hit: &Hit| {
         let attrs: JsonValue =
             hit.attributes().map(|(name, value)| (name, to_json(value))).collect();
         json!({"id": to_json(hit.id().into()), "distance": hit.distance(), "attrs": attrs})
     };
-    Ok(
-        json!({"hits": hits.iter().map(describe).collect::<JsonValue>(), "stopped_early": hits.report().stopped_early}),
-    )
+    let stopped_early = hits.report().stopped_early;
+    let hits: JsonValue = hits.iter().map(describe).collect();
+    Ok(json!({"hits": hits, "stopped_early": stopped_early}))
 }
 
 async fn search(
@@ -87,7 +83,7 @@ async fn search(
     let (status, problem) =
         match tokio::task::spawn_blocking(move || answer(&live.current(), request)).await {
             Ok(Ok(reply)) => return (StatusCode::OK, Json(reply)),
-            Ok(Err(error @ Error::File(_))) => {
+            Ok(Err(error)) if matches!(error.downcast_ref(), Some(Error::File(_))) => {
                 (StatusCode::INTERNAL_SERVER_ERROR, error.to_string())
             }
             Ok(Err(error)) => (StatusCode::BAD_REQUEST, error.to_string()),
@@ -107,7 +103,8 @@ fn follow(live: &LiveIndex) -> ! {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut arguments = std::env::args().skip(1);
-    let path = arguments.next().ok_or("usage: serve FILE.mci [ADDRESS]")?;
+    let path = arguments.next().filter(|path| !path.starts_with('-'));
+    let path = path.ok_or("usage: serve FILE.mci [ADDRESS]")?;
     let address = arguments.next().unwrap_or("127.0.0.1:8080".into());
     let live = LiveIndex::open(path).map_err(|error| error.to_string())?;
     let app = Router::new()

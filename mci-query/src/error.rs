@@ -58,11 +58,19 @@ pub enum Error {
         remedy: String,
     },
     /// An option is out of range, or files do not belong together.
-    #[error("{0}")]
-    Invalid(String),
+    #[error("{problem}")]
+    #[non_exhaustive]
+    Invalid {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
 }
 
 impl Error {
+    pub(crate) fn invalid(problem: String) -> Self {
+        Self::Invalid { problem }
+    }
+
     /// Says which query of a batch the error is about.
     #[doc(hidden)]
     pub fn in_query(self, query: usize) -> Self {

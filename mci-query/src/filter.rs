@@ -14,19 +14,23 @@ use roaring::RoaringBitmap;
 use crate::{Error, Index, Record};
 
 mod bind;
+mod blocks;
 mod error;
 mod expr;
 mod lex;
 mod like;
 mod node;
 mod parse;
+mod ranges;
 mod row_set;
 mod scalar;
+mod sieve;
 
 pub use error::FilterError;
 use expr::Expr;
 pub(crate) use node::Node;
 pub(crate) use row_set::RowSet;
+pub(crate) use sieve::Sieve;
 
 /// Levels of parentheses and `NOT`, or of combined filters. It bounds the use of the stack.
 const MAX_DEPTH: usize = 128;

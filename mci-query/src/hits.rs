@@ -68,7 +68,7 @@ impl<'a> IntoIterator for &'a Hits {
 }
 
 /// What one search did. Over several files the counts are totals.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
     /// The plan that ran on the file with the most matching rows.
@@ -79,9 +79,9 @@ pub struct Report {
     pub matching_rows: u64,
     /// Whether `matching_rows` is an estimate. It is a count for a prepared filter.
     pub matching_is_estimate: bool,
-    /// Distances computed from stored vectors or 8-bit codes.
+    /// Distances computed from stored vectors or from precise codes.
     pub distances: u64,
-    /// Distances estimated from 1-bit codes.
+    /// Distances estimated from coarse codes.
     pub estimates: u64,
     /// Whether the timeout or the work limit ended the search. There may then be too few hits.
     pub stopped_early: bool,

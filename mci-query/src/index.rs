@@ -1,10 +1,11 @@
 //! An open index: one file, or several searched as one.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Advice, Column, Kind, nearest_name};
+use mci_format::internal::{Advice, Column, Count, Escaped, Kind, nearest_name};
 use mci_format::{ColumnType, Id, IndexFile, Metric};
 use rayon::prelude::*;
 
@@ -12,7 +13,7 @@ use crate::shard::{Shard, Storage};
 use crate::{Error, Filter, Hits, Record, Search, search};
 
 /// Preparing a filter costs about as much as evaluating it lazily for this many queries.
-const QUERIES_WORTH_PREPARING: usize = 8;
+const QUERIES_WORTH_PREPARING: u64 = 8;
 
 /// An open index. It is `Send + Sync`, and a clone shares the same mapping.
 ///
@@ -23,6 +24,33 @@ pub struct Index {
     shards: Arc<[Shard]>,
 }
 
+/// Fails unless there are files, and they can be searched as one.
+fn check_alike(shards: &[Shard]) -> Result<(), Error> {
+    let first = &shards.first().ok_or_else(|| Error::invalid("no file was given".into()))?.file;
+    let shape = |file: &IndexFile<Storage>| (file.dim(), file.metric(), file.column(0).column_type);
+    let mut types = HashMap::new();
+    for Shard { file, .. } in shards {
+        if shape(file) != shape(first) {
+            let [a, b] = [first, file].map(|file| {
+                let (dim, metric, ids) = shape(file);
+                format!("{} ({dim} dimensions, {metric}, {ids} ids)", file.name())
+            });
+            return Err(Error::invalid(format!("{a} and {b} differ; search them separately")));
+        }
+        for Column { name, column_type, .. } in file.columns().skip(1) {
+            let (known, other) = *types.entry(name).or_insert((column_type, file.name()));
+            if known != column_type {
+                let (name, file) = (Escaped(name), file.name());
+                let types = format!("\"{name}\" is {known} in {other} but {column_type} in {file}");
+                return Err(Error::invalid(
+                    types + "; give it one type, as with `mci-build create --column`",
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
 impl Index {
     /// Maps the file at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -31,24 +59,12 @@ impl Index {
 
     /// Maps several files of one dimension and metric, to be searched as one.
     ///
-    /// A column that a file lacks is NULL in its rows. Rows of different files stay different
-    /// rows even if their ids are equal.
+    /// A column has one type in all of them, and is NULL in a file that lacks it. Rows of
+    /// different files stay different rows even if their ids are equal.
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let shards = paths.into_iter().map(|path| Shard::open(path.as_ref()));
         let shards = shards.collect::<Result<Vec<_>, _>>()?;
-        let describe = |Shard { file, .. }: &Shard| {
-            format!(
-                "{} dimensions, {}, {} ids",
-                file.dim(),
-                file.metric(),
-                file.column(0).column_type
-            )
-        };
-        let first = shards.first().ok_or_else(|| Error::Invalid("no file was given".into()))?;
-        if let Some(other) = shards[1..].iter().find(|other| describe(other) != describe(first)) {
-            let [a, b] = [first, other].map(|s| format!("{} ({})", s.file.name(), describe(s)));
-            return Err(Error::Invalid(format!("{a} and {b} differ; search them separately")));
-        }
+        check_alike(&shards)?;
         Ok(Self { shards: shards.into() })
     }
 
@@ -72,10 +88,15 @@ impl Index {
         self.shards[0].file.metric()
     }
 
+    /// The type of the ids: int or text.
+    pub fn id_type(&self) -> ColumnType {
+        self.shards[0].file.column(0).column_type
+    }
+
     /// The name and type of each attribute column.
     pub fn columns(&self) -> Vec<(&str, ColumnType)> {
-        let mut seen = std::collections::HashSet::new();
-        let columns = self.files().flat_map(|f| (1..f.column_names().len()).map(|at| f.column(at)));
+        let mut seen = HashSet::new();
+        let columns = self.files().flat_map(|file| file.columns().skip(1));
         columns.filter(|c| seen.insert(c.name)).map(|c| (c.name, c.column_type)).collect()
     }
 
@@ -84,28 +105,31 @@ impl Index {
         search::run(self, query, search, None)
     }
 
-    /// Finds the rows nearest to the row `id`, leaving that row out.
+    /// Finds the rows nearest to the row `id`, leaving out the row that [`get`](Self::get) gives.
     pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
         let record = self.require(id.into())?;
         search::run(self, &record.vector(), search, Some(&record))
     }
 
     /// Answers queries stored one after another, on all the threads of rayon's current pool.
+    ///
+    /// For more than a few it [prepares](Self::prepare) the filter first, outside any timeout.
     pub fn search_batch(&self, queries: &[f32], search: &Search) -> Result<Vec<Hits>, Error> {
-        let (dim, mut search) = (self.dim(), search.clone());
+        let dim = self.dim();
         if !queries.len().is_multiple_of(dim) {
-            let found = queries.len();
-            return Err(Error::WrongDimension { file: self.name(), expected: dim, found });
+            let (found, file) = (Count(queries.len()), self.name());
+            let problem = format!("{found} numbers are no whole number of queries for {file}");
+            return Err(Error::invalid(format!("{problem}; give {dim} for each")));
         }
-        if queries.len() / dim >= QUERIES_WORTH_PREPARING {
-            search.filter = search.filter.map(|filter| self.prepare(&filter)).transpose()?;
-        }
+        let search = self.for_queries(search, (queries.len() / dim) as u64)?;
         let answer =
             |(number, query)| self.search(query, &search).map_err(|error| error.in_query(number));
         queries.par_chunks(dim).enumerate().map(answer).collect()
     }
 
     /// The row with this id. Among several files, the last that has it.
+    ///
+    /// Here and in [`Filter::ids`], the integer 7 and the text "7" are one id.
     pub fn get(&self, id: impl Into<Id>) -> Option<Record> {
         let id = id.into();
         let found =
@@ -154,14 +178,17 @@ impl Index {
         (0..self.shards.len()).any(|shard| self.column(shard, name).is_some())
     }
 
-    /// A column of one file. `id` names the ids, unless an attribute of any file has that name.
+    /// A column of one file. `id` and each file's own name for its ids mean the ids of every
+    /// file, unless some file has an attribute of that name.
     pub(crate) fn column(&self, shard: usize, name: &str) -> Option<Column<'_>> {
-        let (file, position) = (&self.shards[shard].file, |file: &IndexFile<_>| {
-            file.column_names().position(|other| other == name)
-        });
+        let attribute = |file: &IndexFile<_>| file.column_names().skip(1).position(|n| n == name);
+        let file = &self.shards[shard].file;
+        if let Some(position) = attribute(file) {
+            return Some(file.column(1 + position));
+        }
         let names_ids =
-            || name == "id" && self.files().all(|file| position(file).is_none_or(|at| at == 0));
-        position(file).or_else(|| names_ids().then_some(0)).map(|position| file.column(position))
+            name == "id" || self.files().any(|file| file.column_names().next() == Some(name));
+        (names_ids && self.files().all(|file| attribute(file).is_none())).then(|| file.column(0))
     }
 
     pub(crate) fn nearest_column(&self, name: &str) -> String {
@@ -174,6 +201,16 @@ impl Index {
 impl Index {
     pub fn named(storage: Storage, name: &str) -> Result<Self, Error> {
         Ok(Self { shards: [Shard::new(storage, name)?].into() })
+    }
+
+    /// The same search, with its filter prepared if that pays for this many queries.
+    pub fn for_queries(&self, search: &Search, queries: u64) -> Result<Search, Error> {
+        let mut search = search.clone();
+        if let Some(filter) = search.filter.as_mut().filter(|_| queries >= QUERIES_WORTH_PREPARING)
+        {
+            *filter = self.prepare(filter)?;
+        }
+        Ok(search)
     }
 
     pub fn require(&self, id: Id) -> Result<Record, Error> {
@@ -193,7 +230,7 @@ impl Index {
         &self.shards[0].file
     }
 
-    /// Turns read-ahead on for good, for a caller that reads the files from end to end.
+    /// Turns read-ahead on until the next `verify`, for a caller that reads the files from end to end.
     pub fn read_ahead(&self) {
         for shard in self.shards.iter() {
             shard.advise(Advice::Sequential, 0..shard.file.storage().as_ref().len());

@@ -35,8 +35,13 @@ struct Shared {
     stamps: Mutex<Vec<Option<Stamp>>>,
 }
 
-/// A file's length, time of change and inode.
-type Stamp = (u64, Option<SystemTime>, u64);
+/// What tells a replaced file from the old one.
+#[derive(Debug, PartialEq)]
+struct Stamp {
+    bytes: u64,
+    modified: Option<SystemTime>,
+    inode: u64,
+}
 
 fn stamps(paths: &[PathBuf]) -> Vec<Option<Stamp>> {
     let stamp = |metadata: std::fs::Metadata| {
@@ -44,7 +49,7 @@ fn stamps(paths: &[PathBuf]) -> Vec<Option<Stamp>> {
         let inode = std::os::unix::fs::MetadataExt::ino(&metadata);
         #[cfg(not(unix))]
         let inode = 0;
-        (metadata.len(), metadata.modified().ok(), inode)
+        Stamp { bytes: metadata.len(), modified: metadata.modified().ok(), inode }
     };
     paths.iter().map(|path| path.metadata().ok().map(stamp)).collect()
 }

@@ -79,12 +79,23 @@ impl Search {
 
     /// Asks for the `k` nearest rows, or all the matching rows if they are fewer.
     pub fn new(k: usize) -> Self {
-        let (filter, effort, timeout, work_limit) = (None, None, None, None);
-        Self { k, filter, plan: Plan::Auto, effort, epsilon: None, timeout, work_limit }
+        Self {
+            k,
+            filter: None,
+            plan: Plan::Auto,
+            effort: None,
+            epsilon: None,
+            timeout: None,
+            work_limit: None,
+        }
     }
 
-    /// Admits only the rows that pass `filter`.
+    /// Admits only the rows that pass `filter`, and any filter given before.
     pub fn filter(self, filter: Filter) -> Self {
+        let filter = match self.filter {
+            Some(earlier) => earlier.and(filter),
+            None => filter,
+        };
         Self { filter: Some(filter), ..self }
     }
 
@@ -126,6 +137,6 @@ impl Search {
         } else {
             return Ok(());
         };
-        Err(Error::Invalid(problem))
+        Err(Error::invalid(problem))
     }
 }

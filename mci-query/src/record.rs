@@ -37,9 +37,7 @@ impl Record {
 
     /// Each attribute of the row's file with its value, in column order.
     pub fn attributes(&self) -> impl Iterator<Item = (&str, Value)> {
-        let file = &self.shard().file;
-        let columns = (1..file.column_names().len()).map(|position| file.column(position));
-        columns.map(|column| (column.name, column.value(self.row)))
+        self.shard().file.columns().skip(1).map(|column| (column.name, column.value(self.row)))
     }
 
     /// The stored vector.

@@ -8,17 +8,23 @@ use crate::filter::Node;
 use crate::shard::Shard;
 use crate::{Error, Hit, Hits, Index, Plan, Record, Report, Search};
 
+mod beam;
 mod calibrate;
 mod cells;
+mod costs;
 mod exact;
 mod paper;
 mod planner;
+mod rank;
 mod scorer;
 mod walk;
+mod work;
 
 pub use calibrate::calibrate;
 use planner::Choice;
-use scorer::{Limits, Neighbor, Scorer, Work};
+use rank::Neighbor;
+use scorer::Scorer;
+use work::{Limits, Work};
 
 /// The buffers of a search. Each thread keeps its own from one query to the next.
 #[derive(Default)]
@@ -59,13 +65,19 @@ impl Task<'_> {
             Plan::Cells => cells::search(self, &mut scorer, cells),
             Plan::Cliques => walk::search(self, &mut scorer, cells, walk),
             Plan::Paper => paper::search(self, &mut scorer, &mut cells.batch, walk),
-            _ => exact::scan(self, &mut cells.batch, |rows| scorer.offer(rows)),
+            Plan::Exact | Plan::Auto => {
+                exact::scan(self, &mut cells.batch, |rows| scorer.offer(rows))
+            }
         }
         scorer.finish(found)
     }
 }
 
-fn check_finite(query: &[f32]) -> Result<(), Error> {
+fn check_query(index: &Index, query: &[f32]) -> Result<(), Error> {
+    if query.len() != index.dim() {
+        let (expected, found) = (index.dim(), query.len());
+        return Err(Error::WrongDimension { file: index.name(), expected, found });
+    }
     // No early exit, so that the loop is vectorised.
     if query.iter().fold(true, |finite, value| finite & value.is_finite()) {
         return Ok(());
@@ -84,15 +96,9 @@ pub(crate) fn run(
 ) -> Result<Hits, Error> {
     let deadline = search.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     search.check()?;
-    if query.len() != index.dim() {
-        return Err(Error::WrongDimension {
-            file: index.name(),
-            expected: index.dim(),
-            found: query.len(),
-        });
-    }
-    check_finite(query)?;
-    let (source, mut hits, mut report) = (Arc::new(index.clone()), Vec::new(), Report::default());
+    check_query(index, query)?;
+    let source = Arc::new(index.clone());
+    let (mut hits, mut report) = (Vec::new(), Report::default());
     let mut most_matching = 0;
     for (number, shard) in index.shards().iter().enumerate() {
         shard.check_cells()?;

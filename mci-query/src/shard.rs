@@ -30,7 +30,7 @@ pub(crate) struct Shard {
     pub space: Space,
     /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
     pub serial: u64,
-    cells_are_sound: OnceLock<bool>,
+    cells_are_sound: OnceLock<()>,
 }
 
 impl Shard {
@@ -49,16 +49,14 @@ impl Shard {
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.
     pub fn check_cells(&self) -> Result<(), FileError> {
-        let check = || {
+        if self.cells_are_sound.get().is_none() {
             for kind in [Kind::CellOffsets, Kind::Centroids] {
                 self.advise(Advice::WillNeed, self.file.range(kind));
             }
-            self.file.cell_offsets_are_sound()
-        };
-        match self.cells_are_sound.get_or_init(check) {
-            true => Ok(()),
-            false => Err(self.file.damaged(Kind::CellOffsets, "they do not divide the rows")),
+            self.file.verify_cell_offsets()?;
+            self.cells_are_sound.get_or_init(|| ());
         }
+        Ok(())
     }
 
     pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {

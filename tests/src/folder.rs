@@ -33,6 +33,13 @@ impl Default for Folder {
 }
 
 impl Folder {
+    /// A folder with a link to the project's sample.
+    pub fn with_sample() -> Self {
+        let folder = Self::default();
+        folder.ok(&format!("ln -s '{}/sample' .", project().display()));
+        folder
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -3,6 +3,7 @@
 #![doc(hidden)]
 
 pub mod damage;
+pub mod files;
 pub mod folder;
 pub mod model;
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use fastrand::Rng;
 use mci_build::{Builder, Options, Row, Schema};
-use mci_query::{ColumnType, Hits, Index, Metric, Plan, Value};
+use mci_query::{ColumnType, Filter, Hits, Index, Metric, Plan, Search, Value};
 
 pub const PLANS: [Plan; 5] = [Plan::Auto, Plan::Exact, Plan::Cells, Plan::Cliques, Plan::Paper];
 
@@ -121,5 +121,25 @@ impl Model {
             right += usize::from(to(entry) <= truth[truth.len() - 1] + 2.0 * tolerance);
         }
         if hits.is_empty() { 1.0 } else { right as f64 / hits.len() as f64 }
+    }
+}
+
+/// Holds `exact` to the truth, and the other plans to a recall of 0.98 at their default effort.
+#[track_caller]
+pub fn check_plans(model: &Model, index: &Index, queries: &[Vec<f32>], case: &str) {
+    for limit in [100, 30, 3] {
+        let lazy = Filter::parse(&format!("bucket < {limit}")).unwrap();
+        let filters = [index.prepare(&lazy).unwrap(), lazy];
+        for plan in PLANS {
+            let recall = |(number, query): (usize, &Vec<f32>)| {
+                let search = Search::new(10).plan(plan).filter(filters[number % 2].clone());
+                model.recall(&index.search(query, &search).unwrap(), query, 10, |id| {
+                    id % 100 < limit
+                })
+            };
+            let mean = queries.iter().enumerate().map(recall).sum::<f64>() / queries.len() as f64;
+            let least = if plan == Plan::Exact { 1.0 } else { 0.98 };
+            assert!(mean >= least, "{case}, {plan}, bucket < {limit}: recall {mean}");
+        }
     }
 }

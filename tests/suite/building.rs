@@ -1,20 +1,13 @@
 //! The builder's promises: the same bytes, a budget, a good graph, and cliques as defined.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use mci_build::{Builder, Options, Row, Schema};
 use mci_query::Metric;
+use mci_tests::files::{integers, json_lines};
 use mci_tests::folder::Folder;
 use mci_tests::model::{clustered, distance};
-
-use crate::golden::json_lines;
-
-pub fn integers(npy: &[u8], width: usize) -> Vec<i64> {
-    let number = |bytes: &[u8]| {
-        bytes.try_into().map_or_else(
-            |_| i32::from_le_bytes(bytes.try_into().unwrap()).into(),
-            i64::from_le_bytes,
-        )
-    };
-    npy[128..].chunks(width).map(number).collect()
-}
 
 #[test]
 fn threads_and_memory_do_not_change_the_bytes() {
@@ -66,6 +59,9 @@ fn the_neighbour_graph_is_accurate_and_can_be_given_back() {
     folder
         .write_npy("few.npy", &vectors[..50])
         .fails("mci-build create few.npy --knn g.npy -o c.mci", &["20,000 lists for 50"]);
+    folder
+        .write("none.ibin", [0, 0, 0, 0, 9, 0, 0, 0])
+        .fails("mci-build create few.npy --knn none.ibin -o c.mci", &["0 lists for 50"]);
     folder.fails("mci-build create v.npy --knn v.npy -o c.mci", &["does not hold integers"]);
 }
 
@@ -117,4 +113,52 @@ fn limits_and_senseless_options_are_refused() {
     ] {
         folder.run(usage, 2);
     }
+}
+
+#[test]
+fn a_build_reports_progress_and_can_be_cancelled_in_any_phase() {
+    let vectors = clustered(5, 3000, 24);
+    let build = |folder: &Folder, options: Options| {
+        let mut builder = Builder::new(folder.path("x.mci"), Schema::new(24), &options)?;
+        builder.extend(vectors.iter().cloned().map(Row::new))?;
+        builder.finish()
+    };
+    let (sender, phases) = std::sync::mpsc::channel();
+    build(
+        &Folder::default(),
+        Options::new().on_progress(move |p| sender.send((p.phase, p.done <= p.total)).unwrap()),
+    )
+    .unwrap();
+    let mut phases: Vec<_> = phases.iter().collect();
+    phases.dedup();
+    assert!(phases.len() > 6);
+    for (phase, is_within_total) in phases {
+        let (folder, flag) = (Folder::default(), Arc::new(AtomicBool::new(false)));
+        let options = Options::new()
+            .cancel_on(flag.clone())
+            .on_progress(move |p| flag.store(p.phase == phase, Ordering::Relaxed));
+        assert!(matches!(build(&folder, options), Err(mci_build::Error::Cancelled)), "{phase}");
+        assert!(is_within_total && folder.names().is_empty(), "{phase}");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_build_of_more_than_its_budget_stays_within_it() {
+    let (folder, budget) = (Folder::default(), 12 << 10);
+    folder.write_npy("v.npy", &clustered(6, 25_000, 600)).ok("mkdir scratch");
+    let line = format!(
+        "exec mci-build create v.npy -o x.mci -q --neighbors 16 --temp-dir scratch --memory {budget}KiB"
+    );
+    let (mut build, mut peak) = (folder.command(&line).spawn().unwrap(), 0);
+    while build.try_wait().unwrap().is_none() {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", build.id())).unwrap_or_default();
+        let field = status.lines().find_map(|line| line.strip_prefix("RssAnon:"));
+        peak =
+            peak.max(field.map_or(0, |field| field.trim_end_matches("kB").trim().parse().unwrap()));
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+    assert!(build.wait().unwrap().success());
+    assert!((4 << 10..=budget + (32 << 10)).contains(&peak), "{peak} KiB");
 }

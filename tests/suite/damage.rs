@@ -5,8 +5,7 @@ use mci_format::internal::{Kind, REQUIRED};
 use mci_format::{FileError, IndexFile};
 use mci_query::{Index, Search};
 use mci_tests::damage::{exercise, repair_checksums};
-
-use crate::golden::golden_bytes;
+use mci_tests::files::golden_bytes;
 
 fn verify(bytes: &[u8]) -> Result<(), FileError> {
     IndexFile::from_bytes(bytes)?.verify()
@@ -64,13 +63,17 @@ fn each_kind_of_bad_file_has_its_own_error() {
     let unknown_required =
         edited(|_, table| (table[0].kind, table[0].flags) = (99.into(), REQUIRED.into()));
     assert!(matches!(verify(&unknown_required), Err(FileError::NewerVersion { .. })));
+}
 
-    // A later minor version whose optional sections are all unknown to this one.
-    let later = Index::from_bytes(edited(|header, table| {
+#[test]
+fn a_later_minor_version_with_unknown_optional_sections_opens() {
+    let mut bytes = golden_bytes("f32-l2");
+    repair_checksums(&mut bytes, |header, table| {
         header.minor = 9.into();
         table.iter_mut().filter(|entry| entry.flags == 0).for_each(|entry| entry.kind += 100);
-    }));
-    let later = later.unwrap();
+    })
+    .unwrap();
+    let later = Index::from_bytes(bytes).unwrap();
     later.verify().unwrap();
     assert_eq!(
         later
@@ -139,4 +142,14 @@ fn no_damage_makes_a_reader_panic() {
         }
     }
     assert!(opened > 2000);
+}
+
+#[test]
+fn verify_finds_a_row_in_the_wrong_band() {
+    let mut bytes = golden_bytes("plain");
+    let sections = IndexFile::from_bytes(&bytes[..]).unwrap().sections();
+    let bands = sections.iter().find(|section| section.name == "column[1].bands").unwrap();
+    bytes[bands.offset as usize + 7] ^= 1;
+    repair_checksums(&mut bytes, |_, _| {}).unwrap();
+    assert!(verify(&bytes).unwrap_err().to_string().contains("wrong band"));
 }

@@ -41,8 +41,9 @@ fn a_signal_leaves_the_old_file_and_no_lasting_scratch() {
             );
         }
         // A build beside a live one must leave the other's draft alone.
+        let beside = "mci-build create small.npy -o y.mci && rm y.mci";
         folder.ok(&format!(
-            "kill -STOP {0}; mci-build create small.npy -o y.mci && rm y.mci; kill -CONT {0}",
+            "kill -STOP {0}; {beside}; status=$?; kill -CONT {0}; exit $status",
             build.id()
         ));
         folder.ok(&format!("kill -{signal} {}", build.id()));
@@ -115,9 +116,23 @@ fn bad_input_and_bad_outputs_leave_everything_as_it_was() {
 fn a_new_file_gets_normal_permissions_and_a_replaced_one_keeps_its_own() {
     let folder = with_old_index().0;
     folder.ok("umask 022; mci-build create small.npy -o y.mci; chmod 640 x.mci; ln -s x.mci link.mci; mci-build update link.mci --add small.npy");
+    folder.ok("touch a.csv; chmod 600 a.csv; mci-query export x.mci --attrs a.csv");
     let mode = |name| folder.path(name).metadata().unwrap().permissions().mode() & 0o777;
     assert_eq!(
-        (mode("y.mci"), mode("x.mci"), folder.ok("mci-query count x.mci")),
-        (0o644, 0o640, "100\n".into())
+        (["y.mci", "x.mci", "a.csv"].map(mode), folder.ok("mci-query count x.mci")),
+        ([0o644, 0o640, 0o600], "100\n".into())
     );
+}
+
+#[test]
+fn a_builder_that_failed_to_write_cannot_finish() {
+    let folder = Folder::default();
+    folder.ok("mkdir scratch");
+    let options = mci_build::Options::new().temp_dir(folder.path("scratch"));
+    let schema = mci_build::Schema::new(1000);
+    let mut builder = mci_build::Builder::new(folder.path("x.mci"), schema, &options).unwrap();
+    folder.ok("rmdir scratch");
+    assert!((0..1000).any(|_| builder.push(mci_build::Row::new([0.0; 1000])).is_err()));
+    folder.ok("mkdir scratch");
+    assert!(builder.finish().unwrap_err().to_string().contains("start again"));
 }

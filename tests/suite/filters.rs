@@ -304,13 +304,18 @@ fn long_filters_work_and_deep_ones_are_refused() {
     assert!(count("b OR ".repeat(4 << 20)).unwrap_err().to_string().contains("longer than"));
     let slow = format!("'{}' LIKE '%{}b%'", "a".repeat(1 << 20), "_".repeat(40_000));
     assert!(count(slow).unwrap_err().to_string().contains("too much text"));
+    let chain = (0..20_000).fold(Filter::ids([0]), |filter, id| filter.or(Filter::ids([id % 9])));
+    assert_eq!(index.count(&chain).unwrap(), 9);
+    assert!(index.count(&(0..100_000).fold(Filter::ids([0]), |filter, _| !filter)).is_err());
+}
+
+#[test]
+fn the_rows_that_lack_several_tags_are_estimated_sensibly() {
+    let index = tables().0;
     let no_common_tag =
         Search::new(1).filter(Filter::parse("NOT tags CONTAINS ANY ('x', 'y', 'z')").unwrap());
     assert!(
         (100..500)
             .contains(&index.search(&[0.0; 2], &no_common_tag).unwrap().report().matching_rows)
     );
-    let chain = (0..20_000).fold(Filter::ids([0]), |filter, id| filter.or(Filter::ids([id % 9])));
-    assert_eq!(index.count(&chain).unwrap(), 9);
-    assert!(index.count(&(0..100_000).fold(Filter::ids([0]), |filter, _| !filter)).is_err());
 }

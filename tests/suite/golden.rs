@@ -1,23 +1,12 @@
 //! Files written by earlier releases. They are never regenerated.
 
-use mci_tests::folder::{Folder, project};
+use mci_tests::files::{golden, golden_bytes, json_lines};
+use mci_tests::folder::Folder;
 use serde_json::Value as Json;
-
-fn read(name: &str) -> Vec<u8> {
-    std::fs::read(project().join("tests/golden/v1").join(name)).unwrap()
-}
-
-pub fn golden_bytes(name: &str) -> Vec<u8> {
-    read(&format!("{name}.mci"))
-}
-
-pub fn json_lines(text: &str) -> Vec<Json> {
-    text.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
-}
 
 #[test]
 fn version_1_files_open_whole_and_give_their_answers() {
-    let cases = json_lines(&String::from_utf8(read("expected.jsonl")).unwrap());
+    let cases = json_lines(&String::from_utf8(golden("expected.jsonl")).unwrap());
     assert_eq!(cases.len(), 14);
     for case in cases {
         let (folder, name) = (Folder::default(), case["name"].as_str().unwrap());

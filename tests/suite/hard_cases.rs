@@ -3,9 +3,8 @@
 use mci_build::{Builder, ColumnType, ElementType, Error, Options, Preset, Row, Schema};
 use mci_query::{Filter, Index, Metric, Search};
 use mci_tests::folder::Folder;
+use mci_tests::model::check_plans;
 use mci_tests::model::{Model, PLANS, clustered};
-
-use crate::search::check_plans;
 
 fn built(metric: Metric, vectors: &[Vec<f32>], dim: usize) -> (Model, Index) {
     let model = Model::new(metric, vectors);
@@ -28,9 +27,9 @@ fn few_matches_are_all_found_at_the_lowest_effort() {
         ];
         for filter in filters {
             let hits = index
-                .search(&vectors[99], &Search::new(10).plan(plan).effort(1).filter(filter))
+                .search(&vectors[99], &Search::new(12).plan(plan).effort(1).filter(filter))
                 .unwrap();
-            assert!(model.recall(&hits, &vectors[99], 10, |id| id < matches) >= 0.8);
+            assert_eq!(model.recall(&hits, &vectors[99], 12, |id| id < matches), 1.0);
         }
     }
 }

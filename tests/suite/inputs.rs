@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use mci_tests::folder::Folder;
+use mci_tests::folder::{Folder, project};
 
 const VECTORS: [[f32; 3]; 4] =
     [[1.0, 2.0, 3.0], [4.0, 0.0, 6.0], [7.0, 8.0, 100.0], [0.0, 1.0, 2.0]];
@@ -42,6 +42,15 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         ("a.npy", npy(">f8", true, |x| f64::from(x).to_be_bytes().into())),
         ("b.NPY", npy("<i8", false, |x| (x as i64).to_le_bytes().into())),
         ("c.npy.gz", gzip(&npy(">u2", true, |x| (x as u16).to_be_bytes().into()))),
+        (
+            "version-2.npy",
+            [
+                &b"\x93NUMPY\x02\x00\x76\x00\x00\x00"[..],
+                &npy("|u1", false, |x| vec![x as u8])[10..],
+            ]
+            .concat(),
+        ),
+        ("a.parquet", std::fs::read(project().join("tests/data/matrix.parquet")).unwrap()),
         ("no-ending", npy("|i1", false, |x| vec![x as u8])),
         ("a.fvecs", rows(&floats, &length)),
         ("a.BVECS.gz", gzip(&rows(&bytes, &length))),
@@ -103,7 +112,20 @@ fn every_spelling_of_a_matrix_gives_its_values() {
             "{name}"
         );
     }
-    folder.ok("mci-build create a.npy a.u8bin - --input-format fvecs -o x.mci < a.fvecs && gzip -dc lines.jsonl.gz | mci-build create - -o y.mci");
+}
+
+#[test]
+fn parts_and_pipes_are_read_as_one_stream() {
+    let folder = Folder::default();
+    let list = text("name,embedding\n", |_, v| format!("x,\"{v:?}\"\n"), "");
+    let fvecs =
+        VECTORS.map(|v| [[3, 0, 0, 0], v[0].to_le_bytes(), v[1].to_le_bytes(), v[2].to_le_bytes()]);
+    folder
+        .write("a.npy", npy("<f4", false, |x| x.to_le_bytes().into()))
+        .write("a.fvecs", fvecs.concat().concat());
+    folder.write("list.csv.gz", gzip(&list)).write("list.csv", list);
+    folder.ok("for i in $(seq 99); do cp list.csv.gz $i.gz; done; ulimit -Sn 40; mci-build create [0-9]*.gz -o z.mci");
+    folder.ok("mci-build create a.npy a.npy - --input-format fvecs -o x.mci < a.fvecs && gzip -dc list.csv.gz | mci-build create - -o y.mci");
     folder.ok("touch part-0.csv; for i in $(seq 99); do cp list.csv part-$i.csv; done; ulimit -n 40; mci-build create part-* -o z.mci");
     assert_eq!(folder.ok("mci-query count z.mci"), "396\n");
     assert_eq!(folder.ok("mci-query count x.mci y.mci"), "16\n");
@@ -134,4 +156,18 @@ fn files_that_hold_no_vectors_say_why() {
             .write(name, bytes)
             .fails(&format!("mci-build create {name} -o x.mci"), &[&[name], words].concat());
     }
+}
+
+#[test]
+fn parquet_keeps_its_declared_types() {
+    let folder = Folder::default();
+    let table = project().join("tests/data/matrix.parquet");
+    folder.ok(&format!(
+        "mci-build create '{}' --vector-column v --decimal comma -o x.mci",
+        table.display()
+    ));
+    let first = r#"{"id":0,"zip":"007","count":-3,"price":1.5,"sold":true,"day":"2024-03-25T00:00:00Z","tags":["a","b"],"size.w":2}"#;
+    let last = r#"{"id":3,"zip":null,"count":null,"price":null,"sold":null,"day":null,"tags":null,"size.w":null}"#;
+    let rows = folder.ok("mci-query export x.mci --attrs a.jsonl && cat a.jsonl");
+    assert_eq!((rows.lines().next(), rows.lines().last()), (Some(first), Some(last)));
 }

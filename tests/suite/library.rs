@@ -1,10 +1,11 @@
 //! What a service relies on: several files, reloading, limits and filters made in code.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, TryRecvError};
 use std::time::Duration;
 
-use mci_build::{Builder, Options, Row, Schema};
+use mci_build::{Options, Schema};
 use mci_query::{ColumnType, Error, Filter, Hits, Index, LiveIndex, Metric, Plan, Search, Value};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, clustered};
@@ -47,12 +48,12 @@ fn several_files_give_the_hits_of_one() {
     }
     assert_eq!(ids(&many.search_like(5, &search("TRUE")).unwrap())[0], 905);
     Model::new(Metric::Dot, &vectors).build(&paths[2], Schema::new(20), &Options::new());
-    assert!(matches!(Index::open_all(&paths), Err(Error::Invalid(_))));
+    assert!(matches!(Index::open_all(&paths), Err(Error::Invalid { .. })));
 }
 
 #[test]
 fn a_replaced_file_drops_no_query() {
-    let (folder, done) = (Folder::default(), AtomicBool::new(false));
+    let folder = Folder::default();
     let publish = |rows| {
         Model::new(Metric::L2, &clustered(2, rows, 8)).build(
             &folder.path("x.mci"),
@@ -64,8 +65,11 @@ fn a_replaced_file_drops_no_query() {
     let live = LiveIndex::open(folder.path("x.mci")).unwrap();
     let filter = first.prepare(&Filter::parse("bucket = 1").unwrap()).unwrap();
     std::thread::scope(|scope| {
-        scope.spawn(|| {
-            while !done.load(Ordering::Relaxed) {
+        // The reader stops when the sender is dropped, even by a panic.
+        let (_publishing, done) = mpsc::channel::<()>();
+        let (live, filter) = (&live, &filter);
+        scope.spawn(move || {
+            while done.try_recv() == Err(TryRecvError::Empty) {
                 let index = live.current();
                 let hits =
                     index.search(&[0.0; 8], &Search::new(50).filter(filter.clone())).unwrap();
@@ -77,7 +81,6 @@ fn a_replaced_file_drops_no_query() {
                 (publish(100 * hundreds), live.refresh().unwrap(), live.refresh().unwrap())
             })
             .collect();
-        done.store(true, Ordering::Relaxed);
         assert!(refreshed.iter().all(|(_, first, second)| *first && !second));
     });
     std::fs::rename(folder.write("junk", "junk").path("junk"), folder.path("x.mci")).unwrap();
@@ -139,29 +142,50 @@ fn filters_made_in_code_combine() {
     }
 }
 
-#[test]
-fn a_build_reports_progress_and_can_be_cancelled_in_any_phase() {
-    let vectors = clustered(5, 3000, 24);
-    let build = |folder: &Folder, options: Options| {
-        let mut builder = Builder::new(folder.path("x.mci"), Schema::new(24), &options)?;
-        builder.extend(vectors.iter().cloned().map(Row::new))?;
-        builder.finish()
-    };
-    let (sender, phases) = std::sync::mpsc::channel();
-    build(
-        &Folder::default(),
-        Options::new().on_progress(move |p| sender.send((p.phase, p.done <= p.total)).unwrap()),
-    )
-    .unwrap();
-    let mut phases: Vec<_> = phases.iter().collect();
-    phases.dedup();
-    assert!(phases.len() > 6);
-    for (phase, is_within_total) in phases {
-        let (folder, flag) = (Folder::default(), Arc::new(AtomicBool::new(false)));
-        let options = Options::new()
-            .cancel_on(flag.clone())
-            .on_progress(move |p| flag.store(p.phase == phase, Ordering::Relaxed));
-        assert!(matches!(build(&folder, options), Err(mci_build::Error::Cancelled)), "{phase}");
-        assert!(is_within_total && folder.names().is_empty(), "{phase}");
+/// An index of files that each hold the vectors 0 and 1 and a table.
+fn files_with(folder: &Folder, tables: [&str; 2]) -> Result<Index, Error> {
+    for (name, table) in ["a", "b"].into_iter().zip(tables) {
+        folder.write("v.csv", "0\n1\n").write("t.csv", table);
+        folder.ok(&format!("mci-build create v.csv --attrs t.csv -o {name}.mci"));
     }
+    Index::open_all([folder.path("a.mci"), folder.path("b.mci")])
+}
+
+#[test]
+fn a_name_means_the_same_in_every_file() {
+    let folder = Folder::default();
+    let index = files_with(&folder, ["id\n100\n101\n", "p\n5\n6\n"]).unwrap();
+    let count = |text| index.count(&Filter::parse(text).unwrap()).unwrap();
+    assert_eq!(["id = 1", "id IS NULL", "_id = 1", "ID = 101"].map(count), [0, 2, 2, 1]);
+    let error = files_with(&folder, ["p\n1\n2\n", "p\nx\ny\n"]).unwrap_err().to_string();
+    assert!(
+        ["\"p\" is int in", "a.mci but text in"].iter().all(|words| error.contains(words)),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_closure_hides_the_rows_that_a_fresh_file_replaces() {
+    let index = files_with(&Folder::default(), ["p\n1\n2\n", "p\n3\n4\n"]).unwrap();
+    let newest = Filter::from_fn(|row| row.file_number() == 1 || row.id() != 0.into());
+    let hits = index.search(&[0.0], &Search::new(9).filter(newest)).unwrap();
+    assert_eq!((ids(&hits), hits[0].get("p").unwrap()), (vec![0, 1, 1], Value::Int(3)));
+    assert!(index.get("1").is_some() && index.get("01").is_none());
+}
+
+#[test]
+fn a_second_filter_narrows_the_first() {
+    let index = files_with(&Folder::default(), ["p\n1\n2\n", "p\n3\n4\n"]).unwrap();
+    let [low, high] = ["p > 1", "p < 3"].map(|text| Filter::parse(text).unwrap());
+    assert_eq!(ids(&index.search(&[0.0], &Search::new(9).filter(low).filter(high)).unwrap()), [1]);
+}
+
+#[test]
+fn the_opposite_of_a_prepared_closure_does_not_call_it_again() {
+    let index = files_with(&Folder::default(), ["p\n1\n2\n", "p\n3\n4\n"]).unwrap();
+    let calls = Arc::new(AtomicU64::new(0));
+    let counter = calls.clone();
+    let first = Filter::from_fn(move |_| counter.fetch_add(1, Ordering::Relaxed) == 0);
+    assert_eq!(index.count(&!index.prepare(&first).unwrap()).unwrap(), 3);
+    assert_eq!(calls.load(Ordering::Relaxed), 4);
 }

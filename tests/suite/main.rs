@@ -12,5 +12,6 @@ mod manual;
 mod outputs;
 mod public_data;
 mod search;
+mod service;
 mod tables;
 mod updates;

@@ -1,9 +1,6 @@
 //! The README and the specification say what the code does.
 
-use std::io::{BufRead, BufReader, Read, Write};
 use std::mem::offset_of;
-use std::net::TcpStream;
-use std::process::Stdio;
 
 use mci_format::internal::*;
 use mci_tests::folder::{Folder, project};
@@ -20,15 +17,9 @@ fn blocks<'a>(text: &'a str, language: &str) -> Vec<&'a str> {
         .collect()
 }
 
-fn with_words() -> Folder {
-    let folder = Folder::default();
-    folder.ok(&format!("ln -s '{}/sample' .", project().display()));
-    folder
-}
-
 #[test]
 fn the_readme_shows_real_output_and_working_code() {
-    let (readme, folder) = (page("README.md"), with_words());
+    let (readme, folder) = (page("README.md"), Folder::with_sample());
     let steps: Vec<_> = blocks(&readme, "console")[0]
         .split("$ ")
         .skip(1)
@@ -56,44 +47,6 @@ fn the_readme_shows_real_output_and_working_code() {
             .count(),
         5
     );
-}
-
-#[test]
-fn the_service_answers_and_refuses() {
-    let folder = with_words();
-    folder.ok("mci-build create sample/words.npy --attrs sample/words.csv --id-column word --metric cosine -o words.mci");
-    let line = format!(
-        "exec {} words.mci 127.0.0.1:0",
-        mci_tests::folder::program("examples/serve").display()
-    );
-    let mut service = folder.command(&line).stdout(Stdio::piped()).spawn().unwrap();
-    let greeting = BufReader::new(service.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    let post = |body: &str| -> std::io::Result<String> {
-        let (mut stream, mut reply) =
-            (TcpStream::connect(greeting.rsplit("//").next().unwrap())?, String::new());
-        write!(
-            stream,
-            "POST /search HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n{body}",
-            body.len()
-        )?;
-        stream.read_to_string(&mut reply).map(|_| reply)
-    };
-    let cases = [
-        (
-            r#"{"like": "violin", "k": 1, "filter": "category = ?", "values": ["animal"]}"#,
-            "200",
-            "\"category\":\"animal\"",
-        ),
-        (r#"{"like": "violin", "k": 100000}"#, "400", "1000"),
-        (r#"{"vector": [1, 2]}"#, "400", "384"),
-        (r#"{"like": "violin", "filter": "categry = 1"}"#, "400", "did you mean"),
-    ];
-    let replies = cases.map(|(body, ..)| post(body));
-    service.kill().unwrap();
-    service.wait().unwrap();
-    for (reply, (_, status, words)) in replies.into_iter().map(Result::unwrap).zip(cases) {
-        assert!(reply[9..].starts_with(status) && reply.contains(words), "{reply}");
-    }
 }
 
 #[test]
@@ -125,7 +78,7 @@ fn the_specification_has_the_offsets_of_the_code() {
 
 #[test]
 fn the_specifications_example_is_the_file_it_describes() {
-    let (spec, file) = (page("format-spec.md"), crate::golden::golden_bytes("example"));
+    let (spec, file) = (page("format-spec.md"), mci_tests::files::golden_bytes("example"));
     let lines: Vec<_> = blocks(&spec, "hex").into_iter().flat_map(str::lines).collect();
     assert!(lines.len() > 15);
     for line in lines {

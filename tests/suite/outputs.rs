@@ -1,9 +1,8 @@
 //! What `mci-query` prints.
 
+use mci_tests::files::integers;
+use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
-
-use crate::building::integers;
-use crate::golden::json_lines;
 
 fn shop() -> Folder {
     let folder = Folder::default();
@@ -61,8 +60,24 @@ fn each_query_gets_its_own_filter_and_explanation() {
     folder
         .write("filters", "TRUE\n")
         .fails("mci-query search shop.mci --queries q.csv --filters filters", &["3 queries"]);
+}
+
+#[test]
+fn an_unknown_id_or_column_is_named() {
+    let folder = shop();
     folder.fails("mci-query search shop.mci --like 5", &["no row with id '5'"]);
     folder.fails("mci-query search shop.mci --like 8 --select titel", &["\"title\"?"]);
+}
+
+#[test]
+fn eval_finds_the_truth_itself_and_refuses_one_for_text_ids() {
+    let folder = shop();
+    folder
+        .write("q.csv", "5,5\n")
+        .write("t.ivecs", [1, 0, 0, 0, 0, 0, 0, 0])
+        .write("w.jsonl", r#"{"w":"a","v":[0,0]}"#);
+    folder.ok("mci-build create w.jsonl --id-column w -o w.mci");
+    folder.fails("mci-query eval w.mci --queries q.csv --truth t.ivecs -k 1", &["text ids"]);
     assert_eq!(
         json_lines(&folder.ok("mci-query eval shop.mci --queries q.csv --format json"))[0]["recall"],
         1.0
@@ -91,4 +106,45 @@ fn a_closed_pipe_ends_quietly() {
         );
         assert_eq!(folder.run(&line, 0).1, "status 0\n");
     }
+}
+
+#[test]
+fn no_two_columns_of_a_result_have_one_name() {
+    let folder = Folder::default();
+    folder
+        .write("t.jsonl", r#"{"v":[0],"distance":7,"vector":8}"#)
+        .ok("mci-build create t.jsonl -o x.mci");
+    assert_eq!(
+        folder.ok("mci-query search x.mci --vector 0 --select distance,distance --format csv"),
+        "query,rank,id,distance,attrs.distance\n0,1,0,0.0,7\n"
+    );
+    assert_eq!(
+        folder.ok("mci-query get x.mci 0 --with-vector --format csv"),
+        "id,distance,attrs.vector,vector\n0,7,8,\"[0.0]\"\n"
+    );
+}
+
+#[test]
+fn an_output_that_would_lose_something_is_refused() {
+    let folder = shop();
+    folder.fails("mci-query export shop.mci --attrs o.jsonl --cliques ./o.jsonl", &["two outputs"]);
+    folder
+        .write("t.jsonl", r#"{"n":-1,"v":[0]}"#)
+        .ok("mci-build create t.jsonl --id-column n -o x.mci");
+    folder.fails("mci-query search x.mci --vector 0 -o hits.npy", &["padding"]);
+}
+
+#[test]
+fn verify_reports_every_file_and_eval_doubts_a_foreign_truth() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v,sold\n[1],true\n[2],false\n").write("q.csv", "v\n[1]\n");
+    folder.ok("mci-build create a.csv -o x.mci && head -c 99 x.mci > cut.mci");
+    let (sound, faults) = folder.run("mci-query verify cut.mci x.mci a.csv", 1);
+    assert!(sound == "x.mci: ok\n" && faults.contains("cut.mci") && faults.contains("a.csv"));
+    folder.ok("mci-query search x.mci --queries q.csv -k 1 -o truth.npy");
+    let eval = "mci-query eval x.mci --queries q.csv -k 1 --truth truth.npy --filter";
+    assert!(!folder.run(&format!("{eval} sold"), 0).1.contains("warning"));
+    assert!(folder.run(&format!("{eval} 'NOT sold'"), 0).1.contains("fail the filter"));
+    folder.fails("mci-query count x.mci --filter 'where sold'", &["leave out WHERE"]);
+    folder.fails("mci-query count x.mci --filter 'id * 2 < 3'", &["no arithmetic"]);
 }

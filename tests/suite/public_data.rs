@@ -3,10 +3,9 @@
 //! They are not part of the project. `MCI_TEST_DATA` names the folder that holds them.
 
 use mci_query::{Index, Search};
+use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
 use mci_tests::model::PLANS;
-
-use crate::golden::json_lines;
 
 fn with_data() -> Folder {
     let folder = Folder::default();

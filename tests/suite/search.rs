@@ -1,29 +1,9 @@
 //! Every plan against brute force.
 
 use mci_build::{ElementType, Options, Preset, Schema};
-use mci_query::{Filter, Index, Metric, Plan, Search};
+use mci_query::{Filter, Metric, Plan, Search};
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS, clustered};
-
-/// Holds `exact` to the truth, and the other plans to a recall of 0.98 at their default effort.
-#[track_caller]
-pub fn check_plans(model: &Model, index: &Index, queries: &[Vec<f32>], case: &str) {
-    for limit in [100, 30, 3] {
-        let lazy = Filter::parse(&format!("bucket < {limit}")).unwrap();
-        let filters = [index.prepare(&lazy).unwrap(), lazy];
-        for plan in PLANS {
-            let recall = |(number, query): (usize, &Vec<f32>)| {
-                let search = Search::new(10).plan(plan).filter(filters[number % 2].clone());
-                model.recall(&index.search(query, &search).unwrap(), query, 10, |id| {
-                    id % 100 < limit
-                })
-            };
-            let mean = queries.iter().enumerate().map(recall).sum::<f64>() / queries.len() as f64;
-            let least = if plan == Plan::Exact { 1.0 } else { 0.98 };
-            assert!(mean >= least, "{case}, {plan}, bucket < {limit}: recall {mean}");
-        }
-    }
-}
+use mci_tests::model::{Model, PLANS, check_plans, clustered};
 
 #[test]
 fn every_element_type_and_metric_agrees_with_brute_force() {
@@ -121,5 +101,29 @@ fn more_effort_buys_recall_with_work() {
             high.0 >= low.0.max(0.995) && low.1 < high.1 && low.1 < 4000,
             "{plan}: {low:?} {high:?}"
         );
+    }
+}
+
+#[test]
+fn narrow_ranges_of_a_wide_column_agree_with_brute_force() {
+    let (folder, vectors) = (Folder::default(), clustered(5, 9000, 70));
+    let model = Model::new(Metric::L2, &vectors);
+    let index = model.build(&folder.path("x.mci"), Schema::new(70), &Options::new());
+    let mut random = fastrand::Rng::with_seed(5);
+    for plan in PLANS {
+        let mut total = 0.0;
+        for query in &vectors[..60] {
+            // Some of these end at the edge of a band, and some at the last code.
+            let low = random.i64(-200..9000);
+            let high = low + [1, 35, 300, 1200][random.usize(..4)];
+            let bucket = [5, 100][random.usize(..2)];
+            let text = format!("id >= {low} AND id < {high} AND bucket < {bucket}");
+            let search = Search::new(10).plan(plan).filter(Filter::parse(&text).unwrap());
+            let admits = |id| (low..high).contains(&id) && id % 100 < bucket;
+            total += model.recall(&index.search(query, &search).unwrap(), query, 10, admits);
+            let all = Search::new(1200).plan(plan).filter(Filter::parse(&text).unwrap());
+            assert_eq!(model.recall(&index.search(query, &all).unwrap(), query, 1200, admits), 1.0);
+        }
+        assert!(total >= 0.98 * 60.0, "{plan}: {total}");
     }
 }

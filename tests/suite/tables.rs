@@ -192,3 +192,49 @@ fn escapes_and_guards_come_off() {
     let table = "a,\"'@at\"\n".to_owned() + r#""say \"hi, you\"","C:\""#;
     assert_eq!(read(1, table, "").0.trim(), r#"{"id":0,"a":"say \"hi, you\"","@at":"C:\\"}"#);
 }
+
+#[test]
+fn one_column_of_commas_does_not_multiply_another() {
+    let table = "w,sizes\n1.125,\"3,4\"\n2.250,\"5,6\"\n";
+    folder_with(2)
+        .write("t", table)
+        .fails("mci-build create v.npy --attrs t -o x.mci", &["'1.125'", "--decimal"]);
+    assert!(read(2, table, "--decimal point").0.contains(r#""w":1.125,"sizes":"3,4""#));
+    assert!(read(1, "p;q\n0,25;1.5e3\n", "").0.contains(r#""p":0.25,"q":1500.0"#));
+}
+
+#[test]
+fn text_that_looks_like_something_else_is_kept() {
+    let cases = [
+        ("t\nNA\nDE;NA\n", "--column t:tags", r#""t":["NA"]"#),
+        ("PAR1,PAR2\n1,2\n3,4\n", "", r#""PAR1":1"#),
+        (",index\n0,5\n1,6\n", "", r#""column1":0,"index":5"#),
+        ("{\"a\":[[NaN,1e999]]}\n{}", "", r#""a":["[NaN,1e999]"]"#),
+    ];
+    for (table, flags, wanted) in cases {
+        assert!(read(2, table, flags).0.contains(wanted), "{table}");
+    }
+}
+
+#[test]
+fn flags_settle_the_layout_of_each_text_file() {
+    let flags = "--delimiter : --header false --skip-rows 1";
+    assert_eq!(read(1, "junk\n5:x\n", flags).0, "{\"id\":0,\"column1\":5,\"column2\":\"x\"}\n");
+    let folder = Folder::default();
+    folder.write("v.csv", "0,1\n2.5,3.5\n").write("a.csv", "junk\nn:m\n1:2\n3:4\n");
+    let create = "mci-build create v.csv --attrs a.csv -o x.mci --header false";
+    folder.ok(&format!("{create} --attrs-header true --attrs-delimiter : --attrs-skip-rows 1"));
+    assert_eq!(folder.ok("mci-query export x.mci --attrs -"), "id,n,m\n0,1,2\n1,3,4\n");
+}
+
+#[test]
+fn a_row_of_very_many_values_is_refused_before_it_fills_memory() {
+    let numbers = "0,".repeat(200_000) + "0";
+    for (table, words) in
+        [(format!("a\n{numbers}\n"), "cells"), (format!("{{\"a\":[{numbers}]}}"), "values")]
+    {
+        folder_with(1)
+            .write("t", table)
+            .fails("mci-build create v.npy --attrs t -o x.mci", &["more than", words]);
+    }
+}

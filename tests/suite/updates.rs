@@ -6,9 +6,8 @@ use fastrand::Rng;
 use mci_build::{Options, Preset, Row, Schema, Update};
 use mci_query::{ColumnType, Filter, Index, Metric, Plan, Search, Value};
 use mci_tests::folder::Folder;
+use mci_tests::model::check_plans;
 use mci_tests::model::{Entry, Model, clustered};
-
-use crate::search::check_plans;
 
 fn random_value(random: &mut Rng, column: &str) -> Value {
     match column {
@@ -211,4 +210,33 @@ fn the_command_line_adds_deletes_and_sets() {
         .fails("mci-build update x.mci --add bad.csv", &["rows 0 and 1"]);
     folder.fails("mci-build update x.mci --delete-where 'prise > 1'", &["\"price\"?"]);
     assert_eq!(folder.read("x.mci"), before);
+}
+
+#[test]
+fn a_rebuild_changes_the_types_that_an_update_keeps() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v,old,price,zip\n[1],x,5,1010\n[2],y,6,\n");
+    assert!(folder.run("mci-build create a.csv -o x.mci", 0).1.contains("metric l2"));
+    folder.write("set.csv", "id,price\n0,2.5\n").write("twin.csv", "id,Price\n0,2\n");
+    folder.fails("mci-build update x.mci --set twin.csv", &["\"Price\"", "\"price\"", "case"]);
+    let remedy = "mci-build create x.mci --column price:float";
+    folder.fails("mci-build update x.mci --set set.csv --column price:float", &[remedy]);
+    folder.fails("mci-build create x.mci --column old:int -o y.mci", &["cannot become int"]);
+    folder.fails("mci-build create x.mci --column id:skip -o y.mci", &["holds the ids"]);
+    folder.fails("mci-build create x.mci --column zap:skip -o y.mci", &["\"zip\"?"]);
+    folder.ok(&format!("{remedy} --column old:skip --column zip:text -o y.mci"));
+    folder.ok("mci-build update y.mci --set set.csv");
+    let exported = folder.ok("mci-query export y.mci --attrs -");
+    assert_eq!(exported, "id,price,zip\n0,2.5,\"1010\"\n1,6.0,\n");
+}
+
+#[test]
+fn an_index_never_replaces_a_table() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v\n[1]\n").write("b.csv", "n\n1\n").write("x.mci", "damaged");
+    folder
+        .ok("mci-build create a.csv -o x.mci && cp x.mci plain && mci-build create a.csv -o plain");
+    folder.fails("mci-build create a.csv -o b.csv", &["b.csv", "not an index"]);
+    folder.fails("mci-build update x.mci --add a.csv -o b.csv", &["b.csv", "not an index"]);
+    assert_eq!(folder.read("b.csv"), b"n\n1\n");
 }

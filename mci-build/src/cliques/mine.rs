@@ -8,11 +8,15 @@ use rayon::prelude::*;
 
 use super::local::LocalGraph;
 use super::{Cliques, Parameters};
+use crate::bits::Bits;
 use crate::error::Result;
-use crate::graph::Graph;
-use crate::job::{Bits, Job};
+use crate::graph::{Graph, Request};
+use crate::job::Job;
 
+/// The paper's. A larger start takes fewer passes and gives looser cliques.
 const FIRST_ALPHA: f32 = 1.2;
+/// As in the paper, a row in more cliques than one for this many rows joins no more.
+const HUB: usize = 100;
 /// The centres of a batch come from this many rows, which share pages.
 const WINDOW: usize = 16_384;
 /// The centres of a batch lie this far apart, so that few cover each other.
@@ -39,12 +43,13 @@ pub(super) fn wanted_cover(parameters: Parameters) -> u16 {
 /// Covers every row that has a list in `graph`: `centres`, or else all.
 pub(crate) fn mine(
     job: &Job<'_>,
-    points: Points<'_>,
+    request: Request<'_>,
     graph: &Graph,
     centres: Option<&[u32]>,
     parameters: Parameters,
     cliques: &mut Cliques,
 ) -> Result<()> {
+    let points = request.points;
     let (count, served) = (graph.count(), Bits::new(points.count()));
     let centre = |list: usize| centres.map_or(list as u32, |rows| rows[list]);
     let mut miner = Miner { isa: job.isa, points, graph, parameters, cliques, served };
@@ -52,6 +57,9 @@ pub(crate) fn mine(
     while (0..count).any(|list| miner.is_uncovered(centre(list))) {
         for window in (0..count).step_by(WINDOW) {
             job.monitor.step("mining cliques", window, count)?;
+            let lists = window..count.min(window + WINDOW);
+            let uncovered = lists.filter(|&list| miner.is_uncovered(centre(list)));
+            request.fetch(uncovered.flat_map(|list| graph.neighbors(list)));
             for first in window..window + STRIDE {
                 let lists = (first..count.min(window + WINDOW)).step_by(STRIDE);
                 let batch: Vec<usize> =
@@ -117,7 +125,7 @@ impl Miner<'_> {
     /// The centre's neighbours without the hubs, but enough of them for a clique of `least`.
     fn neighbors(&self, centre: u32, list: usize, least: usize) -> Vec<u32> {
         let rows = self.points.count();
-        let hub_cap = (rows / 100).clamp(1, usize::from(u16::MAX) - 1) as u16;
+        let hub_cap = (rows / HUB).clamp(1, usize::from(u16::MAX) - 1) as u16;
         let is_hub = |row: &u32| self.cliques.cover[*row as usize] > hub_cap;
         let mut neighbors: Vec<u32> =
             self.graph.neighbors(list).filter(|row| !is_hub(row)).collect();

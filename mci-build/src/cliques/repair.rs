@@ -8,9 +8,10 @@ use mci_format::internal::{Csr, Views};
 
 use super::mine::{mine, wanted_cover};
 use super::{Cliques, Parameters};
+use crate::bits::Bits;
 use crate::error::Result;
 use crate::graph::{Graph, Request};
-use crate::job::{Bits, Job, Pass};
+use crate::job::{Job, Pass};
 use crate::sorter::Sorted;
 use crate::source::NONE;
 
@@ -25,16 +26,16 @@ struct Repair<'a> {
     sizes: Vec<u16>,
 }
 
-/// `row_of` holds the new row of each of the `old_rows`, then those of the added rows.
+/// `row_of` holds the new row of each old one.
 pub(crate) fn repair(
     job: &Job<'_>,
     request: Request<'_>,
     old: Views<'_>,
-    (row_of, old_rows): (&[u32], usize),
+    row_of: &[u32],
     parameters: Parameters,
 ) -> Result<Cliques> {
     let rows = request.points.count();
-    let mut repair = Repair { old, row_of: &row_of[..old_rows], sizes: Vec::new() };
+    let mut repair = Repair { old, row_of, sizes: Vec::new() };
     let centres = repair.drop_small_cliques(rows, parameters);
     let graph = Graph::of_some(job, request, &centres)?;
     let joins = repair.joins(job, &graph, &centres, rows, parameters)?;
@@ -51,7 +52,7 @@ pub(crate) fn repair(
         );
         cliques.push(&mut members)?;
     }
-    mine(job, request.points, &graph, Some(&centres), parameters, &mut cliques)?;
+    mine(job, request, &graph, Some(&centres), parameters, &mut cliques)?;
     Ok(cliques)
 }
 

@@ -3,6 +3,8 @@
 //! Each round streams the lists in row order and writes new ones. A row only pulls from the
 //! round before, so no list is locked and the result does not depend on the threads.
 
+use std::ops::Range;
+
 use mci_distance::{Isa, Rows};
 use mci_format::internal::U32;
 use rayon::prelude::*;
@@ -14,13 +16,17 @@ use crate::source::NONE;
 
 /// The nearest entries of each list that others read. They are copied out to stay in memory.
 const HEAD: usize = 16;
+/// Stops data on which the lists never settle.
 const MOST_ROUNDS: usize = 6;
 /// A round is run only if, on a sample, it replaces more than this share of the entries: the
 /// first for a build, and the second for a thorough graph.
 const WORTHWHILE: [f64; 2] = [0.08, 0.02];
+/// The rows of that sample.
 const SAMPLE: usize = 1000;
 /// Rows in one task.
 const CHUNK: usize = 256;
+/// Tasks whose neighbours are fetched together.
+const FETCHED_CHUNKS: usize = 8;
 
 struct Round<'a> {
     isa: Isa,
@@ -56,6 +62,9 @@ pub(super) fn improve(job: &Job<'_>, request: Request<'_>, mut graph: Graph) -> 
         let work = |chunk: usize| {
             let (mut buffers, mut lists) =
                 (Buffers::default(), Vec::<U32>::with_capacity(CHUNK * k));
+            if chunk.is_multiple_of(FETCHED_CHUNKS) {
+                round.fetch(chunk * CHUNK..rows.min((chunk + FETCHED_CHUNKS) * CHUNK));
+            }
             for row in (chunk * CHUNK..rows).take(CHUNK) {
                 round.improve(row, &mut buffers);
                 put_list(&buffers.keys, k, &mut lists);
@@ -64,12 +73,18 @@ pub(super) fn improve(job: &Job<'_>, request: Request<'_>, mut graph: Graph) -> 
         };
         let (mut lists, size) = (job.scratch(), (rows.div_ceil(CHUNK), 4 * CHUNK * k));
         job.in_order(Pass::only("NN-Descent"), size, work, |chunk| Ok(lists.put(&chunk[..])?))?;
-        graph = Graph { k, lists: lists.finish()? };
+        graph = Graph::finish(k, lists)?;
     }
     Ok(graph)
 }
 
 impl Round<'_> {
+    fn fetch(&self, rows: Range<usize>) {
+        let neighbors = || rows.clone().flat_map(|row| self.graph.neighbors(row));
+        self.heads.lists.fetch(4 * self.heads.k, neighbors());
+        self.request.fetch(neighbors());
+    }
+
     /// Leaves the row's new list in `keys`, and returns how many of its entries are new.
     fn improve(&self, row: usize, buffers: &mut Buffers) -> usize {
         let (Buffers { seen, candidates, distances, picked, keys }, k) = (buffers, self.graph.k);
@@ -86,16 +101,14 @@ impl Round<'_> {
         for at in 0..known.min((k / 2).max(HEAD)) {
             let head = self.heads.list(candidates[at] as usize);
             candidates.append(head.len(), |out| {
-                let mut count = 0;
-                for other in head.iter().map(|other| other.get()) {
-                    out[count] = other;
-                    let last = std::mem::replace(&mut seen[other as usize & (slots - 1)], other);
-                    count +=
-                        usize::from((last != other) & (other != NONE) & (other as usize != row));
-                }
-                count
+                out.iter_mut().zip(head).for_each(|(slot, other)| *slot = other.get());
+                head.len()
             });
         }
+        candidates.retain_from(known, |other| {
+            let last = std::mem::replace(&mut seen[other as usize & (slots - 1)], other);
+            (last != other) & (other != NONE) & (other as usize != row)
+        });
         let point = points.get(row as u32);
         points.distances(self.isa, point, candidates, distances);
         keys.clear();

@@ -12,10 +12,11 @@ use crate::error::Result;
 use crate::job::{Job, Pass};
 
 /// The most rows in one task, and in one piece of a probed cell.
-const TILE: usize = 512;
+pub(crate) const TILE: usize = 512;
 /// Rows compared with each row, for each neighbour wanted.
 const ROWS_PER_NEIGHBOR: usize = 48;
-const FEWEST_PROBES: usize = 6;
+/// However large the cells are. Each more costs a cell of distances, and spares NN-Descent some.
+const FEWEST_PROBES: usize = 4;
 /// A row picks its cells among this many times as many that lie near its own cell.
 const SHORTLIST: usize = 10;
 /// A probed cell is cut to this many times the mean size. Only copies make one so large.
@@ -84,7 +85,7 @@ pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -
     let mut lists = job.scratch();
     let size = (tiles.len(), 4 * TILE * request.k);
     job.in_order(Pass::only("finding neighbours"), size, work, |tile| Ok(lists.put(&tile[..])?))?;
-    Ok(Graph { k: request.k, lists: lists.finish()? })
+    Ok(Graph::finish(request.k, lists)?)
 }
 
 /// The cells near `cell`, nearest first, each with the places in `points` of the rows that probe it.
@@ -150,11 +151,15 @@ fn tile_lists(
     let (mut panels, mut distances, mut picked, mut spare) =
         (Vec::new(), Vec::new(), Rows::default(), Vec::new());
     let most = (OVERSIZE * points.count() / cells.count()).max(4 * k).max(2 * TILE);
-    for (other, users) in probed_cells(isa, request, cell, &own_points, probes)
-        .iter()
+    let probed: Vec<_> = probed_cells(isa, request, cell, &own_points, probes)
+        .into_iter()
         .filter(|(_, users)| !users.is_empty())
-    {
-        let span = window(cells.rows_of(*other), rows[rows.len() / 2], most as u32);
+        .map(|(other, users)| {
+            (window(cells.rows_of(other), rows[rows.len() / 2], most as u32), users)
+        })
+        .collect();
+    request.fetch(probed.iter().flat_map(|(span, _)| span.clone()));
+    for (span, users) in &probed {
         for first in span.clone().step_by(TILE) {
             let piece: Vec<u32> = (first..span.end).take(TILE).collect();
             let mut offer = |user: usize, line: &[f32]| {

@@ -3,13 +3,11 @@
 //! A block holds the first byte of each row, then the second, and so on; then a word for each
 //! row. The word read as a float is the bias, and shifted left by 17 it is the factor.
 
-use mci_format::internal::{BIT_BLOCK, BitTrailer, PointShape};
+use mci_format::internal::{BIT_BLOCK, BitTrailer, FACTOR_SHIFT, PointShape};
 
 use super::BitQuery;
 use crate::Isa;
 use crate::isa::{Level, Portable, dispatch, read};
-
-const FACTOR_SHIFT: u32 = 17;
 
 /// Rows with their estimated squared distances and spreads.
 #[derive(Default)]
@@ -95,116 +93,4 @@ fn no_scan(_: Portable, _: &BitQuery, _: BlockScan<'_>, _: &mut Estimates) {
 }
 
 #[cfg(target_arch = "x86_64")]
-use lookups::scan_by_lookup;
-
-#[cfg(target_arch = "x86_64")]
-mod lookups {
-    use zerocopy::IntoBytes;
-
-    use super::super::PART;
-    use super::super::lookup::{SAFE_BLOCKS, add_entries};
-    use super::*;
-    use crate::isa::{MAX_LANES, Shuffles, prefetch};
-
-    /// A row's spread over its stored factor, as it is for a residual that looks random.
-    const SPREAD_PER_FACTOR: f32 = -0.61;
-    /// How far ahead of the scan memory is asked for, in bytes.
-    const AHEAD: usize = 2048;
-
-    #[inline(always)]
-    pub(super) fn scan_by_lookup<L: Shuffles>(
-        lanes: L,
-        query: &BitQuery,
-        scan: BlockScan<'_>,
-        out: &mut Estimates,
-    ) {
-        let (lines, together) = (query.tables.len() / 2, L::N / 8);
-        let (size, first) = (BIT_BLOCK * (lines + 4), scan.first as usize / BIT_BLOCK);
-        let wanted =
-            |at: usize| scan.wanted.get(at / 2).map_or(0, |word| (word >> (at % 2 * 32)) as u32);
-        let count =
-            (0..2 * scan.wanted.len()).rfind(|&at| wanted(at) != 0).map_or(0, |last| last + 1);
-        let (end, next) = ((first + count) * size, scan.next as usize / BIT_BLOCK * size);
-        let mut at = 0;
-        while at < count {
-            if wanted(at) == 0 {
-                at += 1;
-                continue;
-            }
-            let block =
-                |at: usize| scan.blocks[(first + at.min(count - 1)) * size..][..size].as_chunks().0;
-            let blocks: [&[[u8; BIT_BLOCK]]; 2] = [block(at), block(at + together - 1)];
-            let ahead = (first + at) * size + AHEAD;
-            let ahead = if ahead < end { ahead } else { ahead - end + next };
-            let totals = totals(lanes, query, blocks, (scan.blocks, ahead));
-
-            let (mut near, mut fields) = ([0; 2], [[[0.0; MAX_LANES]; 2]; 4]);
-            for (run, total) in totals.into_iter().enumerate() {
-                let words =
-                    lanes.join_wide([read(&blocks[0][lines + run]), read(&blocks[1][lines + run])]);
-                let factor = lanes.load_f32(lanes.raise_factor(words).as_bytes());
-                let bias =
-                    lanes.add(lanes.load_f32(words.as_bytes()), lanes.splat(scan.cell_distance));
-                let product =
-                    lanes.mul_add(total, lanes.splat(query.slope), lanes.splat(query.intercept));
-                let estimate = lanes.mul_add(factor, product, bias);
-                let lowest =
-                    lanes.mul_add(factor, lanes.splat(-SPREAD_PER_FACTOR * scan.reach), estimate);
-                let bits = lanes.at_most(lowest, lanes.splat(scan.limit));
-                near = [near[0] | (bits & 0xff) << (8 * run), near[1] | (bits >> 8) << (8 * run)];
-                lanes.store(estimate, &mut fields[run][0]);
-                lanes.store(factor, &mut fields[run][1]);
-            }
-            for (part, near) in near.into_iter().enumerate().take(together) {
-                let mut kept = near & wanted(at + part);
-                while kept != 0 {
-                    let bit = kept.trailing_zeros() as usize;
-                    let ([estimates, factors], lane) = (&fields[bit / 8], 8 * part + bit % 8);
-                    let row = (first + at + part) * BIT_BLOCK + bit;
-                    out.push(row as u32, estimates[lane], SPREAD_PER_FACTOR * factors[lane]);
-                    kept &= kept - 1;
-                }
-            }
-            at += together;
-        }
-    }
-
-    /// The sums of the table entries of each run of eight rows. It fetches as much as it reads.
-    #[inline(always)]
-    fn totals<L: Shuffles>(
-        lanes: L,
-        query: &BitQuery,
-        blocks: [&[[u8; BIT_BLOCK]]; 2],
-        (all, mut ahead): (&[u8], usize),
-    ) -> [L::F; 4] {
-        let (mut totals, low_half) = ([lanes.splat(0.0); 4], lanes.splat_int(0xffff));
-        let mut parts = blocks[0].as_chunks::<PART>().0.iter().zip(blocks[1].as_chunks::<PART>().0);
-        for tables in query.tables.as_chunks::<{ 2 * PART }>().0.chunks(SAFE_BLOCKS) {
-            let mut sums = [lanes.splat_int(0); 2];
-            for (tables, (a, b)) in tables.iter().zip(&mut parts) {
-                (0..L::N).for_each(|line| prefetch(all, ahead + 64 * line));
-                ahead += 64 * L::N;
-                for line in 0..PART {
-                    add_entries(
-                        lanes,
-                        lanes.join_wide([read(&a[line]), read(&b[line])]),
-                        &tables[2 * line..],
-                        &mut sums,
-                    );
-                }
-            }
-            let (even, odd) = (lanes.sub_raised(sums[0], sums[1]), sums[1]);
-            let runs = [
-                lanes.and(even, low_half),
-                lanes.and(odd, low_half),
-                lanes.high_half(even),
-                lanes.high_half(odd),
-            ];
-            for (total, run) in totals.iter_mut().zip(runs) {
-                *total = lanes.add(*total, lanes.to_float(run));
-            }
-        }
-        (0..L::N / 4).for_each(|line| prefetch(all, ahead + 64 * line));
-        totals
-    }
-}
+use super::scan::scan_by_lookup;

@@ -58,6 +58,12 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
+    fn bytes_within(self, a: I, low: I, span: I) -> u64 {
+        let [a, low, span]: [[u8; 4 * N]; 3] = transmute!([a, low, span]);
+        (0..4 * N).fold(0, |bits, i| bits | u64::from(a[i].wrapping_sub(low[i]) <= span[i]) << i)
+    }
+
+    #[inline(always)]
     fn dot(self, sum: I, a: I, b: I) -> I {
         let (a, b): ([i16; 2 * N], [i16; 2 * N]) = (transmute!(a), transmute!(b));
         let pairs: [i16; 2 * N] = from_fn(|i| {

@@ -2,6 +2,7 @@
 
 use std::arch::x86_64::*;
 
+use mci_format::internal::FACTOR_SHIFT;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::{Lanes, read};
@@ -31,7 +32,7 @@ pub(crate) trait Shuffles: Lanes {
     fn gather(self, table: &[f32], positions: Self::I) -> Self::F;
     /// Shifts each lane right by 16.
     fn high_half(self, a: Self::I) -> Self::I;
-    /// Shifts each lane left by 17.
+    /// Shifts each lane left by [`FACTOR_SHIFT`].
     fn raise_factor(self, a: Self::I) -> Self::I;
 }
 
@@ -118,6 +119,10 @@ impl Lanes for Avx2 {
             let inside = _mm256_cmpeq_epi32(_mm256_min_epu32(above, span), above);
             _mm256_movemask_ps(_mm256_castsi256_ps(inside)) as u32
         };
+        fn bytes_within(a: __m256i, low: __m256i, span: __m256i) -> u64 = {
+            let above = _mm256_sub_epi8(a, low);
+            (_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_min_epu8(above, span), above)) as u32).into()
+        };
         fn dot_start(_totals: __m256i) -> __m256i = _mm256_setzero_si256();
         fn dot(sum: __m256i, a: __m256i, b: __m256i) -> __m256i = {
             // The multiply wants one unsigned side, so the sign of `a` moves to `b`.
@@ -153,7 +158,7 @@ impl Shuffles for Avx2 {
         fn above_least(value: __m256i, mask: __m256i) -> __m256i =
             _mm256_sub_epi16(_mm256_and_si256(value, mask), _mm256_min_epi16(value, _mm256_setzero_si256()));
         fn high_half(a: __m256i) -> __m256i = _mm256_srli_epi32::<16>(a);
-        fn raise_factor(a: __m256i) -> __m256i = _mm256_slli_epi32::<17>(a);
+        fn raise_factor(a: __m256i) -> __m256i = _mm256_slli_epi32::<{ FACTOR_SHIFT as i32 }>(a);
         fn repeat(part: __m128i) -> __m256i = _mm256_broadcastsi128_si256(part);
         fn zip_bytes(a: __m256i, b: __m256i) -> [__m256i; 2] =
             [_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)];
@@ -216,6 +221,8 @@ impl Lanes for Avx512 {
         fn sum_int(a: __m512i) -> i32 = _mm512_reduce_add_epi32(a);
         fn within(a: __m512i, low: __m512i, span: __m512i) -> u32 =
             _mm512_cmple_epu32_mask(_mm512_sub_epi32(a, low), span).into();
+        fn bytes_within(a: __m512i, low: __m512i, span: __m512i) -> u64 =
+            _mm512_cmple_epu8_mask(_mm512_sub_epi8(a, low), span);
         // The multiply wants one unsigned side, so `dot` adds 128 to `a`, and this takes it back.
         fn dot_start(totals: __m512i) -> __m512i =
             _mm512_sub_epi32(_mm512_setzero_si512(), _mm512_slli_epi32::<7>(totals));
@@ -252,7 +259,7 @@ impl Shuffles for Avx512 {
         fn above_least(value: __m512i, mask: __m512i) -> __m512i =
             _mm512_sub_epi16(_mm512_and_si512(value, mask), _mm512_min_epi16(value, _mm512_setzero_si512()));
         fn high_half(a: __m512i) -> __m512i = _mm512_srli_epi32::<16>(a);
-        fn raise_factor(a: __m512i) -> __m512i = _mm512_slli_epi32::<17>(a);
+        fn raise_factor(a: __m512i) -> __m512i = _mm512_slli_epi32::<FACTOR_SHIFT>(a);
         fn repeat(part: __m128i) -> __m512i = _mm512_broadcast_i32x4(part);
         fn zip_bytes(a: __m512i, b: __m512i) -> [__m512i; 2] =
             [_mm512_unpacklo_epi8(a, b), _mm512_unpackhi_epi8(a, b)];

@@ -2,6 +2,7 @@
 
 use mci_format::{ColumnType, Value};
 
+use super::spelling::EXACT_IN_FLOAT;
 use crate::Result;
 
 /// How much a file says about the type of a text.
@@ -17,6 +18,13 @@ pub(super) enum Origin {
     Json,
     /// Declared as text.
     Typed,
+}
+
+impl Origin {
+    /// Whether the text may stand for a number, a boolean or tags.
+    pub fn may_spell_values(self) -> bool {
+        !matches!(self, Self::Json | Self::Typed)
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -36,7 +44,7 @@ impl Cell {
     pub fn list(items: Vec<Self>) -> Self {
         let number = |item: &Self| match item {
             Self::Null => Some(f64::NAN),
-            Self::Value(Value::Int(number)) if number.unsigned_abs() > 1 << 53 => None,
+            Self::Value(Value::Int(number)) if number.unsigned_abs() > EXACT_IN_FLOAT => None,
             Self::Value(value) => value.as_f64(),
             _ => None,
         };

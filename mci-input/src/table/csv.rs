@@ -3,80 +3,45 @@
 //! The `csv` crate does not say which cells were quoted, and takes an unclosed quote in silence.
 //! The first tells `"007"` from 7, and the second would lose rows.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader};
-
 use mci_format::internal::Count;
 
+use super::MAX_CELLS;
 use super::cell::{Cell, Origin};
-use crate::source::{Source, not_utf8};
+use crate::lines::{Lines, MAX_ROW_BYTES};
+use crate::source::Source;
 use crate::{Result, fail};
 
-/// The longest row or JSON record, which bounds a reader's memory.
-pub(super) const MAX_ROW_BYTES: usize = 16 << 20;
-
 pub(super) struct Splitter<'a> {
-    pub source: &'a Source,
-    reader: BufReader<File>,
+    lines: Lines<'a>,
     pub delimiter: u8,
     /// The line on which the last row starts.
-    pub line: u64,
-    lines_read: u64,
+    line: u64,
     text: String,
-    bytes: Vec<u8>,
 }
 
 impl<'a> Splitter<'a> {
     pub fn new(source: &'a Source, delimiter: u8) -> Result<Self> {
-        Ok(Self {
-            source,
-            reader: source.reader()?,
-            delimiter,
-            line: 0,
-            lines_read: 0,
-            text: String::new(),
-            bytes: Vec::new(),
-        })
+        Ok(Self { lines: Lines::new(source)?, delimiter, line: 0, text: String::new() })
     }
 
     pub fn place(&self) -> String {
-        format!("{}, line {}", self.source.name, Count(self.line))
+        format!("{}, line {}", self.lines.source.name, Count(self.line))
     }
 
     /// Appends a line with its end to `text`. False at the end of the file.
     fn read_line(&mut self) -> Result<bool> {
-        self.bytes.clear();
-        loop {
-            let buffer = self.reader.fill_buf().map_err(|cause| self.source.failed(cause))?;
-            let taken = match (self.bytes.last(), buffer.first()) {
-                (Some(b'\r'), Some(b'\n')) => 1,
-                (Some(b'\r' | b'\n'), _) | (_, None) => break,
-                _ => buffer
-                    .iter()
-                    .position(|&byte| byte == b'\n' || byte == b'\r')
-                    .map_or(buffer.len(), |end| end + 1),
-            };
-            self.bytes.extend_from_slice(&buffer[..taken]);
-            self.reader.consume(taken);
-            if self.text.len() + self.bytes.len() > MAX_ROW_BYTES {
-                fail!(
-                    "{}: the row is longer than 16 MiB; look for a quote that is never closed",
-                    self.place()
-                );
-            }
-        }
-        self.lines_read += 1;
-        self.text.push_str(
-            str::from_utf8(&self.bytes)
-                .map_err(|_| not_utf8(&self.source.name, self.lines_read))?,
-        );
-        Ok(!self.bytes.is_empty())
+        let Some(line) = self.lines.next(MAX_ROW_BYTES - self.text.len())? else {
+            let place = self.place();
+            fail!("{place}: the row is longer than 16 MiB; look for a quote that is never closed");
+        };
+        self.text.push_str(line);
+        Ok(!line.is_empty())
     }
 
     /// Replaces `cells` with the next row's, all of them text. False at the end of the file.
     pub fn next(&mut self, cells: &mut Vec<Cell>) -> Result<bool> {
         self.text.clear();
-        self.line = self.lines_read + 1;
+        self.line = self.lines.number + 1;
         if !self.read_line()? {
             return Ok(false);
         }
@@ -105,6 +70,12 @@ impl<'a> Splitter<'a> {
             cells.resize_with(cells.len().max(count + 1), Cell::default);
             cells[count] = Cell::Text(text, origin);
             count += 1;
+            if count > MAX_CELLS {
+                let (place, most) = (self.place(), Count(MAX_CELLS));
+                fail!(
+                    "{place}: the row has more than {most} cells; put each vector on its own row"
+                );
+            }
             match end {
                 Some(end) if delimiter != ' ' || !rest[end..].trim().is_empty() => at += end + 1,
                 _ => break,
@@ -120,7 +91,7 @@ impl<'a> Splitter<'a> {
         if !self.text[start..].starts_with('"') {
             return Ok(None);
         }
-        let (mut at, first_line, mut uses_backslash) = (start + 1, self.lines_read, false);
+        let (mut at, first_line, mut uses_backslash) = (start + 1, self.lines.number, false);
         loop {
             let Some(length) = self.text[at..].find('"') else {
                 text.push_str(&self.text[at..]);
@@ -149,19 +120,19 @@ impl<'a> Splitter<'a> {
                 text.push('"');
                 continue;
             }
-            match () {
-                _ if is_doubled => text.push('"'),
-                _ if ends_cell => return Ok(Some(at)),
-                _ if self.lines_read == first_line
-                    && !text.contains(char::from(self.delimiter)) =>
-                {
-                    text.clear();
-                    return Ok(None);
-                }
-                _ => fail!(
-                    "{}: text follows a closing quote; double any quote inside a quoted cell",
-                    self.place()
-                ),
+            if is_doubled {
+                text.push('"');
+            } else if ends_cell {
+                return Ok(Some(at));
+            } else if self.lines.number == first_line && !text.contains(char::from(self.delimiter))
+            {
+                text.clear();
+                return Ok(None);
+            } else {
+                let place = self.place();
+                fail!(
+                    "{place}: text follows a closing quote; double any quote inside a quoted cell"
+                );
             }
             at += 1;
         }

@@ -11,6 +11,8 @@ use crate::{ReadOptions, Result, fail};
 
 /// The rows that the layout is judged by.
 const SAMPLE_ROWS: usize = 40;
+/// Past this, a few rows are sample enough.
+const SAMPLE_BYTES: usize = 1 << 20;
 /// Given to a column with no name, so that it can be dropped if it has no values either.
 pub(super) const UNNAMED: &str = "column";
 
@@ -52,10 +54,10 @@ fn sample(source: &Source, delimiter: u8, skipped: usize) -> Result<Vec<Row>> {
         }
     }
     while rows.len() < SAMPLE_ROWS
-        && (bytes < 1 << 20 || rows.len() < 3)
+        && (bytes < SAMPLE_BYTES || rows.len() < 3)
         && splitter.next(&mut cells).unwrap_or(false)
     {
-        bytes += cells.iter().map(|cell| 24 + text(cell).len()).sum::<usize>();
+        bytes += cells.iter().map(|cell| size_of::<String>() + text(cell).len()).sum::<usize>();
         rows.extend(
             (!is_blank(&cells)).then(|| cells.iter().map(|cell| text(cell).to_owned()).collect()),
         );
@@ -169,7 +171,9 @@ pub(super) fn open<'a>(
     let first = rows.get(titles).cloned().unwrap_or_default();
     let least = first.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     let name_of = |(at, cell): (usize, &String)| match cell.trim() {
-        "" if has_header && at == 0 => "index".to_owned(),
+        "" if has_header && at == 0 && !first.iter().any(|name| name == "index") => {
+            "index".to_owned()
+        }
         given if has_header && !given.is_empty() => super::reading::unguarded(given).to_owned(),
         _ => format!("{UNNAMED}{}", at + 1),
     };

@@ -6,14 +6,17 @@ use std::io::{BufReader, Bytes, Read};
 use std::iter::Peekable;
 
 use mci_format::Value;
-use mci_format::internal::Count;
+use mci_format::internal::{Count, MAX_TAGS};
 use serde_json::Value as Json;
 
+use super::MAX_CELLS;
 use super::cell::{Cell, Fill, Origin, Records};
-use super::csv::MAX_ROW_BYTES;
-use crate::source::{Source, not_utf8};
+use crate::lines::{MAX_ROW_BYTES, not_utf8};
+use crate::source::Source;
 use crate::{Error, Result, fail};
 
+/// Values in one record. Each takes about 100 bytes while it is read.
+const MAX_ITEMS: usize = MAX_CELLS + MAX_TAGS;
 /// Starts a string that stands for a number which `serde_json` would refuse or round.
 const NUMBER_MARK: &str = "\u{fdd0}";
 
@@ -31,28 +34,20 @@ pub(super) struct JsonRecords<'a> {
 
 impl<'a> JsonRecords<'a> {
     pub fn new(source: &'a Source) -> Result<Self> {
-        let mut visible = source
-            .reader()?
-            .bytes()
-            .map_while(std::io::Result::ok)
-            .filter(|byte| !byte.is_ascii_whitespace());
-        let (first, second) = (visible.next(), visible.next());
+        let [first, second] = source.first_visible()?;
         if first.is_none() {
             fail!("{} is empty; write or copy it again", source.name);
         }
-        let (bytes, (record, names, positions)) =
-            (source.reader()?.bytes().peekable(), Default::default());
         let mut records = Self {
             source,
-            bytes,
-            in_array: false,
+            bytes: source.reader()?.bytes().peekable(),
+            in_array: first == Some(b'[') && matches!(second, Some(b'{' | b'[' | b']')),
             lines_read: 1,
             line: 1,
-            record,
-            names,
-            positions,
+            record: Vec::new(),
+            names: Vec::new(),
+            positions: HashMap::new(),
         };
-        records.in_array = first == Some(b'[') && matches!(second, Some(b'{' | b'[' | b']'));
         while records.in_array && records.byte()? != Some(b'[') {}
         Ok(records)
     }
@@ -86,7 +81,12 @@ impl<'a> JsonRecords<'a> {
             }
         }
         let (mut depth, mut in_string, mut is_escaped, mut word_start) = (1usize, false, false, 1);
+        let mut items = 0;
         while depth > 0 {
+            if items > MAX_ITEMS {
+                let (place, most) = (self.place(), Count(MAX_ITEMS));
+                fail!("{place}: the record has more than {most} values; give each row its own");
+            }
             let Some(byte) = self.byte()?.filter(|_| self.record.len() < MAX_ROW_BYTES) else {
                 fail!(
                     "{}: the record is cut off or longer than 16 MiB; close its brackets and quotes",
@@ -105,6 +105,7 @@ impl<'a> JsonRecords<'a> {
                 b'"' => in_string = !in_string,
                 b'{' | b'[' if !in_string => depth += 1,
                 b'}' | b']' if !in_string => depth -= 1,
+                b',' if !in_string => items += 1,
                 _ => {}
             }
         }
@@ -151,6 +152,14 @@ fn mark_odd_number(record: &mut Vec<u8>, start: usize) {
     }
 }
 
+/// The text of a nested value, with the marked numbers as they stood in the file.
+fn as_written(json: &Json) -> String {
+    let (text, opening) = (json.to_string(), format!("\"{NUMBER_MARK}"));
+    let mut parts = text.split(&opening);
+    let first = parts.next().unwrap_or_default().to_owned();
+    parts.fold(first, |text, part| text + &part.replacen('"', "", 1))
+}
+
 fn cell(json: Json) -> Cell {
     match json {
         Json::Null => Cell::Null,
@@ -167,7 +176,7 @@ fn cell(json: Json) -> Cell {
             }
         }
         Json::Array(items) => {
-            let nested = |item: Json| Cell::Text(item.to_string(), Origin::Typed);
+            let nested = |item: Json| Cell::Text(as_written(&item), Origin::Typed);
             Cell::list(
                 items
                     .into_iter()
@@ -175,7 +184,7 @@ fn cell(json: Json) -> Cell {
                     .collect(),
             )
         }
-        object => Cell::Text(object.to_string(), Origin::Typed),
+        object => Cell::Text(as_written(&object), Origin::Typed),
     }
 }
 

@@ -20,6 +20,8 @@ use crate::source::Source;
 use crate::{Error, ReadOptions, Result, fail};
 
 const BATCH: usize = 64;
+/// Fewer for lists, each of which may be a long vector.
+const LIST_BATCH: usize = 8;
 const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
 type Decoded<T> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -187,8 +189,9 @@ fn read<T: DataType>(
     convert: impl Fn(&T::T) -> Cell,
 ) -> Decoded<()> {
     let (mut defined, mut repeated, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    let batch = if column.max_rep_level() == 0 { BATCH } else { LIST_BATCH };
     let (_, _, levels) =
-        reader.read_records(BATCH, Some(&mut defined), Some(&mut repeated), &mut values)?;
+        reader.read_records(batch, Some(&mut defined), Some(&mut repeated), &mut values)?;
     defined.resize(levels, column.max_def_level());
     let mut values = values.iter().map(convert);
     let mut item = |&level: &i16| {

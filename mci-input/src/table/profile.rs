@@ -4,7 +4,7 @@ use mci_format::{ColumnType, Value};
 
 use super::cell::{Cell, Origin};
 use super::dates;
-use super::spelling::{self, Number};
+use super::spelling::{self, EXACT_IN_FLOAT, Number};
 use crate::ReadOptions;
 use crate::options::{DateOrder, Decimal};
 
@@ -24,10 +24,21 @@ pub(super) enum Kind {
 
 const KINDS: usize = Kind::Tags as usize + 1;
 
+/// How much of a cell a message quotes.
+pub(super) const SHOWN_CHARS: usize = 60;
+
 /// A cell that a message can point to.
 pub(super) struct Example {
     pub place: String,
     pub text: String,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Booleans {
+    pub has_false: bool,
+    pub has_true: bool,
+    /// Whether one was written as true or false, not as yes, n and the like.
+    pub is_spelled_out: bool,
 }
 
 #[derive(Default)]
@@ -51,8 +62,7 @@ pub(super) struct Profile {
     pub missing_word: Option<Example>,
     pub missing_mark: Option<Example>,
     pub has_comma: bool,
-    /// Whether false, true, and either one spelled out were seen.
-    pub booleans: [bool; 3],
+    pub booleans: Booleans,
     pub quoted: u64,
     pub quoted_as_text: bool,
     /// The shortest and the longest list of numbers.
@@ -67,7 +77,7 @@ impl Profile {
         Self {
             name: name.into(),
             declared,
-            is_id: options.id_column.as_deref() == Some(name),
+            is_id: options.id_columns.iter().any(|id| id == name),
             ..Self::default()
         }
     }
@@ -90,18 +100,18 @@ impl Profile {
 
     pub fn observe(&mut self, cell: &Cell, options: &ReadOptions, place: impl Fn() -> String) {
         let example =
-            |text: &str| Example { place: place(), text: text.chars().take(60).collect() };
+            |text: &str| Example { place: place(), text: text.chars().take(SHOWN_CHARS).collect() };
         let mut fits = [false; KINDS];
         let mut fit = |kinds: &[Kind]| kinds.iter().for_each(|&kind| fits[kind as usize] = true);
         match cell {
             Cell::Null => return,
-            Cell::Value(Value::Int(number)) if number.unsigned_abs() > 1 << 53 => {
+            Cell::Value(Value::Int(number)) if number.unsigned_abs() > EXACT_IN_FLOAT => {
                 fit(&[Kind::PointInt])
             }
             Cell::Value(Value::Int(_)) => fit(&[Kind::PointInt, Kind::PointFloat]),
             Cell::Value(Value::Float(_)) => fit(&[Kind::PointFloat]),
             Cell::Value(Value::Bool(_)) => {
-                self.booleans[2] = true;
+                self.booleans.is_spelled_out = true;
                 fit(&[Kind::Bool]);
             }
             Cell::Value(_) => fit(&[Kind::DayFirst, Kind::MonthFirst]),
@@ -145,7 +155,7 @@ impl Profile {
         fits: &mut [bool; KINDS],
         example: impl Fn(&str) -> Example,
     ) {
-        if !matches!(origin, Origin::Json | Origin::Typed) {
+        if origin.may_spell_values() {
             let point = spelling::number(text, Decimal::Point);
             let has_mark = text.contains(['.', ',']);
             let comma = if has_mark { spelling::number(text, Decimal::Comma) } else { point };
@@ -154,7 +164,7 @@ impl Profile {
                 (comma, [Kind::CommaInt, Kind::CommaFloat]),
             ] {
                 (fits[int as usize], fits[float as usize]) = match number {
-                    Some(Number::Int(number)) => (true, number.unsigned_abs() <= 1 << 53),
+                    Some(Number::Int(number)) => (true, number.unsigned_abs() <= EXACT_IN_FLOAT),
                     Some(Number::Float(_)) => (false, true),
                     _ => (false, false),
                 };
@@ -167,8 +177,9 @@ impl Profile {
                 return;
             }
             if let Some((value, is_spelled_out)) = spelling::boolean(text.trim()) {
-                self.booleans[usize::from(value)] = true;
-                self.booleans[2] |= is_spelled_out;
+                self.booleans.has_true |= value;
+                self.booleans.has_false |= !value;
+                self.booleans.is_spelled_out |= is_spelled_out;
                 fits[Kind::Bool as usize] = true;
             }
         }
@@ -176,10 +187,8 @@ impl Profile {
         if spelling::numbers(text, &mut self.spare) {
             self.note_numbers(self.spare.len(), self.spare.iter().any(|number| number.is_nan()));
             (fits[Kind::Numbers as usize], fits[Kind::Tags as usize]) =
-                (true, !matches!(origin, Origin::Json | Origin::Typed));
-        } else if let Some(items) =
-            spelling::list(text).filter(|_| !matches!(origin, Origin::Json | Origin::Typed))
-        {
+                (true, origin.may_spell_values());
+        } else if let Some(items) = spelling::list(text).filter(|_| origin.may_spell_values()) {
             self.has_missing_items |= items.contains(&None);
             fits[Kind::Tags as usize] = true;
         }

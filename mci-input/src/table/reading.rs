@@ -3,115 +3,13 @@
 use mci_format::{ColumnType, Value};
 
 use super::cell::{Cell, Origin};
+use super::conventions::{Conventions, FLOATS, INTS, TIMES, given_type};
 use super::dates;
 use super::dialect::UNNAMED;
-use super::profile::{Example, Kind, Profile};
-use super::spelling::{self, Number};
+use super::profile::{Booleans, Example, Kind, Profile, SHOWN_CHARS};
+use super::spelling::{self, EXACT_IN_FLOAT, Number};
 use crate::options::{DateOrder, Decimal};
-use crate::{ReadOptions, Result, fail};
-
-/// What the table as a whole shows about how it was written.
-#[derive(Default)]
-pub(super) struct Conventions {
-    pub semicolons: bool,
-    /// `None` unless the table is delimited text.
-    pub has_header: Option<bool>,
-    decimal: Option<Decimal>,
-    /// Whether some column can only be read with a decimal point.
-    has_points: bool,
-    date_order: Option<DateOrder>,
-}
-
-/// What a flag or the index says a column is. No type means that it is skipped.
-fn given_type(name: &str, options: &ReadOptions) -> Option<Option<ColumnType>> {
-    let rule = options.rules.iter().rfind(|rule| rule.name == name).map(|rule| rule.column_type);
-    rule.or_else(|| {
-        options.known_types.iter().find(|known| known.0 == name).map(|known| Some(known.1))
-    })
-}
-
-/// The one of two choices that some column needs, if no column needs the other.
-fn needed<T: Copy>(
-    profiles: &[&Profile],
-    choices: [T; 2],
-    only: impl Fn(&Profile, usize) -> bool,
-) -> Option<T> {
-    match [0, 1].map(|choice| profiles.iter().any(|profile| only(profile, choice))) {
-        [true, false] => Some(choices[0]),
-        [false, true] => Some(choices[1]),
-        _ => None,
-    }
-}
-
-const FLOATS: [Kind; 2] = [Kind::PointFloat, Kind::CommaFloat];
-const INTS: [Kind; 2] = [Kind::PointInt, Kind::CommaInt];
-const TIMES: [Kind; 2] = [Kind::DayFirst, Kind::MonthFirst];
-
-impl Conventions {
-    pub fn learn(&mut self, profiles: &[Profile], options: &ReadOptions) {
-        let has_say = |profile: &&Profile| {
-            let is_text = |kind| matches!(kind, None | Some(ColumnType::Text | ColumnType::Tags));
-            !given_type(&profile.name, options).is_some_and(is_text)
-        };
-        let profiles: &[&Profile] = &profiles.iter().filter(has_say).collect::<Vec<_>>();
-        self.has_points =
-            profiles.iter().any(|profile| profile.is(FLOATS[0]) && !profile.is(FLOATS[1]));
-        let only = |kinds: [Kind; 2]| {
-            move |profile: &Profile, at: usize| profile.is(kinds[at]) && !profile.is(kinds[1 - at])
-        };
-        let only_mark = |profile: &Profile, at: usize| {
-            only(FLOATS)(profile, at) && (at == 0 || profile.has_comma)
-        };
-        self.decimal = needed(profiles, [Decimal::Point, Decimal::Comma], only_mark);
-        self.date_order = needed(profiles, [DateOrder::Dmy, DateOrder::Mdy], only(TIMES));
-    }
-
-    /// The mark under which the column is all numbers, if there is one.
-    pub fn decimal(&self, profile: &Profile, options: &ReadOptions) -> Result<Option<Decimal>> {
-        let fits =
-            |mark: Decimal| profile.is(FLOATS[mark as usize]) || profile.is(INTS[mark as usize]);
-        // Dots alone, as in 192.168.100.200, are no sign of a decimal comma.
-        let comma_is_likely = profile.has_comma && !self.has_points
-            || self.semicolons
-            || self.decimal == Some(Decimal::Comma);
-        Ok(match (fits(Decimal::Point), fits(Decimal::Comma), &profile.two_numbers) {
-            _ if options.decimal.is_some_and(fits) => options.decimal,
-            (true, true, Some(Example { place, text })) => {
-                match (self.decimal, profile.has_comma, self.semicolons) {
-                    (Some(mark), ..) => Some(mark),
-                    (None, false, false) => Some(Decimal::Point),
-                    (None, true, true) => Some(Decimal::Comma),
-                    _ => fail!(
-                        "{place}: '{text}' in \"{}\" has a decimal mark or a thousands mark; pass --decimal point or --decimal comma",
-                        profile.name
-                    ),
-                }
-            }
-            (true, ..) => Some(Decimal::Point),
-            (false, true, _) if comma_is_likely && options.decimal.is_none() => {
-                Some(Decimal::Comma)
-            }
-            _ => None,
-        })
-    }
-
-    fn date_order(&self, profile: &Profile, options: &ReadOptions) -> Result<Option<DateOrder>> {
-        Ok(match (TIMES.map(|kind| profile.is(kind)), &profile.two_times) {
-            ([true, true], Some(Example { place, text })) => {
-                match options.date_order.or(self.date_order) {
-                    None => fail!(
-                        "{place}: '{text}' in \"{}\" may start with the day or the month; pass --date-order dmy or --date-order mdy",
-                        profile.name
-                    ),
-                    known => known,
-                }
-            }
-            ([true, _], _) => Some(DateOrder::Dmy),
-            ([_, true], _) => Some(DateOrder::Mdy),
-            _ => None,
-        })
-    }
-}
+use crate::{ReadOptions, Result};
 
 pub(super) struct Reading {
     pub column_type: ColumnType,
@@ -145,7 +43,7 @@ impl Reading {
         } else {
             conventions.date_order(profile, options)?
         };
-        let [has_false, has_true, is_spelled_out] = profile.booleans;
+        let Booleans { has_false, has_true, is_spelled_out } = profile.booleans;
         let column_type = given.unwrap_or(match decimal {
             _ if is_text => ColumnType::Text,
             Some(mark) if profile.is(INTS[mark as usize]) => ColumnType::Int,
@@ -181,6 +79,8 @@ impl Reading {
         options: &ReadOptions,
     ) -> std::result::Result<Value, String> {
         let (name, column_type) = (&profile.name, self.column_type);
+        // Among tags that are plain text, NA is a word as it is in a text column.
+        let keeps_words = column_type == ColumnType::Tags && profile.fitting(Kind::Tags) == 0;
         let value = match (cell, column_type) {
             (Cell::Null, _) => Some(Value::Null),
             (Cell::Text(text, origin), _) if profile.is_null_text(text, *origin, options) => {
@@ -191,7 +91,9 @@ impl Reading {
             }
             (Cell::Text(text, _), ColumnType::Text) => Some(text.as_str().into()),
             (Cell::Text(text, origin), _)
-                if *origin != Origin::Typed && spelling::is_missing(text.trim()) =>
+                if *origin != Origin::Typed
+                    && !keeps_words
+                    && spelling::is_missing(text.trim()) =>
             {
                 Some(Value::Null)
             }
@@ -212,7 +114,7 @@ impl Reading {
         };
         value.ok_or_else(|| {
             let shown = match cell {
-                Cell::Text(text, _) => text.chars().take(60).collect(),
+                Cell::Text(text, _) => text.chars().take(SHOWN_CHARS).collect(),
                 Cell::Value(value) => value.to_string(),
                 _ => "[...]".into(),
             };
@@ -229,7 +131,7 @@ impl Reading {
             ColumnType::Int => match number()? {
                 Number::Int(number) => Some(number),
                 other => Some(other.as_f64())
-                    .filter(|n| n.fract() == 0.0 && n.abs() < 9e15)
+                    .filter(|n| n.fract() == 0.0 && n.abs() < EXACT_IN_FLOAT as f64)
                     .map(|n| n as i64)
                     .or(text.parse().ok()),
             }

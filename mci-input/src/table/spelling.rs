@@ -2,6 +2,9 @@
 
 use crate::options::Decimal;
 
+/// A float holds every whole number up to this size.
+pub(super) const EXACT_IN_FLOAT: u64 = 1 << 53;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Number {
     Int(i64),
@@ -51,7 +54,8 @@ pub(super) fn number(text: &str, mark: Decimal) -> Option<Number> {
     let first = groups.next()?;
     let grouped_right = (1..=3).contains(&first.len())
         && !first.starts_with('0')
-        && groups.all(|digits| digits.len() == 3);
+        && groups
+            .all(|digits| digits.len() == 3 && digits.bytes().all(|byte| byte.is_ascii_digit()));
     if whole.contains(is_group) && !grouped_right || fraction.contains(is_group) {
         return None;
     }

@@ -3,8 +3,8 @@
 use mci_format::internal::{Count, MAX_DIM, nearest_name};
 
 use super::cell::Cell;
+use super::conventions::Conventions;
 use super::profile::{Kind, Profile};
-use super::reading::Conventions;
 use super::spelling;
 use crate::options::Decimal;
 use crate::{Error, ReadOptions, Result, fail};

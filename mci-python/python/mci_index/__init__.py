@@ -4,8 +4,11 @@ mci_index.build("shop.mci", vectors, attrs=frame, metric="cosine")
 ids, distances = mci_index.open("shop.mci").search(queries, k=10, filter="price < 20")
 """
 
+from importlib import metadata as _metadata
+
 from ._index import Index, open
 from ._native import IndexFileError
 from ._writing import build, update
 
 __all__ = ["Index", "IndexFileError", "build", "open", "update"]
+__version__ = _metadata.version("mci-index")

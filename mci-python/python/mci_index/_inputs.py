@@ -1,6 +1,7 @@
 """Turns what users hold into batches of vectors and of columns."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 BATCH_BYTES = 4 << 20
 BATCH_CELLS = 1 << 16
+MOST_THREADS = 4096
 STORED = {"float32": "f32", "float16": "f16", "uint8": "u8", "int8": "i8"}
 NANOS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
@@ -18,6 +20,9 @@ class Column(NamedTuple):
     kind: str
     values: list[Any]
     nanos: int = 1
+
+
+Expression = tuple[str, list[Column]]
 
 
 def matrix(values: Any) -> np.ndarray:
@@ -36,6 +41,8 @@ def matrix(values: Any) -> np.ndarray:
 
 def vector_batches(vectors: Any) -> Iterator[np.ndarray]:
     """Arrays and data sets are read a slice at a time, so they need not fit in memory."""
+    if isinstance(vectors, str | os.PathLike):
+        raise TypeError("vectors must be an array, not a path; open it with numpy.load or h5py")
     if len(getattr(vectors, "shape", ())) == 2:
         rows, dim = vectors.shape
         step = max(1, BATCH_BYTES // (4 * max(dim, 1)))
@@ -49,11 +56,13 @@ def vector_batches(vectors: Any) -> Iterator[np.ndarray]:
 
 
 def arrow_array(name: str, values: Any) -> Any:
+    if isinstance(values, str | bytes):
+        raise TypeError(f'"{name}" is one text; give a list with a value for each row')
     try:
         if isinstance(values, pa.Array | pa.ChunkedArray):
             return values
         if hasattr(values, "__array__") and not hasattr(values, "__arrow_c_stream__"):
-            values = np.asarray(values)
+            values = np.asanyarray(values)
             return pa.array(values.astype(values.dtype.newbyteorder("=")), from_pandas=True)
         if hasattr(values, "__arrow_c_stream__"):
             return pa.chunked_array(values)
@@ -72,6 +81,8 @@ def column(name: str, array: Any) -> Column:
     if types.is_timestamp(kind):
         return Column(name, "timestamp", array.cast(pa.int64()).to_pylist(), NANOS[kind.unit])
     if types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind):
+        if types.is_floating(kind.value_type):
+            raise ValueError(f'"{name}" holds vectors, which no column can; drop it from attrs')
         if pc.list_flatten(array).null_count:
             raise ValueError(f'a list in "{name}" has a missing item, which tags cannot hold')
         return Column(name, "tags", array.cast(pa.large_list(pa.large_string())).to_pylist())
@@ -119,11 +130,31 @@ def column_batches(attrs: Any) -> Iterator[list[Column]]:
         yield columns(reader.schema.empty_table())
 
 
-def id_list(ids: Any) -> list[Any]:
+def id_column(ids: Any) -> Column:
     """Integers or texts from any collection. Booleans are refused: a mask is not a list of ids."""
-    found = column(
-        "ids", arrow_array("ids", list(ids) if isinstance(ids, set | frozenset) else ids)
-    )
+    listed = list(ids) if isinstance(ids, set | frozenset) else ids
+    found = column("ids", arrow_array("ids", listed))
     if found.values and found.kind not in ("int", "text"):
         raise ValueError(f"ids must be integers or text, not {found.kind}")
-    return found.values
+    return found
+
+
+def id_list(ids: Any) -> list[Any]:
+    return id_column(ids).values
+
+
+def expression(text: str | None, values: Sequence[Any]) -> Expression | None:
+    if text is None:
+        if len(values):
+            raise ValueError("values fill the ? of one expression, and none is given")
+        return None
+    if isinstance(values, str):
+        raise TypeError("values must be a list, with one for each ?")
+    return text, [column("values", arrow_array("values", [value])) for value in values]
+
+
+def thread_count(threads: int | None) -> int:
+    """As the native half takes it: 0 for all cores."""
+    if threads is not None and not 0 <= threads <= MOST_THREADS:
+        raise ValueError(f"threads is {threads}; use 1 to {MOST_THREADS}, or None for all cores")
+    return threads or 0

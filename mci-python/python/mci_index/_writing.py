@@ -2,15 +2,25 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._index import Index, Path
-from ._inputs import BATCH_CELLS, STORED, Column, column_batches, id_list, vector_batches
+from ._index import Path
+from ._inputs import (
+    BATCH_CELLS,
+    STORED,
+    Column,
+    column_batches,
+    expression,
+    id_column,
+    id_list,
+    thread_count,
+    vector_batches,
+)
 from ._native import Writer
 
 Rows = tuple[list[Any], list[Column]]
@@ -31,6 +41,10 @@ def split(batch: list[Column], name: str) -> tuple[Column, list[Column]]:
             return column, [other for other in batch if other is not column]
     names = ", ".join(column.name for column in batch)
     raise ValueError(f'the attributes have no column "{name}" for the ids; they have: {names}')
+
+
+def first_present(names: list[str], batch: list[Column]) -> str | None:
+    return next((name for name in names if any(column.name == name for column in batch)), None)
 
 
 def with_ids(batches: Iterable[list[Column]], ids: str | list[Any] | None) -> Iterator[Rows]:
@@ -66,9 +80,8 @@ def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Iterable[Rows], ba
 def finish(writer: Writer) -> dict[str, int]:
     summary = dict(writer.finish())
     if zeros := summary["zero_vectors"]:
-        message = (
-            f"found {zeros:,} zero vectors; under cosine, one is at distance 1 from everything"
-        )
+        found = f"found {zeros:,} zero vector{'' if zeros == 1 else 's'}"
+        message = f"{found}; under cosine, one is at distance 1 from everything"
         warnings.warn(message, stacklevel=3)
     return summary
 
@@ -82,7 +95,7 @@ def build(
     metric: str = "l2",
     memory: str | int = "2GiB",
     temp_dir: Path | None = None,
-    threads: int = 0,
+    threads: int | None = None,
     seed: int = 0,
     preset: str = "default",
 ) -> dict[str, int]:
@@ -98,18 +111,21 @@ def build(
         raise ValueError(
             "there are no vectors; for an empty index, give an array of shape (0, dim)"
         )
-    id_column, attributes = None, columns
+    id_schema, attributes = None, columns
     if isinstance(ids, str):
         own, attributes = split(columns, ids)
-        id_column = ids, own.kind
+        id_schema = ids, own.kind
     elif ids is not None:
-        ids = id_list(ids)
-        name = "_id" if any(column.name == "id" for column in columns) else "id"
-        id_column = name, "text" if any(isinstance(id, str) for id in ids[:1]) else "int"
+        own, name = id_column(ids), "id"
+        while any(column.name == name for column in columns):
+            name = f"_{name}"
+        # An empty list has no type, and an empty array of NumPy's is of floats.
+        is_text = own.kind == "text" and (len(own.values) > 0 or not isinstance(ids, list | tuple))
+        ids, id_schema = own.values, (name, "text" if is_text else "int")
     shape = first.shape[1], STORED[first.dtype.name], metric
     schema = [(column.name, column.kind) for column in attributes]
-    settings = Settings(str(memory), temp_dir, threads, seed, preset)
-    with closing(Writer.create(os.fspath(path), shape, id_column, schema, settings)) as writer:
+    settings = Settings(str(memory), temp_dir, thread_count(threads), seed, preset)
+    with closing(Writer.create(os.fspath(path), shape, id_schema, schema, settings)) as writer:
         writer.expect_rows(vectors.shape[0] if hasattr(vectors, "shape") else 0)
         rows = with_ids(chain([columns], tables), ids)
         feed(writer, chain([first], batches), rows, bare=ids is None and not columns)
@@ -124,33 +140,34 @@ def update(
     ids: Any = None,
     delete: Any = (),
     delete_where: str | None = None,
+    values: Sequence[Any] = (),
     set: Any = None,
     output: Path | None = None,
     memory: str | int = "2GiB",
     temp_dir: Path | None = None,
-    threads: int = 0,
+    threads: int | None = None,
 ) -> dict[str, int]:
     """Change the index at `path` atomically, or write the result to `output`.
 
-    `delete` is a collection of ids and `delete_where` a filter. `set` is a table of ids with new
-    values or new columns. They apply to the rows that the file has now. `add`, `attrs` and `ids`
-    are as for `build`; a row whose id is present replaces it.
+    `delete` is a collection of ids and `delete_where` a filter, with `values` for its ? marks.
+    `set` is a table of ids with new values or new columns. They apply to the rows that the file
+    has now. `add`, `attrs` and `ids` are as for `build`; a row whose id is present replaces it.
     """
     if add is None and (attrs is not None or ids is not None):
         raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
     if isinstance(delete, str):
         raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
-    settings = Settings(str(memory), temp_dir, threads)
+    settings = Settings(str(memory), temp_dir, thread_count(threads))
     with closing(Writer.update(os.fspath(path), os.fspath(output or path), settings)) as writer:
-        id_name = Index(path).info()["id_column"]
-        writer.delete(id_list(delete), delete_where)
-        for own, columns in with_ids(column_batches({} if set is None else set), id_name):
-            writer.set_rows(own, columns)
+        id_names = writer.id_names()
+        writer.delete(id_list(delete), expression(delete_where, values))
+        for batch in filter(None, column_batches({} if set is None else set)):
+            own, others = split(batch, first_present(id_names, batch) or id_names[0])
+            writer.set_rows(id_list(own.values), others)
         if add is not None:
             tables = column_batches({} if attrs is None else attrs)
             columns = next(tables)
-            if ids is None and any(column.name == id_name for column in columns):
-                ids = id_name
+            ids = first_present(id_names, columns) if ids is None else ids
             ids = ids if ids is None or isinstance(ids, str) else id_list(ids)
             rows = with_ids(chain([columns], tables), ids)
             feed(writer, vector_batches(add), rows, bare=ids is None and not columns)

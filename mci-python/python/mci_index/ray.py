@@ -5,7 +5,7 @@ import os
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import ray
@@ -14,8 +14,8 @@ from . import Index, IndexFileError, build
 
 __all__ = ["ShardedIndex", "build_shards"]
 
-MANIFEST = "shards.json"
-RETRIES = 3
+_MANIFEST = "shards.json"
+_RETRIES = 3
 
 
 def _count_rows(block: Any) -> int:
@@ -57,7 +57,7 @@ def build_shards(
     try:
         blocks, first = dataset.repartition(shards).to_arrow_refs(), 0
         counts = ray.get([ray.remote(_count_rows).remote(block) for block in blocks])
-        builder: Any = ray.remote(num_cpus=cpus, max_retries=RETRIES)(_build_shard)
+        builder: Any = ray.remote(num_cpus=cpus, max_retries=_RETRIES)(_build_shard)
         for block, count in zip(blocks, counts, strict=True):
             name, ids = f"shard-{len(tasks):05}.mci", id_column or range(first, first + count)
             if count:
@@ -67,7 +67,7 @@ def build_shards(
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
-        with open(draft / MANIFEST, "w") as manifest:
+        with open(draft / _MANIFEST, "w") as manifest:
             json.dump(dict(zip(tasks, ray.get(list(tasks.values())), strict=True)), manifest)
             manifest.flush()
             os.fsync(manifest.fileno())
@@ -84,7 +84,7 @@ def _open_shards(content_ids: dict[Path, str]) -> Index:
     for path, content_id in content_ids.items():
         if Index(path).info()["content_id"] != content_id:
             raise IndexFileError(
-                f"{path} is not the shard that {MANIFEST} lists; copy the folder again"
+                f"{path} is not the shard that {_MANIFEST} lists; copy the folder again"
             )
     return Index(content_ids)
 
@@ -94,39 +94,64 @@ class _Searcher:
         self.content_ids = content_ids
         self.index: Index | None = None
 
-    def search(self, queries: Any, k: int, filter: Any, options: dict[str, Any]) -> Any:
-        # Opened here, so that an error reaches the caller as itself.
+    def open(self) -> Index:
+        """Called by the methods and not on creation, so that an error reaches the caller."""
         if self.index is None:
             self.index = _open_shards(self.content_ids)
-        return self.index.search(queries, k, filter, **options)
+        return self.index
+
+    def check(self) -> None:
+        self.open()
+
+    def search(self, queries: Any, k: int, filter: Any, options: dict[str, Any]) -> Any:
+        return self.open().search(queries, k, filter, **options)
 
 
 class ShardedIndex:
     """Actors that each map some of a folder's shards. One that dies is started again."""
 
     def __init__(
-        self, folder: str | os.PathLike[str], actors: int | None = None, cpus: int = 1
+        self, folder: str | os.PathLike[str], *, actors: int | None = None, cpus: int = 1
     ) -> None:
-        """By default there is an actor for each shard, up to the cores of the cluster."""
+        """By default there is an actor for each shard, up to the cores of the cluster.
+
+        Each searches on `cpus` threads. It reserves none, so that builds and other indexes can run.
+        """
         root = Path(folder).absolute()
-        if not (root / MANIFEST).is_file():
-            raise IndexFileError(f"{root} has no {MANIFEST}, so it is not a whole set of shards")
+        if not (root / _MANIFEST).is_file():
+            raise IndexFileError(f"{root} has no {_MANIFEST}, so it is not a whole set of shards")
         shards = [
-            (root / name, id) for name, id in json.loads((root / MANIFEST).read_text()).items()
+            (root / name, id) for name, id in json.loads((root / _MANIFEST).read_text()).items()
         ]
         if not ray.is_initialized():
             ray.init()
         count = min(
             len(shards), actors or max(1, int(ray.cluster_resources().get("CPU", 1)) // cpus)
         )
-        actor: Any = ray.remote(num_cpus=cpus, max_restarts=-1, max_task_retries=RETRIES)(_Searcher)
+        actor: Any = ray.remote(
+            num_cpus=0, scheduling_strategy="SPREAD", max_restarts=-1, max_task_retries=_RETRIES
+        )(_Searcher)
         self._actors = [actor.remote(dict(shards[at::count])) for at in range(count)]
         self._cpus = cpus
+        ray.get([actor.check.remote() for actor in self._actors])
+
+    def close(self) -> None:
+        """Stop the actors."""
+        while self._actors:
+            ray.kill(self._actors.pop())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def search(
         self, queries: Any, k: int = 10, filter: Any = None, **options: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `mci_index.Index.search`, over all the shards."""
+        if not self._actors:
+            raise ValueError("the index is closed")
         shared = ray.put(queries), k, ray.put(filter), {"threads": self._cpus} | options
         parts = ray.get([actor.search.remote(*shared) for actor in self._actors])
         ids, distances = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))

@@ -13,9 +13,10 @@ use mci_format::{ColumnType, Id};
 
 use super::expr::{Comparison, Expr, Operand, Term};
 use super::like::Pattern;
-use super::node::{Node, complement, normalised};
+use super::node::Node;
+use super::ranges::{complement, normalised};
 use super::scalar::Scalar;
-use super::{Filter, FilterError, MAX_DEPTH};
+use super::{Filter, FilterError};
 use crate::shard::Shard;
 use crate::{Index, Record};
 
@@ -37,6 +38,8 @@ enum Bound<'a> {
     Null,
 }
 
+/// A bitmap of fewer ids is looked up at once. A larger one is asked about the rows reached.
+const FEW_IDS: u64 = 1024;
 const NO_ROW: Node<'_> = Node::Constant(false);
 
 /// Enough for a few patterns over every text of the file, and a second or so more.
@@ -48,6 +51,9 @@ impl<'a> Binder<'a, '_> {
     pub fn filter(self, filter: &'a Filter, wanted: bool) -> Result<Node<'a>> {
         match filter.0.prepared.iter().find(|(serial, _)| *serial == self.shard().serial) {
             Some((_, rows)) if wanted => Ok(Node::Set(rows)),
+            Some((_, rows)) if filter.0.expr.is_never_null() => {
+                Ok(Node::Set(rows).or_its_opposite(false))
+            }
             _ => Self { source: &filter.0.source, ..self }.rows_where(&filter.0.expr, wanted),
         }
     }
@@ -57,21 +63,14 @@ impl<'a> Binder<'a, '_> {
     }
 
     fn rows_where(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
-        match expr {
-            Expr::Filter(filter) => self.filter(filter, wanted),
-            Expr::Not(inner) => self.rows_where(inner, !wanted),
-            Expr::Join { all, parts } => {
-                let parts = parts.iter().map(|part| self.rows_where(part, wanted));
-                Ok(Node::join(*all == wanted, parts.collect::<Result<_>>()?))
-            }
-            Expr::Is(inner, value) => Ok(self.rows_where(inner, *value)?.or_its_opposite(wanted)),
-            _ => self.predicate(expr, wanted),
-        }
-    }
-
-    fn predicate(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
         let ids = || self.shard().file.column(0);
         let two_valued = match expr {
+            Expr::Filter(filter) => return self.filter(filter, wanted),
+            Expr::Not(inner) => return self.rows_where(inner, !wanted),
+            Expr::Join { all, parts } => {
+                let parts = parts.iter().map(|part| self.rows_where(part, wanted));
+                return Ok(Node::join(*all == wanted, parts.collect::<Result<_>>()?));
+            }
             Expr::Truth(operand) => return self.truth(operand, wanted),
             Expr::Compare(left, comparison, right) => {
                 return self.compare(left, *comparison, right, wanted);
@@ -86,7 +85,9 @@ impl<'a> Binder<'a, '_> {
                 other => Node::Constant(matches!(other, Bound::Null)),
             },
             Expr::Ids(wanted) => rows_with_ids(ids(), wanted.iter().cloned()),
-            Expr::Bitmap(wanted) if wanted.len() < 1024 || ids().column_type != ColumnType::Int => {
+            Expr::Bitmap(wanted)
+                if wanted.len() < FEW_IDS || ids().column_type != ColumnType::Int =>
+            {
                 rows_with_ids(ids(), wanted.iter().map(Id::from))
             }
             Expr::Bitmap(wanted) => {
@@ -102,13 +103,8 @@ impl<'a> Binder<'a, '_> {
                     test(&record.borrow())
                 }))
             }
-            _ => {
-                return Err(FilterError::new(
-                    "",
-                    0,
-                    format!("it nests more than {MAX_DEPTH} deep; flatten it"),
-                ));
-            }
+            Expr::Is(inner, value) => self.rows_where(inner, *value)?,
+            Expr::TooDeep => return Err(FilterError::too_deep("", 0)),
         };
         Ok(two_valued.or_its_opposite(wanted))
     }
@@ -156,7 +152,7 @@ impl<'a> Binder<'a, '_> {
 
     /// As in SQL, a bare name fits a column in any letter case, if it fits only one.
     fn in_any_case(self, name: &'a str) -> &'a str {
-        let names = self.index.files().flat_map(|file| file.column_names());
+        let names = self.index.files().flat_map(|file| file.column_names()).chain(["id"]);
         let mut fits = names.filter(|other| other.eq_ignore_ascii_case(name));
         fits.next().filter(|&first| fits.all(|other| other == first)).unwrap_or(name)
     }

@@ -4,6 +4,8 @@ use std::fmt;
 
 use mci_format::internal::Escaped;
 
+use super::MAX_DEPTH;
+
 /// Characters of the filter shown on each side of the mistake.
 const CONTEXT: usize = 40;
 
@@ -11,29 +13,42 @@ const CONTEXT: usize = 40;
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub struct FilterError {
     problem: String,
-    /// The character's position from 1, and the text before and from it.
-    place: Option<(usize, String, String)>,
+    place: Option<Place>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Place {
+    /// In characters, from 1.
+    position: usize,
+    before: String,
+    after: String,
 }
 
 impl FilterError {
     /// `at` is a byte offset into `source`.
     pub(super) fn new(source: &str, at: usize, problem: impl Into<String>) -> Self {
-        let place =
-            source.split_at_checked(at).filter(|_| !source.is_empty()).map(|(before, after)| {
-                let count = before.chars().count();
-                let shown =
-                    |text: String| Escaped(&text.replace(['\n', '\r', '\t'], " ")).to_string();
-                let before = before.chars().skip(count.saturating_sub(CONTEXT)).collect();
-                (count + 1, shown(before), shown(after.chars().take(CONTEXT).collect()))
-            });
+        let shown = |text: String| Escaped(&text.replace(['\n', '\r', '\t'], " ")).to_string();
+        let halves = source.split_at_checked(at).filter(|_| !source.is_empty());
+        let place = halves.map(|(before, after)| {
+            let count = before.chars().count();
+            Place {
+                position: count + 1,
+                before: shown(before.chars().skip(count.saturating_sub(CONTEXT)).collect()),
+                after: shown(after.chars().take(CONTEXT).collect()),
+            }
+        });
         Self { problem: problem.into(), place }
+    }
+
+    pub(super) fn too_deep(source: &str, at: usize) -> Self {
+        Self::new(source, at, format!("it nests more than {MAX_DEPTH} deep; flatten it"))
     }
 }
 
 impl fmt::Display for FilterError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let problem = Escaped(&self.problem);
-        let Some((position, before, after)) = &self.place else {
+        let Some(Place { position, before, after }) = &self.place else {
             return write!(f, "in the filter: {problem}");
         };
         let indent = " ".repeat(before.chars().count());

@@ -38,6 +38,21 @@ pub(super) enum Expr {
     TooDeep,
 }
 
+impl Expr {
+    /// Whether it is plainly true or false on every row, so that its opposite is the other rows.
+    pub fn is_never_null(&self) -> bool {
+        match self {
+            Self::Ids(_) | Self::Bitmap(_) | Self::Closure(_) | Self::Is(..) | Self::IsNull(_) => {
+                true
+            }
+            Self::Filter(filter) => filter.0.expr.is_never_null(),
+            Self::Not(inner) => inner.is_never_null(),
+            Self::Join { parts, .. } => parts.iter().all(Self::is_never_null),
+            _ => false,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct Operand {
     /// The byte offset in the filter's text.

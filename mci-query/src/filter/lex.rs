@@ -73,6 +73,9 @@ fn token(text: &str) -> Result<(Token<'_>, usize), String> {
         ('"' | '`', _) => quoted(text, first).map(|(name, n)| (Token::QuotedName(name), n))?,
         ('0'..='9' | '.', _) => number(text)?,
         ('&' | '|', _) => return Err("write AND or OR".into()),
+        ('*' | '/' | '%', _) => {
+            return Err("there is no arithmetic, and text goes in single quotes".into());
+        }
         ('[' | '{', _) => {
             return Err("lists go in parentheses, as in color IN ('red', 'blue')".into());
         }

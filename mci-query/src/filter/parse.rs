@@ -35,7 +35,12 @@ pub(super) fn parse(text: &str, values: &[Value]) -> Result<Expr> {
     if parser.token == Token::End {
         return Err(parser.lexer.error("it is empty; write a condition such as price < 20"));
     }
-    let expr = parser.join(false)?;
+    // A column may be called "where", so this only rewords an error.
+    let keyword = matches!(parser.token, Token::Word(word) if word.eq_ignore_ascii_case("WHERE"))
+        .then(|| {
+            parser.lexer.error("leave out WHERE, or put it in double quotes if it is a column")
+        });
+    let expr = parser.join(false).map_err(|error| keyword.unwrap_or(error))?;
     match (&parser.token, parser.values.len()) {
         (Token::End, 0) => Ok(expr),
         (Token::End, spare) => {
@@ -89,9 +94,7 @@ impl<'a> Parser<'a> {
 
     fn unary(&mut self) -> Result<Expr> {
         if self.depth > MAX_DEPTH {
-            return Err(self
-                .lexer
-                .error(format!("it nests more than {MAX_DEPTH} deep; flatten it")));
+            return Err(FilterError::too_deep(self.lexer.source, self.lexer.start));
         }
         self.depth += 1;
         let expr = if self.take_word("NOT")? {
@@ -224,7 +227,7 @@ impl<'a> Parser<'a> {
             Token::QuotedName(name) => Term::Column { name, quoted: true },
             Token::Word(word) if !is_reserved(word) => self.word(word)?,
             Token::Symbol('?') => match self.values.next() {
-                None => return Err(error("this ? has no value; write the value in its place")),
+                None => return Err(error("this ? has no value; pass one for each ?")),
                 Some(Value::Tags(_)) => return Err(error("a list fits only in parentheses")),
                 Some(value) => Scalar::of(value.clone()).map_or(Term::Null, Term::Literal),
             },

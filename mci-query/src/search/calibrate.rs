@@ -6,15 +6,16 @@ use fastrand::Rng;
 use mci_format::internal::TuningRecord;
 use rayon::prelude::*;
 
-use super::planner::{Choice, Costs, TUNED_K};
-use super::scorer::Limits;
+use super::costs::Costs;
+use super::planner::{Choice, TUNED_K};
+use super::work::Limits;
 use super::{Task, with_scratch};
 use crate::filter::{Node, RowSet};
 use crate::shard::Shard;
 use crate::{Index, Plan};
 
 const QUERIES: usize = 250;
-/// Above the promised 0.98, for the sample's error and for queries unlike the rows.
+/// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
 const TARGET_RECALL: f64 = 0.995;
 /// Each line of the table has this many times fewer matches than the one before.
 const SHARE_STEP: f32 = 4.0;
@@ -23,6 +24,12 @@ const FEWEST_MATCHES: f32 = 40.0;
 /// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
 /// and leave no margin for unusual queries.
 const STEPS: RangeInclusive<u32> = 9..=20;
+/// A walk starts this many steps lower, since its seeds come from twice its effort.
+const WALK_STEPS: u32 = 2;
+/// The effort that stands in for a scan of every match, which is too slow on a large file.
+const NEARLY_EXACT: u32 = 4096;
+/// The cost of a plan that misses the target at every effort. No planner accepts it.
+const UNREACHED: f32 = 1e30;
 /// The runs of rows that stand for a filter whose matches lie together.
 const FAR_RUNS: usize = 3;
 
@@ -84,9 +91,8 @@ impl<'a> Trial<'a> {
         (0..shard.file.rows())
             .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
         let trial = Self { shard, queries, matches: RowSet::new(words, shard), radii: Vec::new() };
-        // A scan of every match would take too long on a large file. This one misses next to nothing.
         let radii = trial
-            .run(Plan::Cells, 4096)
+            .run(Plan::Cells, NEARLY_EXACT)
             .into_iter()
             .map(|(found, _)| found.last().copied().unwrap_or(0.0));
         Self { radii: radii.collect(), ..trial }
@@ -96,8 +102,7 @@ impl<'a> Trial<'a> {
     fn run(&self, plan: Plan, effort: u32) -> Vec<(Vec<f64>, f32)> {
         let (shard, share) =
             (self.shard, self.matches.count() as f32 / self.shard.file.rows() as f32);
-        let choice =
-            Choice { plan, effort, far_effort: 0.0, epsilon: None, share, worth_projecting: true };
+        let choice = Choice::new(plan, effort, share);
         let search = |(row, query): &(u32, Vec<f32>)| {
             let (matches, limits) = (&Node::Set(&self.matches), Limits::default());
             let task =
@@ -113,9 +118,9 @@ impl<'a> Trial<'a> {
     /// The least effort that reaches the target, and its mean cost.
     fn least_effort(&self, plan: Plan) -> (f32, f32) {
         let effort = |step: u32| 2f32.powf(step as f32 / 2.0).round();
-        // Reported if no effort is enough, with a cost that no planner accepts.
-        let mut best = (effort(*STEPS.end() + 4), 1e30);
-        let (mut low, mut high) = (*STEPS.start(), *STEPS.end() + 1);
+        let mut best = (NEARLY_EXACT as f32, UNREACHED);
+        let mut low = STEPS.start() - if plan == Plan::Cliques { WALK_STEPS } else { 0 };
+        let mut high = STEPS.end() + 1;
         while low < high {
             // Low efforts are cheaper to try, so the guess leans that way.
             let step = low + (high - low) / 3;

@@ -19,7 +19,11 @@ pub(super) fn scan(task: &Task<'_>, batch: &mut Rows, mut offer: impl FnMut(&[u3
         && task.matches.listed().is_some_and(|listed| listed <= LONGEST_LIST.min(rows / 4))
     {
         task.matches.list(rows, batch);
-        batch.chunks(BATCH).all(offer);
+        for rows in batch.chunks(BATCH) {
+            if !offer(rows) {
+                break;
+            }
+        }
         return;
     }
     for start in (0..rows).step_by(BATCH) {

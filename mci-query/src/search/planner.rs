@@ -1,18 +1,27 @@
 //! Picks a plan and an effort for one query, from the filter's size and the file's tuning.
 
 use mci_format::internal::TuningRecord;
-use mci_format::{IndexFile, Metric};
 
-use super::scorer::Work;
+use super::costs::Costs;
+use super::work::Work;
 use crate::filter::Node;
-use crate::shard::{Shard, Storage};
+use crate::shard::Shard;
 use crate::{Plan, Search};
 
+/// The number of hits that tuning is measured for.
+pub(super) const TUNED_K: usize = 10;
 /// The effort on a file that is too small to have been tuned.
 const UNTUNED_EFFORT: f32 = 128.0;
 const PAPER_EFFORT: f32 = 200.0;
-/// The number of hits that tuning is measured for.
-pub(super) const TUNED_K: usize = 10;
+/// For more hits, the effort of `cells` and of a walk grows by these powers of their number.
+const CELLS_POWER: f32 = 0.3;
+const CLIQUES_POWER: f32 = 0.8;
+/// A plan's cost grows by this power of its effort, and of the number of hits.
+const COST_POWER: f32 = 0.6;
+/// How much more a row costs under a filter that is not prepared, whose rows are seldom cached.
+const COLD: f32 = 2.0;
+/// Distances that follow the estimates, for each hit.
+const REFINED_PER_HIT: u64 = 5;
 
 #[derive(Clone, Copy)]
 pub(super) struct Choice {
@@ -25,50 +34,33 @@ pub(super) struct Choice {
     pub share: f32,
     /// Whether enough rows match for 8-bit codes to repay rotating the query.
     pub worth_projecting: bool,
+    /// Whether so few rows match that estimating them all costs less than finding the near ones.
+    pub takes_all_cells: bool,
 }
 
-/// Rough costs in nanoseconds. Only their ratios matter, and tuning records are in these units.
-pub(super) struct Costs {
-    start: f32,
-    /// Of a row in a block, of a 1-bit code on its own, and of a distance to a row in the cache.
-    scanned: f32,
-    gathered: f32,
-    distance: f32,
+/// What the builder measured for one plan, at one share of matching rows.
+#[derive(Clone, Copy)]
+struct Tuned {
+    effort: f32,
+    cost: f32,
 }
 
-impl Costs {
-    pub fn of(file: &IndexFile<Storage>) -> Self {
-        let (views, shape) = (file.views(), file.shape());
-        let row_bytes =
-            match (views.byte_codes.is_empty(), file.element_type().size(), file.metric()) {
-                (false, ..) => shape.point_bytes(),
-                (true, 1, Metric::L2) => file.dim(),
-                // Widening each component to a float is slower than reading it.
-                (true, size, _) => file.dim() * size.max(3),
-            };
+impl Choice {
+    pub fn new(plan: Plan, effort: u32, share: f32) -> Self {
         Self {
-            start: 1500.0 + 3.0 * shape.width as f32 + views.centroids.len() as f32 / 50.0,
-            scanned: 0.9 + shape.width as f32 / 160.0,
-            gathered: 3.0 + shape.bit_code_bytes() as f32 / 8.0,
-            distance: 3.0 + row_bytes as f32 / 20.0,
+            plan,
+            effort,
+            far_effort: 0.0,
+            epsilon: None,
+            share,
+            worth_projecting: true,
+            takes_all_cells: false,
         }
-    }
-
-    pub fn of_work(&self, work: &Work) -> f32 {
-        let parts = [
-            (work.scanned, self.scanned),
-            (work.gathered, self.gathered),
-            (work.distances, 30.0 + 2.0 * self.distance),
-            (work.cells, 30.0),
-            (work.cliques, 40.0),
-            (work.members, 5.0),
-        ];
-        self.start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
     }
 }
 
 /// A field of the tuning records at `share`, interpolated on logarithmic scales.
-fn tuned(
+fn interpolate(
     records: &[TuningRecord],
     share: f32,
     field: impl Fn(&TuningRecord) -> f32,
@@ -82,69 +74,67 @@ fn tuned(
 }
 
 pub(super) fn choose(shard: &Shard, matches: &Node<'_>, search: &Search) -> Choice {
-    let (rows, records, costs) =
-        (shard.file.rows(), shard.file.views().tuning, Costs::of(&shard.file));
+    let (rows, costs) = (shard.file.rows(), Costs::of(&shard.file));
     // An estimate of nothing is no proof of it.
     let share = matches.share(rows).max(0.4 / rows.max(1) as f32);
     let at_most = matches.known_count(rows).or(matches.listed()).unwrap_or(rows);
-    // The rows of a prepared filter stay in the cache from one query to the next.
-    let coldness = if matches!(matches, Node::Set(_)) { 1.0 } else { 2.0 };
-    let scan = at_most as f32 * costs.distance * coldness;
-    let worth_projecting = at_most > 2 * search.k + 16;
+    let coldness = if matches!(matches, Node::Set(_)) { 1.0 } else { COLD };
+    let exact_cost = costs.of_exact(at_most as f32 * coldness);
     let exact = Choice {
-        plan: Plan::Exact,
-        effort: 0,
-        far_effort: 0.0,
-        epsilon: search.epsilon,
-        share,
-        worth_projecting,
+        worth_projecting: at_most > 2 * search.k + 16,
+        ..Choice::new(Plan::Exact, 0, share)
     };
-    if search.plan == Plan::Exact || search.plan == Plan::Auto && scan <= costs.start {
-        return exact;
-    }
     let more_hits = (search.k as f32 / TUNED_K as f32).max(1.0);
-    let field = |field: fn(&TuningRecord) -> f32| tuned(records, share, field);
-    let (cells_effort, cliques_effort) =
-        (field(|r| r.cells_effort.get()), field(|r| r.cliques_effort.get()));
-    let (cells_cost, cliques_cost) =
-        (field(|r| r.cells_cost.get()), field(|r| r.cliques_cost.get()));
-    // The tuned costs are at equal recall, which equal efforts are not.
-    let walk_is_cheaper = cliques_cost < cells_cost;
-    // A beam cannot shrink below k, so at a small share of its tuned effort a walk saves little.
-    let is_hasty = search
-        .effort
-        .zip(cliques_effort)
-        .is_some_and(|(given, tuned)| 2.0 * (given as f32) < tuned);
-    let walks =
-        search.plan == Plan::Cliques || search.plan == Plan::Auto && walk_is_cheaper && !is_hasty;
-    let (plan, default, cost) = match walks {
-        true => (
-            Plan::Cliques,
-            cliques_effort.unwrap_or(UNTUNED_EFFORT) * more_hits.powf(0.8),
-            cliques_cost,
-        ),
-        false => {
-            (Plan::Cells, cells_effort.unwrap_or(UNTUNED_EFFORT) * more_hits.powf(0.3), cells_cost)
-        }
-    };
-    let effort = search.effort.unwrap_or((default.ceil() as u32).max(1));
-    let growth = effort as f32 / default;
-    let cost = cost.map_or(f32::INFINITY, |cost| {
-        costs.start + (cost - costs.start) * (growth * more_hits).powf(0.6)
-    });
     match search.plan {
+        Plan::Exact => return exact,
+        Plan::Auto if exact_cost <= costs.start => return exact,
         Plan::Paper => {
             let effort = search.effort.unwrap_or((PAPER_EFFORT * more_hits.sqrt()) as u32);
-            Choice { plan: Plan::Paper, effort, ..exact }
+            return Choice { plan: Plan::Paper, effort, epsilon: search.epsilon, ..exact };
         }
-        Plan::Auto if scan <= cost => exact,
-        _ => Choice {
-            plan,
-            effort,
-            far_effort: field(|r| r.far_effort.get()).unwrap_or(UNTUNED_EFFORT)
-                * more_hits.powf(0.3)
-                * growth,
-            ..exact
-        },
+        Plan::Auto | Plan::Cells | Plan::Cliques => {}
+    }
+
+    let records = shard.file.views().tuning;
+    let effort_at = |field: fn(&TuningRecord) -> f32, power: f32| {
+        interpolate(records, share, field).unwrap_or(UNTUNED_EFFORT) * more_hits.powf(power)
+    };
+    let cost_at = |field: fn(&TuningRecord) -> f32| {
+        interpolate(records, share, field).unwrap_or(f32::INFINITY)
+    };
+    let cells = Tuned {
+        effort: effort_at(|record| record.cells_effort.get(), CELLS_POWER),
+        cost: cost_at(|record| record.cells_cost.get()),
+    };
+    let cliques = Tuned {
+        effort: effort_at(|record| record.cliques_effort.get(), CLIQUES_POWER),
+        cost: cost_at(|record| record.cliques_cost.get()),
+    };
+    // The tuned efforts give equal recall, so under `auto` both are scaled alike. But a walk's
+    // beam cannot shrink below the number of hits.
+    let scaled = if search.plan == Plan::Cliques { cliques } else { cells };
+    let growth = search.effort.map_or(1.0, |given| given as f32 / scaled.effort);
+    let cost = |tuned: Tuned, growth: f32| {
+        costs.start + (tuned.cost - costs.start) * coldness * (growth * more_hits).powf(COST_POWER)
+    };
+    let cells_cost = cost(cells, growth);
+    let cliques_cost = cost(cliques, growth.max(search.k as f32 / cliques.effort));
+    let refined = Work { distances: REFINED_PER_HIT * search.k as u64, ..Work::default() };
+    let all_cells_cost = costs.of_work(&refined) + at_most as f32 * costs.gathered * coldness;
+
+    let least = cells_cost.min(all_cells_cost);
+    let (plan, tuned) = match search.plan {
+        Plan::Auto if exact_cost <= least.min(cliques_cost) => return exact,
+        Plan::Auto if cliques_cost < least => (Plan::Cliques, cliques),
+        Plan::Cliques => (Plan::Cliques, cliques),
+        _ => (Plan::Cells, cells),
+    };
+    let given = search.effort.filter(|_| plan == Plan::Cells || search.plan == Plan::Cliques);
+    Choice {
+        plan,
+        effort: given.unwrap_or(((tuned.effort * growth).ceil() as u32).max(1)),
+        far_effort: effort_at(|record| record.far_effort.get(), CELLS_POWER) * growth,
+        takes_all_cells: cells_cost.is_finite() && all_cells_cost < cells_cost,
+        ..exact
     }
 }

@@ -4,17 +4,17 @@
 //! and the distance to its stored vector. All but the last are squared distances in the working
 //! space.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::time::Instant;
+use std::ops::Range;
 
 use mci_distance::{
     BitQuery, BlockScan, Estimates, ExactQuery, Isa, Points, Projected, Rows, prefetch,
 };
-use mci_format::Metric;
-use mci_format::internal::{Column, Views};
+use mci_format::internal::Views;
 
 use super::Task;
+use super::beam::Beam;
+use super::rank::{self, Neighbor, TIE};
+use super::work::Work;
 use crate::Plan;
 
 /// The fewest rows whose distance sets the threshold. One row's would be too erratic.
@@ -23,44 +23,6 @@ pub(super) const LEAST_WIDTH: usize = 10;
 const BACKLOG: usize = 4096;
 /// Scanned rows are refined this many at a time, so that their reads overlap.
 const SCANNED_BATCH: usize = 24;
-/// Keeps rows that may tie once their distances are rounded to `f32`.
-const TIE: f32 = 1e-6;
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Limits {
-    pub deadline: Option<Instant>,
-    pub work: Option<u64>,
-}
-
-/// What a search did.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Work {
-    pub estimates: u64,
-    /// Rows in the blocks that were scanned, matching or not.
-    pub scanned: u64,
-    /// Rows whose 1-bit codes were read one by one.
-    pub gathered: u64,
-    pub distances: u64,
-    pub cells: u64,
-    pub cliques: u64,
-    pub members: u64,
-    pub stopped: bool,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Neighbor {
-    /// Squared under `l2`.
-    pub distance: f64,
-    pub row: u32,
-}
-
-impl Neighbor {
-    /// The distance that users see: with the precision of an `f32`, so that ties show as ties.
-    pub fn reported(&self, metric: Metric) -> f64 {
-        let distance = if metric == Metric::L2 { self.distance.sqrt() } else { self.distance };
-        if (distance as f32).is_normal() { (distance as f32).into() } else { distance }
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Buffers {
@@ -76,16 +38,21 @@ pub(super) struct Buffers {
     scanned: Estimates,
     /// Lower and upper bounds of the rows being refined.
     bounds: [Vec<f32>; 2],
-    /// The least upper bounds so far, as bits.
-    best: BinaryHeap<u32>,
+    /// The least upper bounds so far.
+    beam: Beam,
     /// Rows that may be hits, with their lower bounds. A distance not yet known is NaN.
     kept: Vec<(Neighbor, f32)>,
-    /// For a walk: the bits of an upper bound above a row that is not yet expanded.
-    frontier: BinaryHeap<Reverse<u64>>,
     picked: Rows,
     chosen: Rows,
+    tested: Rows,
     distances: Vec<f64>,
     spare: Vec<f32>,
+}
+
+/// A row may lie within a threshold if `estimate - reach * spread <= limit`.
+struct Margins {
+    reach: f32,
+    limit: f32,
 }
 
 pub(super) struct Scorer<'a> {
@@ -93,11 +60,9 @@ pub(super) struct Scorer<'a> {
     pub views: Views<'a>,
     pub isa: Isa,
     pub work: Work,
+    /// Whether some rows offered may fail the filter. Only those worth refining then meet it.
+    pub tests_again: bool,
     buffers: &'a mut Buffers,
-    /// How many rows `best` holds.
-    width: usize,
-    /// The greatest of `best` once it is full.
-    threshold: f32,
     uses_bits: bool,
     byte_codes: Option<Points<'a>>,
     /// The share of an 8-bit code's worst error that is allowed for.
@@ -128,22 +93,21 @@ impl<'a> Scorer<'a> {
         }
         buffers.deferred.clear();
         buffers.scanned.clear();
-        buffers.best.clear();
         buffers.kept.clear();
-        buffers.frontier.clear();
         let width = match plan {
             Plan::Cells => task.k.max(LEAST_WIDTH),
             _ => task.k.max(effort),
         };
+        buffers.beam.reset(width, matches!(plan, Plan::Cliques | Plan::Paper));
+        // From 1.5 at the least effort, to 2.5 at 64. Each step up refines more rows and misses fewer.
         let confidence = 1.0 + (effort.max(4) as f32).log2() / 4.0;
         Self {
             task,
             views,
             isa,
             work: Work::default(),
+            tests_again: false,
             buffers,
-            width,
-            threshold: f32::INFINITY,
             uses_bits,
             byte_codes: uses_bytes.then_some(Points { shape, bytes: views.byte_codes }),
             caution: if uses_cells {
@@ -162,17 +126,20 @@ impl<'a> Scorer<'a> {
 
     /// A row beyond this cannot improve the result. It is infinite until enough rows are seen.
     pub fn threshold(&self) -> f32 {
-        self.threshold
+        self.buffers.beam.threshold()
+    }
+
+    #[inline]
+    pub fn rows_of(&self, cell: usize) -> Range<u32> {
+        self.views.cell_offsets[cell].get()..self.views.cell_offsets[cell + 1].get()
     }
 
     pub fn lacks_hits(&self) -> bool {
-        self.buffers.best.len() < self.task.k
+        self.buffers.beam.len() < self.task.k
     }
 
-    /// The nearest row within the threshold that has not been returned before.
     pub fn nearest_unexpanded(&mut self) -> Option<u32> {
-        let Reverse(key) = self.buffers.frontier.pop()?;
-        ((key >> 32) as u32 <= self.threshold.to_bits()).then_some(key as u32)
+        self.buffers.beam.nearest_unexpanded()
     }
 
     /// Whether [`scan`](Self::scan) may be called.
@@ -181,11 +148,11 @@ impl<'a> Scorer<'a> {
     }
 
     /// Takes rows of `cell` as bits from row `first` on. The scan after it will start at `next`.
-    pub fn scan(&mut self, cell: usize, (first, wanted): (u32, &[u64]), next: u32) {
-        let ((reach, limit), blocks) = (self.margins(self.threshold), self.views.bit_blocks);
+    pub fn scan(&mut self, cell: usize, first: u32, wanted: &[u64], next: u32) {
+        let Margins { reach, limit } = self.margins(self.threshold());
         let Buffers { bits, cell_distances, scanned, .. } = &mut *self.buffers;
         let scan = BlockScan {
-            blocks,
+            blocks: self.views.bit_blocks,
             first,
             wanted,
             next,
@@ -199,6 +166,13 @@ impl<'a> Scorer<'a> {
         if scanned.rows.len() >= SCANNED_BATCH {
             self.sift_scanned();
         }
+    }
+
+    /// Asks for what [`offer`](Self::offer) will first read of these rows.
+    #[inline]
+    pub fn prefetch(&self, rows: &[u32]) {
+        let size = self.task.shard.file.shape().bit_code_bytes();
+        rows.iter().for_each(|&row| prefetch(self.views.bit_codes, row as usize * size));
     }
 
     /// Refines every waiting row that may be a hit.
@@ -219,14 +193,11 @@ impl<'a> Scorer<'a> {
 
     /// Takes rows that were not offered before. False means that a limit has been reached.
     pub fn offer(&mut self, rows: &[u32]) -> bool {
-        let Limits { deadline, work } = self.task.limits;
-        self.work.stopped |= work
-            .is_some_and(|limit| self.work.estimates + self.work.distances >= limit)
-            || deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        self.work.stopped |= self.task.limits.are_reached(&self.work);
         if self.work.stopped || rows.is_empty() {
             return !self.work.stopped;
         }
-        if self.uses_bits && self.buffers.best.len() + rows.len() > 2 * self.width {
+        if self.uses_bits && self.buffers.beam.len() + rows.len() > 2 * self.buffers.beam.width() {
             let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
             let Buffers { bits, cell_distances, .. } = &*self.buffers;
             bits.estimate(
@@ -249,9 +220,10 @@ impl<'a> Scorer<'a> {
     /// Refines the likely rows now. The possible ones wait for the threshold to fall.
     fn sift(&mut self, rows: &[u32], estimates: &mut [f32], spreads: &[f32]) {
         let mut chosen = std::mem::take(&mut self.buffers.chosen);
-        if self.threshold == f32::INFINITY {
-            let Buffers { picked, spare, .. } = &mut *self.buffers;
-            let limit = self.isa.limit_for_rank(estimates, self.width + self.width / 2, spare);
+        if self.threshold() == f32::INFINITY {
+            let Buffers { beam, picked, spare, .. } = &mut *self.buffers;
+            let likely = beam.width() * if self.tests_again { 5 } else { 3 } / 2;
+            let limit = self.isa.limit_for_rank(estimates, likely, spare);
             self.isa.select(estimates, spreads, 0.0, limit, picked);
             chosen.clear();
             for &at in picked.iter() {
@@ -260,11 +232,11 @@ impl<'a> Scorer<'a> {
             }
             self.refine(&chosen);
         }
-        let (reach, limit) = self.margins(self.threshold);
+        let Margins { reach, limit } = self.margins(self.threshold());
         self.isa.select(estimates, spreads, reach, limit, &mut self.buffers.picked);
         chosen.clear();
         for at in self.buffers.picked.iter().map(|&at| at as usize) {
-            if estimates[at] <= self.threshold {
+            if estimates[at] <= self.buffers.beam.threshold() {
                 chosen.push(rows[at]);
             } else {
                 self.buffers.deferred.push(rows[at], estimates[at], spreads[at]);
@@ -273,26 +245,24 @@ impl<'a> Scorer<'a> {
         self.refine(&chosen);
         self.buffers.chosen = chosen;
         if self.buffers.deferred.rows.len() > BACKLOG {
-            self.refine_deferred(self.threshold);
+            self.refine_deferred(self.threshold());
         }
     }
 
-    /// A row may lie within `threshold` if its estimate, less the first times its spread, is
-    /// at most the second.
-    fn margins(&self, threshold: f32) -> (f32, f32) {
-        let (Buffers { bits, projected, .. }, threshold) =
-            (&*self.buffers, threshold.min(f32::MAX / 4.0));
+    fn margins(&self, threshold: f32) -> Margins {
+        let Buffers { bits, projected, .. } = &*self.buffers;
+        let threshold = threshold.min(f32::MAX / 4.0);
         let query_error =
             Points { shape: self.task.shard.file.shape(), bytes: &[] }.error(&projected.point);
-        (
-            self.confidence * (threshold + bits.noise()).sqrt(),
-            (threshold.sqrt() + self.caution * query_error).powi(2),
-        )
+        Margins {
+            reach: self.confidence * (threshold + bits.noise()).sqrt(),
+            limit: (threshold.sqrt() + self.caution * query_error).powi(2),
+        }
     }
 
     fn refine_deferred(&mut self, threshold: f32) {
-        let ((reach, limit), mut chosen) =
-            (self.margins(threshold), std::mem::take(&mut self.buffers.chosen));
+        let Margins { reach, limit } = self.margins(threshold);
+        let mut chosen = std::mem::take(&mut self.buffers.chosen);
         let Buffers { deferred, picked, .. } = &mut *self.buffers;
         self.isa.select(&deferred.distances, &deferred.spreads, reach, limit, picked);
         chosen.clear();
@@ -302,22 +272,9 @@ impl<'a> Scorer<'a> {
         self.buffers.chosen = chosen;
     }
 
-    fn refine(&mut self, rows: &[u32]) {
-        if rows.is_empty() {
-            return;
-        }
-        let Buffers {
-            exact,
-            projected,
-            bounds: [near, far],
-            best,
-            kept,
-            frontier,
-            picked,
-            distances,
-            spare,
-            ..
-        } = &mut *self.buffers;
+    /// Sets `bounds`, and `distances` too if there are no 8-bit codes.
+    fn bound(&mut self, rows: &[u32]) {
+        let Buffers { exact, projected, bounds: [near, far], distances, .. } = &mut *self.buffers;
         self.work.distances += rows.len() as u64;
         if let Some(codes) = self.byte_codes {
             codes.bounds(self.isa, &projected.point, rows, self.caution, [near, far]);
@@ -331,93 +288,72 @@ impl<'a> Scorer<'a> {
             near.clear();
             near.extend(far.iter().map(|far| far - TIE * (far + intercept as f32).min(f32::MAX)));
         }
-        let limit = match self.threshold {
-            f32::INFINITY if rows.len() > 2 * self.width => {
-                self.isa.limit_for_rank(far, self.width + 1, spare)
+    }
+
+    fn refine(&mut self, rows: &[u32]) {
+        if !self.tests_again {
+            return self.refine_matches(rows);
+        }
+        let mut tested = std::mem::take(&mut self.buffers.tested);
+        tested.clear();
+        tested.extend_from_slice(rows);
+        self.task.matches.retain(&mut tested, 0);
+        self.refine_matches(&tested);
+        self.buffers.tested = tested;
+    }
+
+    fn refine_matches(&mut self, rows: &[u32]) {
+        if rows.is_empty() {
+            return;
+        }
+        self.bound(rows);
+        let Buffers { bounds: [near, far], beam, kept, picked, distances, spare, .. } =
+            &mut *self.buffers;
+        let limit = match beam.threshold() {
+            f32::INFINITY if rows.len() > 2 * beam.width() => {
+                self.isa.limit_for_rank(far, beam.width() + 1, spare)
             }
             threshold => threshold,
         };
         self.isa.select(near, far, 0.0, limit, picked);
-        let walks = matches!(self.task.choice.plan, Plan::Cliques | Plan::Paper);
-        for at in
-            picked.iter().map(|&at| at as usize).filter(|&at| Some(rows[at]) != self.task.left_out)
-        {
-            let distance = if self.byte_codes.is_some() { f64::NAN } else { distances[at] };
-            kept.push((Neighbor { distance, row: rows[at] }, near[at]));
-            if far[at] < self.threshold {
-                if best.len() < self.width {
-                    best.push(far[at].to_bits());
-                } else if let Some(mut worst) = best.peek_mut() {
-                    *worst = far[at].to_bits();
-                }
-                if let Some(&worst) = best.peek().filter(|_| best.len() == self.width) {
-                    self.threshold = f32::from_bits(worst);
-                }
-                if walks {
-                    frontier
-                        .push(Reverse(u64::from(far[at].to_bits()) << 32 | u64::from(rows[at])));
-                }
+        for at in picked.iter().map(|&at| at as usize) {
+            if Some(rows[at]) != self.task.left_out {
+                let distance = if self.byte_codes.is_some() { f64::NAN } else { distances[at] };
+                kept.push((Neighbor { distance, row: rows[at] }, near[at]));
+                beam.offer(far[at], rows[at]);
             }
         }
-        if kept.len() > BACKLOG + 4 * self.width {
+        if kept.len() > BACKLOG + 4 * beam.width() {
             let mut nearest = Vec::new();
-            self.rank(self.threshold, &mut nearest);
+            self.rank(self.threshold(), &mut nearest);
             self.buffers.kept.clear();
             self.buffers.kept.extend(nearest.into_iter().map(|neighbor| (neighbor, 0.0)));
         }
     }
 
-    /// Replaces `out` with the `k` nearest kept rows by their stored vectors, ties by id.
+    /// Replaces `out` with the `k` nearest kept rows.
     fn rank(&mut self, threshold: f32, out: &mut Vec<Neighbor>) {
-        let (Buffers { exact, kept, picked, distances, .. }, file) =
-            (&mut *self.buffers, &self.task.shard.file);
+        let Buffers { exact, kept, picked, distances, .. } = &mut *self.buffers;
+        let ids = self.task.shard.file.column(0);
         out.clear();
-        out.extend(
-            kept.iter().filter(|&&(_, near)| near <= threshold).map(|&(neighbor, _)| neighbor),
-        );
-        // The caller is about to read these rows' ids, which takes two reads each.
-        let Column { codes: ids, keys, .. } = file.column(0);
-        out.iter().for_each(|neighbor| prefetch(ids.bytes, neighbor.row as usize * ids.width));
+        out.extend(kept.iter().filter(|(_, near)| *near <= threshold).map(|(found, _)| found));
+        rank::prefetch_ids(&ids, out);
         if self.byte_codes.is_some() {
             picked.clear();
-            out.iter().for_each(|neighbor| picked.push(neighbor.row));
+            out.iter().for_each(|found| picked.push(found.row));
             exact.distances(self.isa, self.views.vectors, picked, distances);
             out.iter_mut()
                 .zip(&*distances)
-                .for_each(|(neighbor, &distance)| neighbor.distance = distance);
+                .for_each(|(found, &distance)| found.distance = distance);
             self.work.distances += out.len() as u64;
         }
-        let id = |neighbor: &Neighbor| ids.get(neighbor.row as usize);
-        for key in out.iter().map(|neighbor| (id(neighbor) as usize).saturating_sub(1)) {
-            if keys.offsets.is_empty() {
-                prefetch(keys.items, 8 * key)
-            } else {
-                prefetch(keys.offsets, key)
-            }
-        }
-        // Distances that differ by more than rounding are in order without it.
-        let order = |a: &Neighbor, b: &Neighbor| match (a.distance - b.distance).abs()
-            > a.distance.abs() * 1e-6
-        {
-            true => a.distance.total_cmp(&b.distance),
-            false => a
-                .reported(file.metric())
-                .total_cmp(&b.reported(file.metric()))
-                .then_with(|| id(a).cmp(&id(b))),
-        };
-        out.sort_unstable_by(order);
+        rank::sort(&ids, self.task.shard.file.metric(), out);
         out.truncate(self.task.k);
     }
 
     /// The `k`-th least upper bound.
     fn hit_threshold(&mut self) -> f32 {
-        let (Buffers { best, spare, .. }, k) = (&mut *self.buffers, self.task.k);
-        if best.len() <= k {
-            return self.threshold;
-        }
-        spare.clear();
-        spare.extend(best.iter().map(|&bits| f32::from_bits(bits)));
-        *spare.select_nth_unstable_by(k - 1, f32::total_cmp).1
+        self.buffers.beam.kth(self.task.k, &mut self.buffers.spare)
     }
 
     pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {

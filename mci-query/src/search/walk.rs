@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use mci_distance::{Rows, prefetch};
-use mci_format::internal::Csr;
+use mci_format::internal::{Csr, U32};
 
 use super::Task;
 use super::cells::{self, Rings};
@@ -12,6 +12,10 @@ use crate::filter::Node;
 
 /// Rows expanded at once. More overlap their reads; fewer waste less on rows soon outranked.
 const STRIDE: usize = 4;
+
+/// The seeds come from a scan of cells at this many times the walk's effort. A scanned row costs a
+/// tenth of one that is walked to, so the walk is left only what lies beyond the nearest cells.
+const SEEDING: f32 = 2.0;
 
 /// A set that is emptied in time proportional to its size.
 #[derive(Default)]
@@ -50,20 +54,24 @@ impl Seen {
         self.spans.push(span);
     }
 
-    /// Adds the items that are new and `wanted`. Only damage puts one out of bounds.
+    /// Adds those of the items after position `from` of the list that are new, and drops the
+    /// others. Only damage puts one out of bounds.
     #[inline]
-    fn extend(&mut self, items: impl ExactSizeIterator<Item = u32>, wanted: impl Fn(u32) -> bool) {
+    fn admit(&mut self, from: usize) {
         let (words, bound) = (&mut self.words[..], self.bound);
-        self.list.append(items.len(), |slots| {
-            let mut count = 0;
-            for item in items.filter(|&item| (item as usize) < bound) {
-                let word = &mut words[item as usize / 64];
-                let is_new = (!*word >> (item % 64)) & u64::from(wanted(item));
-                *word |= is_new << (item % 64);
-                slots[count] = item;
-                count += is_new as usize;
+        self.list.retain_from(from, |item| {
+            (item as usize) < bound && {
+                let (word, bit) = (&mut words[item as usize / 64], 1 << (item % 64));
+                std::mem::replace(word, *word | bit) & bit == 0
             }
-            count
+        });
+    }
+
+    #[inline]
+    fn append(&mut self, items: &[U32]) {
+        self.list.append(items.len(), |slots| {
+            slots.iter_mut().zip(items).for_each(|(slot, item)| *slot = item.get());
+            items.len()
         });
     }
 }
@@ -91,7 +99,8 @@ impl<'a> Walk<'a> {
     /// Offers those of `rows` that are new. They must pass the filter.
     pub fn seed(&mut self, scorer: &mut Scorer<'_>, rows: &[u32]) -> bool {
         let from = self.buffers.rows.list.len();
-        self.buffers.rows.extend(rows.iter().copied(), |_| true);
+        self.buffers.rows.list.extend_from_slice(rows);
+        self.buffers.rows.admit(from);
         scorer.offer(&self.buffers.rows.list[from..])
     }
 
@@ -110,20 +119,25 @@ impl<'a> Walk<'a> {
             let (first_clique, first_row) = (cliques.list.len(), rows.list.len());
             for list in fetched(of_row, expanding) {
                 allowance -= list.len() as isize;
-                cliques.extend(list.iter().map(|clique| clique.get()), |_| true);
+                if allowance < 0 {
+                    break;
+                }
+                cliques.append(list);
             }
+            cliques.admit(first_clique);
             for list in fetched(members, &cliques.list[first_clique..]) {
                 allowance -= list.len() as isize;
                 if allowance < 0 {
                     break;
                 }
                 scorer.work.members += list.len() as u64;
-                let list = list.iter().map(|row| row.get());
-                match self.task.matches {
-                    Node::Set(set) => rows.extend(list, |row| set.contains(row)),
-                    _ => rows.extend(list, |_| true),
-                }
+                rows.append(list);
             }
+            // A prepared filter is as cheap to ask as the set, and drops more.
+            if let Node::Set(_) = self.task.matches {
+                self.task.matches.retain(&mut rows.list, first_row);
+            }
+            rows.admit(first_row);
             scorer.work.cliques += (cliques.list.len() - first_clique) as u64;
             batch.clear();
             batch.extend_from_slice(&rows.list[first_row..]);
@@ -139,10 +153,7 @@ impl<'a> Walk<'a> {
 }
 
 /// The lists with these numbers, all requested from memory before the first is read.
-fn fetched<'a>(
-    csr: Csr<'a>,
-    lists: &[u32],
-) -> impl Iterator<Item = &'a [mci_format::internal::U32]> {
+fn fetched<'a>(csr: Csr<'a>, lists: &[u32]) -> impl Iterator<Item = &'a [U32]> {
     lists.iter().for_each(|&list| prefetch(csr.offsets, list as usize));
     lists.iter().map(|&list| csr.get(list)).for_each(|items| {
         (0..items.len().min(64) + 15).step_by(16).for_each(|at| prefetch(items, at))
@@ -158,7 +169,7 @@ pub(super) fn search(
 ) {
     let (mut walk, mut rings) = (Walk::new(task, scorer, buffers), Rings::new(task, scorer, cells));
     // The sparser the filter, the fewer members of a clique match, and the more the seeds matter.
-    let seeding = (0.25 / task.choice.share.sqrt()).min(2.0);
+    let seeding = SEEDING * task.choice.share.powf(-0.25).min(2.0);
     rings.scan(scorer, 1.0 + seeding * task.choice.effort as f32, |span| {
         walk.buffers.rows.insert_span(span)
     });

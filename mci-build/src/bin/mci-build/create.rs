@@ -1,21 +1,22 @@
 //! `mci-build create`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use mci_build::{Builder, ColumnType, Metric, Options, Preset, Schema};
+use mci_build::{Builder, ColumnType, Metric, Preset, Schema};
+use mci_format::internal::Count;
 use mci_input::{ReadOptions, is_index, read_integer_rows};
-use mci_query::Index;
 
 use crate::Result;
-use crate::feed::{Rows, check_names};
-use crate::work::{Resources, Work};
+use crate::feed::{AttrsLayout, Rows, blame, check_names};
+use crate::rebuild::from_index;
+use crate::work::{Resources, Work, refuse_other_file};
 
 /// Build an index from vectors and their attributes
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   mci-build create vectors.npy --attrs products.csv --metric cosine -o shop.mci
   mci-build create part-*.parquet --id-column sku --column zip:text -o shop.mci
-  mci-build create shop.mci -o rebuilt.mci")]
+  mci-build create shop.mci --column price:float -o rebuilt.mci")]
 pub struct Arguments {
     /// .npy, .fvecs, .fbin and their kin, Parquet, JSON Lines, CSV, or one .mci; - is standard input
     #[arg(required = true, value_name = "VECTORS")]
@@ -52,53 +53,65 @@ pub struct Arguments {
     knn: Option<PathBuf>,
     #[command(flatten)]
     reading: ReadOptions,
+    #[command(flatten)]
+    layout: AttrsLayout,
 }
 
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { ref vectors, ref output, ref attrs, ref id_column, ref knn, metric, .. } =
         arguments;
-    let reading = ReadOptions { id_column: id_column.clone(), ..arguments.reading };
+    let reading =
+        ReadOptions { id_columns: id_column.iter().cloned().collect(), ..arguments.reading };
     let work =
         Work::new(arguments.resources, reading, output, vectors.iter().chain(attrs).chain(knn))?;
+    refuse_other_file(output)?;
     let mut options = work.options.clone().seed(arguments.seed).preset(arguments.preset);
-    options = arguments.neighbors.into_iter().fold(options, Options::neighbors);
-    options = arguments.min_clique.into_iter().fold(options, Options::min_clique);
-    options = arguments.alpha_max.into_iter().fold(options, Options::alpha_max);
+    if let Some(count) = arguments.neighbors {
+        options = options.neighbors(count);
+    }
+    if let Some(members) = arguments.min_clique {
+        options = options.min_clique(members);
+    }
+    if let Some(alpha) = arguments.alpha_max {
+        options = options.alpha_max(alpha);
+    }
 
     let (mut builder, rows) = match &vectors[..] {
-        [old]
-            if is_index(old)
-                && (attrs.is_some() || id_column.is_some() || !work.reading.rules.is_empty()) =>
-        {
+        [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
             return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
         }
         [old] if is_index(old) => (from_index(old, output, metric, &options, &work)?, None),
         _ => {
-            let rows = Rows::open(vectors, attrs.as_ref(), &work.reading, &work)?;
-            let schema =
-                schema(&rows, id_column.as_deref(), &work)?.metric(metric.unwrap_or(Metric::L2));
+            let mut rows =
+                Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
+            let schema = schema(&rows, id_column.as_deref(), metric.unwrap_or(Metric::L2), &work)?;
             let mut builder = Builder::new(output, schema, &options)?;
             rows.feed(id_column.as_deref(), builder.intake(), &work)?;
             (builder, Some(rows))
         }
     };
     if let Some(path) = knn {
-        read_integer_rows(path, &work.reading, |list| -> Result {
-            Ok(builder.intake().push_neighbors(list)?)
-        })?;
+        let push = |list: &[i64]| -> Result { Ok(builder.intake().push_neighbors(list)?) };
+        let lists = read_integer_rows(path, &work.reading, push)?;
+        let vectors = builder.intake().vector_rows();
+        if lists != vectors {
+            let counts = format!("{} lists for {} vectors", Count(lists), Count(vectors));
+            return Err(
+                format!("{} has {counts}; make it from the same vectors", path.display()).into()
+            );
+        }
     }
-    let summary = work.finish(|| builder.finish()).map_err(|error| match &rows {
-        Some(rows) => rows.blame(error),
-        None => error.into(),
-    })?;
+    let summary = work.finish(|| builder.finish()).map_err(|error| blame(rows.as_ref(), error))?;
     work.summarise(output, &summary);
     Ok(())
 }
 
-fn schema(rows: &Rows, id_column: Option<&str>, work: &Work) -> Result<Schema> {
+fn schema(rows: &Rows, id_column: Option<&str>, metric: Metric, work: &Work) -> Result<Schema> {
     check_names(rows.names(), &work.reading, id_column)?;
-    let (columns, mut schema) =
-        (rows.columns(), Schema::new(rows.vectors.dim).element_type(rows.vectors.element));
+    let (columns, mut schema) = (
+        rows.columns(),
+        Schema::new(rows.vectors.dim).element_type(rows.vectors.element).metric(metric),
+    );
     if let Some(name) = id_column.filter(|&wanted| columns.iter().all(|(name, _)| name != wanted)) {
         return Err(format!(
             "--id-column: \"{name}\" is skipped or part of the vector; name another"
@@ -106,8 +119,8 @@ fn schema(rows: &Rows, id_column: Option<&str>, work: &Work) -> Result<Schema> {
         .into());
     }
     work.say(&format!(
-        "vectors: {} x {} {}",
-        mci_format::internal::Count(rows.vectors.rows),
+        "vectors: {} x {} {}, metric {metric}",
+        Count(rows.vectors.rows),
         rows.vectors.dim,
         rows.vectors.element
     ));
@@ -124,34 +137,4 @@ fn schema(rows: &Rows, id_column: Option<&str>, work: &Work) -> Result<Schema> {
             if is_id { schema.ids(name, column_type) } else { schema.column(name, column_type) };
     }
     Ok(schema)
-}
-
-/// A builder that has been given every row of an index, in id order.
-fn from_index(
-    path: &Path,
-    output: &Path,
-    metric: Option<Metric>,
-    options: &Options,
-    work: &Work,
-) -> Result<Builder> {
-    let index = Index::open(path)?;
-    index.verify()?;
-    index.read_ahead();
-    let file = index.file();
-    let mut builder =
-        Builder::new(output, Schema::of(&index).metric(metric.unwrap_or(file.metric())), options)?;
-    builder.expect_rows(index.rows())?;
-    if file.build().numbered != 0 {
-        builder.intake().number_rows_from(file.build().next_id.get());
-    }
-    let columns: Vec<_> =
-        (0..file.column_names().len()).map(|position| file.column(position)).collect();
-    for (done, row) in (0..).zip(file.rows_by_id()) {
-        (done % 4096 == 0).then(|| work.progress("reading the index", done, index.rows()));
-        let values: Vec<_> =
-            columns.iter().map(|column| column.value(row)).enumerate().skip(1).collect();
-        builder.intake().push_attributes(Some(columns[0].id(row)), &values)?;
-        builder.intake().push_vectors(file.vector(row))?;
-    }
-    Ok(builder)
 }

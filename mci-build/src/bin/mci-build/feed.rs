@@ -5,12 +5,39 @@ use std::path::PathBuf;
 use mci_build::internal::Intake;
 use mci_build::{ColumnType, Error, Id, Value};
 use mci_format::internal::{Counted, nearest_name};
-use mci_input::{ReadOptions, Table, Vectors};
+use mci_input::{ReadOptions, Table, Vectors, parse_delimiter};
 
 use crate::Result;
 use crate::work::Work;
 
+/// For when the vectors are text too, and laid out differently.
+#[derive(Clone, Copy, clap::Args)]
+pub struct AttrsLayout {
+    /// --header for --attrs alone
+    #[arg(long, value_name = "true|false")]
+    attrs_header: Option<bool>,
+    /// --delimiter for --attrs alone
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
+    attrs_delimiter: Option<u8>,
+    /// --skip-rows for --attrs alone
+    #[arg(long, value_name = "N")]
+    attrs_skip_rows: Option<usize>,
+}
+
+impl AttrsLayout {
+    fn over(self, options: &ReadOptions) -> ReadOptions {
+        ReadOptions {
+            header: self.attrs_header.or(options.header),
+            delimiter: self.attrs_delimiter.or(options.delimiter),
+            skip_rows: self.attrs_skip_rows.or(options.skip_rows),
+            ..options.clone()
+        }
+    }
+}
+
 pub struct Rows {
+    /// The input that has the ids.
+    id_source: String,
     pub vectors: Vectors,
     table: Option<Table>,
 }
@@ -30,8 +57,8 @@ impl Placement {
             _ if Some(name.as_str()) == id_column => Ok(0),
             Ok(position) => Ok(position),
             Err(_) => {
-                work.say(&format!("new column {name}: {column_type}"));
-                intake.add_column(name, *column_type)
+                let say = |_: &usize| work.say(&format!("new column {name}: {column_type}"));
+                intake.add_column(name, *column_type).inspect(say)
             }
         };
         Ok(Self(columns.iter().map(&mut place).collect::<std::result::Result<_, _>>()?))
@@ -82,6 +109,7 @@ impl Rows {
     pub fn open(
         paths: &[PathBuf],
         attrs: Option<&PathBuf>,
+        layout: AttrsLayout,
         options: &ReadOptions,
         work: &Work,
     ) -> Result<Self> {
@@ -91,14 +119,16 @@ impl Rows {
         work.progress("scanning the input", 0, 1);
         let vectors = Vectors::open(paths, options)?;
         work.notes(&vectors.notes);
-        let mut table = attrs.map(|path| Table::open(path, options)).transpose()?;
+        let mut table = attrs.map(|path| Table::open(path, &layout.over(options))).transpose()?;
         if let Some(table) = &mut table {
             work.notes(&table.notes);
             if !table.fit_to(vectors.rows) {
                 let (rows, wanted) =
                     (Counted(table.rows(), "row"), Counted(vectors.rows, "vector"));
                 let hint = if table.rows() + 1 == vectors.rows {
-                    ", below a header (or pass --header false)"
+                    ", below a header (or pass --attrs-header false)"
+                } else if table.rows() == vectors.rows + 1 && options.header == Some(false) {
+                    " (if it has a header, pass --attrs-header true)"
                 } else {
                     ""
                 };
@@ -119,7 +149,7 @@ impl Rows {
                 .into());
             }
         }
-        Ok(Self { vectors, table })
+        Ok(Self { id_source: vectors.name.clone(), vectors, table })
     }
 
     pub fn columns(&self) -> Vec<(String, ColumnType)> {
@@ -130,63 +160,67 @@ impl Rows {
         self.vectors.names().chain(self.table.iter().flat_map(Table::names))
     }
 
-    /// Names the input in an error about its rows, which are counted from 0.
-    pub fn blame(&self, error: Error) -> mci_input::Failure {
-        let name = self.table.as_ref().map_or(&self.vectors.name, |table| &table.name);
-        match error {
-            Error::BadRow { .. } | Error::DuplicateId { .. } => {
-                format!("{name} (counting data rows from 0): {error}").into()
-            }
-            other => other.into(),
-        }
-    }
-
-    pub fn feed(&self, id_column: Option<&str>, intake: &mut Intake, work: &Work) -> Result {
-        let (rows, row_bytes) = (self.vectors.rows, self.vectors.dim * self.vectors.element.size());
+    pub fn feed(&mut self, id_column: Option<&str>, intake: &mut Intake, work: &Work) -> Result {
+        let (vectors, rows) = (&self.vectors, self.vectors.rows);
         intake.expect_rows(rows)?;
-        let own = Placement::new(self.vectors.columns(), id_column, intake, work)?;
-        let others = Placement::new(
-            self.table.as_ref().map_or(&[], Table::columns),
-            id_column,
-            intake,
-            work,
-        )?;
+        let own = Placement::new(vectors.columns(), id_column, intake, work)?;
+        let others = self.table.as_ref().map_or(&[][..], Table::columns);
+        let others = Placement::new(others, id_column, intake, work)?;
         // The ids come with whichever table has them.
-        let (ids_with_vectors, mut placed, mut done) = (!others.0.contains(&0), Vec::new(), 0);
-        let mut attributes = |intake: &mut Intake,
-                              placement: &Placement,
-                              has_ids: bool,
-                              values: &mut Vec<Value>,
-                              row: u64| {
-            let id = placement
-                .split(values, &mut placed)
-                .map_err(|problem| intake.bad_row(row, problem));
-            id.and_then(|id| {
-                if has_ids {
-                    intake.push_attributes(id, &placed)
-                } else {
-                    intake.push_values(row, &placed)
-                }
-            })
-            .map_err(|error| self.blame(error))
-        };
-        self.vectors.read(|batch| -> Result {
+        let ids_with_vectors = !others.0.contains(&0);
+        let (mut placed, mut done) = (Vec::new(), 0);
+        vectors.read(|batch| -> Result {
             intake.push_vectors(batch.bytes)?;
-            for _ in 0..batch.bytes.len() / row_bytes {
-                attributes(intake, &own, ids_with_vectors, batch.values, done)?;
+            for _ in 0..batch.bytes.len() / (vectors.dim * vectors.element.size()) {
+                let id = own.split(batch.values, &mut placed);
+                push(intake, done, id, &placed, ids_with_vectors)
+                    .map_err(|error| in_file(&vectors.name, error))?;
                 done += 1;
-                (done % 4096 == 0).then(|| work.progress("reading vectors", done, rows));
+                work.progress("reading vectors", done, rows);
             }
             Ok(())
         })?;
+        let Some(table) = &self.table else { return Ok(()) };
+        if !ids_with_vectors {
+            self.id_source.clone_from(&table.name);
+        }
         done = 0;
-        self.table.iter().try_for_each(|table| {
-            table.read(|values, _| -> Result {
-                attributes(intake, &others, !ids_with_vectors, values, done)?;
-                done += 1;
-                (done % 4096 == 0).then(|| work.progress("reading attributes", done, rows));
-                Ok(())
-            })
+        table.read(|values, _| -> Result {
+            let id = others.split(values, &mut placed);
+            push(intake, done, id, &placed, !ids_with_vectors)
+                .map_err(|error| in_file(&table.name, error))?;
+            done += 1;
+            work.progress("reading attributes", done, rows);
+            Ok(())
         })
+    }
+}
+
+fn push(
+    intake: &mut Intake,
+    row: u64,
+    id: std::result::Result<Option<Id>, &str>,
+    values: &[(usize, Value)],
+    starts_row: bool,
+) -> std::result::Result<(), Error> {
+    let id = id.map_err(|problem| Intake::bad_row(row, problem))?;
+    if starts_row { intake.push_attributes(id, values) } else { intake.push_values(row, values) }
+}
+
+/// Names the input in an error about its rows.
+pub fn in_file(name: &str, error: Error) -> mci_input::Failure {
+    match error {
+        Error::BadRow { .. } | Error::DuplicateId { .. } => {
+            format!("{name} (counting data rows from 0): {error}").into()
+        }
+        other => other.into(),
+    }
+}
+
+/// Names the input in an error that came only once all of it had been read.
+pub fn blame(rows: Option<&Rows>, error: Error) -> mci_input::Failure {
+    match rows {
+        Some(rows) => in_file(&rows.id_source, error),
+        None => error.into(),
     }
 }

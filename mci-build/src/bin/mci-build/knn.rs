@@ -51,6 +51,7 @@ pub fn run(
             .into());
         }
     };
+    let reading = ReadOptions { skips_attributes: true, ..reading };
     let work = Work::new(resources, reading, &output, &vectors)?;
     let vectors = Vectors::open(&vectors, &work.reading)?;
     work.notes(&vectors.notes);

@@ -8,7 +8,7 @@ use clap::{CommandFactory, Parser};
 mod create;
 mod feed;
 mod knn;
-
+mod rebuild;
 mod update;
 mod work;
 

@@ -3,13 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use mci_build::internal::Intake;
-use mci_build::{ColumnType, Filter, Update};
+use mci_build::{ColumnType, Filter, Summary, Update};
 use mci_format::internal::{Count, Counted, Escaped};
 use mci_input::{ReadOptions, Table, read_lines};
 
 use crate::Result;
-use crate::feed::{Placement, Rows, check_names};
-use crate::work::{Resources, Work};
+use crate::feed::{AttrsLayout, Placement, Rows, blame, check_names};
+use crate::work::{Resources, Work, refuse_other_file};
 
 /// Add, delete and relabel rows without a rebuild
 #[derive(clap::Args)]
@@ -50,15 +50,8 @@ pub struct Arguments {
     resources: Resources,
     #[command(flatten)]
     reading: ReadOptions,
-}
-
-/// The names that a table's column of ids may have, the likeliest first.
-fn id_names(intake: &Intake, given: Option<&String>) -> Vec<String> {
-    let plain = intake.position("id").is_err().then(|| "id".to_owned());
-    given.map_or_else(
-        || [intake.columns()[0].0.clone()].into_iter().chain(plain).collect(),
-        |name| vec![name.clone()],
-    )
+    #[command(flatten)]
+    layout: AttrsLayout,
 }
 
 fn find_ids<'a>(names: &'a [String], columns: &[(String, ColumnType)]) -> Option<&'a str> {
@@ -74,16 +67,18 @@ pub fn run(arguments: Arguments) -> Result {
         output,
         add.iter().chain(attrs).chain(delete).chain(set),
     )?;
+    arguments.output.as_deref().map_or(Ok(()), refuse_other_file)?;
     let mut update = Update::open_to(file, output, &work.options)?;
-    let ids = id_names(update.intake(), arguments.id_column.as_ref());
+    refuse_new_types(file, update.intake().columns(), &work.reading)?;
+    let ids =
+        arguments.id_column.clone().map_or_else(|| update.intake().id_names(), |name| vec![name]);
     let columns = update.intake().columns();
     let known_types = ids
         .iter()
         .map(|name| (name.clone(), columns[0].1))
         .chain(columns.iter().cloned())
         .collect();
-    let mut reading =
-        ReadOptions { known_types, id_column: Some(ids[0].clone()), ..work.reading.clone() };
+    let mut reading = ReadOptions { known_types, id_columns: ids.clone(), ..work.reading.clone() };
 
     if let Some(path) = delete {
         delete_listed(&mut update, path, &reading)?;
@@ -97,42 +92,74 @@ pub fn run(arguments: Arguments) -> Result {
         .transpose()?
         .unwrap_or_default();
     reading.known_types.extend_from_slice(update.intake().columns());
-    let mut rows =
-        (!add.is_empty()).then(|| Rows::open(add, attrs.as_ref(), &reading, &work)).transpose()?;
+    let mut rows = (!add.is_empty())
+        .then(|| Rows::open(add, attrs.as_ref(), arguments.layout, &reading, &work))
+        .transpose()?;
     names.extend(rows.iter().flat_map(Rows::names).map(String::from));
     check_names(names.iter().map(String::as_str), &reading, arguments.id_column.as_deref())?;
     if let Some(rows) = &mut rows {
-        let (intake, name, id_column) =
-            (update.intake(), &rows.vectors.name, find_ids(&ids, &rows.columns()));
-        if rows.vectors.dim != intake.dim() {
-            let sizes = format!(
-                "{name} has vectors of {} components but {} has {}",
-                rows.vectors.dim,
-                file.display(),
-                intake.dim()
-            );
-            return Err(format!("{sizes}; embed them with the same model").into());
-        }
-        if id_column.is_none() && !intake.ids_are_row_numbers() {
-            return Err(format!(
-                "the rows of {name} need ids; give --attrs a table with a column \"{}\"",
-                ids[0]
-            )
-            .into());
-        }
-        if rows.vectors.element.size() > intake.element_type().size() {
-            work.notes(&[format!(
-                "{name} is stored as {}, like the rest of the index",
-                intake.element_type()
-            )]);
-        }
-        rows.vectors.element = intake.element_type();
-        rows.feed(id_column, intake, &work)?;
+        add_rows(update.intake(), rows, file, &ids, &work)?;
     }
-    let summary = work.finish(|| update.finish()).map_err(|error| match &rows {
-        Some(rows) => rows.blame(error),
-        None => error.into(),
-    })?;
+    let summary = work.finish(|| update.finish()).map_err(|error| blame(rows.as_ref(), error))?;
+    report(&summary, file, &work);
+    work.summarise(output, &summary);
+    Ok(())
+}
+
+/// An update keeps the old values of a column as they are stored.
+fn refuse_new_types(
+    file: &Path,
+    columns: &[(String, ColumnType)],
+    reading: &ReadOptions,
+) -> Result {
+    for (name, old) in columns {
+        let rules = reading.rules.iter().filter(|rule| rule.name == *name);
+        if let Some(new) = rules.filter_map(|rule| rule.column_type).find(|new| new != old) {
+            let file = file.display();
+            let rebuild = format!("mci-build create {file} --column {name}:{new} -o NEW.mci");
+            return Err(
+                format!("\"{name}\" is {old} in {file}; change it first with `{rebuild}`").into()
+            );
+        }
+    }
+    Ok(())
+}
+
+fn add_rows(
+    intake: &mut Intake,
+    rows: &mut Rows,
+    file: &Path,
+    ids: &[String],
+    work: &Work,
+) -> Result {
+    let (name, id_column) = (&rows.vectors.name, find_ids(ids, &rows.columns()));
+    if rows.vectors.dim != intake.dim() {
+        let sizes = format!(
+            "{name} has vectors of {} components but {} has {}",
+            rows.vectors.dim,
+            file.display(),
+            intake.dim()
+        );
+        return Err(format!("{sizes}; embed them with the same model").into());
+    }
+    if id_column.is_none() && !intake.ids_are_row_numbers() {
+        return Err(format!(
+            "the rows of {name} need ids; give --attrs a table with a column \"{}\"",
+            ids[0]
+        )
+        .into());
+    }
+    if rows.vectors.element.size() > intake.element_type().size() {
+        work.notes(&[format!(
+            "{name} is stored as {}, like the rest of the index",
+            intake.element_type()
+        )]);
+    }
+    rows.vectors.element = intake.element_type();
+    rows.feed(id_column, intake, work)
+}
+
+fn report(summary: &Summary, file: &Path, work: &Work) {
     if summary.unknown_ids > 0 {
         work.warn(&format!(
             "ignored {}, which {} does not have",
@@ -145,8 +172,6 @@ pub fn run(arguments: Arguments) -> Result {
     work.say(&format!(
         "{added} added, {replaced} replaced, {deleted} deleted, {relabelled} relabelled"
     ));
-    work.summarise(output, &summary);
-    Ok(())
 }
 
 fn delete_listed(update: &mut Update, path: &Path, reading: &ReadOptions) -> Result {

@@ -8,10 +8,13 @@ use std::time::Instant;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, parse_size};
 use mci_build::{Options, Summary};
-use mci_format::internal::{Counted, Escaped};
-use mci_input::{ReadOptions, refuse_overwrite, tell, tell_notes};
+use mci_format::internal::{Counted, Escaped, folder_of};
+use mci_input::{ReadOptions, is_index, refuse_overwrite, tell, tell_notes};
 
 use crate::Result;
+
+/// Reporting every row would cost more than reading it.
+const ROWS_PER_REDRAW: u64 = 4096;
 
 #[derive(clap::Args)]
 pub struct Resources {
@@ -47,6 +50,17 @@ fn show(bar: &ProgressBar, phase: &'static str, done: u64, total: u64) {
     bar.set_position(done);
 }
 
+/// Fails if an index would replace something else, as when `-o` is typed for `--attrs`.
+pub fn refuse_other_file(output: &Path) -> Result {
+    let has_bytes = output.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
+    let is_named_so = output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("mci"));
+    if has_bytes && !is_named_so && !is_index(output) {
+        let problem = format!("{} exists and is not an index", output.display());
+        return Err(format!("{problem}; choose another output, or remove it").into());
+    }
+    Ok(())
+}
+
 impl Work {
     pub fn new<'a>(
         resources: Resources,
@@ -72,16 +86,16 @@ impl Work {
         let options = options.on_progress(move |progress| {
             show(&shown, progress.phase, progress.done, progress.total)
         });
-        let beside = output
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
+        let beside = folder_of(output);
         let reading = ReadOptions {
             spool_dir: Some(temp_dir.clone().unwrap_or_else(|| beside.into())),
             ..reading
         };
         Ok(Self {
-            options: temp_dir.into_iter().fold(options, Options::temp_dir),
+            options: match temp_dir {
+                Some(folder) => options.temp_dir(folder),
+                None => options,
+            },
             reading,
             quiet,
             bar,
@@ -91,7 +105,9 @@ impl Work {
     }
 
     pub fn progress(&self, phase: &'static str, done: u64, total: u64) {
-        show(&self.bar, phase, done, total);
+        if done.is_multiple_of(ROWS_PER_REDRAW) {
+            show(&self.bar, phase, done, total);
+        }
     }
 
     pub fn say(&self, line: &str) {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, read_integer_rows};
-use mci_query::{Hits, Id, Index, Plan, Value};
+use mci_input::{ReadOptions, read_integer_rows, tell};
+use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Value};
 use rayon::prelude::*;
 
 use crate::output::Output;
@@ -82,8 +82,30 @@ fn read_truth(path: &Path, k: usize, queries: usize, options: &ReadOptions) -> R
     Ok(truth)
 }
 
-/// Recall, queries per second, and the median and 99th percentile of latency in microseconds.
-fn measure(searcher: &Searcher, queries: &[&[f32]], truth: &[Truth]) -> Result<[f64; 4]> {
+const NAMES: [&str; 5] = ["effort", "recall", "qps", "p50_us", "p99_us"];
+
+struct Measurement {
+    recall: f64,
+    /// Each query's, in microseconds, ascending.
+    times: Vec<f64>,
+}
+
+impl Measurement {
+    /// A value for each of [`NAMES`].
+    fn row(&self, effort: Option<u32>) -> Vec<Value> {
+        let rounded = |number: f64, unit: f64| Value::Float((number * unit).round() / unit);
+        let count = self.times.len();
+        vec![
+            effort.map_or("default".into(), Value::from),
+            rounded(self.recall, 1e4),
+            Value::Int((1e6 * count as f64 / self.times.iter().sum::<f64>()) as i64),
+            rounded(self.times[count / 2], 10.0),
+            rounded(self.times[count * 99 / 100], 10.0),
+        ]
+    }
+}
+
+fn measure(searcher: &Searcher, queries: &[&[f32]], truth: &[Truth]) -> Result<Measurement> {
     let (mut times, mut right, mut possible) = (Vec::new(), 0, 0);
     for (number, query) in queries.iter().enumerate() {
         let start = Instant::now();
@@ -94,19 +116,67 @@ fn measure(searcher: &Searcher, queries: &[&[f32]], truth: &[Truth]) -> Result<[
     }
     times.sort_by(f64::total_cmp);
     let recall = if possible == 0 { 1.0 } else { right as f64 / possible as f64 };
-    Ok([
-        recall,
-        1e6 * times.len() as f64 / times.iter().sum::<f64>(),
-        times[times.len() / 2],
-        times[times.len() * 99 / 100],
-    ])
+    Ok(Measurement { recall, times })
+}
+
+fn exact_truth(searcher: &Searcher, queries: &[&[f32]]) -> Result<Vec<Truth>> {
+    let exact = |(number, query): (usize, &&[f32])| {
+        let hits = searcher.answer(number, |search| {
+            searcher.index.search(query, &search.clone().plan(Plan::Exact))
+        })?;
+        Ok(Truth::Within(hits.len(), hits.last().map_or(0.0, |hit| hit.distance())))
+    };
+    queries.par_iter().enumerate().map(exact).collect()
+}
+
+/// Catches a truth file that was made under another filter, or for another index.
+fn warn_if_unreachable(searcher: &Searcher, first_query: &[f32], truth: &Truth) -> Result {
+    let Truth::Ids(ids) = truth else { return Ok(()) };
+    let hits = searcher.answer(0, |search| {
+        let among_them = search.clone().filter(Filter::ids(ids.iter().cloned()));
+        searcher.index.search(first_query, &among_them.plan(Plan::Exact))
+    })?;
+    if hits.len() < ids.len() {
+        tell(
+            "warning: --truth lists rows that are missing or fail the filter; leave it out, and the exact plan finds the right ones",
+        );
+    }
+    Ok(())
+}
+
+/// A row for the effort given, or for the default and then for rising efforts.
+fn sweep(
+    mut searcher: Searcher,
+    settings: &Settings,
+    queries: &[&[f32]],
+    truth: &[Truth],
+) -> Result<Vec<Vec<Value>>> {
+    // A short untimed pass first, so that the first line does not pay for starting up.
+    measure(&searcher, &queries[..queries.len().div_ceil(10)], truth)?;
+    let given = settings.effort.and_then(|effort| effort.0);
+    let mut rows = vec![measure(&searcher, queries, truth)?.row(given)];
+    if settings.effort.is_none() && settings.plan != Plan::Exact {
+        for effort in (0..=HIGHEST_EFFORT.ilog2()).map(|power| 1 << power) {
+            searcher.search = searcher.search.effort(effort);
+            let measured = measure(&searcher, queries, truth)?;
+            rows.push(measured.row(Some(effort)));
+            if measured.recall >= ENOUGH {
+                break;
+            }
+        }
+    }
+    Ok(rows)
 }
 
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { settings, reading, .. } = &arguments;
     let index = Index::open_all(&settings.files)?;
-    let (vectors, mut all, mut values) =
-        (open_queries(&arguments.queries, &index, reading)?, Vec::new(), Vec::new());
+    if arguments.truth.is_some() && index.id_type() != ColumnType::Int {
+        let problem = format!("{} has text ids, which --truth cannot list", index.name());
+        return Err(format!("{problem}; leave it out, and the exact plan finds them").into());
+    }
+    let vectors = open_queries(&arguments.queries, &index, reading)?;
+    let (mut all, mut values) = (Vec::new(), Vec::new());
     vectors.read(|batch| -> Result {
         vectors.element.decode(batch.bytes, &mut values);
         all.extend_from_slice(&values);
@@ -116,51 +186,22 @@ pub fn run(arguments: Arguments) -> Result {
     if queries.is_empty() {
         return Err(format!("{} holds no queries; give at least one", vectors.name).into());
     }
-    let mut searcher = Searcher::new(index, settings, vectors.rows, reading)?;
-    let exact = |(number, query): (usize, &&[f32])| {
-        let hits = searcher.answer(number, |search| {
-            searcher.index.search(query, &search.clone().plan(Plan::Exact))
-        })?;
-        Ok(Truth::Within(hits.len(), hits.last().map_or(0.0, |hit| hit.distance())))
-    };
+    let searcher = Searcher::new(index, settings, vectors.rows, reading)?;
     let truth = match &arguments.truth {
         Some(path) => read_truth(path, settings.k as usize, queries.len(), reading)?,
-        None => queries.par_iter().enumerate().map(exact).collect::<Result<Vec<_>>>()?,
+        None => exact_truth(&searcher, &queries)?,
     };
-
-    let rises = settings.effort.is_none() && settings.plan != Plan::Exact;
-    let rising = (0..=HIGHEST_EFFORT.ilog2()).filter(|_| rises).map(|power| Some(1 << power));
-    let mut rows = Vec::new();
-    // A short untimed pass first, so that the first line does not pay for starting up.
-    measure(&searcher, &queries[..queries.len().div_ceil(10)], &truth)?;
-    for effort in [settings.effort.and_then(|effort| effort.0)].into_iter().chain(rising) {
-        searcher.search = effort.into_iter().fold(searcher.search, mci_query::Search::effort);
-        let [recall, speed, median, slow] = measure(&searcher, &queries, &truth)?;
-        let rounded = |number: f64, unit: f64| Value::Float((number * unit).round() / unit);
-        let label = effort.map_or("default".into(), Value::from);
-        rows.push(vec![
-            label,
-            rounded(recall, 1e4),
-            Value::Int(speed as i64),
-            rounded(median, 10.0),
-            rounded(slow, 10.0),
-        ]);
-        if effort.is_some() && recall >= ENOUGH {
-            break;
-        }
-    }
-    let (names, mut out) = (["effort", "recall", "qps", "p50_us", "p99_us"], Output::stdout());
-    let line = |row: &Vec<Value>| match arguments.format {
-        Format::Json => text::json_object(names.into_iter().zip(row.iter().map(text::json))),
-        _ => arguments.csv.row(row),
-    };
+    warn_if_unreachable(&searcher, queries[0], &truth[0])?;
+    let rows = sweep(searcher, settings, &queries, &truth)?;
+    let mut out = Output::stdout();
     match arguments.format {
-        Format::Table => table::write(&mut out, &names, &rows)?,
-        format => (format == Format::Csv)
-            .then(|| names.join(","))
-            .into_iter()
-            .chain(rows.iter().map(line))
-            .try_for_each(|line| writeln!(out, "{line}"))?,
+        Format::Table => table::write(&mut out, &NAMES, &rows)?,
+        Format::Csv => arguments.csv.write(&mut out, &NAMES, &rows)?,
+        Format::Json => {
+            for row in &rows {
+                writeln!(out, "{}", text::json_row(&NAMES, row))?;
+            }
+        }
     }
     out.finish()
 }

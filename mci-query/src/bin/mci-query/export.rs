@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use mci_format::internal::folder_of;
 use mci_input::{npy_header, refuse_overwrite};
 use mci_query::{ElementType, Index, Value};
 
@@ -32,11 +33,17 @@ pub struct Arguments {
     csv: Csv,
 }
 
+/// One spelling for a file that may not exist yet.
+fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
 pub fn run(Arguments { file, vectors, attrs, cliques, csv }: Arguments) -> Result {
     let paths: Vec<&PathBuf> = [&vectors, &attrs, &cliques].into_iter().flatten().collect();
     for (at, path) in paths.iter().enumerate() {
         refuse_overwrite(path, [&file])?;
-        if paths[..at].contains(path) {
+        if paths[..at].iter().any(|other| resolved(other) == resolved(path)) {
             return Err(format!(
                 "{} is named for two outputs; give each its own file",
                 path.display()
@@ -78,7 +85,8 @@ fn write_vectors(index: &Index, mut out: Output) -> Result<Output> {
         ElementType::F16 => "<f2",
         ElementType::U8 => "|u1",
         ElementType::I8 => "|i1",
-        _ => "<f4",
+        ElementType::F32 => "<f4",
+        other => return Err(format!("{other} vectors cannot be exported as .npy").into()),
     };
     out.write_all(&npy_header(dtype, file.rows(), file.dim()))?;
     file.rows_by_id().try_for_each(|row| out.write_all(file.vector(row)))?;
@@ -88,9 +96,10 @@ fn write_vectors(index: &Index, mut out: Output) -> Result<Output> {
 /// As JSON Lines, unless `csv` is given.
 fn write_attributes(index: &Index, csv: Option<Csv>, mut out: Output) -> Result<Output> {
     let file = index.file();
-    let columns: Vec<_> =
-        (0..file.column_names().len()).map(|position| file.column(position)).collect();
-    csv.iter().try_for_each(|csv| writeln!(out, "{}", csv.header(file.column_names())))?;
+    let columns: Vec<_> = file.columns().collect();
+    if let Some(csv) = csv {
+        writeln!(out, "{}", csv.header(file.column_names()))?;
+    }
     for row in file.rows_by_id() {
         let values: Vec<Value> = columns.iter().map(|column| column.value(row)).collect();
         let line = csv.map_or_else(

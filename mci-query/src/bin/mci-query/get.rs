@@ -3,7 +3,6 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use mci_format::internal::Escaped;
 use mci_query::{Index, Record, Value};
 
 use crate::output::Output;
@@ -28,53 +27,36 @@ pub struct Arguments {
 
 pub fn run(Arguments { file, ids, with_vector, display }: Arguments) -> Result {
     let index = Index::open(file)?;
-    let find = |id: &String| {
-        index
-            .get(id.as_str())
-            .ok_or_else(|| format!("{} has no row with id '{}'", index.name(), Escaped(id)))
-    };
-    let records = ids.iter().map(find).collect::<std::result::Result<Vec<_>, _>>()?;
-    let (columns, mut out) = (display.columns(&index)?, Output::stdout());
+    let records = ids.into_iter().map(|id| index.require(id.into()));
+    let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
+    let columns = display.columns(&index)?;
     let vector = |record: &Record| {
-        with_vector.then(|| {
-            text::json_array(record.vector().into_iter().map(|x| text::json(&text::short(x))))
-        })
+        let numbers = || record.vector().into_iter().map(|x| text::json(&text::short(x)));
+        with_vector.then(|| text::json_array(numbers()))
     };
-    let names: Vec<_> = ["id"]
-        .into_iter()
-        .chain(columns.iter().map(String::as_str))
-        .chain(with_vector.then_some("vector"))
-        .collect();
+    let mut names = text::column_names(&["id", "vector"][..1 + usize::from(with_vector)], &columns);
+    // The vector is long, so it comes last.
+    names[1..].rotate_left(with_vector.into());
+    let names: Vec<&str> = names.iter().map(String::as_str).collect();
     let row = |record: &Record| {
-        [record.id().into()]
-            .into_iter()
-            .chain(values(record, &columns))
-            .chain(vector(record).map(Value::Text))
-            .collect::<Vec<_>>()
+        let mut row = vec![record.id().into()];
+        row.extend(values(record, &columns));
+        row.extend(vector(record).map(Value::Text));
+        row
     };
+    let rows = || records.iter().map(row).collect::<Vec<_>>();
+    let mut out = Output::stdout();
     match display.format.unwrap_or_default() {
-        Format::Table => {
-            table::write(&mut out, &names, &records.iter().map(row).collect::<Vec<_>>())?
-        }
-        Format::Csv => {
-            writeln!(out, "{}", display.csv.header(names))?;
-            records
-                .iter()
-                .try_for_each(|record| writeln!(out, "{}", display.csv.row(&row(record))))?;
-        }
+        Format::Table => table::write(&mut out, &names, &rows())?,
+        Format::Csv => display.csv.write(&mut out, &names, &rows())?,
         Format::Json => {
             for record in &records {
-                let fields = [
+                let mut fields = vec![
                     ("id", text::json(&record.id().into())),
                     ("attrs", json_attributes(record, &columns)),
                 ];
-                writeln!(
-                    out,
-                    "{}",
-                    text::json_object(
-                        fields.into_iter().chain(vector(record).map(|vector| ("vector", vector)))
-                    )
-                )?;
+                fields.extend(vector(record).map(|vector| ("vector", vector)));
+                writeln!(out, "{}", text::json_object(fields))?;
             }
         }
     }

@@ -3,11 +3,12 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use mci_format::SectionInfo;
 use mci_format::internal::Count;
-use mci_query::{Index, Value};
+use mci_query::{ColumnType, Index, Value};
 
 use crate::output::Output;
-use crate::text::{json, json_array, json_object};
+use crate::text::{json, json_array, json_object, json_row};
 use crate::{Result, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -26,53 +27,48 @@ pub struct Arguments {
     format: Format,
 }
 
-pub fn run(Arguments { file, format }: Arguments) -> Result {
-    let (index, mut out) = (Index::open(file)?, Output::stdout());
-    let columns =
-        index.columns().into_iter().map(|(name, kind)| vec![name.into(), kind.name().into()]);
-    let sections = index
-        .file()
-        .sections()
-        .into_iter()
-        .map(|s| vec![s.name.into(), Value::Int(s.offset as i64), Value::Int(s.bytes as i64)]);
-    let (columns, sections): (Vec<_>, Vec<_>) = (columns.collect(), sections.collect());
-    if format == Format::Json {
-        let objects = |names: &[&str], rows: &[Vec<Value>]| {
-            json_array(
-                rows.iter().map(|row| json_object(names.iter().copied().zip(row.iter().map(json)))),
-            )
-        };
-        let lists = [
-            ("columns", objects(&["name", "type"], &columns)),
-            ("sections", objects(&["name", "offset", "bytes"], &sections)),
-        ];
-        writeln!(
-            out,
-            "{}",
-            json_object(
-                index.file().facts().iter().map(|(name, value)| (*name, json(value))).chain(lists)
-            )
-        )?;
-        return out.finish();
-    }
-    let shown = |value: Value| {
-        value.as_i64().map_or_else(|| value.to_string(), |count| Count(count as u64).to_string())
+const COLUMN_FIELDS: &[&str] = &["name", "type"];
+const SECTION_FIELDS: &[&str] = &["name", "offset", "bytes"];
+
+fn columns(index: &Index) -> Vec<Vec<Value>> {
+    let row = |(name, kind): (&str, ColumnType)| vec![name.into(), kind.name().into()];
+    index.columns().into_iter().map(row).collect()
+}
+
+fn section_row(section: SectionInfo) -> Vec<Value> {
+    vec![section.name.into(), Value::Int(section.offset as i64), Value::Int(section.bytes as i64)]
+}
+
+fn as_json(index: &Index) -> String {
+    let facts = index.file().facts().into_iter().map(|(name, value)| (name, json(&value)));
+    let columns = columns(index).into_iter().map(|row| json_row(COLUMN_FIELDS, &row));
+    let sections = index.file().sections().into_iter().map(section_row);
+    let sections = sections.map(|row| json_row(SECTION_FIELDS, &row));
+    json_object(facts.chain([("columns", json_array(columns)), ("sections", json_array(sections))]))
+}
+
+fn write_tables(index: &Index, out: &mut Output) -> Result {
+    let fact_row = |(name, value): (&str, Value)| {
+        let shown = value.as_i64().map_or(value.to_string(), |n| Count(n as u64).to_string());
+        vec![name.replace('_', " ").into(), shown.into()]
     };
-    let facts: Vec<_> = index
-        .file()
-        .facts()
-        .into_iter()
-        .map(|(name, value)| vec![name.replace('_', " ").into(), shown(value).into()])
-        .collect();
-    table::write(&mut out, &["file", &index.name()], &facts)?;
-    let whole = sections
-        .into_iter()
-        .filter(|section| section[0].as_str().is_some_and(|name| !name.starts_with("column[")));
-    for (names, rows) in
-        [(&["column", "type"][..], columns), (&["section", "offset", "bytes"], whole.collect())]
-    {
-        writeln!(out)?;
-        table::write(&mut out, names, &rows)?;
+    let facts: Vec<_> = index.file().facts().into_iter().map(fact_row).collect();
+    table::write(out, &["file", &index.name()], &facts)?;
+    writeln!(out)?;
+    table::write(out, &["column", "type"], &columns(index))?;
+    writeln!(out)?;
+    let sections = index.file().sections().into_iter();
+    let whole = sections.filter(|section| !section.name.starts_with("column["));
+    let rows: Vec<_> = whole.map(section_row).collect();
+    Ok(table::write(out, &["section", "offset", "bytes"], &rows)?)
+}
+
+pub fn run(Arguments { file, format }: Arguments) -> Result {
+    let index = Index::open(file)?;
+    let mut out = Output::stdout();
+    match format {
+        Format::Json => writeln!(out, "{}", as_json(&index))?,
+        Format::Table => write_tables(&index, &mut out)?,
     }
     out.finish()
 }

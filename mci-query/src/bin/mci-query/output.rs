@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use mci_format::internal::folder_of;
 use tempfile::TempPath;
 
 pub struct Output {
@@ -37,14 +38,15 @@ impl Output {
         let open = || match path.symlink_metadata() {
             // A pipe, a device or a link is written through, not replaced.
             Ok(found) if !found.is_file() => File::create(path).map(|file| (file, None)),
-            _ => {
+            old => {
                 let mut names = tempfile::Builder::new();
                 #[cfg(unix)]
                 names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-                let draft = names
-                    .tempfile_in(path.parent().unwrap_or(Path::new(".")))
-                    .map_err(|cause| cause.kind())?;
+                let draft = names.tempfile_in(folder_of(path)).map_err(|cause| cause.kind())?;
                 let (file, draft) = draft.into_parts();
+                if let Ok(old) = old {
+                    file.set_permissions(old.permissions())?;
+                }
                 Ok((file, Some((draft, path.to_owned()))))
             }
         };

@@ -8,8 +8,8 @@ use mci_query::{Error, Filter, Hits, Index, Plan, Search};
 
 use crate::Result;
 
-/// From this many queries on, it pays to evaluate their filter once.
-const WORTH_PREPARING: u64 = 8;
+/// Fewer queries never load the file in bulk, however small it is.
+const FEWEST_TO_WARM: u64 = 8;
 /// A query reads about this much. Once the queries add up to the file, it is loaded in bulk.
 const BYTES_PER_QUERY: u64 = 1 << 20;
 
@@ -61,7 +61,8 @@ pub struct Searcher {
 }
 
 pub fn open_queries(path: &Path, index: &Index, options: &ReadOptions) -> Result<Vectors> {
-    let vectors = Vectors::open(&[path.into()], options)?;
+    let vectors =
+        Vectors::open(&[path.into()], &ReadOptions { skips_attributes: true, ..options.clone() })?;
     tell_notes(&vectors.notes);
     if vectors.dim != index.dim() {
         let (queries, file) = (&vectors.name, index.name());
@@ -83,21 +84,20 @@ impl Searcher {
         options: &ReadOptions,
     ) -> Result<Self> {
         let mut search = Search::new(settings.k as usize).plan(settings.plan);
-        search = settings.epsilon.into_iter().fold(search, Search::epsilon);
-        search =
-            settings.effort.and_then(|effort| effort.0).into_iter().fold(search, Search::effort);
-        let bytes: u64 = index.files().map(|file| file.storage().as_ref().len() as u64).sum();
-        if queries >= WORTH_PREPARING && queries.saturating_mul(BYTES_PER_QUERY) >= bytes {
-            index.warm();
+        if let Some(epsilon) = settings.epsilon {
+            search = search.epsilon(epsilon);
+        }
+        if let Some(Effort(Some(effort))) = settings.effort {
+            search = search.effort(effort);
         }
         if let Some(text) = &settings.filter {
-            let filter = Filter::parse(text)?;
-            search = search.filter(if queries >= WORTH_PREPARING {
-                index.prepare(&filter)?
-            } else {
-                filter
-            });
+            search = search.filter(Filter::parse(text)?);
         }
+        let bytes: u64 = index.files().map(|file| file.storage().as_ref().len() as u64).sum();
+        if queries >= FEWEST_TO_WARM && queries.saturating_mul(BYTES_PER_QUERY) >= bytes {
+            index.warm();
+        }
+        let search = index.for_queries(&search, queries)?;
         let filters = settings
             .filters
             .as_ref()

@@ -9,6 +9,9 @@ use crate::output::{Output, extension};
 use crate::text::{self, Csv, Format};
 use crate::{Result, table};
 
+/// Stands for a missing hit in a binary format.
+const PADDING: i64 = -1;
+
 #[derive(clap::Args)]
 pub struct Display {
     /// The attributes to show [default: all]
@@ -26,10 +29,14 @@ impl Display {
         let Some(names) = &self.select else {
             return Ok(index.columns().into_iter().map(|(name, _)| name.into()).collect());
         };
-        let names = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
-        Ok(names
-            .map(|name| index.check_column(name).map(|()| name.to_owned()))
-            .collect::<std::result::Result<_, _>>()?)
+        let mut columns = Vec::new();
+        for name in names.iter().map(|name| name.trim().to_owned()) {
+            if !name.is_empty() && !columns.contains(&name) {
+                index.check_column(&name)?;
+                columns.push(name);
+            }
+        }
+        Ok(columns)
     }
 }
 
@@ -56,7 +63,10 @@ pub struct Renderer {
     csv: Csv,
     k: usize,
     queries: u64,
+    /// The attributes to show.
     columns: Vec<String>,
+    /// The header of a table or of CSV.
+    names: Vec<String>,
 }
 
 /// The output of some queries.
@@ -75,22 +85,28 @@ impl Renderer {
         k: usize,
         queries: u64,
     ) -> Result<Self> {
-        let kind = match (path.filter(|&path| path != Path::new("-")).map(extension).as_deref(), display.format) {
+        let ending = path.filter(|&path| path != Path::new("-")).map(extension);
+        let kind = match (ending.as_deref(), display.format) {
             (Some("npy"), _) => Kind::Npy,
             (Some("ivecs"), _) => Kind::Ivecs,
             (Some("csv"), None) => Kind::Text(Format::Csv),
             (Some("jsonl" | "json" | "ndjson"), None) => Kind::Text(Format::Json),
-            (Some(_), None) => return Err("the output's name does not tell its format; end it in .npy, .ivecs, .csv or .jsonl".into()),
+            (Some(_), None) => {
+                let problem = "the output's name does not tell its format";
+                return Err(format!("{problem}; end it in .npy, .ivecs, .csv or .jsonl").into());
+            }
             (_, format) => Kind::Text(format.unwrap_or_default()),
         };
-        if !matches!(kind, Kind::Text(_)) && index.file().column(0).column_type != ColumnType::Int {
+        if !matches!(kind, Kind::Text(_)) && index.id_type() != ColumnType::Int {
             return Err(format!(
                 "{} has text ids, which .npy and .ivecs cannot hold; write .csv or .jsonl",
                 index.name()
             )
             .into());
         }
-        Ok(Self { kind, csv: display.csv, k, queries, columns: display.columns(index)? })
+        let columns = display.columns(index)?;
+        let names = text::column_names(&["query", "rank", "id", "distance"], &columns);
+        Ok(Self { kind, csv: display.csv, k, queries, columns, names })
     }
 
     /// A table of one query has no column for it.
@@ -99,11 +115,7 @@ impl Renderer {
     }
 
     fn names(&self) -> Vec<&str> {
-        ["query", "rank", "id", "distance"]
-            .into_iter()
-            .skip(self.first_field())
-            .chain(self.columns.iter().map(String::as_str))
-            .collect()
+        self.names[self.first_field()..].iter().map(String::as_str).collect()
     }
 
     pub fn start(&self, out: &mut Output) -> Result {
@@ -117,12 +129,16 @@ impl Renderer {
         Ok(())
     }
 
+    /// Calls `put` with `k` integer ids, padded.
+    fn put_ids(&self, hits: &Hits, mut put: impl FnMut(i64) -> Result) -> Result {
+        for hit in hits {
+            let id = hit.id().as_i64().filter(|&id| id != PADDING);
+            put(id.ok_or("id -1 would read as padding in this format; write .csv or .jsonl")?)?;
+        }
+        (hits.len()..self.k).try_for_each(|_| put(PADDING))
+    }
+
     pub fn render(&self, query: usize, hits: &Hits, out: &mut Rendered) -> Result {
-        let ids = hits
-            .iter()
-            .map(|hit| hit.id().as_i64().unwrap_or(-1))
-            .chain(std::iter::repeat(-1))
-            .take(self.k);
         let row = |(rank, hit): (i64, &Hit)| {
             let first = [
                 Value::Int(query as i64),
@@ -137,13 +153,18 @@ impl Renderer {
                 .collect::<Vec<_>>()
         };
         match self.kind {
-            Kind::Npy => ids.for_each(|id| out.bytes.extend_from_slice(&id.to_le_bytes())),
+            Kind::Npy => self.put_ids(hits, |id| {
+                out.bytes.extend_from_slice(&id.to_le_bytes());
+                Ok(())
+            })?,
             Kind::Ivecs => {
-                for number in [self.k as i64].into_iter().chain(ids) {
+                out.bytes.extend_from_slice(&(self.k as i32).to_le_bytes());
+                self.put_ids(hits, |number| {
                     let number = i32::try_from(number)
                         .map_err(|_| format!("id {number} is too large for .ivecs; write .npy"))?;
                     out.bytes.extend_from_slice(&number.to_le_bytes());
-                }
+                    Ok(())
+                })?;
             }
             Kind::Text(Format::Table) => out.rows.extend((1..).zip(hits).map(row)),
             Kind::Text(Format::Csv) => (1..)

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, refuse_overwrite, tell};
+use mci_input::{ReadOptions, Vectors, refuse_overwrite, tell};
 use mci_query::{ElementType, Hits, Index, Plan};
 use rayon::prelude::*;
 
@@ -13,8 +13,8 @@ use crate::output::Output;
 use crate::queries::{Searcher, Settings, open_queries};
 use crate::results::{Display, Rendered, Renderer};
 
-/// The bytes of queries that are answered between two writes.
-const WAVE_BYTES: usize = 4 << 20;
+/// The bytes of queries that each thread answers between two writes. More would leave its cache.
+const WAVE_BYTES: usize = 1 << 20;
 /// The hits that are held between two writes.
 const WAVE_HITS: usize = 1 << 17;
 
@@ -104,8 +104,34 @@ impl Runner {
             Some(id) => index.search_like(id, search),
             None => index.search(query, search),
         })?;
-        start.inspect(|start| explain(number, &hits, start.elapsed()));
+        if let Some(start) = start {
+            explain(number, &hits, start.elapsed());
+        }
         self.renderer.render(number, &hits, out)
+    }
+
+    /// Answers the queries in waves, so that neither they nor their hits pile up.
+    fn stream(&self, vectors: &Vectors, k: usize, out: &mut Output) -> Result {
+        let size = vectors.dim * vectors.element.size();
+        let threads = rayon::current_num_threads();
+        let wave = (WAVE_BYTES * threads.min(16) / size).min(WAVE_HITS / k).max(4 * threads);
+        let (mut waiting, mut first) = (Vec::new(), 0);
+        vectors.read(|batch| -> Result {
+            let mut rest = batch.bytes;
+            while let Some((head, tail)) = rest.split_at_checked(wave * size - waiting.len()) {
+                // A whole wave is answered where it lies.
+                if !waiting.is_empty() {
+                    waiting.extend_from_slice(head);
+                }
+                let queries = if waiting.is_empty() { head } else { &waiting };
+                self.wave(first, vectors.element, queries, out)?;
+                waiting.clear();
+                (first, rest) = (first + wave, tail);
+            }
+            waiting.extend_from_slice(rest);
+            Ok(())
+        })?;
+        if waiting.is_empty() { Ok(()) } else { self.wave(first, vectors.element, &waiting, out) }
     }
 
     /// Answers the queries from `first` on, on all threads.
@@ -129,49 +155,30 @@ impl Runner {
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { settings, output, reading, .. } = &arguments;
     let inputs = settings.files.iter().chain(&arguments.queries).chain(&settings.filters);
-    output.iter().try_for_each(|output| refuse_overwrite(output, inputs.clone()))?;
-    let (index, k) = (Index::open_all(&settings.files)?, settings.k as usize);
+    if let Some(output) = output {
+        refuse_overwrite(output, inputs)?;
+    }
+    let index = Index::open_all(&settings.files)?;
     let vectors =
         arguments.queries.as_ref().map(|path| open_queries(path, &index, reading)).transpose()?;
-    let count = vectors.as_ref().map_or(1, |vectors| vectors.rows);
-    let renderer = Renderer::new(&index, &arguments.display, output.as_deref(), k, count)?;
+    let (count, k) = (vectors.as_ref().map_or(1, |vectors| vectors.rows), settings.k as usize);
     let runner = Runner {
+        renderer: Renderer::new(&index, &arguments.display, output.as_deref(), k, count)?,
         searcher: Searcher::new(index, settings, count, reading)?,
-        renderer,
         explains: arguments.explain,
     };
     let mut out = output.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
-    let Some(vectors) = vectors else {
-        let (query, mut rendered) =
-            (parse_vector(arguments.vector.as_deref().unwrap_or_default())?, Rendered::default());
+    if let Some(vectors) = vectors {
+        let threads = if count == 1 { 1 } else { arguments.threads.unwrap_or(0).into() };
+        rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
+        runner.renderer.start(&mut out)?;
+        runner.stream(&vectors, k, &mut out)?;
+    } else {
+        let query = parse_vector(arguments.vector.as_deref().unwrap_or_default())?;
+        let mut rendered = Rendered::default();
         runner.answer(0, &query, arguments.like.as_deref(), &mut rendered)?;
         runner.renderer.start(&mut out)?;
         runner.renderer.write(vec![rendered], &mut out)?;
-        return out.finish();
-    };
-    let threads = if count == 1 { 1 } else { arguments.threads.unwrap_or(0).into() };
-    rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
-    runner.renderer.start(&mut out)?;
-    let (size, threads) = (vectors.dim * vectors.element.size(), rayon::current_num_threads());
-    let wave = (WAVE_BYTES / size).min(WAVE_HITS / k).max(4 * threads) * size;
-    let (mut waiting, mut first) = (Vec::new(), 0);
-    vectors.read(|batch| -> Result {
-        // One thread gains nothing from a larger wave, and loses the cache.
-        if threads == 1 && waiting.is_empty() && (64 * size..=wave).contains(&batch.bytes.len()) {
-            runner.wave(first, vectors.element, batch.bytes, &mut out)?;
-            first += batch.bytes.len() / size;
-            return Ok(());
-        }
-        waiting.extend_from_slice(batch.bytes);
-        for queries in waiting.chunks_exact(wave) {
-            runner.wave(first, vectors.element, queries, &mut out)?;
-            first += wave / size;
-        }
-        waiting.drain(..waiting.len() / wave * wave);
-        Ok(())
-    })?;
-    if !waiting.is_empty() {
-        runner.wave(first, vectors.element, &waiting, &mut out)?;
     }
     out.finish()
 }

@@ -40,6 +40,34 @@ fn align_points(rows: &[Vec<Value>], lines: &mut [Vec<String>], at: usize) {
         .for_each(|(decimals, cell)| *cell += &"0".repeat(most.saturating_sub(decimals)));
 }
 
+/// The widths of as many columns as fit in `room`.
+fn fit(widths: &[usize], is_number: &[bool], room: usize) -> Vec<usize> {
+    // Numbers are never cut, since a cut number reads as another.
+    let capped = |widths: &[usize], cap: usize| {
+        widths
+            .iter()
+            .zip(is_number)
+            .map(|(&width, &whole)| if whole { width } else { width.min(cap) })
+            .collect::<Vec<_>>()
+    };
+    let fits =
+        |widths: &[usize]| widths.iter().map(|width| width + GAP).sum::<usize>() <= room + GAP;
+    let count = (1..=widths.len().min(room))
+        .rfind(|&count| fits(&capped(&widths[..count], NARROWEST)))
+        .unwrap_or(1);
+    if count < widths.len() {
+        mci_input::tell(format_args!(
+            "note: {} more columns do not fit; use --select or --format json",
+            widths.len() - count
+        ));
+    }
+    (1..=room)
+        .rev()
+        .map(|cap| capped(&widths[..count], cap))
+        .find(|widths| fits(widths))
+        .unwrap_or(vec![widths[0]])
+}
+
 pub fn write(out: &mut impl Write, names: &[&str], rows: &[Vec<Value>]) -> io::Result<()> {
     let shown = |value: &Value| {
         if *value == Value::Null { String::new() } else { Escaped(&value.to_string()).to_string() }
@@ -53,30 +81,7 @@ pub fn write(out: &mut impl Write, names: &[&str], rows: &[Vec<Value>]) -> io::R
         .map(|at| lines.iter().map(|line| line[at].width()).max().unwrap_or(0))
         .collect();
     if let Some(room) = terminal_width() {
-        // Numbers are never cut, since a cut number reads as another.
-        let capped = |widths: &[usize], cap: usize| {
-            widths
-                .iter()
-                .zip(&is_number)
-                .map(|(&width, &whole)| if whole { width } else { width.min(cap) })
-                .collect::<Vec<_>>()
-        };
-        let fits =
-            |widths: &[usize]| widths.iter().map(|width| width + GAP).sum::<usize>() <= room + GAP;
-        let count = (1..=widths.len().min(room))
-            .rfind(|&count| fits(&capped(&widths[..count], NARROWEST)))
-            .unwrap_or(1);
-        if count < widths.len() {
-            mci_input::tell(format_args!(
-                "note: {} more columns do not fit; use --select or --format json",
-                widths.len() - count
-            ));
-        }
-        widths = (1..=room)
-            .rev()
-            .map(|cap| capped(&widths[..count], cap))
-            .find(|widths| fits(widths))
-            .unwrap_or(vec![widths[0]]);
+        widths = fit(&widths, &is_number, room);
     }
     for line in lines {
         let cell = |(at, &width): (usize, &usize)| {

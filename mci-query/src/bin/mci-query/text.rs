@@ -1,8 +1,9 @@
 //! Values as JSON and as CSV.
 
-use std::fmt::Write;
+use std::fmt::Write as _;
+use std::io::{self, Write};
 
-use mci_format::internal::needs_formula_guard;
+use mci_format::internal::{needs_formula_guard, steers_terminal};
 use mci_query::Value;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
@@ -22,13 +23,12 @@ pub fn short(number: f32) -> Value {
 fn json_text(text: &str) -> String {
     let plain = serde_json::Value::from(text).to_string();
     // JSON allows these as they are, but some terminals obey them.
-    let steers = |c: char| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !plain.contains(steers) {
+    if !plain.contains(steers_terminal) {
         return plain;
     }
     plain
         .chars()
-        .map(|c| if steers(c) { format!("\\u{:04x}", c as u32) } else { c.into() })
+        .map(|c| if steers_terminal(c) { format!("\\u{:04x}", c as u32) } else { c.into() })
         .collect()
 }
 
@@ -56,6 +56,26 @@ pub fn json_object<'a>(fields: impl IntoIterator<Item = (&'a str, String)>) -> S
     format!("{{{}}}", fields.join(","))
 }
 
+pub fn json_row(names: &[&str], row: &[Value]) -> String {
+    json_object(names.iter().copied().zip(row.iter().map(json)))
+}
+
+/// The fixed columns of a result and then the attributes, with `attrs.` before any whose name is
+/// taken.
+pub fn column_names(fixed: &[&str], attributes: &[String]) -> Vec<String> {
+    let distinct = |name: &String| {
+        let mut name = name.clone();
+        if fixed.contains(&name.as_str()) {
+            name.insert_str(0, "attrs.");
+            while attributes.contains(&name) {
+                name.insert_str(0, "attrs.");
+            }
+        }
+        name
+    };
+    fixed.iter().map(|&name| name.into()).chain(attributes.iter().map(distinct)).collect()
+}
+
 #[derive(Clone, Copy, clap::Args)]
 pub struct Csv {
     /// In CSV, put no apostrophe before text that a spreadsheet would run as a formula
@@ -77,6 +97,16 @@ impl Csv {
             .into_iter()
             .map(|name| if is_plain(name) { name.into() } else { self.quoted(name) });
         names.collect::<Vec<_>>().join(",")
+    }
+
+    pub fn write(
+        self,
+        out: &mut impl Write,
+        names: &[&str],
+        rows: &[Vec<Value>],
+    ) -> io::Result<()> {
+        writeln!(out, "{}", self.header(names.iter().copied()))?;
+        rows.iter().try_for_each(|row| writeln!(out, "{}", self.row(row)))
     }
 
     /// Text is always in quotes and nothing else is, which tells "007" from 7 and "" from NULL.

@@ -9,7 +9,7 @@ use mci_query::Index;
 use crate::Result;
 use crate::output::Output;
 
-/// Check every byte and every invariant
+/// Check every byte, and the file's structure
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  mci-query verify download.mci && mv download.mci shop.mci")]
 pub struct Arguments {
@@ -18,11 +18,13 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { files }: Arguments) -> Result {
-    let mut out = Output::stdout();
+    let (mut out, mut faults) = (Output::stdout(), Vec::new());
     for file in files {
-        let index = Index::open(file)?;
-        index.verify()?;
-        writeln!(out, "{}: ok", Escaped(&index.name()))?;
+        match Index::open(file).and_then(|index| index.verify().map(|()| index.name())) {
+            Ok(name) => writeln!(out, "{}: ok", Escaped(&name))?,
+            Err(error) => faults.push(error.to_string()),
+        }
     }
-    out.finish()
+    let written = out.finish();
+    if faults.is_empty() { written } else { Err(faults.join("\n").into()) }
 }

@@ -5,13 +5,17 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import Any, TypeVar
 
-BINARIES = Path(os.environ.get("MCI_BINARIES", "target/release"))
+from workloads import METRIC
+
+BINARIES = Path(os.environ.get("CARGO_TARGET_DIR", "target")) / "release"
 MIB = 1 << 20
+Key = TypeVar("Key")
 
 
 @dataclass
@@ -59,10 +63,21 @@ def query(*args: object, cgroup: Path | None = None, simd: str = "") -> list[dic
     return [json.loads(line) for line in output.splitlines()]
 
 
-def at_default(*args: object, simd: str = "") -> dict[str, Any]:
-    """The fastest of three evaluations at default effort."""
-    runs = (query("eval", *args, "--effort", "default", simd=simd)[0] for _ in range(3))
-    return max(runs, key=lambda line: line["qps"])
+def in_turns(trials: Mapping[Key, Callable[[], float]], rounds: int) -> dict[Key, float]:
+    """The first trial's median speed, and the others' by their median ratio to it.
+
+    A slow or a fast spell of the machine hits the trials of one round alike, and so drops out.
+    """
+    turns = [[trial() for trial in trials.values()] for _ in range(rounds)]
+    first = median(turn[0] for turn in turns)
+    return {
+        key: first * median(turn[at] / turn[0] for turn in turns) for at, key in enumerate(trials)
+    }
+
+
+def speed(*args: object, simd: str = "") -> float:
+    """The queries per second of the first line of an evaluation."""
+    return float(query("eval", *args, simd=simd)[0]["qps"])
 
 
 def index_of(folder: Path, preset: str = "default") -> Path:
@@ -77,8 +92,7 @@ def index_of(folder: Path, preset: str = "default") -> Path:
 
 
 def inputs(folder: Path) -> tuple[object, ...]:
-    metric = {"wordnet": "cosine", "dot": "dot"}.get(folder.name, "l2")
-    return folder / "base.npy", "--attrs", folder / "all_attrs.csv", "--metric", metric
+    return folder / "base.npy", "--attrs", folder / "all_attrs.csv", "--metric", METRIC[folder.name]
 
 
 def main(parts: list[Callable[[Path], None]]) -> None:

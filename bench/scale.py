@@ -11,13 +11,20 @@ import faiss
 import numpy as np
 from numpy.lib.format import open_memmap
 
+from faiss_baseline import Faiss
 from programs import MIB, Run, build, index_of, inputs, main, query, run
-from workloads import seconds
+from workloads import DataSet, seconds
+
+
+def can_cap() -> bool:
+    if os.geteuid() != 0:
+        print("skipped: capping memory needs root")
+    return os.geteuid() == 0
 
 
 @contextmanager
 def capped(limit: int) -> Iterator[Path]:
-    """A cgroup that caps memory, page cache included. It needs root."""
+    """A cgroup that caps memory, page cache included."""
     root = Path("/sys/fs/cgroup")
     old_kind = (root / "memory").is_dir()
     group = (root / "memory" if old_kind else root) / f"mci-bench-{os.getpid()}"
@@ -49,19 +56,21 @@ def report(name: str, done: Run, index: Path) -> None:
 def memory(root: Path) -> None:
     """Equal content ids mean equal bytes, and so equal recall."""
     sift, out = root / "sift", root / "scale.mci"
+    Faiss(DataSet(sift)).load_or_build("hnsw")
     source = ("create", sift / "base.npy", "--attrs", sift / "attrs.csv", "-o", out)
     print(f"Faiss HNSW32: {(sift / 'hnsw.seconds').read_text().strip()} s")
     report("sift", build(*source), out)
     report("sift in 96 MiB", build(*source, "--memory", "96MiB"), out)
-    evict(sift / "base.npy", sift / "attrs.csv")
-    with capped(256 * MIB) as group:
-        report("sift in 96 MiB, capped", build(*source, "--memory", "96MiB", cgroup=group), out)
+    if can_cap():
+        evict(sift / "base.npy", sift / "attrs.csv")
+        with capped(256 * MIB) as group:
+            report("sift in 96 MiB, capped", build(*source, "--memory", "96MiB", cgroup=group), out)
 
 
 def ten_million(root: Path) -> None:
     """Ten copies of sift, each with its 16 spatial bins and 8 directions turned or mirrored.
 
-    A turned descriptor is that of the turned patch, so the copies are real and distinct.
+    Eight are the descriptors of the turned or mirrored patch. In two more only the directions turn.
     """
     sift, big, out = root / "sift", root / "big.npy", root / "scale.mci"
     base = np.load(sift / "base.npy").reshape(-1, 4, 4, 8)
@@ -71,8 +80,10 @@ def ten_million(root: Path) -> None:
         turned = turned[:, ::-1, :, ::-1] if 4 <= copy < 8 else turned
         rows[copy * len(base) : (copy + 1) * len(base)] = turned.reshape(-1, 128)
     del rows
-    report("1M rows", build("create", sift / "base.npy", "--memory", "512MiB", "-o", out), out)
+    small = ("create", sift / "base.npy", "--memory", "512MiB", "-o", root / "small.mci")
+    report("1M rows", build(*small), root / "small.mci")
     report("10M rows", build("create", big, "--memory", "512MiB", "-o", out), out)
+    report("1M rows again", build(*small), root / "small.mci")
     np.save(big, np.load(sift / "queries.npy")[:200])
     print("10M rows:", query("eval", out, "--queries", big, "--effort", "default")[0])
     big.unlink()
@@ -115,6 +126,7 @@ def over_4_gib(root: Path) -> None:
 def first_answer(root: Path) -> None:
     """MCI is timed as a whole process. Faiss is timed inside a Python that is already running."""
     sift = root / "sift"
+    Faiss(DataSet(sift)).load_or_build("hnsw")
     index, theirs, queries = index_of(sift), sift / "hnsw.faiss", np.load(sift / "queries.npy")
     for state in ("cold", "warm"):
         ours, rival = [], []
@@ -133,6 +145,8 @@ def first_answer(root: Path) -> None:
             f"Faiss {statistics.median(rival) * 1e3:.0f} ms"
         )
         run("mci-query", "verify", index)
+    if not can_cap():
+        return
     few = sift / "q.npy"
     np.save(few, queries[:200])
     run("mci-query", "search", index, "--queries", few, "--plan", "exact", "-o", sift / "truth.npy")

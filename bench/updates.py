@@ -5,11 +5,12 @@ import csv
 import os
 import shutil
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from programs import at_default, build, main
+from programs import build, in_turns, main, query, run, speed
 from workloads import DataSet, seconds
 
 
@@ -32,13 +33,15 @@ def part(data: DataSet, rows: np.ndarray, ids: np.ndarray) -> tuple[object, ...]
 def compare_with_fresh(name: str, data: DataSet, index: Path) -> None:
     fresh = data.folder / "fresh.mci"
     build("create", index, "-o", fresh)
+    queries, truth = data.folder / "queries.npy", data.folder / "truth.npy"
+    run("mci-query", "search", fresh, "--queries", queries, "--plan", "exact", "-o", truth)
     for plan in ("auto", "cliques"):
-        asked = ("--queries", data.folder / "queries.npy", "--plan", plan)
-        updated, rebuilt = at_default(index, *asked), at_default(fresh, *asked)
-        recalls = f"recall {updated['recall']} against {rebuilt['recall']}"
+        asked = ("--queries", queries, "--truth", truth, "--plan", plan, "--effort", "default")
+        recalls = [query("eval", file, *asked)[0]["recall"] for file in (index, fresh)]
+        speeds = in_turns({file: partial(speed, file, *asked) for file in (index, fresh)}, 7)
+        ratio = speeds[index] / speeds[fresh]
         print(
-            f"{name}, {plan}: {recalls}, "
-            f"speed {updated['qps'] / rebuilt['qps']:.2f} of a fresh build"
+            f"{name}, {plan}: recall {recalls[0]}, fresh {recalls[1]}; speed {ratio:.2f} of fresh"
         )
 
 

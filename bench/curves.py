@@ -212,6 +212,10 @@ def changing_filters(root: Path) -> None:
             print(f"{name} {share:.0%}: a range per query at {ratio:.2f} of prepared", flush=True)
 
 
+def runs_per_second(*args: object) -> float:
+    return 1 / run("mci-query", *args).seconds
+
+
 def processors(root: Path) -> None:
     for name in SETS[:3]:
         folder, where = root / name, "bucket < 10000"
@@ -226,11 +230,10 @@ def processors(root: Path) -> None:
         speeds = in_turns({simd: partial(speed, *asked, simd=simd) for simd in kinds}, ROUNDS)
         np.save(many, np.tile(np.load(folder / "queries.npy"), (30, 1)))
         search = ("search", index, "--queries", many, "--filter", where, "-o", folder / "found.npy")
-        times = [
-            [run("mci-query", *search, "--threads", n).seconds for n in (1, 2)] for _ in range(5)
-        ]
-        one, two = np.min(times, axis=0)
-        print(f"{name}: two threads {one / two:.2f} times one; by instruction set {speeds}")
+        trials = {n: partial(runs_per_second, *search, "--threads", n) for n in (1, 2)}
+        rates = in_turns(trials, 3 * ROUNDS)
+        gain = rates[2] / rates[1]
+        print(f"{name}: two threads {gain:.2f} times one; by instruction set {speeds}")
 
 
 if __name__ == "__main__":

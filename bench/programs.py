@@ -7,14 +7,19 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
-from workloads import METRIC
+from workloads import METRIC, seconds
 
 BINARIES = Path(os.environ.get("CARGO_TARGET_DIR", "target")) / "release"
 MIB = 1 << 20
+# Each timing is the median of this many, taken in turns with those that it is compared with.
+ROUNDS = 7
+# A timed run of queries lasts at least this long.
+RUN_SECONDS = 0.5
 Key = TypeVar("Key")
 
 
@@ -73,6 +78,24 @@ def in_turns(trials: Mapping[Key, Callable[[], float]], rounds: int) -> dict[Key
     return {
         key: first * median(turn[at] / turn[0] for turn in turns) for at, key in enumerate(trials)
     }
+
+
+def search_trial(run_seconds: Callable[[int], float], queries: int) -> Callable[[], float]:
+    """A call that times a search from outside the program, in queries per second.
+
+    `run_seconds(n)` asks all the queries n times over. The difference between a long and a short
+    run leaves start-up out, while reading queries and writing results stay in.
+    """
+    short, extra = min(run_seconds(1), run_seconds(1)), 1
+    while run_seconds(1 + extra) - short < max(RUN_SECONDS, 2 * short):
+        extra *= 2
+    return lambda: extra * queries / (run_seconds(1 + extra) - run_seconds(1))
+
+
+def call_trial(call: Callable[[], object], queries: int) -> Callable[[], float]:
+    """The same for a call that answers the queries in this process. Its first pass is untimed."""
+    passes = ceil(RUN_SECONDS / 2 / seconds(call)[0])
+    return lambda: passes * queries / seconds(lambda: [call() for _ in range(passes)])[0]
 
 
 def speed(*args: object, simd: str = "") -> float:

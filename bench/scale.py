@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.format import open_memmap
 
 from faiss_baseline import Faiss
-from programs import MIB, Run, build, index_of, inputs, main, query, run
-from workloads import DataSet, seconds
+from programs import MIB, Run, build, index_of, main, query, run
+from workloads import METRIC, DataSet, K, seconds
 
 
 def can_cap() -> bool:
@@ -159,15 +159,18 @@ def first_answer(root: Path) -> None:
 
 
 def graph_recall(root: Path) -> None:
-    for name in ("fashion", "wordnet", "sift"):
-        vectors, _, _, *metric = inputs(root / name)
-        build("knn", vectors, *metric, "-o", root / "graph.npy")
-        base, graph = np.load(str(vectors)).astype(np.float32), np.load(root / "graph.npy", "r")
-        sample = np.random.default_rng(1).choice(len(base), 200, replace=False)
-        distances = (base**2).sum(1) - 2 * base[sample] @ base.T
-        limits = np.partition(distances, graph.shape[1], axis=1)[:, graph.shape[1], None]
-        right = np.take_along_axis(distances, graph[sample], 1) <= limits
-        print(f"{name}: graph recall {right.mean():.3f}")
+    """How many of a row's true ten nearest are among the first ten that `knn` lists."""
+    for name in ("prose", "fashion", "wordnet", "sift"):
+        vectors, out = root / name / "base.npy", root / "graph.npy"
+        done = build("knn", vectors, "--metric", METRIC.get(name, "cosine"), "-o", out)
+        base, graph = np.load(vectors).astype(np.float32, copy=False), np.load(out, "r")
+        squares, right = np.einsum("ij,ij->i", base, base), []
+        for rows in np.random.default_rng(1).choice(len(base), (20, 100), replace=False):
+            distances = squares - 2 * base[rows] @ base.T
+            # A row is the first of its own nearest.
+            limits = np.partition(distances, K, axis=1)[:, K, None]
+            right.append(np.take_along_axis(distances, graph[rows, :K], 1) <= limits)
+        print(f"{name}: graph recall {np.mean(right):.4f} in {done.seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

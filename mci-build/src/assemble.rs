@@ -2,17 +2,15 @@
 
 use std::io::Write;
 
-use mci_distance::{Isa, Points};
+use mci_distance::Isa;
 use mci_format::internal::{Advice, BuildRecord, Kind, Writer};
 use mci_format::{ColumnType, Mapping};
 use mci_query::Index;
-use mci_query::internal::{Storage, calibrate};
+use mci_query::internal::{Storage, Tuning, calibrate};
 use rayon::ThreadPool;
 use zerocopy::IntoBytes;
 
-use crate::cells::Cells;
 use crate::error::{Error, Result};
-use crate::graph::{Graph, Request};
 use crate::intake::Intake;
 use crate::job::Job;
 use crate::parts::Parts;
@@ -20,12 +18,11 @@ use crate::publish::{Draft, Lock};
 use crate::scratch::Stored;
 use crate::source::Source;
 use crate::summary::{self, Summary};
-use crate::vectors;
 
 pub(crate) type Output<'a> = Writer<&'a Draft<'a>>;
 
 /// The threads that the budget allows, and what each phase needs.
-fn start(intake: &Intake) -> Result<(ThreadPool, Job<'_>)> {
+pub(crate) fn start(intake: &Intake) -> Result<(ThreadPool, Job<'_>)> {
     let (monitor, folder) = (&intake.monitor, &intake.folder);
     let options = &monitor.0;
     let all = || std::thread::available_parallelism().map_or(1, usize::from);
@@ -37,7 +34,7 @@ fn start(intake: &Intake) -> Result<(ThreadPool, Job<'_>)> {
     Ok((pool, Job { monitor, folder, buffer: budget.buffer, seed: options.seed, isa: Isa::best() }))
 }
 
-fn source<'a>(intake: &'a Intake, spooled: &'a Stored) -> Source<'a> {
+pub(crate) fn source<'a>(intake: &'a Intake, spooled: &'a Stored) -> Source<'a> {
     Source {
         dim: intake.dim,
         element: intake.element,
@@ -77,14 +74,20 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
         job.monitor.step("tuning", 0, 1)?;
         let index = open_draft(&draft)?;
         let tuning = match source.old_file().filter(|_| keeps_tuning) {
-            Some(old) => old.views().tuning.to_vec(),
+            Some(old) => Tuning {
+                records: old.views().tuning.to_vec(),
+                walk_records: old.views().walk_tuning.to_vec(),
+            },
             None => calibrate(&index, job.seed),
         };
         let cliques = index.file().views().cliques;
         summary.cliques = cliques.lists() as u64;
         summary.clique_members = cliques.items.len() as u64;
         drop(index);
-        out.section(Kind::Tuning, tuning.as_bytes())?;
+        out.section(Kind::Tuning, tuning.records.as_bytes())?;
+        if !tuning.walk_records.is_empty() {
+            out.section(Kind::WalkTuning, tuning.walk_records.as_bytes())?;
+        }
         out.seal(source.rows())?;
         job.monitor.step("syncing", 0, 1)
     })?;
@@ -111,37 +114,4 @@ fn open_draft(draft: &Draft<'_>) -> Result<Index> {
     let mapping = Mapping::new(draft.file())?;
     mapping.advise(Advice::Random, 0..mapping.as_ref().len());
     Ok(Index::named(Storage::Mapped(mapping), "the new file")?)
-}
-
-/// Returns the graph's rows and columns.
-pub(crate) fn write_graph(
-    mut intake: Intake,
-    header: fn(usize, usize) -> Vec<u8>,
-    prefix: fn(usize) -> Vec<u8>,
-) -> Result<(usize, usize)> {
-    let (spooled, ..) = intake.finish_spools()?;
-    let (pool, job) = start(&intake)?;
-    let source = source(&intake, &spooled);
-    let (rows, draft) = (source.rows(), intake.target.draft()?);
-    let k = intake.parameters.neighbors.min(rows.saturating_sub(1)).max(1);
-    pool.install(|| {
-        let (cells, row_of) = Cells::arrange(&job, &source)?;
-        let stored = &vectors::write(&job, &source, &cells, &row_of, None)?;
-        let points = Points { shape: cells.space.shape(), bytes: stored };
-        let request =
-            Request { points, stored, cells: &cells, k, limits_copies: false, is_thorough: true };
-        let graph = Graph::of_all(&job, request)?;
-        let mut input_of = vec![0; rows];
-        row_of.iter().zip(0..).for_each(|(&row, input)| input_of[row as usize] = input);
-        let mut out = std::io::BufWriter::with_capacity(1 << 20, &draft);
-        let prefix = prefix(k);
-        out.write_all(&header(rows, k))?;
-        for list in graph.renumbered(&job, k, &input_of)?.items() {
-            out.write_all(&prefix)?;
-            out.write_all(list.bytes)?;
-        }
-        Ok::<_, Error>(out.flush()?)
-    })?;
-    draft.publish(None, job.monitor)?;
-    Ok((rows, k))
 }

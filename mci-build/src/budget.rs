@@ -16,6 +16,8 @@ const DEFAULT: u64 = 2048 * MIB;
 const BYTES_PER_ROW: u64 = 12;
 /// What a row takes in the file besides its vector and codes: its id and its cliques.
 const OTHER_FILE_BYTES: u64 = 110;
+/// A round of joins sends a row about one letter of 12 bytes for each place in its list.
+const LETTER_BYTES_PER_NEIGHBOR: u64 = 12;
 /// The least room for sorting.
 const LEAST_BUFFER: u64 = 4 * MIB;
 
@@ -67,12 +69,14 @@ impl Load {
     /// Fails if the disks plainly lack the space. `spooled` bytes of scratch exist already.
     pub fn check_disk(self, scratch: &Path, output: &Path, spooled: u64) -> Result<()> {
         let (vector, point) = ((self.dim * self.element.size()) as u64, self.dim as u64 + 16);
-        let codes = point / 8
-            + 16
-            + if crate::vectors::has_byte_codes(self.dim, self.element) { point } else { 0 };
+        // Wide vectors also get 8-bit codes, and about ten places in member blocks.
+        let is_wide = crate::vectors::has_byte_codes(self.dim, self.element);
+        let codes = point / 8 + 16 + if is_wide { point + 10 * (point / 8 + 8) } else { 0 };
         let file = self.rows * (vector + codes + OTHER_FILE_BYTES);
-        // The spool, the points, and the larger of the sorted runs and two sets of lists.
-        let temporary = self.rows * (vector + point + vector.max(10 * self.neighbors as u64));
+        // The spool and the points, and then either the sorted runs or what the graph needs:
+        // coarse points, two sets of lists with their distances, and a round's letters.
+        let graph = point + (2 * 8 + LETTER_BYTES_PER_NEIGHBOR) * self.neighbors as u64;
+        let temporary = self.rows * (vector + point + vector.max(graph));
         let temporary = temporary.saturating_sub(spooled);
         let (Some(a), Some(b)) = (disk_of(scratch), disk_of(output)) else { return Ok(()) };
         let needs = match a.device == b.device {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use crate::cliques::Parameters;
 use crate::intake::Intake;
-use crate::{Error, Options, Row, Schema, Summary, assemble};
+use crate::{Error, Options, Row, Schema, Summary, assemble, knn};
 
 /// Takes rows one at a time, spools them to disk, and then builds the index.
 ///
@@ -61,7 +61,7 @@ impl Builder {
         header: fn(usize, usize) -> Vec<u8>,
         prefix: fn(usize) -> Vec<u8>,
     ) -> Result<(usize, usize), Error> {
-        assemble::write_graph(self.intake, header, prefix)
+        knn::write_graph(self.intake, header, prefix)
     }
 }
 

@@ -20,6 +20,7 @@ pub(crate) fn cell_count(rows: usize) -> usize {
     (((rows as f64).powf(0.6) / 2.0).ceil() as usize).min(rows.div_ceil(32))
 }
 
+#[derive(Clone)]
 pub(crate) struct Cells {
     pub space: Space,
     /// The centroids, in panels.

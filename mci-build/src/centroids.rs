@@ -1,10 +1,16 @@
 //! Finds the nearest centroid of each point, and orders centroids so that this is fast.
 
+use std::borrow::Cow;
+
 use mci_distance::{Isa, Points, Rows, decode_point, pack_panels, unpack_point};
 use mci_format::internal::{PANEL, PointShape};
 
+use crate::nearest::{Nearest, key, row_of};
+
 /// Consecutive centroids that lie together, and are searched or skipped as one.
 const GROUP: usize = 2 * PANEL;
+/// Where all groups are searched, this many centroids are compared at once. They fit in the cache.
+const SWEEP: usize = 16 * GROUP;
 /// A point searches at least this many groups. Fewer put more points in their second-best cell.
 const FEWEST_PROBES: usize = 32;
 /// Points that share each load of a centroid.
@@ -12,71 +18,93 @@ const TOGETHER: usize = 8;
 /// Moves of the two poles in a bisection.
 const POLE_ROUNDS: usize = 4;
 
-/// Centroids in the order that [`ordered`] gives, packed in panels.
+/// Centroids in the order that [`bisect`] gives, packed in panels.
 pub(crate) struct Centroids<'a> {
     isa: Isa,
     shape: PointShape,
-    panels: &'a [u8],
+    panels: Cow<'a, [u8]>,
     count: usize,
-    /// The mean of each group, in panels. Empty if all groups are searched.
-    means: Vec<u8>,
+    /// The mean of each group. `None` if all groups are searched.
+    means: Option<Box<Centroids<'static>>>,
     probes: usize,
 }
 
 impl<'a> Centroids<'a> {
-    pub fn new(isa: Isa, shape: PointShape, panels: &'a [u8], count: usize) -> Self {
+    pub fn new(
+        isa: Isa,
+        shape: PointShape,
+        panels: impl Into<Cow<'a, [u8]>>,
+        count: usize,
+    ) -> Self {
+        let panels = panels.into();
         let groups = count.div_ceil(GROUP);
-        let probes = FEWEST_PROBES.max(2 * groups.isqrt());
-        let mut means = Vec::new();
-        if groups > 2 * probes {
+        let probes = FEWEST_PROBES.max(5 * groups.isqrt() / 2);
+        let means = (groups > 2 * probes).then(|| {
             let mean_of = |group: usize| {
                 let cells = group * GROUP..count.min((group + 1) * GROUP);
-                mean(isa, shape, cells.map(|cell| unpack_point(shape, panels, cell)))
+                mean(isa, shape, cells.map(|cell| unpack_point(shape, &panels, cell)))
             };
+            let mut means = Vec::new();
             pack_panels(shape, (0..groups).map(mean_of), &mut means);
-        }
+            Box::new(Centroids::new(isa, shape, means, groups))
+        });
         Self { isa, shape, panels, count, means, probes }
     }
 
     /// The cell of each point. Among thousands of cells it is now and then not quite the nearest.
     pub fn nearest(&self, points: &[&[u8]]) -> Vec<u32> {
         let mut best = vec![(0, f32::INFINITY); points.len()];
+        self.compare(points, |user, first, line| {
+            let least = self.isa.least(line);
+            if least < best[user].1 {
+                best[user] =
+                    (first + line.iter().take_while(|&&d| d != least).count() as u32, least);
+            }
+        });
+        best.into_iter().map(|(cell, _)| cell).collect()
+    }
+
+    /// The `most` nearest centroids of each point, as nearly as [`nearest`](Self::nearest).
+    pub fn nearest_few(&self, points: &[&[u8]], most: usize) -> Vec<Nearest> {
+        let mut best = vec![Nearest::new(most); points.len()];
+        let (mut picked, mut spare) = (Rows::default(), Vec::new());
+        self.compare(points, |user, first, line| {
+            let limit = match best[user].limit() {
+                f32::INFINITY => self.isa.limit_for_rank(line, most, &mut spare),
+                known => known,
+            };
+            self.isa.select(line, line, 0.0, limit, &mut picked);
+            picked.iter().for_each(|&at| best[user].offer(key(line[at as usize], first + at)));
+        });
+        best
+    }
+
+    /// For each group that a point searches, gives `take` the point's place in `points`, the
+    /// group's first centroid, and the squared distances.
+    fn compare(&self, points: &[&[u8]], mut take: impl FnMut(usize, u32, &[f32])) {
         let mut distances = Vec::new();
-        let groups = self.panels.chunks(GROUP * self.shape.point_bytes());
-        for ((first, panels), users) in (0..).step_by(GROUP).zip(groups).zip(self.users(points)) {
+        let (size, users) = match &self.means {
+            Some(means) => (GROUP, self.users(means, points)),
+            None => (SWEEP, vec![(0..points.len() as u32).collect(); self.count.div_ceil(SWEEP)]),
+        };
+        let groups = self.panels.chunks(size * self.shape.point_bytes());
+        for ((first, panels), users) in (0..).step_by(size).zip(groups).zip(users) {
             for users in users.chunks(TOGETHER) {
                 let mut batch = [&[][..]; TOGETHER];
                 batch.iter_mut().zip(users).for_each(|(slot, &user)| *slot = points[user as usize]);
                 self.isa.panel_distances(self.shape, &batch[..users.len()], panels, &mut distances);
                 for (line, &user) in distances.chunks(distances.len() / users.len()).zip(users) {
-                    let line = &line[..line.len().min(self.count - first)];
-                    let least = self.isa.least(line);
-                    if least < best[user as usize].1 {
-                        let cell = first + line.iter().take_while(|&&d| d != least).count();
-                        best[user as usize] = (cell as u32, least);
-                    }
+                    take(user as usize, first as u32, &line[..line.len().min(self.count - first)]);
                 }
             }
         }
-        best.into_iter().map(|(cell, _)| cell).collect()
     }
 
     /// For each group, the places in `points` of those that search it.
-    fn users(&self, points: &[&[u8]]) -> Vec<Vec<u32>> {
-        let (isa, groups) = (self.isa, self.count.div_ceil(GROUP));
-        if self.means.is_empty() {
-            return vec![(0..points.len() as u32).collect(); groups];
-        }
-        let mut users = vec![Vec::new(); groups];
-        let (mut distances, mut spare, mut picked) = (Vec::new(), Vec::new(), Rows::default());
-        for (first, points) in (0..).step_by(TOGETHER).zip(points.chunks(TOGETHER)) {
-            isa.panel_distances(self.shape, points, &self.means, &mut distances);
-            for (user, line) in (first..).zip(distances.chunks(distances.len() / points.len())) {
-                let line = &line[..groups];
-                let limit = isa.limit_for_rank(line, self.probes, &mut spare);
-                isa.select(line, line, 0.0, limit, &mut picked);
-                picked.iter().for_each(|&group| users[group as usize].push(user));
-            }
+    fn users(&self, means: &Centroids<'_>, points: &[&[u8]]) -> Vec<Vec<u32>> {
+        let mut users = vec![Vec::new(); means.count];
+        for (user, mut nearest) in (0..).zip(means.nearest_few(points, self.probes)) {
+            nearest.sorted().iter().for_each(|&key| users[row_of(key) as usize].push(user));
         }
         users
     }
@@ -90,7 +118,7 @@ pub(crate) fn ordered(isa: Isa, points: Points<'_>) -> Vec<u8> {
 }
 
 /// Splits the cells in half between two far-apart means, and each half again.
-fn bisect(isa: Isa, points: Points<'_>, cells: &mut [u32]) {
+pub(crate) fn bisect(isa: Isa, points: Points<'_>, cells: &mut [u32]) {
     if cells.len() <= 2 {
         return;
     }
@@ -134,7 +162,7 @@ mod tests {
     /// The share of 500 random points that get their nearest among `count` random centroids.
     fn share_right(count: usize) -> f32 {
         let (isa, mut random) = (Isa::best(), fastrand::Rng::with_seed(1));
-        let shape = PointShape { inputs: 12, width: 12, quantised: false };
+        let shape = PointShape { inputs: 12, width: 12, quantised: false, coarse: false };
         let mut points = |count: usize| -> Vec<u8> {
             (0..count * shape.width).flat_map(|_| random.f32().to_le_bytes()).collect()
         };

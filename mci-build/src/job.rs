@@ -64,6 +64,11 @@ impl Job<'_> {
         Sorter::new(self.folder, self.buffer / parts)
     }
 
+    /// Says that `done` of a pass's `count` tasks are done, and fails if the work is cancelled.
+    pub fn report(&self, pass: Pass, done: usize, count: usize) -> Result<()> {
+        self.monitor.step(pass.phase, pass.number * count + done, pass.of * count)
+    }
+
     /// Runs `work` on each of `0..count` on all threads, and hands the results to `take` in
     /// order. Each result is about `bytes` large, which bounds how many wait at once.
     pub fn in_order<T: Send>(
@@ -73,14 +78,12 @@ impl Job<'_> {
         work: impl Fn(usize) -> T + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        let report =
-            |done| self.monitor.step(pass.phase, pass.number * count + done, pass.of * count);
         let wave = ((4 << 20) / bytes.max(1)).min(64).max(2 * rayon::current_num_threads());
         for start in (0..count).step_by(wave) {
-            report(start)?;
+            self.report(pass, start, count)?;
             let tasks = (start..count.min(start + wave)).into_par_iter().with_max_len(1);
             tasks.map(&work).collect::<Vec<_>>().into_iter().try_for_each(&mut take)?;
         }
-        report(count)
+        self.report(pass, count, count)
     }
 }

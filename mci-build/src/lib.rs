@@ -28,6 +28,8 @@ mod graph;
 mod intake;
 mod job;
 mod kmeans;
+mod knn;
+mod nearest;
 mod options;
 mod parts;
 mod publish;

@@ -12,7 +12,7 @@ use mci_format::ParseError;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Preset {
-    /// Each row mines only its own clique, until it is in two. 64 neighbours, cliques of 16 up.
+    /// A row in fewer than five cliques mines one of its own. 64 neighbours, cliques of 16 or 32.
     #[default]
     Default,
     /// The paper's Algorithm 1 as written. 200 neighbours, cliques of 50 up.

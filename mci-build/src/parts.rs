@@ -13,7 +13,7 @@ use crate::cells::Cells;
 use crate::cliques::{self, Cliques, Parameters};
 use crate::columns::{ColumnSource, Spooled};
 use crate::error::Result;
-use crate::graph::{Graph, Request};
+use crate::graph::{Graph, Request, TARGET_FOR_CLIQUES};
 use crate::job::Job;
 use crate::source::Source;
 use crate::vectors;
@@ -49,21 +49,36 @@ impl Parts<'_> {
             cells: &cells,
             k,
             limits_copies: true,
-            is_thorough: false,
+            target: TARGET_FOR_CLIQUES,
         };
-        let cliques = match source.old_file().filter(|old| old.rows() > source.removed_rows()) {
-            Some(old) => {
-                cliques::repair(job, request, old.views(), &row_of[..old.rows()], parameters)?
-            }
+        let old = source.old_file().filter(|old| old.rows() > source.removed_rows());
+        let cliques = match old {
+            Some(old) => cliques::repair(
+                job,
+                request,
+                old.views(),
+                &row_of[..old.rows()],
+                parameters,
+                record,
+            )?,
             None => {
-                let graph = given.map_or_else(|| Graph::of_all(job, request), Ok)?;
+                let (graph, recall) = match given {
+                    Some(given) => given.recall(job, points).map(|recall| (given, recall))?,
+                    None => Graph::of_all(job, request)?,
+                };
+                record.set_graph_recall(Some(recall.into()));
                 let mut cliques = Cliques::new(job, source.rows())?;
                 cliques::mine(job, request, &graph, None, parameters, &mut cliques)?;
                 cliques
             }
         };
+        // Blocks would double a file of short vectors, and the paper's search reads none.
+        // Cliques that were mined without blocks do not suit them.
+        let has_blocks = points.shape.quantised
+            && vectors::has_byte_codes(source.dim, source.element)
+            && old.map_or(!parameters.paper, IndexFile::has_member_blocks);
+        cliques.write(job, has_blocks.then_some((points, &cells)), out)?;
         drop(stored);
-        cliques.write(job, out)?;
         out.section(Kind::Centroids, &cells.panels)?;
         out.section(
             Kind::CellOffsets,
@@ -71,7 +86,7 @@ impl Parts<'_> {
         )?;
         out.section(Kind::Space, &cells.space.to_section())?;
         record.cell_drift = cells.drift.into();
-        Ok(cells.inherited)
+        Ok(cells.inherited && old.is_some())
     }
 
     /// With the same rows, everything but the columns that were set is copied.
@@ -84,7 +99,7 @@ impl Parts<'_> {
             self.job.monitor.step("copying", done, old.entries().len())?;
             let position = entry.column.get() as usize;
             let is_stale = |kind: Kind| {
-                matches!(kind, Kind::Build | Kind::Name | Kind::Tuning)
+                matches!(kind, Kind::Build | Kind::Name | Kind::Tuning | Kind::WalkTuning)
                     || kind.is_per_column() && is_new(position)
             };
             if let Some(kind) = Kind::from_code(entry.kind.get()).filter(|&kind| !is_stale(kind)) {

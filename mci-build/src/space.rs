@@ -12,7 +12,7 @@ use crate::source::Source;
 /// Up to this dimension plain floats are smaller than a padded, quantised point.
 const MOST_PLAIN_DIM: usize = 16;
 /// Quantisation may move a point by this share of the distance to its near neighbours.
-const TOLERATED_ERROR: f32 = 0.12;
+pub(crate) const TOLERATED_ERROR: f32 = 0.12;
 /// Lets an update under `dot` add slightly longer vectors without training again.
 const NORM_HEADROOM: f64 = 1.02;
 /// The points of one task, so that they stay in the cache.

@@ -15,11 +15,15 @@ mod blocks;
 #[cfg(target_arch = "x86_64")]
 mod lookup;
 #[cfg(target_arch = "x86_64")]
+mod member_scan;
+mod members;
+#[cfg(target_arch = "x86_64")]
 mod scan;
 #[cfg(target_arch = "x86_64")]
 use lookup::estimate_by_lookup;
 
 pub use blocks::{BlockScan, Estimates, pack_bit_blocks};
+pub use members::{MemberBlocks, Visit, pack_member_block};
 
 /// Bytes of sign bits in a block.
 const PART: usize = BLOCK / 8;
@@ -33,7 +37,7 @@ const TOP: i32 = 127;
 pub struct BitQuery {
     /// For each four coordinates, the query's total over each subset, scaled and made positive.
     tables: Vec<[u8; 16]>,
-    /// The query's codes, scaled for the tables.
+    /// The query's codes, scaled for the tables. The portable path leaves them as they are.
     scaled: Vec<i16>,
     /// For the portable path: in each block, the coordinates that bit 0 to 7 of each byte meets.
     planes: Vec<[[i16; PART]; 8]>,
@@ -155,6 +159,8 @@ fn make_tables<L: crate::isa::Shuffles>(lanes: L, query: &mut BitQuery, codes: &
 fn make_planes(_: Portable, query: &mut BitQuery, codes: &[u8], step: f32) {
     let plane =
         |block: &[u8], bit| std::array::from_fn(|byte| (block[8 * byte + bit] as i8).into());
+    query.scaled.clear();
+    query.scaled.extend(codes.iter().map(|&code| i16::from(code as i8)));
     query.planes.clear();
     query
         .planes

@@ -20,6 +20,9 @@ pub(crate) use x86::{Avx2, Avx512, Shuffles};
 /// The most lanes that any instruction set has.
 pub(crate) const MAX_LANES: usize = 16;
 
+/// The steps of [`Lanes::dot_coarse`] that add up within 16 bits.
+pub(crate) const COARSE_RUN: usize = 8;
+
 /// An instruction set that this processor has. Kernels are its methods.
 #[derive(Debug, Clone, Copy)]
 pub struct Isa(pub(crate) Level);
@@ -145,6 +148,16 @@ pub(crate) trait Lanes: Copy {
     fn dot_start(self, totals: Self::I) -> Self::I;
     /// Adds to each lane the products of its four signed bytes, which lie in -127..=127.
     fn dot(self, sum: Self::I, a: Self::I, b: Self::I) -> Self::I;
+    /// Adds the products of `unsigned` bytes below 64 and `signed` ones in -31..=31 to a partial
+    /// sum, which starts as zeros and holds [`COARSE_RUN`] such steps.
+    fn dot_coarse(self, partial: Self::I, unsigned: Self::I, signed: Self::I) -> Self::I;
+    /// Adds each lane's partial sum to it.
+    fn add_partial(self, sum: Self::I, partial: Self::I) -> Self::I;
+    /// Adds to each lane the products of its bytes in `levels`, which are below 16, and the signed
+    /// ones in `b`.
+    fn dot_nibbles(self, sum: Self::I, levels: [Self::I; 2], b: [Self::I; 2]) -> Self::I;
+    /// Moves the high nibble of each byte to the low one. The high ones are left undefined.
+    fn drop_nibble(self, a: Self::I) -> Self::I;
     /// Adds to each lane the squared differences of its four unsigned bytes.
     fn squared_gaps(self, sum: Self::I, a: Self::I, b: Self::I) -> Self::I;
 

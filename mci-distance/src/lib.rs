@@ -3,6 +3,7 @@
 #![doc(hidden)]
 
 mod bits;
+mod centres;
 mod exact;
 mod isa;
 mod panels;
@@ -13,7 +14,10 @@ mod rows;
 mod select;
 mod space;
 
-pub use bits::{BitQuery, BlockScan, Estimates, pack_bit_blocks};
+pub use bits::{
+    BitQuery, BlockScan, Estimates, MemberBlocks, Visit, pack_bit_blocks, pack_member_block,
+};
+pub use centres::{Centres, encode_centre};
 pub use exact::ExactQuery;
 pub use isa::{Isa, prefetch};
 pub use panels::{pack_panels, unpack_point};

@@ -6,7 +6,7 @@ use std::mem::offset_of;
 
 use mci_format::internal::{PANEL, PointShape, PointTrailer};
 
-use crate::isa::{Lanes, dispatch, read};
+use crate::isa::{COARSE_RUN, Lanes, dispatch, read};
 use crate::points::trailer;
 
 /// Bytes in one word of every point of a panel.
@@ -130,6 +130,33 @@ fn byte_block<L: Lanes, const R: usize, const C: usize>(
     points: &[&[u8]; R],
     columns: &[&[[u8; LINE]]; C],
 ) -> [[L::F; C]; R] {
+    let sums = match shape.coarse {
+        true => coarse_products(lanes, shape, points, columns),
+        false => products(lanes, shape, points, columns),
+    };
+    let count = shape.width / 4;
+    let mut squared = [[lanes.splat(0.0); C]; R];
+    for r in 0..R {
+        let own = trailer(shape, points[r]);
+        let (step, norm) =
+            (lanes.splat(-2.0 * own.step.get()), lanes.splat(own.squared_norm.get()));
+        for c in 0..C {
+            let steps = lanes.mul(step, lanes.load_f32(part::<L>(&columns[c][count + STEP], c)));
+            let norms =
+                lanes.add(norm, lanes.load_f32(part::<L>(&columns[c][count + SQUARED_NORM], c)));
+            squared[r][c] = lanes.mul_add(steps, lanes.to_float(sums[r][c]), norms);
+        }
+    }
+    squared
+}
+
+#[inline(always)]
+fn products<L: Lanes, const R: usize, const C: usize>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]; R],
+    columns: &[&[[u8; LINE]]; C],
+) -> [[L::I; C]; R] {
     let count = shape.width / 4;
     let (words, lines) = (cut(words(points), count), cut(*columns, count));
     let mut sums = [[lanes.splat_int(0); C]; R];
@@ -148,19 +175,54 @@ fn byte_block<L: Lanes, const R: usize, const C: usize>(
             }
         }
     }
-    let mut squared = [[lanes.splat(0.0); C]; R];
+    sums
+}
+
+/// The same sums for coarse points. On AVX2 a step takes one multiplication instead of three.
+#[inline(always)]
+fn coarse_products<L: Lanes, const R: usize, const C: usize>(
+    lanes: L,
+    shape: PointShape,
+    points: &[&[u8]; R],
+    columns: &[&[[u8; LINE]]; C],
+) -> [[L::I; C]; R] {
+    let count = shape.width / 4;
+    let (words, lines) = (cut(words(points), count), cut(*columns, count));
+    let mut sums = [[lanes.splat_int(0); C]; R];
+    // The panels' side is made unsigned by adding 32, which the sums take back at their start.
+    let (six_bits, sign) = (lanes.splat_int(0x3f3f_3f3f), lanes.splat_int(0x2020_2020));
     for r in 0..R {
-        let own = trailer(shape, points[r]);
-        let (step, norm) =
-            (lanes.splat(-2.0 * own.step.get()), lanes.splat(own.squared_norm.get()));
-        for c in 0..C {
-            let steps = lanes.mul(step, lanes.load_f32(part::<L>(&columns[c][count + STEP], c)));
-            let norms =
-                lanes.add(norm, lanes.load_f32(part::<L>(&columns[c][count + SQUARED_NORM], c)));
-            squared[r][c] = lanes.mul_add(steps, lanes.to_float(sums[r][c]), norms);
-        }
+        sums[r] = [lanes.splat_int(trailer(shape, points[r]).sum.get().wrapping_mul(-32)); C];
     }
-    squared
+    // If the compiler knew the length of a run, it would unroll it and run out of registers.
+    let run = std::hint::black_box(COARSE_RUN);
+    let mut first = 0;
+    while first < count {
+        let end = count.min(first + run);
+        let mut partials = [[lanes.splat_int(0); C]; R];
+        for at in first..end {
+            let mut unsigned = [sign; C];
+            for c in 0..C {
+                let signed = lanes.load_u32(part::<L>(&lines[c][at], c));
+                unsigned[c] = lanes.xor(lanes.and(signed, six_bits), sign);
+            }
+            for r in 0..R {
+                let word = lanes.splat_int(i32::from_le_bytes(words[r][at]));
+                for c in 0..C {
+                    partials[r][c] = lanes.dot_coarse(partials[r][c], unsigned[c], word);
+                }
+            }
+        }
+        for r in 0..R {
+            for c in 0..C {
+                sums[r][c] = lanes.add_partial(sums[r][c], partials[r][c]);
+            }
+        }
+        // That keeps the sums in memory, and the registers for the run.
+        std::hint::black_box(&mut sums);
+        first = end;
+    }
+    sums
 }
 
 #[inline(always)]

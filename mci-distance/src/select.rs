@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use mci_format::internal::Codes;
+use mci_format::internal::{Codes, U32};
 
 use crate::Rows;
 use crate::isa::{Lanes, MAX_LANES, dispatch};
@@ -46,6 +46,14 @@ dispatch! {
 dispatch! {
     /// The least of values that are not negative, or infinity.
     pub fn least(values: &[f32]) -> f32 = least
+}
+
+dispatch!(pub fn contains(rows: &[U32], row: u32) -> bool = contains);
+
+#[inline(always)]
+fn contains<L: Lanes>(_: L, rows: &[U32], row: u32) -> bool {
+    // No early exit, so that the loop is vectorised.
+    rows.iter().fold(false, |found, other| found | (other.get() == row))
 }
 
 #[inline(always)]

@@ -206,7 +206,7 @@ fn encode<L: Lanes>(_: L, shape: PointShape, values: &[f32], point: &mut Vec<u8>
         return;
     }
     let largest = values.iter().fold(0, |most, value| value.abs().to_bits().max(most));
-    let step = (f32::from_bits(largest) / 127.0).max(1e-18);
+    let step = (f32::from_bits(largest) / if shape.coarse { 31.0 } else { 127.0 }).max(1e-18);
     let (codes, trailer) = point.split_at_mut(shape.width);
     let per_step = step.recip();
     for (code, value) in codes.iter_mut().zip(values) {

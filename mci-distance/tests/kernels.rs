@@ -2,8 +2,9 @@
 
 use fastrand::Rng;
 use mci_distance::*;
-use mci_format::internal::{Codes, MAX_DIM, PANEL};
+use mci_format::internal::{Codes, MAX_DIM, NO_MEMBER, PANEL, PointShape};
 use mci_format::{ElementType, Metric};
+use zerocopy::IntoBytes;
 
 const ELEMENTS: [ElementType; 4] =
     [ElementType::F32, ElementType::F16, ElementType::U8, ElementType::I8];
@@ -276,6 +277,98 @@ fn every_instruction_set_rotates_alike() {
     for isa in Isa::available() {
         for (found, wanted) in projected(isa, 300, 5, true).2.iter().zip(&reference) {
             assert!(squared_distance(&found.values, &wanted.values) < 1e-10, "{isa:?}");
+        }
+    }
+}
+
+#[test]
+fn coarse_points_give_the_distances_of_the_general_kernel() {
+    for isa in Isa::available() {
+        for dim in [128, 700] {
+            let (space, _, rows) = projected(isa, dim, 37, true);
+            let coarse = PointShape { coarse: true, ..space.shape() };
+            // The two extremes fill the 16-bit sums.
+            let extremes = [1.0, -1.0].map(|value| vec![value; coarse.width]);
+            let encode = |values: &Vec<f32>| {
+                let mut point = Vec::new();
+                isa.encode_point(coarse, values, &mut point);
+                point
+            };
+            let all = extremes.iter().chain(rows.iter().map(|row| &row.values));
+            let points: Vec<Vec<u8>> = all.map(encode).collect();
+            let firsts: Vec<&[u8]> = points[..7].iter().map(Vec::as_slice).collect();
+            let (mut panels, mut found, mut wanted) = Default::default();
+            pack_panels(coarse, points.iter(), &mut panels);
+            isa.panel_distances(coarse, &firsts, &panels, &mut found);
+            isa.panel_distances(space.shape(), &firsts, &panels, &mut wanted);
+            assert_eq!(found, wanted, "{isa:?} dim {dim}");
+            assert!((found[1] / coarse.width as f32 - 4.0).abs() < 1e-4);
+        }
+    }
+}
+
+#[test]
+fn centre_distances_are_those_of_the_decoded_centres() {
+    for isa in Isa::available() {
+        for dim in [128, 300, 2500] {
+            let (space, _, points) = projected(isa, dim, 12, true);
+            let (shape, mut bytes) = (space.shape(), Vec::new());
+            let mut moved: Vec<Vec<f32>> = points.iter().map(|p| p.values.clone()).collect();
+            for values in &mut moved {
+                let trailer = encode_centre(values, &mut bytes);
+                bytes.extend(trailer.as_bytes());
+            }
+            let centres = Centres { shape, bytes: &bytes };
+            let [mut query, mut decoded, mut found] = Default::default();
+            decode_point(shape, &points[0].point, &mut query);
+            let order: Vec<u32> = (1..12).rev().collect();
+            centres.distances(isa, &points[0].point, &order, &mut found);
+            for (&centre, found) in order.iter().zip(found) {
+                let original = &points[centre as usize].values;
+                centres.decode(centre, &mut decoded);
+                assert_eq!(decoded, moved[centre as usize]);
+                assert!(squared_distance(&decoded, original) < 0.03 * dot(original, original));
+                let wanted = squared_distance(&query, &decoded);
+                assert!((f64::from(found) / wanted - 1.0).abs() < 1e-4, "{isa:?} dim {dim}");
+            }
+        }
+    }
+}
+
+#[test]
+fn member_blocks_give_the_estimates_of_single_codes() {
+    for isa in Isa::available() {
+        for dim in [128, 300, 2500] {
+            let (space, _, points) = projected(isa, dim, 29, true);
+            let (shape, query) = (space.shape(), &points[27]);
+            let centre: Vec<f32> = points[28].values.iter().map(|value| 0.3 * value).collect();
+            let distance = squared_distance(&centre, &query.values) as f32;
+            let mut codes = vec![0; 27 * shape.bit_code_bytes()];
+            for (point, code) in points.iter().zip(codes.chunks_mut(shape.bit_code_bytes())) {
+                isa.encode_bits(&point.values, &centre, 0, code);
+            }
+            let (rows, mut bytes) = ((0..27).collect::<Vec<u32>>(), Vec::new());
+            for (rows, codes) in rows.chunks(16).zip(codes.chunks(16 * shape.bit_code_bytes())) {
+                pack_member_block(shape, rows, codes, &mut bytes);
+            }
+
+            let mut bits = BitQuery::default();
+            let [mut wanted, mut wanted_spreads, mut found, mut spreads] = Default::default();
+            bits.set(isa, shape, &query.point);
+            bits.estimate(isa, &codes, &[distance], &rows, [&mut wanted, &mut wanted_spreads]);
+            let blocks = MemberBlocks { shape, bytes: &bytes };
+            let visits = [1, 0].map(|block| Visit { block, distance });
+            blocks.estimate(isa, &bits, &visits, [&mut found, &mut spreads]);
+            let members: Vec<u32> = (0..32).map(|place| blocks.member(&visits, place)).collect();
+            assert_eq!(members, [&rows[16..], &[NO_MEMBER; 5], &rows[..16]].concat());
+            for (place, member) in members.into_iter().enumerate() {
+                let Some(&wanted) = wanted.get(member as usize) else {
+                    assert!(found[place] > 1e38);
+                    continue;
+                };
+                assert!((found[place] / wanted - 1.0).abs() < 0.003, "{isa:?} dim {dim}");
+                assert!((spreads[place] / wanted_spreads[member as usize] - 1.0).abs() < 0.3);
+            }
         }
     }
 }

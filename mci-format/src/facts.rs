@@ -30,6 +30,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             ("rows_added", count(build.rows_added.get())),
             ("rows_deleted", count(build.rows_deleted.get())),
             ("rows_relabelled", count(build.rows_relabelled.get())),
+            ("graph_recall", build.graph_recall().map_or(Value::Null, Value::Float)),
         ]
     }
 }

@@ -12,7 +12,7 @@ use crate::column::{Codes, Column};
 use crate::csr::Csr;
 use crate::layout::Layout;
 use crate::mapping::Advice;
-use crate::records::{BuildRecord, PointShape, TuningRecord};
+use crate::records::{BuildRecord, PointShape, TuningRecord, WalkRecord};
 use crate::section::Kind;
 use crate::{ElementType, FileError, Mapping, Metric};
 
@@ -50,7 +50,10 @@ pub struct Views<'a> {
     pub bit_codes: &'a [u8],
     pub bit_blocks: &'a [u8],
     pub byte_codes: &'a [u8],
+    pub centres: &'a [u8],
+    pub member_blocks: &'a [u8],
     pub tuning: &'a [TuningRecord],
+    pub walk_tuning: &'a [WalkRecord],
 }
 
 impl IndexFile {
@@ -159,6 +162,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         self.layout.whole.range(kind)
     }
 
+    #[inline]
+    pub fn has_member_blocks(&self) -> bool {
+        !self.range(Kind::Centres).is_empty()
+    }
+
     pub fn vector_bytes(&self) -> usize {
         self.dim() * self.element_type().size()
     }
@@ -185,7 +193,10 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             bit_codes: section(Kind::BitCodes),
             bit_blocks: section(Kind::BitBlocks),
             byte_codes: section(Kind::ByteCodes),
+            centres: section(Kind::Centres),
+            member_blocks: section(Kind::MemberBlocks),
             tuning: cast(section(Kind::Tuning)),
+            walk_tuning: cast(section(Kind::WalkTuning)),
         }
     }
 

@@ -38,7 +38,7 @@ pub(crate) struct Group {
     entries: [Option<SectionEntry>; SLOTS],
 }
 
-const SLOTS: usize = 16;
+const SLOTS: usize = 17;
 const _: () = {
     let mut at = 0;
     while at < Kind::ALL.len() {
@@ -253,7 +253,7 @@ impl Parser<'_> {
         let rows = u64::from(header.rows.get());
         let code_rows = Some(if shape.quantised { rows } else { 0 });
         let cells = self.lists(whole, Kind::CellOffsets, 4)?;
-        self.lists(whole, Kind::CliqueOffsets, 8)?;
+        let cliques = self.lists(whole, Kind::CliqueOffsets, 8)?;
         let members = self.units(whole, Kind::CliqueMembers, 4, None)?;
         let expected = [
             (Kind::Vectors, header.dim.get() as usize * element.size(), Some(rows)),
@@ -269,9 +269,16 @@ impl Parser<'_> {
             ),
             (Kind::ByteCodes, shape.point_bytes(), code_rows),
             (Kind::Tuning, size_of::<TuningRecord>(), None),
+            (Kind::WalkTuning, size_of::<WalkRecord>(), None),
         ];
         for (kind, unit, count) in expected {
             self.units(whole, kind, unit, count)?;
+        }
+        let any_if_quantised = (!shape.quantised).then_some(0);
+        self.units(whole, Kind::MemberBlocks, shape.member_block_bytes(), any_if_quantised)?;
+        let centres = self.units(whole, Kind::Centres, shape.centre_bytes(), any_if_quantised)?;
+        if centres != 0 && !(cliques + 1..=u32::MAX.into()).contains(&centres) {
+            return Err(self.damaged(Kind::Centres.name(), "it has the wrong length"));
         }
         Ok(())
     }

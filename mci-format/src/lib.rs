@@ -60,5 +60,5 @@ pub mod internal {
         Count, Counted, Escaped, nearest_name, needs_formula_guard, steers_terminal,
     };
     pub use crate::writer::Writer;
-    pub use zerocopy::little_endian::{F64, U32, U64};
+    pub use zerocopy::little_endian::{F32, F64, U32, U64};
 }

@@ -1,6 +1,6 @@
 //! The fixed-size records inside sections, and the sizes of points and codes.
 
-use zerocopy::little_endian::{F32, F64, I32, I64, U32, U64};
+use zerocopy::little_endian::{F32, F64, I32, I64, U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 /// Points in a panel.
@@ -9,6 +9,10 @@ pub const PANEL: usize = 16;
 pub const BLOCK: usize = 128;
 /// Rows in a block of bit codes.
 pub const BIT_BLOCK: usize = 32;
+/// Places in a block of a centre's members.
+pub const MEMBER_BLOCK: usize = 16;
+/// An empty place in such a block.
+pub const NO_MEMBER: u32 = u32::MAX;
 /// A row's word in a block of bit codes, shifted left by this, is its factor.
 pub const FACTOR_SHIFT: u32 = 17;
 pub const ROTATION_ROUNDS: usize = 3;
@@ -31,7 +35,7 @@ impl SpaceRecord {
     pub fn shape(&self, dim: usize) -> PointShape {
         let (inputs, quantised) = (dim + usize::from(self.lifted != 0), self.quantised != 0);
         let width = if quantised { inputs.next_multiple_of(BLOCK) } else { inputs };
-        PointShape { inputs, width, quantised }
+        PointShape { inputs, width, quantised, coarse: false }
     }
 }
 
@@ -43,9 +47,12 @@ pub struct PointShape {
     /// Coordinates after padding.
     pub width: usize,
     pub quantised: bool,
+    /// Whether the bytes keep to -31..=31, which makes them faster to compare. No file has such points.
+    pub coarse: bool,
 }
 
 impl PointShape {
+    #[inline]
     pub fn point_bytes(self) -> usize {
         if self.quantised { self.width + size_of::<PointTrailer>() } else { 4 * self.width }
     }
@@ -60,6 +67,16 @@ impl PointShape {
 
     pub fn bit_block_bytes(self) -> usize {
         BIT_BLOCK * (self.width / 8 + 4)
+    }
+
+    #[inline]
+    pub fn centre_bytes(self) -> usize {
+        self.width / 2 + size_of::<CentreTrailer>()
+    }
+
+    #[inline]
+    pub fn member_block_bytes(self) -> usize {
+        MEMBER_BLOCK * (self.width / 8 + 8)
     }
 
     pub fn sign_bytes(self) -> usize {
@@ -92,6 +109,25 @@ pub struct BitTrailer {
     pub cell: U32,
 }
 
+/// Follows the 4-bit coordinates of a centre.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct CentreTrailer {
+    pub step: F32,
+    pub squared_norm: F32,
+    /// Where its members start in `member_blocks`.
+    pub first_block: U32,
+    pub blocks: U32,
+}
+
+impl CentreTrailer {
+    /// The numbers of its blocks.
+    #[inline]
+    pub fn block_range(&self) -> std::ops::Range<u32> {
+        self.first_block.get()..self.first_block.get().saturating_add(self.blocks.get())
+    }
+}
+
 /// The `build` section: how the file was made, and what has changed since.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
@@ -100,7 +136,8 @@ pub struct BuildRecord {
     pub paper: u8,
     /// 1 if ids are row numbers.
     pub numbered: u8,
-    pub reserved: [u8; 2],
+    /// The measured recall of the neighbour graph in ten-thousandths, or 0 if it is not known.
+    pub graph_recall: U16,
     pub neighbors: U32,
     pub min_clique: U32,
     pub alpha_max: F32,
@@ -115,6 +152,18 @@ pub struct BuildRecord {
     pub cell_drift: U64,
 }
 
+impl BuildRecord {
+    /// The share of each row's true ten nearest that its neighbour list held, on a sample.
+    pub fn graph_recall(&self) -> Option<f64> {
+        (self.graph_recall != 0).then(|| f64::from(self.graph_recall.get()) / 1e4)
+    }
+
+    pub fn set_graph_recall(&mut self, recall: Option<f64>) {
+        self.graph_recall =
+            recall.map_or(0, |recall| ((recall * 1e4).round() as u16).max(1)).into();
+    }
+}
+
 /// One line of the `tuning` section: what searches needed when `share` of the rows matched.
 #[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
@@ -126,4 +175,14 @@ pub struct TuningRecord {
     pub cliques_cost: F32,
     /// The effort that `cells` needed when the matches lay together, far from most queries.
     pub far_effort: F32,
+}
+
+/// One line of the `walk_tuning` section: what a walk over `member_blocks` needed when `share` of
+/// the rows matched.
+#[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct WalkRecord {
+    pub share: F32,
+    pub effort: F32,
+    pub cost: F32,
 }

@@ -34,6 +34,9 @@ kinds! {
     ByteCodes = 11, "byte_codes";
     Tuning = 12, "tuning";
     BitBlocks = 13, "bit_blocks";
+    Centres = 14, "centres";
+    MemberBlocks = 15, "member_blocks";
+    WalkTuning = 16, "walk_tuning";
     Name = 32, "name";
     Keys = 33, "keys";
     KeyOffsets = 34, "key_offsets";
@@ -58,7 +61,14 @@ impl Kind {
     pub fn is_required(self) -> bool {
         !matches!(
             self,
-            Self::BitCodes | Self::BitBlocks | Self::ByteCodes | Self::Tuning | Self::Bands
+            Self::BitCodes
+                | Self::BitBlocks
+                | Self::ByteCodes
+                | Self::Tuning
+                | Self::Bands
+                | Self::Centres
+                | Self::MemberBlocks
+                | Self::WalkTuning
         )
     }
 

@@ -9,7 +9,7 @@ use crate::csr::Csr;
 use crate::header::Header;
 use crate::key::decode_key;
 use crate::layout::{column_section_name, range_of, section_name};
-use crate::records::{BitTrailer, SpaceRecord};
+use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, SpaceRecord};
 use crate::section::Kind;
 use crate::{ColumnType, FileError, IndexFile};
 
@@ -32,7 +32,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             self.check_vectors()?;
             self.check_space()?;
             self.check_cells()?;
-            self.check_cliques()
+            self.check_cliques()?;
+            self.check_centres()
         };
         whole().map_err(|(kind, problem)| self.damaged(kind, problem))?;
         for (index, column) in self.columns().enumerate() {
@@ -135,6 +136,30 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             require(inverse, Kind::RowCliques, "it is not the inverse of clique_members")?;
         }
         Ok(())
+    }
+
+    /// The centres share out the blocks in order. A clique's hold its members, and any other
+    /// centre's hold earlier centres.
+    fn check_centres(&self) -> Check {
+        let (views, shape) = (self.views(), self.shape());
+        let mut blocks = views.member_blocks.chunks_exact(shape.member_block_bytes());
+        let mut next_block = 0;
+        for (centre, code) in (0..).zip(views.centres.chunks_exact(shape.centre_bytes())) {
+            let range = CentreTrailer::ref_from_suffix(code).map_or(0..0, |(_, t)| t.block_range());
+            let is_next = range.start == next_block && (1..=blocks.len()).contains(&range.len());
+            require(is_next, Kind::Centres, "they do not divide the blocks")?;
+            next_block = range.end;
+            let places = blocks.by_ref().take(range.len()).flat_map(|block| {
+                <[U32; MEMBER_BLOCK]>::read_from_suffix(block).into_iter().flat_map(|(_, all)| all)
+            });
+            let mut members = places.filter(|&member| member != NO_MEMBER);
+            let sound = match (centre as usize) < views.cliques.lists() {
+                true => members.eq(views.cliques.get(centre).iter().copied()),
+                false => members.all(|member| member < centre),
+            };
+            require(sound, Kind::MemberBlocks, "a block names the wrong members")?;
+        }
+        require(blocks.len() == 0, Kind::Centres, "they do not divide the blocks")
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Advice, Column, Count, Escaped, Kind, nearest_name};
+use mci_format::internal::{Advice, Column, Count, Escaped, nearest_name};
 use mci_format::{ColumnType, Id, IndexFile, Metric};
 use rayon::prelude::*;
 
@@ -157,11 +157,7 @@ impl Index {
     /// They are everything but the columns and, where 8-bit codes stand in, the vectors.
     pub fn warm(&self) {
         for shard in self.shards.iter() {
-            let has_stand_ins = !shard.file.views().byte_codes.is_empty();
-            let hot = Kind::ALL.iter().filter(|kind| !kind.is_per_column());
-            for &kind in hot.filter(|&&kind| kind != Kind::Vectors || !has_stand_ins) {
-                shard.advise(Advice::Populate, shard.file.range(kind));
-            }
+            shard.hot_ranges().for_each(|range| shard.advise(Advice::Populate, range));
         }
     }
 
@@ -211,6 +207,11 @@ impl Index {
             *filter = self.prepare(filter)?;
         }
         Ok(search)
+    }
+
+    /// How much [`warm`](Self::warm) loads.
+    pub fn hot_bytes(&self) -> u64 {
+        self.shards.iter().flat_map(Shard::hot_ranges).map(|range| range.len() as u64).sum()
     }
 
     pub fn require(&self, id: Id) -> Result<Record, Error> {

@@ -20,7 +20,7 @@ pub enum Plan {
     Exact,
     /// Scans the matching rows of the nearest cells.
     Cells,
-    /// Walks the cliques from seeds in the nearest cells.
+    /// Walks the cliques, from the nearest ones of the nearest cells.
     Cliques,
     /// Walks the cliques from random seeds, as the paper's Algorithm 2 is written.
     Paper,

@@ -9,6 +9,7 @@ use crate::shard::Shard;
 use crate::{Error, Hit, Hits, Index, Plan, Record, Report, Search};
 
 mod beam;
+mod block_walk;
 mod calibrate;
 mod cells;
 mod costs;
@@ -17,10 +18,11 @@ mod paper;
 mod planner;
 mod rank;
 mod scorer;
+mod seen;
 mod walk;
 mod work;
 
-pub use calibrate::calibrate;
+pub use calibrate::{Tuning, calibrate};
 use planner::Choice;
 use rank::Neighbor;
 use scorer::Scorer;
@@ -32,6 +34,7 @@ struct Scratch {
     scorer: scorer::Buffers,
     cells: cells::Buffers,
     walk: walk::Buffers,
+    block_walk: block_walk::Buffers,
     found: Vec<Neighbor>,
 }
 
@@ -57,19 +60,29 @@ struct Task<'a> {
 }
 
 impl Task<'_> {
-    /// Leaves the nearest rows in `scratch.found`.
-    fn run(&self, scratch: &mut Scratch) -> Work {
-        let Scratch { scorer, cells, walk, found } = scratch;
-        let mut scorer = Scorer::new(self, scorer);
+    /// Leaves the nearest rows in `scratch.found`. Returns the work, and the choice that ran.
+    fn run(&self, scratch: &mut Scratch) -> (Work, Choice) {
+        self.run_after(Work::default(), scratch)
+    }
+
+    fn run_after(&self, spent: Work, scratch: &mut Scratch) -> (Work, Choice) {
+        let Scratch { scorer, cells, walk, block_walk, found } = scratch;
+        let mut scorer = Scorer::new(self, scorer, spent);
         match self.choice.plan {
             Plan::Cells => cells::search(self, &mut scorer, cells),
+            Plan::Cliques if self.choice.walks_blocks => {
+                if !block_walk::search(self, &mut scorer, block_walk) {
+                    let scan = Task { choice: self.choice.scan_instead(), ..*self };
+                    return scan.run_after(scorer.work, scratch);
+                }
+            }
             Plan::Cliques => walk::search(self, &mut scorer, cells, walk),
             Plan::Paper => paper::search(self, &mut scorer, &mut cells.batch, walk),
             Plan::Exact | Plan::Auto => {
                 exact::scan(self, &mut cells.batch, |rows| scorer.offer(rows))
             }
         }
-        scorer.finish(found)
+        (scorer.finish(found), self.choice)
     }
 }
 
@@ -110,7 +123,8 @@ pub(crate) fn run(
         let (rows, shard_number) = (shard.file.rows(), number as u32);
         let known = matches.known_count(rows);
         let matching = known.unwrap_or((choice.share * rows as f32).round() as usize);
-        if matching >= most_matching {
+        let is_reported = matching >= most_matching;
+        if is_reported {
             (most_matching, report.plan, report.effort) = (matching, choice.plan, choice.effort);
         }
         report.matching_rows += matching as u64;
@@ -132,14 +146,17 @@ pub(crate) fn run(
             left_out,
             limits,
         };
-        let work = with_scratch(|scratch| {
-            let work = task.run(scratch);
+        let (work, ran) = with_scratch(|scratch| {
+            let outcome = task.run(scratch);
             hits.extend(scratch.found.iter().map(|found| Hit {
                 record: Record { index: source.clone(), shard: shard_number, row: found.row },
                 distance: found.reported(shard.file.metric()),
             }));
-            work
+            outcome
         });
+        if is_reported {
+            (report.plan, report.effort) = (ran.plan, ran.effort);
+        }
         report.distances += work.distances;
         report.estimates += work.estimates;
         report.stopped_early |= work.stopped;

@@ -59,6 +59,14 @@ impl Shard {
         Ok(())
     }
 
+    /// The sections that most searches read: not the columns, nor vectors that have 8-bit codes.
+    pub fn hot_ranges(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let has_stand_ins = !self.file.views().byte_codes.is_empty();
+        let is_cold =
+            move |kind: Kind| kind.is_per_column() || kind == Kind::Vectors && has_stand_ins;
+        Kind::ALL.iter().filter(move |&&kind| !is_cold(kind)).map(|&kind| self.file.range(kind))
+    }
+
     pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {
         if let Storage::Mapped(mapping) = self.file.storage() {
             mapping.advise(advice, range);

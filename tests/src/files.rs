@@ -1,7 +1,11 @@
 //! Reads the golden files, and what the programs write.
 
+use mci_format::IndexFile;
+use mci_format::internal::{Kind, WalkRecord};
 use serde_json::Value as Json;
+use zerocopy::FromBytes;
 
+use crate::damage::repair_checksums;
 use crate::folder::project;
 
 pub fn golden(name: &str) -> Vec<u8> {
@@ -10,6 +14,17 @@ pub fn golden(name: &str) -> Vec<u8> {
 
 pub fn golden_bytes(name: &str) -> Vec<u8> {
     golden(&format!("{name}.mci"))
+}
+
+/// The same index, with a walk over member blocks that is the cheapest plan under any filter. It
+/// keeps the effort that was measured without one. On a small file the planner seldom picks it.
+pub fn preferring_blocks(mut bytes: Vec<u8>) -> Vec<u8> {
+    let range = IndexFile::from_bytes(&bytes[..]).unwrap().range(Kind::WalkTuning);
+    let records = <[WalkRecord]>::mut_from_bytes(&mut bytes[range]).unwrap();
+    let cheap = WalkRecord { share: 1e-9.into(), effort: records[0].effort, cost: 4000.0.into() };
+    records.fill(cheap);
+    repair_checksums(&mut bytes, |_, _| {}).unwrap();
+    bytes
 }
 
 pub fn json_lines(text: &str) -> Vec<Json> {

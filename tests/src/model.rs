@@ -39,6 +39,23 @@ pub fn clustered(seed: u64, rows: usize, dim: usize) -> Vec<Vec<f32>> {
         .collect()
 }
 
+/// Vectors like those of short texts: each is about three of many topics. Its neighbours share one
+/// or two of them, and so lie in cells far apart.
+pub fn topical(seed: u64, rows: usize, dim: usize) -> Vec<Vec<f32>> {
+    let mut random = Rng::with_seed(seed);
+    let topics: Vec<Vec<f32>> =
+        (0..rows / 50).map(|_| (0..dim).map(|_| random.f32() - 0.5).collect()).collect();
+    let mut row = || {
+        let mut vector: Vec<f32> = (0..dim).map(|_| 0.2 * (random.f32() - 0.5)).collect();
+        for _ in 0..3 {
+            let (topic, weight) = (&topics[random.usize(..topics.len())], 0.3 + random.f32());
+            vector.iter_mut().zip(topic).for_each(|(sum, value)| *sum += weight * value);
+        }
+        vector
+    };
+    (0..rows).map(|_| row()).collect()
+}
+
 pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     let sum = |a: &[f32], b: &[f32], term: fn(f64, f64) -> f64| {
         a.iter().zip(b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>()

@@ -5,7 +5,7 @@ use mci_format::internal::{Kind, REQUIRED};
 use mci_format::{FileError, IndexFile};
 use mci_query::{Index, Search};
 use mci_tests::damage::{exercise, repair_checksums};
-use mci_tests::files::golden_bytes;
+use mci_tests::files::{golden_bytes, preferring_blocks};
 
 fn verify(bytes: &[u8]) -> Result<(), FileError> {
     IndexFile::from_bytes(bytes)?.verify()
@@ -142,6 +142,36 @@ fn no_damage_makes_a_reader_panic() {
         }
     }
     assert!(opened > 2000);
+}
+
+#[test]
+fn damaged_centres_and_blocks_are_found_and_make_no_reader_panic() {
+    let sound = preferring_blocks(golden_bytes("blocks"));
+    let file = IndexFile::from_bytes(&sound[..]).unwrap();
+    let (centres, blocks) = (file.range(Kind::Centres), file.range(Kind::MemberBlocks));
+    // The root's number of blocks, the first centre's first block, and a member of the first block.
+    let first_centre_end = centres.start + file.shape().centre_bytes();
+    let first_block_end = blocks.start + file.shape().member_block_bytes();
+    for at in [centres.end - 4, first_centre_end - 8, first_block_end - 4] {
+        let mut bytes = sound.clone();
+        bytes[at] ^= 4;
+        repair_checksums(&mut bytes, |_, _| {}).unwrap();
+        assert!(matches!(verify(&bytes), Err(FileError::Damaged { .. })), "{at}");
+    }
+
+    let mut random = Rng::with_seed(2);
+    let kinds = [Kind::Centres, Kind::MemberBlocks, Kind::WalkTuning, Kind::RowCliques];
+    for round in 0..240 {
+        let mut bytes = sound.clone();
+        // The end of a section holds the root, which every walk reads.
+        let section = &mut bytes[file.range(kinds[round % kinds.len()])];
+        let (length, fill) = ([12, 400, 4000, usize::MAX][random.usize(..4)], random.usize(..4));
+        for byte in section.iter_mut().rev().take(length).step_by(random.usize(1..40)) {
+            *byte = [0, 0xff, 0x7f, random.u8(..)][fill];
+        }
+        repair_checksums(&mut bytes, |_, _| {}).unwrap();
+        assert!(exercise(bytes));
+    }
 }
 
 #[test]

@@ -59,10 +59,11 @@ fn a_signal_leaves_the_old_file_and_no_lasting_scratch() {
 fn a_write_error_is_explained_and_leaves_the_old_file() {
     let (folder, old) = with_old_index();
     // The first limit stops the scratch and the second only the output. They are in 512 bytes.
+    // Longer lists would need a scratch file that is larger than the output.
     for (blocks, words) in [(2000, "cannot write scratch in"), (13_000, "cannot write x.mci")] {
         folder.fails(
             &format!(
-                "trap '' XFSZ; ulimit -f {blocks}; mci-build create big.npy --neighbors 16 -o x.mci"
+                "trap '' XFSZ; ulimit -f {blocks}; mci-build create big.npy --neighbors 2 -o x.mci"
             ),
             &[words, "too large"],
         );

@@ -1,6 +1,7 @@
 //! Files written by earlier releases. They are never regenerated.
 
-use mci_tests::files::{golden, golden_bytes, json_lines};
+use mci_query::Index;
+use mci_tests::files::{golden, golden_bytes, json_lines, preferring_blocks};
 use mci_tests::folder::Folder;
 use serde_json::Value as Json;
 
@@ -48,5 +49,33 @@ fn version_1_files_open_whole_and_give_their_answers() {
             }
         }
         folder.ok("mci-build update x.mci --delete-where \"count = 2\" && mci-query verify x.mci");
+    }
+}
+
+#[test]
+fn tuned_files_keep_their_default_recall_and_their_layout() {
+    let blocks = golden_bytes("blocks");
+    let cases =
+        [(golden_bytes("tuned"), false), (preferring_blocks(blocks.clone()), true), (blocks, true)];
+    for (bytes, has_blocks) in cases {
+        let folder = Folder::default();
+        folder.write("x.mci", bytes).ok("mci-query verify x.mci");
+        // Each query lies between two rows.
+        let index = Index::open(folder.path("x.mci")).unwrap();
+        let vector = |id: i64| index.get(id).unwrap().vector();
+        let between =
+            |id| vector(id).iter().zip(vector(id + 100)).map(|(a, b)| 0.7 * a + 0.3 * b).collect();
+        folder.write_npy("q.npy", &(0..100).map(between).collect::<Vec<_>>());
+        for flags in ["--plan cells", "--plan cliques", "--plan cliques --filter 'id < 700'"] {
+            for simd in ["", "portable"] {
+                let eval = "mci-query eval x.mci --queries q.npy --effort default --format json";
+                let line = json_lines(&folder.ok(&format!("MCI_SIMD={simd} {eval} {flags}")));
+                assert!(line[0]["recall"].as_f64().unwrap() >= 0.99, "{flags} {simd}: {line:?}");
+            }
+        }
+        folder.ok("mci-build update x.mci --add q.npy -o y.mci && mci-query verify y.mci");
+        let info = folder.ok("mci-query info y.mci --format json");
+        assert_eq!(info.contains("member_blocks"), has_blocks);
+        assert_eq!(info.contains(r#""graph_recall":null"#), !has_blocks);
     }
 }

@@ -1,10 +1,12 @@
 //! The end-to-end tests, in one binary so that they link once.
 
+mod block_walk;
 mod building;
 mod damage;
 mod faults;
 mod filters;
 mod golden;
+mod graph;
 mod hard_cases;
 mod inputs;
 mod library;

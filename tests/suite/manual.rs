@@ -69,8 +69,10 @@ fn the_specification_has_the_offsets_of_the_code() {
     check!("## Space record", SpaceRecord: quantised lifted reserved scale max_norm);
     check!("## Point trailer", PointTrailer: step squared_norm sum error);
     check!("## Bit trailer", BitTrailer: bias factor spread cell);
+    check!("## Centre trailer", CentreTrailer: step squared_norm first_block blocks);
+    check!("## Walk record", WalkRecord: share effort cost);
     check!("## Tuning record", TuningRecord: share cells_effort cells_cost cliques_effort cliques_cost far_effort);
-    check!("## Build record", BuildRecord: paper numbered reserved neighbors min_clique alpha_max seed next_id rows_at_build updates rows_added rows_deleted rows_relabelled cell_drift);
+    check!("## Build record", BuildRecord: paper numbered graph_recall neighbors min_clique alpha_max seed next_id rows_at_build updates rows_added rows_deleted rows_relabelled cell_drift);
     for &kind in Kind::ALL {
         assert!(spec.contains(&format!("| {} | `{}` |", kind as u16, kind.name())), "{kind:?}");
     }

@@ -5,7 +5,7 @@
 
 use mci_distance::{Isa, Points, Rows, pack_panels};
 
-use crate::graph::{distance_of, key};
+use crate::nearest::{distance_of, key};
 
 #[derive(Default)]
 pub(super) struct LocalGraph {
@@ -13,8 +13,8 @@ pub(super) struct LocalGraph {
     pub rows: Vec<u32>,
     /// Squared distances from the centre.
     to_centre: Vec<f32>,
-    /// The squared distance within which two rows are joined.
-    threshold: f32,
+    /// The least of them that is not zero.
+    nearest: f32,
     /// Squared distances between the first `linked` rows, a line for each.
     matrix: Vec<f32>,
     linked: usize,
@@ -24,14 +24,7 @@ pub(super) struct LocalGraph {
 
 impl LocalGraph {
     /// `neighbors` are distinct and do not include the centre.
-    pub fn set(
-        &mut self,
-        isa: Isa,
-        points: Points<'_>,
-        centre: u32,
-        neighbors: &[u32],
-        alpha: f32,
-    ) {
+    pub fn set(&mut self, isa: Isa, points: Points<'_>, centre: u32, neighbors: &[u32]) {
         points.distances(isa, points.get(centre), neighbors, &mut self.to_centre);
         let mut keys: Vec<u64> =
             neighbors.iter().zip(&self.to_centre).map(|(&row, &d)| key(d, row)).collect();
@@ -42,15 +35,10 @@ impl LocalGraph {
         self.to_centre.extend([0.0].into_iter().chain(keys.into_iter().map(distance_of)));
         let zero = points.zero(points.get(centre));
         let nearest = self.to_centre.iter().find(|&&distance| distance > zero);
-        self.threshold = nearest.map_or(f32::INFINITY, |nearest| alpha * alpha * nearest);
+        self.nearest = nearest.copied().unwrap_or(f32::INFINITY);
     }
 
-    /// How many of the rows are the centre or joined to it.
-    pub fn near_centre(&self) -> usize {
-        self.to_centre.partition_point(|&distance| distance <= self.threshold)
-    }
-
-    /// Finds the edges among the first `count` rows. The others take no part in a clique.
+    /// Finds the distances among the first `count` rows. The others take no part in a clique.
     pub fn link(&mut self, isa: Isa, points: Points<'_>, count: usize) {
         let members: Vec<&[u8]> = self.rows[..count].iter().map(|&row| points.get(row)).collect();
         pack_panels(points.shape, members.iter(), &mut self.panels);
@@ -60,8 +48,15 @@ impl LocalGraph {
 
     /// A maximal clique around the row at place `seed`, as places, if it has `least` members.
     /// It grows by the candidate nearest to the centre.
-    pub fn clique(&mut self, isa: Isa, seed: usize, least: usize) -> Option<Vec<usize>> {
-        let (stride, threshold) = (self.matrix.len() / self.linked, self.threshold);
+    pub fn clique(
+        &mut self,
+        isa: Isa,
+        seed: usize,
+        alpha: f32,
+        least: usize,
+    ) -> Option<Vec<usize>> {
+        let stride = self.matrix.len() / self.linked;
+        let threshold = alpha * alpha * self.nearest;
         let line = |place: usize| &self.matrix[place * stride..][..self.linked];
         isa.select(line(seed), line(seed), 0.0, threshold, &mut self.candidates);
         self.candidates.retain_from(0, |place| place as usize != seed);
@@ -71,7 +66,7 @@ impl LocalGraph {
             taken += 1;
             self.candidates.retain_from(taken, |place| joined[place as usize] <= threshold);
         }
-        let members = self.candidates.iter().map(|&place| place as usize).chain([seed]);
+        let members = [seed].into_iter().chain(self.candidates.iter().map(|&place| place as usize));
         (self.candidates.len() + 1 >= least).then(|| members.collect())
     }
 }
@@ -91,7 +86,7 @@ mod tests {
             let values: Vec<f32> = (0..dim * count).map(|_| random.u8(..6).into()).collect();
             let bytes: Vec<u8> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
             let points = Points {
-                shape: PointShape { inputs: dim, width: dim, quantised: false },
+                shape: PointShape { inputs: dim, width: dim, quantised: false, coarse: false },
                 bytes: &bytes,
             };
             let distance = |a: u32, b: u32| {
@@ -109,12 +104,12 @@ mod tests {
             let joined = |a, b| distance(a, b) <= alpha * nearest;
 
             let mut local = LocalGraph::default();
-            local.set(isa, points, 0, &neighbors, alpha);
+            local.set(isa, points, 0, &neighbors);
             local.link(isa, points, count);
             for seed in 0..count {
-                let whole = local.clique(isa, seed, 1).unwrap();
+                let whole = local.clique(isa, seed, alpha, 1).unwrap();
                 assert_eq!(
-                    local.clique(isa, seed, 5),
+                    local.clique(isa, seed, alpha, 5),
                     Some(whole.clone()).filter(|clique| clique.len() >= 5)
                 );
                 let clique: Vec<u32> = whole.iter().map(|&place| local.rows[place]).collect();

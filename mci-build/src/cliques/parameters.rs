@@ -1,7 +1,7 @@
 //! The parameters that cliques are mined with.
 
 use mci_format::IndexFile;
-use mci_format::internal::Kind;
+use mci_format::internal::{Kind, MEMBER_BLOCK};
 use mci_query::internal::Storage;
 
 use crate::error::{Error, Result};
@@ -43,6 +43,12 @@ impl Parameters {
         Ok(stored
             .checked()
             .map_err(|_| file.damaged(Kind::Build, "a parameter is out of range"))?)
+    }
+
+    /// The members that the default preset gives a clique: whole blocks, and about half of a
+    /// list, so that enough are left without the hubs. Larger cliques waste more of each scan.
+    pub fn clique_size(self) -> usize {
+        (self.neighbors / 2).max(self.min_clique).next_multiple_of(MEMBER_BLOCK)
     }
 
     fn checked(self) -> std::result::Result<Self, String> {

@@ -4,13 +4,13 @@
 //! row with neighbours R joins cliques C with |C ∩ R| >= sqrt(|C|). Rows that this leaves
 //! uncovered are mined as in a build.
 
-use mci_format::internal::{Csr, Views};
+use mci_format::internal::{BuildRecord, Csr, Views};
 
 use super::mine::{mine, wanted_cover};
 use super::{Cliques, Parameters};
 use crate::bits::Bits;
 use crate::error::Result;
-use crate::graph::{Graph, Request};
+use crate::graph::{Graph, OldCliques, Request};
 use crate::job::{Job, Pass};
 use crate::sorter::Sorted;
 use crate::source::NONE;
@@ -19,33 +19,40 @@ use crate::source::NONE;
 const CHUNK: usize = 256;
 
 struct Repair<'a> {
-    old: Views<'a>,
-    /// The new row of each old one.
-    row_of: &'a [u32],
+    old: OldCliques<'a>,
     /// The members that each old clique keeps; 0 if it is dropped.
     sizes: Vec<u16>,
 }
 
-/// `row_of` holds the new row of each old one.
+/// `row_of` holds the new row of each old one. The graph's recall in `record` moves towards that
+/// of the lists that were made now, by their share of the rows.
 pub(crate) fn repair(
     job: &Job<'_>,
     request: Request<'_>,
     old: Views<'_>,
     row_of: &[u32],
     parameters: Parameters,
+    record: &mut BuildRecord,
 ) -> Result<Cliques> {
     let rows = request.points.count();
-    let mut repair = Repair { old, row_of, sizes: Vec::new() };
+    let mut old_row_of = vec![NONE; rows];
+    let kept = row_of.iter().zip(0..).filter(|(row, _)| **row != NONE);
+    kept.for_each(|(&row, old)| old_row_of[row as usize] = old);
+    let old_cliques = OldCliques { views: old, row_of, old_row_of: &old_row_of };
+    let mut repair = Repair { old: old_cliques, sizes: Vec::new() };
     let centres = repair.drop_small_cliques(rows, parameters);
-    let graph = Graph::of_some(job, request, &centres)?;
-    let joins = repair.joins(job, &graph, &centres, rows, parameters)?;
+    let (graph, recall) = Graph::of_some(job, request, &centres, old_cliques)?;
+    let share = centres.len() as f64 / rows as f64;
+    let blend = |before: f64| before + share * (f64::from(recall) - before);
+    record.set_graph_recall(record.graph_recall().map(blend));
+    let joins = repair.joins(job, &graph, &centres, parameters)?;
     let (mut joins, mut members) = (joins.items().peekable(), Vec::new());
     let mut cliques = Cliques::new(job, rows)?;
     for clique in
         (0..old.cliques.lists() as u32).filter(|&clique| repair.sizes[clique as usize] > 0)
     {
         members.clear();
-        members.extend(repair.members(clique));
+        members.extend(old_cliques.members(clique));
         members.extend(
             std::iter::from_fn(|| joins.next_if(|join| join.prefix == clique.into()))
                 .map(|join| join.value as u32),
@@ -57,23 +64,13 @@ pub(crate) fn repair(
 }
 
 impl Repair<'_> {
-    fn members(&self, clique: u32) -> impl Iterator<Item = u32> + Clone {
-        let rows = self
-            .old
-            .cliques
-            .get(clique)
-            .iter()
-            .filter_map(|old| self.row_of.get(old.get() as usize));
-        rows.copied().filter(|&row| row != NONE)
-    }
-
     /// Returns the rows that need neighbours: the new ones, and those that lost too many cliques.
     fn drop_small_cliques(&mut self, rows: usize, parameters: Parameters) -> Vec<u32> {
         let (mut cover, mut bereft) = (vec![0u8; rows], Bits::new(rows));
-        for clique in 0..self.old.cliques.lists() as u32 {
-            let size = self.members(clique).count();
+        for clique in 0..self.old.views.cliques.lists() as u32 {
+            let size = self.old.members(clique).count();
             let stays = size >= parameters.min_clique.min(rows);
-            for row in self.members(clique) {
+            for row in self.old.members(clique) {
                 match stays {
                     true => cover[row as usize] = cover[row as usize].saturating_add(1),
                     false => drop(bereft.insert(row)),
@@ -91,14 +88,11 @@ impl Repair<'_> {
         job: &Job<'_>,
         graph: &Graph,
         centres: &[u32],
-        rows: usize,
         parameters: Parameters,
     ) -> Result<Sorted> {
-        let mut old_row_of = vec![NONE; rows];
-        let kept = self.row_of.iter().zip(0..).filter(|(row, _)| **row != NONE);
-        kept.for_each(|(&row, old)| old_row_of[row as usize] = old);
+        let OldCliques { views, row_of, old_row_of } = self.old;
         // A new row joins no more cliques than the mean row is in, so the arrays keep their size.
-        let most_joins = self.old.cliques.items.len().div_ceil(self.row_of.len().max(1));
+        let most_joins = views.cliques.items.len().div_ceil(row_of.len().max(1));
         let largest = (parameters.neighbors + parameters.neighbors / 2 + 1) as u16;
         let choose = |chunk: usize| {
             let lists = (chunk * CHUNK..centres.len()).take(CHUNK);
@@ -107,7 +101,7 @@ impl Repair<'_> {
                 graph.neighbors(list).map(|row| old_row_of[row as usize]).collect::<Vec<_>>()
             };
             new.map(|list| {
-                (centres[list], suitable(self.old.row_cliques, &self.sizes, &old_neighbors(list)))
+                (centres[list], suitable(views.row_cliques, &self.sizes, &old_neighbors(list)))
             })
             .collect::<Vec<_>>()
         };

@@ -5,18 +5,19 @@
 use std::ops::Range;
 
 use mci_distance::{Isa, Rows, pack_panels, unpack_point};
-use mci_format::internal::U32;
 
-use super::{Graph, Request, distance_of, key, put_list};
+use super::Request;
+use super::lists::{Batch, Lists, NEW};
 use crate::error::Result;
 use crate::job::{Job, Pass};
+use crate::nearest::{distance_of, key};
 
 /// The most rows in one task, and in one piece of a probed cell.
 pub(crate) const TILE: usize = 512;
 /// Rows compared with each row, for each neighbour wanted.
-const ROWS_PER_NEIGHBOR: usize = 48;
-/// However large the cells are. Each more costs a cell of distances, and spares NN-Descent some.
-const FEWEST_PROBES: usize = 4;
+const ROWS_PER_NEIGHBOR: usize = 16;
+/// However large the cells are. Each more costs a cell of distances, and spares the later rounds less.
+const FEWEST_PROBES: usize = 2;
 /// A row picks its cells among this many times as many that lie near its own cell.
 const SHORTLIST: usize = 10;
 /// A probed cell is cut to this many times the mean size. Only copies make one so large.
@@ -25,7 +26,7 @@ const OVERSIZE: usize = 8;
 const FEW_USERS: usize = 6;
 
 /// The nearest rows offered so far to one row.
-struct Nearest {
+struct Candidates {
     own: u32,
     keys: Vec<u64>,
     /// No farther row can be among the nearest.
@@ -34,7 +35,7 @@ struct Nearest {
     copies: usize,
 }
 
-impl Nearest {
+impl Candidates {
     #[inline]
     fn offer(&mut self, request: &Request<'_>, distances: &[f32], picked: &[u32], first: u32) {
         let k = request.k;
@@ -58,7 +59,7 @@ impl Nearest {
     }
 }
 
-pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -> Result<Graph> {
+pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -> Result<Lists> {
     let (cells, rows) = (request.cells, request.points.count());
     let position =
         |row: u32| some.map_or(row as usize, |rows| rows.partition_point(|&other| other < row));
@@ -74,18 +75,14 @@ pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -
     }
     let probes =
         (ROWS_PER_NEIGHBOR * request.k * cells.count()).div_ceil(rows.max(1)).max(FEWEST_PROBES);
-    let probes = (if some.is_some() || request.is_thorough { 2 * probes } else { probes })
-        .min(cells.count());
+    let probes = probes.min(cells.count());
     let work = |at: usize| {
         let (cell, [start, end]) = tiles[at];
         let rows: Vec<u32> =
             (start..end).map(|at| some.map_or(at as u32, |rows| rows[at])).collect();
         tile_lists(job.isa, request, cell, &rows, probes)
     };
-    let mut lists = job.scratch();
-    let size = (tiles.len(), 4 * TILE * request.k);
-    job.in_order(Pass::only("finding neighbours"), size, work, |tile| Ok(lists.put(&tile[..])?))?;
-    Ok(Graph::finish(request.k, lists)?)
+    Lists::write(job, Pass::only("finding neighbours"), request.k, (tiles.len(), TILE), work)
 }
 
 /// The cells near `cell`, nearest first, each with the places in `points` of the rows that probe it.
@@ -96,7 +93,7 @@ fn probed_cells(
     points: &[&[u8]],
     probes: usize,
 ) -> Vec<(usize, Vec<usize>)> {
-    let (cells, shape) = (request.cells, request.points.shape);
+    let (cells, shape) = (request.cells, request.cells.space.shape());
     let (mut distances, mut spare, mut picked) = (Vec::new(), Vec::new(), Rows::default());
     isa.panel_distances(
         shape,
@@ -131,23 +128,17 @@ fn probed_cells(
     probed
 }
 
-fn tile_lists(
-    isa: Isa,
-    request: Request<'_>,
-    cell: usize,
-    rows: &[u32],
-    probes: usize,
-) -> Vec<U32> {
+fn tile_lists(isa: Isa, request: Request<'_>, cell: usize, rows: &[u32], probes: usize) -> Batch {
     let (Request { points, cells, k, .. }, shape) = (request, request.points.shape);
     let own_points: Vec<&[u8]> = rows.iter().map(|&row| points.get(row)).collect();
-    let new = |(&own, point): (&u32, &&[u8])| Nearest {
+    let new = |(&own, point): (&u32, &&[u8])| Candidates {
         own,
         keys: Vec::with_capacity(2 * k),
         limit: f32::INFINITY,
         zero: points.zero(point),
         copies: 0,
     };
-    let mut nearest: Vec<Nearest> = rows.iter().zip(&own_points).map(new).collect();
+    let mut nearest: Vec<Candidates> = rows.iter().zip(&own_points).map(new).collect();
     let (mut panels, mut distances, mut picked, mut spare) =
         (Vec::new(), Vec::new(), Rows::default(), Vec::new());
     let most = (OVERSIZE * points.count() / cells.count()).max(4 * k).max(2 * TILE);
@@ -192,10 +183,10 @@ fn tile_lists(
             }
         }
     }
-    let mut lists = Vec::with_capacity(rows.len() * k);
+    let mut lists = Batch::default();
     for own in &mut nearest {
         own.keys.sort_unstable();
-        put_list(&own.keys, k, &mut lists);
+        lists.push(own.keys.iter().map(|key| key | NEW), k);
     }
     lists
 }

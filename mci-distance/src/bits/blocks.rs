@@ -9,6 +9,9 @@ use super::BitQuery;
 use crate::Isa;
 use crate::isa::{Level, Portable, dispatch, read};
 
+/// A row's spread over its stored factor, as it is for a residual that looks random.
+pub(super) const SPREAD_PER_FACTOR: f32 = -0.61;
+
 /// Rows with their estimated squared distances and spreads.
 #[derive(Default)]
 pub struct Estimates {
@@ -51,6 +54,15 @@ pub(super) fn round_factor(factor: f32) -> f32 {
     f32::from_bits((factor.to_bits() + (1 << (FACTOR_SHIFT - 1))) >> FACTOR_SHIFT << FACTOR_SHIFT)
 }
 
+/// The word whose low bits are the factor's high ones, and which is as near the bias as that allows.
+pub(super) fn word_of(trailer: BitTrailer) -> u32 {
+    let factor = trailer.factor.get().to_bits() >> FACTOR_SHIFT;
+    let unit = 1 << (32 - FACTOR_SHIFT);
+    let bias = trailer.bias.get().to_bits();
+    let size = ((bias & !(1 << 31)) + unit / 2).saturating_sub(factor) / unit * unit;
+    bias & 1 << 31 | size | factor
+}
+
 /// The blocks of row-by-row `codes`. The last is filled with zeros.
 pub fn pack_bit_blocks(shape: PointShape, codes: &[u8]) -> Vec<u8> {
     let (code_bytes, signs) = (shape.bit_code_bytes(), shape.width / 8);
@@ -65,12 +77,7 @@ pub fn pack_bit_blocks(shape: PointShape, codes: &[u8]) -> Vec<u8> {
             // In this order, byte j of each 32-bit lane belongs to one run of eight rows.
             let lines = lines.as_chunks_mut::<BIT_BLOCK>().0.iter_mut();
             lines.zip(code).for_each(|(line, &byte)| line[row % 8 * 4 + row / 8] = byte);
-            let trailer: BitTrailer = read(&code[signs..]);
-            let (factor, unit) =
-                (trailer.factor.get().to_bits() >> FACTOR_SHIFT, 1 << (32 - FACTOR_SHIFT));
-            let bias = trailer.bias.get().to_bits();
-            let size = ((bias & !(1 << 31)) + unit / 2).saturating_sub(factor) / unit * unit;
-            *word = (bias & 1 << 31 | size | factor).to_le_bytes();
+            *word = word_of(read(&code[signs..])).to_le_bytes();
         }
     }
     blocks

@@ -2,13 +2,12 @@
 
 use zerocopy::IntoBytes;
 
+use super::blocks::SPREAD_PER_FACTOR;
 use super::lookup::{SAFE_BLOCKS, add_entries};
 use super::{BitQuery, BlockScan, Estimates, PART};
 use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
 use mci_format::internal::BIT_BLOCK;
 
-/// A row's spread over its stored factor, as it is for a residual that looks random.
-const SPREAD_PER_FACTOR: f32 = -0.61;
 /// How far ahead of the scan memory is asked for, in bytes.
 const AHEAD: usize = 2048;
 

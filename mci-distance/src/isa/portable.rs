@@ -55,6 +55,18 @@ impl Lanes for Portable {
         fn within(a: I, low: I, span: I) -> u32 =
             bits(from_fn(|i| a[i].wrapping_sub(low[i]) as u32 <= span[i] as u32));
         fn dot_start(_totals: I) -> I = [0; N];
+        fn drop_nibble(a: I) -> I = a.map(|lane| lane >> 4);
+        fn add_partial(sum: I, partial: I) -> I = from_fn(|i| sum[i].wrapping_add(partial[i]));
+    }
+
+    #[inline(always)]
+    fn dot_coarse(self, partial: I, unsigned: I, signed: I) -> I {
+        self.dot(partial, unsigned, signed)
+    }
+
+    #[inline(always)]
+    fn dot_nibbles(self, sum: I, levels: [I; 2], b: [I; 2]) -> I {
+        self.dot(self.dot(sum, levels[0], b[0]), levels[1], b[1])
     }
 
     #[inline(always)]

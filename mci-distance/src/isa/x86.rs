@@ -20,8 +20,8 @@ pub(crate) trait Shuffles: Lanes {
     fn zip_words(self, a: Self::I, b: Self::I) -> [Self::I; 2];
     fn look_up(self, table: Self::I, nibbles: Self::I) -> Self::I;
     fn add_halves(self, a: Self::I, b: Self::I) -> Self::I;
-    /// Shifts each 16-bit half right by 4.
-    fn drop_nibble(self, a: Self::I) -> Self::I;
+    /// The sum of the 16-byte parts, by 16-bit halves.
+    fn add_parts(self, a: Self::I) -> __m128i;
     /// Shifts each 16-bit half right by 8.
     fn drop_byte(self, a: Self::I) -> Self::I;
     /// Subtracts 256 times each 16-bit half of `b` from that of `a`.
@@ -129,6 +129,16 @@ impl Lanes for Avx2 {
             let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a));
             _mm256_add_epi32(sum, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))
         };
+        fn dot_coarse(partial: __m256i, unsigned: __m256i, signed: __m256i) -> __m256i =
+            _mm256_add_epi16(partial, _mm256_maddubs_epi16(unsigned, signed));
+        fn add_partial(sum: __m256i, partial: __m256i) -> __m256i =
+            _mm256_add_epi32(sum, _mm256_madd_epi16(partial, _mm256_set1_epi16(1)));
+        fn dot_nibbles(sum: __m256i, levels: [__m256i; 2], b: [__m256i; 2]) -> __m256i = {
+            let low = _mm256_maddubs_epi16(levels[0], b[0]);
+            let fours = _mm256_add_epi16(low, _mm256_maddubs_epi16(levels[1], b[1]));
+            _mm256_add_epi32(sum, _mm256_madd_epi16(fours, _mm256_set1_epi16(1)))
+        };
+        fn drop_nibble(a: __m256i) -> __m256i = _mm256_srli_epi16::<4>(a);
         fn squared_gaps(sum: __m256i, a: __m256i, b: __m256i) -> __m256i = {
             let gaps = _mm256_sub_epi8(_mm256_max_epu8(a, b), _mm256_min_epu8(a, b));
             let low = _mm256_and_si256(gaps, _mm256_set1_epi16(0xff));
@@ -166,7 +176,8 @@ impl Shuffles for Avx2 {
             [_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)];
         fn look_up(table: __m256i, nibbles: __m256i) -> __m256i = _mm256_shuffle_epi8(table, nibbles);
         fn add_halves(a: __m256i, b: __m256i) -> __m256i = _mm256_add_epi16(a, b);
-        fn drop_nibble(a: __m256i) -> __m256i = _mm256_srli_epi16::<4>(a);
+        fn add_parts(a: __m256i) -> __m128i =
+            _mm_add_epi16(_mm256_castsi256_si128(a), _mm256_extracti128_si256::<1>(a));
         fn drop_byte(a: __m256i) -> __m256i = _mm256_srli_epi16::<8>(a);
     }
 }
@@ -228,6 +239,12 @@ impl Lanes for Avx512 {
             _mm512_sub_epi32(_mm512_setzero_si512(), _mm512_slli_epi32::<7>(totals));
         fn dot(sum: __m512i, a: __m512i, b: __m512i) -> __m512i =
             _mm512_dpbusd_epi32(sum, _mm512_xor_si512(a, _mm512_set1_epi8(i8::MIN)), b);
+        fn dot_coarse(partial: __m512i, unsigned: __m512i, signed: __m512i) -> __m512i =
+            _mm512_dpbusd_epi32(partial, unsigned, signed);
+        fn add_partial(sum: __m512i, partial: __m512i) -> __m512i = _mm512_add_epi32(sum, partial);
+        fn dot_nibbles(sum: __m512i, levels: [__m512i; 2], b: [__m512i; 2]) -> __m512i =
+            _mm512_dpbusd_epi32(_mm512_dpbusd_epi32(sum, levels[0], b[0]), levels[1], b[1]);
+        fn drop_nibble(a: __m512i) -> __m512i = _mm512_srli_epi16::<4>(a);
         fn squared_gaps(sum: __m512i, a: __m512i, b: __m512i) -> __m512i = {
             let gaps = _mm512_sub_epi8(_mm512_max_epu8(a, b), _mm512_min_epu8(a, b));
             let low = _mm512_and_si512(gaps, _mm512_set1_epi16(0xff));
@@ -267,7 +284,10 @@ impl Shuffles for Avx512 {
             [_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b)];
         fn look_up(table: __m512i, nibbles: __m512i) -> __m512i = _mm512_shuffle_epi8(table, nibbles);
         fn add_halves(a: __m512i, b: __m512i) -> __m512i = _mm512_add_epi16(a, b);
-        fn drop_nibble(a: __m512i) -> __m512i = _mm512_srli_epi16::<4>(a);
+        fn add_parts(a: __m512i) -> __m128i = {
+            let two = _mm256_add_epi16(_mm512_castsi512_si256(a), _mm512_extracti64x4_epi64::<1>(a));
+            _mm_add_epi16(_mm256_castsi256_si128(two), _mm256_extracti128_si256::<1>(two))
+        };
         fn drop_byte(a: __m512i) -> __m512i = _mm512_srli_epi16::<8>(a);
     }
 }

@@ -3,11 +3,11 @@
 use std::ops::RangeInclusive;
 
 use fastrand::Rng;
-use mci_format::internal::TuningRecord;
+use mci_format::internal::{TuningRecord, WalkRecord};
 use rayon::prelude::*;
 
 use super::costs::Costs;
-use super::planner::{Choice, TUNED_K};
+use super::planner::{BLOCKS_PREFERRED, Choice, TUNED_K};
 use super::work::Limits;
 use super::{Task, with_scratch};
 use crate::filter::{Node, RowSet};
@@ -17,6 +17,11 @@ use crate::{Index, Plan};
 const QUERIES: usize = 250;
 /// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
 const TARGET_RECALL: f64 = 0.995;
+/// The same for a walk over member blocks. Its last misses are a few stray queries, which would
+/// set its effort several times too high. It gets its margin from [`BLOCK_WALK_MARGIN`] instead.
+const BLOCK_WALK_RECALL: f64 = 0.99;
+/// The block walk's default effort over the least that reaches its target.
+const BLOCK_WALK_MARGIN: f32 = 1.5;
 /// Each line of the table has this many times fewer matches than the one before.
 const SHARE_STEP: f32 = 4.0;
 /// The table ends where a filter would leave fewer matches than this.
@@ -24,7 +29,7 @@ const FEWEST_MATCHES: f32 = 40.0;
 /// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
 /// and leave no margin for unusual queries.
 const STEPS: RangeInclusive<u32> = 9..=20;
-/// A walk starts this many steps lower, since its seeds come from twice its effort.
+/// A seeded walk starts this many steps lower, since its seeds come from twice its effort.
 const WALK_STEPS: u32 = 2;
 /// The effort that stands in for a scan of every match, which is too slow on a large file.
 const NEARLY_EXACT: u32 = 4096;
@@ -40,14 +45,25 @@ struct Trial<'a> {
     matches: RowSet,
     /// The distance of each query's last true neighbour.
     radii: Vec<f64>,
+    /// As in [`Choice::scan_effort`].
+    scan_effort: u32,
 }
 
-/// One tuning record for each of a falling series of filter sizes.
-pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
+/// A record for each of a falling series of filter sizes.
+#[derive(Default)]
+pub struct Tuning {
+    /// Empty if the file is too small to be measured.
+    pub records: Vec<TuningRecord>,
+    /// Empty unless the file has member blocks. It ends where the seeded walk costs less.
+    pub walk_records: Vec<WalkRecord>,
+}
+
+/// Measures the first file of `index`.
+pub fn calibrate(index: &Index, seed: u64) -> Tuning {
     let (shard, mut random) = (&index.shards()[0], Rng::with_seed(seed));
     let (file, rows) = (&shard.file, shard.file.rows());
     if rows < 4 * QUERIES {
-        return Vec::new();
+        return Tuning::default();
     }
     let query = |part: usize| {
         let (row, mut vector) =
@@ -56,10 +72,20 @@ pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
         (row, vector)
     };
     let queries: Vec<_> = (0..QUERIES).map(query).collect();
+    let mut walk_records = Vec::new();
+    let mut blocks_pay = file.has_member_blocks();
     let record = |share: f32| {
-        let scattered = Trial::new(shard, &queries, |_| random.f32() < share);
-        let (cells_effort, cells_cost) = scattered.least_effort(Plan::Cells);
-        let (cliques_effort, cliques_cost) = scattered.least_effort(Plan::Cliques);
+        let mut scattered = Trial::new(shard, &queries, |_| random.f32() < share);
+        let (cells_effort, cells_cost) = scattered.least_effort(Plan::Cells, false);
+        scattered.scan_effort = cells_effort as u32;
+        let (cliques_effort, cliques_cost) = scattered.least_effort(Plan::Cliques, false);
+        if blocks_pay {
+            let (effort, cost) = scattered.block_walk_effort();
+            // The fewer rows match, the more of each block is scanned in vain.
+            blocks_pay = cost < BLOCKS_PREFERRED * cliques_cost;
+            let [share, effort, cost] = [share, effort, cost].map(Into::into);
+            walk_records.push(WalkRecord { share, effort, cost });
+        }
         // Rows are in cell order, so a run of them is a region of space.
         let (period, shift) = (rows / FAR_RUNS, random.usize(..rows));
         let together = || {
@@ -68,7 +94,7 @@ pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
             })
         };
         let far_effort = cells_effort.max(if share < 1.0 {
-            together().least_effort(Plan::Cells).0
+            together().least_effort(Plan::Cells, false).0
         } else {
             0.0
         });
@@ -78,7 +104,9 @@ pub fn calibrate(index: &Index, seed: u64) -> Vec<TuningRecord> {
         TuningRecord { share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort }
     };
     let shares = std::iter::successors(Some(1.0), |share| Some(share / SHARE_STEP));
-    shares.take_while(|share| share * rows as f32 >= FEWEST_MATCHES).map(record).collect()
+    let shares = shares.take_while(|share| share * rows as f32 >= FEWEST_MATCHES);
+    let records = shares.map(record).collect();
+    Tuning { records, walk_records }
 }
 
 impl<'a> Trial<'a> {
@@ -90,48 +118,71 @@ impl<'a> Trial<'a> {
         let mut words = vec![0; shard.file.rows().div_ceil(64)];
         (0..shard.file.rows())
             .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
-        let trial = Self { shard, queries, matches: RowSet::new(words, shard), radii: Vec::new() };
+        let trial = Self {
+            shard,
+            queries,
+            matches: RowSet::new(words, shard),
+            radii: Vec::new(),
+            scan_effort: NEARLY_EXACT,
+        };
         let radii = trial
-            .run(Plan::Cells, NEARLY_EXACT)
+            .run(Plan::Cells, false, NEARLY_EXACT)
             .into_iter()
             .map(|(found, _)| found.last().copied().unwrap_or(0.0));
         Self { radii: radii.collect(), ..trial }
     }
 
     /// Each query's distances, and its cost.
-    fn run(&self, plan: Plan, effort: u32) -> Vec<(Vec<f64>, f32)> {
+    fn run(&self, plan: Plan, walks_blocks: bool, effort: u32) -> Vec<(Vec<f64>, f32)> {
         let (shard, share) =
             (self.shard, self.matches.count() as f32 / self.shard.file.rows() as f32);
-        let choice = Choice::new(plan, effort, share);
+        let choice = Choice {
+            walks_blocks,
+            scan_effort: self.scan_effort,
+            ..Choice::new(plan, effort, share)
+        };
         let search = |(row, query): &(u32, Vec<f32>)| {
             let (matches, limits) = (&Node::Set(&self.matches), Limits::default());
             let task =
                 Task { shard, query, matches, k: TUNED_K, choice, left_out: Some(*row), limits };
             with_scratch(|scratch| {
-                let cost = Costs::of(&shard.file).of_work(&task.run(scratch));
+                let cost = Costs::of(&shard.file).of_work(&task.run(scratch).0);
                 (scratch.found.iter().map(|found| found.distance).collect(), cost)
             })
         };
         self.queries.par_iter().map(search).collect()
     }
 
+    /// The default effort of the walk over member blocks, and its mean cost.
+    fn block_walk_effort(&self) -> (f32, f32) {
+        let (least, cost) = self.least_effort(Plan::Cliques, true);
+        if cost == UNREACHED {
+            return (least, cost);
+        }
+        let effort = (BLOCK_WALK_MARGIN * least).round();
+        (effort, mean_cost(&self.run(Plan::Cliques, true, effort as u32)))
+    }
+
     /// The least effort that reaches the target, and its mean cost.
-    fn least_effort(&self, plan: Plan) -> (f32, f32) {
+    fn least_effort(&self, plan: Plan, walks_blocks: bool) -> (f32, f32) {
         let effort = |step: u32| 2f32.powf(step as f32 / 2.0).round();
         let mut best = (NEARLY_EXACT as f32, UNREACHED);
-        let mut low = STEPS.start() - if plan == Plan::Cliques { WALK_STEPS } else { 0 };
+        let (target, mut low) = match plan {
+            Plan::Cliques if walks_blocks => (BLOCK_WALK_RECALL, STEPS.start() + 1),
+            Plan::Cliques => (TARGET_RECALL, STEPS.start() - WALK_STEPS),
+            _ => (TARGET_RECALL, *STEPS.start()),
+        };
         let mut high = STEPS.end() + 1;
         while low < high {
             // Low efforts are cheaper to try, so the guess leans that way.
             let step = low + (high - low) / 3;
-            let runs = self.run(plan, effort(step) as u32);
+            let runs = self.run(plan, walks_blocks, effort(step) as u32);
             let right = runs
                 .iter()
                 .zip(&self.radii)
                 .map(|((found, _), radius)| found.iter().filter(|&d| d <= radius).count());
-            if right.sum::<usize>() as f64 >= TARGET_RECALL * (QUERIES * TUNED_K) as f64 {
-                best =
-                    (effort(step), runs.iter().map(|(_, cost)| cost).sum::<f32>() / QUERIES as f32);
+            if right.sum::<usize>() as f64 >= target * (QUERIES * TUNED_K) as f64 {
+                best = (effort(step), mean_cost(&runs));
                 high = step;
             } else {
                 low = step + 1;
@@ -139,4 +190,8 @@ impl<'a> Trial<'a> {
         }
         best
     }
+}
+
+fn mean_cost(runs: &[(Vec<f64>, f32)]) -> f32 {
+    runs.iter().map(|(_, cost)| cost).sum::<f32>() / QUERIES as f32
 }

@@ -19,6 +19,11 @@ const PICKED: f32 = 60.0;
 pub(super) struct Costs {
     /// Of rotating the query and comparing it with the centroids.
     pub start: f32,
+    /// The same without the centroids, which a walk over member blocks does not read.
+    pub block_walk_start: f32,
+    /// Of a block of members, and of a distance to a centre. Both are scattered reads.
+    block: f32,
+    centre: f32,
     /// Of a row in a block of 1-bit codes.
     scanned: f32,
     /// Of a 1-bit code on its own, or of a distance where the file has no such codes.
@@ -43,6 +48,9 @@ impl Costs {
         let centroids = 3 * views.cell_offsets.len() + views.centroids.len() / 60;
         Self {
             start: QUERY + (3 * shape.width + centroids) as f32,
+            block_walk_start: QUERY + (3 * shape.width) as f32,
+            block: 15.0 + shape.member_block_bytes() as f32 / 11.0,
+            centre: 15.0 + shape.centre_bytes() as f32 / 7.0,
             scanned: 0.3 + shape.width as f32 / 110.0,
             gathered: if views.bit_codes.is_empty() { distance } else { estimate },
             distance,
@@ -61,7 +69,11 @@ impl Costs {
             (work.cells, CELL),
             (work.cliques, CLIQUE),
             (work.members, MEMBER),
+            (work.blocks, self.block),
+            (work.centres, self.centre),
         ];
-        self.start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
+        let start =
+            if work.blocks > 0 && work.cells == 0 { self.block_walk_start } else { self.start };
+        start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
     }
 }

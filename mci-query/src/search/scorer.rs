@@ -50,9 +50,9 @@ pub(super) struct Buffers {
 }
 
 /// A row may lie within a threshold if `estimate - reach * spread <= limit`.
-struct Margins {
-    reach: f32,
-    limit: f32,
+pub(super) struct Margins {
+    pub reach: f32,
+    pub limit: f32,
 }
 
 pub(super) struct Scorer<'a> {
@@ -72,18 +72,19 @@ pub(super) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
-    pub fn new(task: &'a Task<'a>, buffers: &'a mut Buffers) -> Self {
+    pub fn new(task: &'a Task<'a>, buffers: &'a mut Buffers, work: Work) -> Self {
         let (file, isa, plan) = (&task.shard.file, Isa::best(), task.choice.plan);
         let (views, shape, effort) = (file.views(), file.shape(), task.choice.effort as usize);
         let uses_cells = matches!(plan, Plan::Cells | Plan::Cliques);
-        let uses_bits = uses_cells && !views.bit_codes.is_empty();
+        let walks_blocks = task.choice.walks_blocks;
+        let uses_bits = walks_blocks || uses_cells && !views.bit_codes.is_empty();
         let uses_bytes =
             plan != Plan::Paper && !views.byte_codes.is_empty() && task.choice.worth_projecting;
         buffers.exact.set(isa, task.query, file.element_type(), file.metric());
         if uses_cells || uses_bytes {
             task.shard.space.project_query(isa, task.query, &mut buffers.projected);
         }
-        if uses_cells {
+        if uses_cells && !walks_blocks {
             let (point, distances) = (&buffers.projected.point, &mut buffers.cell_distances);
             isa.panel_distances(shape, &[point], views.centroids, distances);
             distances.truncate(views.cell_offsets.len() - 1);
@@ -96,16 +97,17 @@ impl<'a> Scorer<'a> {
         buffers.kept.clear();
         let width = match plan {
             Plan::Cells => task.k.max(LEAST_WIDTH),
+            Plan::Cliques if walks_blocks => task.k,
             _ => task.k.max(effort),
         };
-        buffers.beam.reset(width, matches!(plan, Plan::Cliques | Plan::Paper));
+        buffers.beam.reset(width, matches!(plan, Plan::Cliques | Plan::Paper) && !walks_blocks);
         // From 1.5 at the least effort, to 2.5 at 64. Each step up refines more rows and misses fewer.
         let confidence = 1.0 + (effort.max(4) as f32).log2() / 4.0;
         Self {
             task,
             views,
             isa,
-            work: Work::default(),
+            work,
             tests_again: false,
             buffers,
             uses_bits,
@@ -122,6 +124,20 @@ impl<'a> Scorer<'a> {
     /// The query's squared distance to each centroid.
     pub fn cell_distances(&self) -> &[f32] {
         &self.buffers.cell_distances
+    }
+
+    /// The query in the working space.
+    pub fn point(&self) -> &[u8] {
+        &self.buffers.projected.point
+    }
+
+    pub fn bit_query(&self) -> &BitQuery {
+        &self.buffers.bits
+    }
+
+    /// Takes rows that the plan has estimated itself, and that were not offered before.
+    pub fn take(&mut self, estimated: &mut Estimates) {
+        self.sift(&estimated.rows, &mut estimated.distances, &estimated.spreads);
     }
 
     /// A row beyond this cannot improve the result. It is infinite until enough rows are seen.
@@ -186,15 +202,20 @@ impl<'a> Scorer<'a> {
 
     fn sift_scanned(&mut self) {
         let mut scanned = std::mem::take(&mut self.buffers.scanned);
-        self.sift(&scanned.rows, &mut scanned.distances, &scanned.spreads);
+        self.take(&mut scanned);
         scanned.clear();
         self.buffers.scanned = scanned;
     }
 
+    /// Whether a limit has been reached.
+    pub fn must_stop(&mut self) -> bool {
+        self.work.stopped |= self.task.limits.are_reached(&self.work);
+        self.work.stopped
+    }
+
     /// Takes rows that were not offered before. False means that a limit has been reached.
     pub fn offer(&mut self, rows: &[u32]) -> bool {
-        self.work.stopped |= self.task.limits.are_reached(&self.work);
-        if self.work.stopped || rows.is_empty() {
+        if self.must_stop() || rows.is_empty() {
             return !self.work.stopped;
         }
         if self.uses_bits && self.buffers.beam.len() + rows.len() > 2 * self.buffers.beam.width() {
@@ -249,7 +270,7 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    fn margins(&self, threshold: f32) -> Margins {
+    pub fn margins(&self, threshold: f32) -> Margins {
         let Buffers { bits, projected, .. } = &*self.buffers;
         let threshold = threshold.min(f32::MAX / 4.0);
         let query_error =

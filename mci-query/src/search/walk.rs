@@ -1,13 +1,12 @@
 //! The clique walk, and the `cliques` plan that starts it from the nearest cells.
 
-use std::ops::Range;
-
 use mci_distance::{Rows, prefetch};
 use mci_format::internal::{Csr, U32};
 
 use super::Task;
 use super::cells::{self, Rings};
 use super::scorer::Scorer;
+use super::seen::Seen;
 use crate::filter::Node;
 
 /// Rows expanded at once. More overlap their reads; fewer waste less on rows soon outranked.
@@ -16,65 +15,6 @@ const STRIDE: usize = 4;
 /// The seeds come from a scan of cells at this many times the walk's effort. A scanned row costs a
 /// tenth of one that is walked to, so the walk is left only what lies beyond the nearest cells.
 const SEEDING: f32 = 2.0;
-
-/// A set that is emptied in time proportional to its size.
-#[derive(Default)]
-struct Seen {
-    words: Vec<u64>,
-    /// The members, in order of arrival.
-    list: Rows,
-    /// Members that were added as whole runs, and are not in the list.
-    spans: Vec<Range<u32>>,
-    bound: usize,
-}
-
-impl Seen {
-    fn reset(&mut self, bound: usize) {
-        if self.list.len() > self.words.len() {
-            self.words.fill(0);
-        } else {
-            self.list.iter().for_each(|&item| self.words[item as usize / 64] = 0);
-        }
-        for span in self.spans.drain(..) {
-            self.words[span.start as usize / 64..=span.end as usize / 64].fill(0);
-        }
-        self.list.clear();
-        self.bound = bound;
-        if self.words.len() <= bound / 64 {
-            self.words = vec![0; bound / 64 + 1];
-        }
-    }
-
-    fn insert_span(&mut self, span: Range<u32>) {
-        for word in span.start / 64..span.end.div_ceil(64) {
-            let (start, end) =
-                (span.start.saturating_sub(64 * word), (span.end - 64 * word).min(64));
-            self.words[word as usize] |= u64::MAX << start & u64::MAX >> (64 - end);
-        }
-        self.spans.push(span);
-    }
-
-    /// Adds those of the items after position `from` of the list that are new, and drops the
-    /// others. Only damage puts one out of bounds.
-    #[inline]
-    fn admit(&mut self, from: usize) {
-        let (words, bound) = (&mut self.words[..], self.bound);
-        self.list.retain_from(from, |item| {
-            (item as usize) < bound && {
-                let (word, bit) = (&mut words[item as usize / 64], 1 << (item % 64));
-                std::mem::replace(word, *word | bit) & bit == 0
-            }
-        });
-    }
-
-    #[inline]
-    fn append(&mut self, items: &[U32]) {
-        self.list.append(items.len(), |slots| {
-            slots.iter_mut().zip(items).for_each(|(slot, item)| *slot = item.get());
-            items.len()
-        });
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Buffers {

@@ -19,6 +19,10 @@ pub(super) struct Work {
     pub cells: u64,
     pub cliques: u64,
     pub members: u64,
+    /// Centres whose distance was computed.
+    pub centres: u64,
+    /// Blocks of members that were scanned.
+    pub blocks: u64,
     pub stopped: bool,
 }
 

@@ -10,8 +10,9 @@ use crate::Result;
 
 /// Fewer queries never load the file in bulk, however small it is.
 const FEWEST_TO_WARM: u64 = 8;
-/// A query reads about this much. Once the queries add up to the file, it is loaded in bulk.
-const BYTES_PER_QUERY: u64 = 1 << 20;
+/// A query's scattered reads take about as long as loading this much in bulk. Once the queries
+/// add up to the parts that they read, those are loaded first.
+const BYTES_PER_QUERY: u64 = 2 << 20;
 
 #[derive(clap::Args)]
 pub struct Settings {
@@ -93,8 +94,8 @@ impl Searcher {
         if let Some(text) = &settings.filter {
             search = search.filter(Filter::parse(text)?);
         }
-        let bytes: u64 = index.files().map(|file| file.storage().as_ref().len() as u64).sum();
-        if queries >= FEWEST_TO_WARM && queries.saturating_mul(BYTES_PER_QUERY) >= bytes {
+        if queries >= FEWEST_TO_WARM && queries.saturating_mul(BYTES_PER_QUERY) >= index.hot_bytes()
+        {
             index.warm();
         }
         let search = index.for_queries(&search, queries)?;

@@ -1,0 +1,45 @@
+//! Copies of the points at six bits a coordinate, which compare about twice as fast.
+//!
+//! Lists are long and only their heads must be right, so most data can be searched on these.
+
+use mci_distance::{Points, decode_point};
+use mci_format::internal::PointShape;
+
+use super::TILE;
+use super::recall::Sample;
+use crate::error::Result;
+use crate::job::{Job, Pass};
+use crate::scratch::Stored;
+use crate::space::TOLERATED_ERROR;
+
+/// A coarse point's error over a fine one's: the ratio of their steps.
+const COARSER: f32 = 127.0 / 31.0;
+
+/// The coarse points and their shape, unless they would blur the neighbours of a tenth of the rows.
+pub(super) fn copy(
+    job: &Job<'_>,
+    points: Points<'_>,
+    sample: &Sample<'_>,
+) -> Result<Option<(PointShape, Stored)>> {
+    let is_blurred = |&(row, radius): &(u32, f32)| {
+        COARSER * points.error(points.get(row)) > TOLERATED_ERROR * radius.sqrt()
+    };
+    let blurred = sample.radii().filter(is_blurred).count();
+    if !points.shape.quantised || 10 * blurred > sample.radii().len() {
+        return Ok(None);
+    }
+    let shape = PointShape { coarse: true, ..points.shape };
+    let work = |tile: usize| {
+        let (mut values, mut point, mut coarse) = (Vec::new(), Vec::new(), Vec::new());
+        for row in (tile * TILE..points.count()).take(TILE) {
+            decode_point(points.shape, points.get(row as u32), &mut values);
+            job.isa.encode_point(shape, &values, &mut point);
+            coarse.extend_from_slice(&point);
+        }
+        coarse
+    };
+    let mut coarse = job.scratch();
+    let size = (points.count().div_ceil(TILE), TILE * shape.point_bytes());
+    job.in_order(Pass::only("rounding points"), size, work, |tile| Ok(coarse.put(&tile[..])?))?;
+    Ok(Some((shape, coarse.finish()?.for_scattered_reads())))
+}

@@ -1,0 +1,110 @@
+//! The local join: compares the rows of a group with each other, and posts to each the rows
+//! that belong in its list and are not there.
+
+use std::io;
+
+use mci_distance::{Isa, Rows, pack_panels, prefetch};
+use mci_format::internal::PANEL;
+
+use super::lists::NEW;
+use super::mailbox::Outbox;
+use super::{Graph, Request};
+use crate::nearest::key;
+
+/// Rows that share each load of a panel.
+const TOGETHER: usize = 8;
+/// How many rows ahead of the one being packed memory is asked for.
+const AHEAD: usize = 3;
+
+pub(super) struct Join<'a> {
+    isa: Isa,
+    request: Request<'a>,
+    graph: &'a Graph,
+    /// For each row, the squared distance within which it wants to hear of others.
+    all_limits: &'a [f32],
+    panels: Vec<u8>,
+    /// Those of the group's rows.
+    limits: Vec<f32>,
+    distances: Vec<f32>,
+    picked: Rows,
+}
+
+impl<'a> Join<'a> {
+    pub fn new(isa: Isa, request: Request<'a>, graph: &'a Graph, all_limits: &'a [f32]) -> Self {
+        let (panels, limits, distances, picked) = Default::default();
+        Self { isa, request, graph, all_limits, panels, limits, distances, picked }
+    }
+
+    /// Compares each of the first `new` rows of `group` with every row after it.
+    pub fn run(&mut self, group: &[u32], new: usize, outbox: &mut Outbox<'_>) -> io::Result<()> {
+        if new == 0 {
+            return Ok(());
+        }
+        self.load(group);
+        let points = self.request.points;
+        let shape = points.shape;
+        let mut distances = std::mem::take(&mut self.distances);
+        for first in (0..new).step_by(TOGETHER) {
+            // The kernel is fastest on fours, so a few rows that are not new may come along.
+            let rows =
+                &group[first..group.len().min(new.next_multiple_of(4)).min(first + TOGETHER)];
+            let mut own = [&[][..]; TOGETHER];
+            own.iter_mut().zip(rows).for_each(|(point, &row)| *point = points.get(row));
+            let skipped = first / PANEL * PANEL;
+            let panels = &self.panels[skipped * shape.point_bytes()..];
+            self.isa.panel_distances(shape, &own[..rows.len()], panels, &mut distances);
+            for (place, line) in (first..new).zip(distances.chunks(distances.len() / rows.len())) {
+                let later = &line[place + 1 - skipped..group.len() - skipped];
+                self.introduce(group, place, later, outbox)?;
+            }
+        }
+        self.distances = distances;
+        Ok(())
+    }
+
+    fn load(&mut self, group: &[u32]) {
+        let (points, graph) = (self.request.points, self.graph);
+        let fetch = |&row: &u32| {
+            let (point, list) = (points.get(row), graph.list(row as usize));
+            (0..point.len().min(1024) + 63).step_by(64).for_each(|at| prefetch(point, at));
+            (0..list.len()).step_by(16).for_each(|at| prefetch(list, at));
+        };
+        group.iter().take(AHEAD).for_each(fetch);
+        self.limits.clear();
+        self.limits.extend(group.iter().map(|&row| self.all_limits[row as usize]));
+        let members = group.iter().enumerate().map(|(place, &row)| {
+            group.get(place + AHEAD).into_iter().for_each(fetch);
+            points.get(row)
+        });
+        pack_panels(points.shape, members, &mut self.panels);
+    }
+
+    /// `distances` are from the row at `place` to each one after it.
+    fn introduce(
+        &mut self,
+        group: &[u32],
+        place: usize,
+        distances: &[f32],
+        outbox: &mut Outbox<'_>,
+    ) -> io::Result<()> {
+        let (row, later) = (group[place], &group[place + 1..]);
+        // The start gave each list its share of copies.
+        let least = self.request.copy_distance(row);
+        let mut post = |to: u32, other: u32, distance: f32| {
+            let is_nearer = least < distance && distance < self.all_limits[to as usize];
+            match is_nearer && !self.isa.contains(self.graph.list(to as usize), other) {
+                true => outbox.post(to, key(distance, other) | NEW),
+                false => Ok(()),
+            }
+        };
+        self.isa.select(distances, distances, 0.0, self.limits[place], &mut self.picked);
+        for at in self.picked.iter().map(|&at| at as usize) {
+            post(row, later[at], distances[at])?;
+        }
+        self.isa.select(distances, &self.limits[place + 1..], 1.0, 0.0, &mut self.picked);
+        for at in self.picked.iter().map(|&at| at as usize) {
+            post(later[at], row, distances[at])?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! A round of joins in overlapping random parts, which finds links that no list hints at.
+//!
+//! Random rows become leaders, each row goes to its few nearest leaders, and the rows of one
+//! leader are joined. The parts owe nothing to the cells, and are drawn afresh in each round.
+
+use mci_distance::{Points, pack_panels};
+use mci_format::internal::PANEL;
+
+use super::join::Join;
+use super::lists::Lists;
+use super::mailbox::{Addresses, Mailbox};
+use super::{Request, TILE};
+use crate::centroids::{Centroids, bisect};
+use crate::error::Result;
+use crate::job::{Job, Pass};
+use crate::nearest::{distance_of, key, row_of};
+use crate::scratch::Stored;
+
+const PHASE: &str = "joining random parts";
+/// Rows for each leader, and the leaders of each row. Many small parts find more for their cost
+/// than a few large ones, until choosing the leaders costs more than the joins.
+const ROWS_PER_LEADER: usize = 32;
+const LEADERS_PER_ROW: usize = 12;
+/// A leader keeps this many of its nearest rows, which bounds what hubs and copies cost.
+const LARGEST_PART: usize = 2 * TILE;
+/// A row hears only of those that enter this many of its nearest, or half of a long list. The
+/// rest would take many letters, and NN-Descent finds them from these.
+const DEPTH: usize = 32;
+
+pub(super) fn round(
+    job: &Job<'_>,
+    request: Request<'_>,
+    lists: Lists,
+    random: &mut fastrand::Rng,
+) -> Result<Lists> {
+    let points = request.points;
+    let rows = points.count();
+    let count = rows.div_ceil(ROWS_PER_LEADER);
+    let panels = draw_leaders(job, points, count, random)?;
+    let leaders = Centroids::new(job.isa, points.shape, &panels[..], count);
+    let addresses = Addresses { count, most: LARGEST_PART };
+    let parts =
+        Mailbox::fill(job, Pass::of(PHASE, 0, 3), addresses, rows.div_ceil(TILE), |tile, out| {
+            let rows = (tile * TILE..rows).take(TILE).map(|row| row as u32);
+            let own: Vec<&[u8]> = rows.clone().map(|row| points.get(row)).collect();
+            for (row, mut nearest) in rows.zip(leaders.nearest_few(&own, LEADERS_PER_ROW)) {
+                for &leader in nearest.sorted() {
+                    out.post(row_of(leader), key(distance_of(leader), row))?;
+                }
+            }
+            Ok(())
+        })?;
+    let tasks = addresses.buckets();
+    let limits = lists.limits(DEPTH.max(request.k / 2));
+    let found =
+        Mailbox::fill(job, Pass::of(PHASE, 1, 3), lists.addresses(), tasks, |bucket, out| {
+            let mut join = Join::new(job.isa, request, &lists.graph, &limits);
+            parts.open(bucket).into_iter().try_for_each(|mut part| {
+                let group: Vec<u32> = part.sorted().iter().map(|&key| row_of(key)).collect();
+                join.run(&group, group.len(), out)
+            })
+        })?;
+    drop(parts);
+    lists.merge(job, Pass::of(PHASE, 2, 3), found, 0)
+}
+
+/// The points of `count` random rows in panels, with neighbours next to each other.
+fn draw_leaders(
+    job: &Job<'_>,
+    points: Points<'_>,
+    count: usize,
+    random: &mut fastrand::Rng,
+) -> Result<Stored> {
+    let edge = |part: usize| part * points.count() / count;
+    let mut rows: Vec<u32> =
+        (0..count).map(|part| random.usize(edge(part)..edge(part + 1)) as u32).collect();
+    bisect(job.isa, points, &mut rows);
+    let (mut panels, mut panel) = (job.scratch(), Vec::new());
+    for rows in rows.chunks(PANEL) {
+        pack_panels(points.shape, rows.iter().map(|&row| points.get(row)), &mut panel);
+        panels.put(&panel[..])?;
+    }
+    Ok(panels.finish()?)
+}

@@ -1,0 +1,269 @@
+//! The `cliques` plan on a file with member blocks: a walk that scans only the promising cliques.
+//!
+//! The walk comes down from the root centre through a few cells to its first cliques. From then on
+//! it takes turns: scan the cliques whose centres are nearest, and meet the cliques of the nearest
+//! rows. It steers by estimates alone, and the scorer refines the best of them at the end.
+//!
+//! Nearly all of its time is spent waiting for memory, so what counts is the cache lines it reads.
+
+use mci_distance::{Centres, Estimates, Isa, MemberBlocks, Rows, Visit, prefetch};
+use mci_format::internal::MEMBER_BLOCK;
+
+use super::Task;
+use super::beam::Beam;
+use super::scorer::{LEAST_WIDTH, Margins, Scorer};
+use super::seen::Seen;
+
+mod entry;
+mod reach;
+
+use entry::Entries;
+use reach::Reach;
+
+/// The cliques that the first turn scans; it expands twice as many rows. Each turn is twice as long
+/// as the last: the early ones set the limits, and long ones overlap their reads.
+const FIRST_TURN: usize = 8;
+/// Turns grow to this many cliques, or to a quarter of the effort if that is more.
+const LONGEST_TURN: usize = 48;
+/// The places of a scan that are tried first, for each hit. A near row is in several of them.
+const LIKELY: usize = 3;
+/// After this many turns the limits are near their last values, and more cells are entered.
+const SETTLING_TURNS: usize = 2;
+/// The most cliques of one row that are met. It bounds what a damaged list can cost.
+const MOST_CLIQUES: usize = 1024;
+/// The filter is judged once this many matches were to be expected.
+const EXPECTED_MATCHES: f32 = 24.0;
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    rows: Seen,
+    cliques: Seen,
+    /// For each clique in `cliques`, the squared distance to its centre; infinite once scanned.
+    unscanned: Vec<f32>,
+    /// The least estimates: as many as the effort, and as many as the hits.
+    beam: Beam,
+    hits: Beam,
+    /// Matching rows that may be hits.
+    kept: Estimates,
+    /// For each of those, its estimate; infinite once expanded.
+    unexpanded: Vec<f32>,
+    entries: Entries,
+    /// The blocks being scanned.
+    visits: Vec<Visit>,
+    /// Of each place in the blocks last scanned.
+    estimates: Vec<f32>,
+    spreads: Vec<f32>,
+    distances: Vec<f32>,
+    picked: Rows,
+    matching: Rows,
+    spare: Vec<f32>,
+}
+
+struct Walk<'a, 'b> {
+    task: &'a Task<'a>,
+    scorer: &'b mut Scorer<'a>,
+    buffers: &'b mut Buffers,
+    centres: Centres<'a>,
+    blocks: MemberBlocks<'a>,
+    reach: Reach,
+    /// The blocks that may still be scanned. Only damage lets centres share blocks and use it up.
+    allowance: usize,
+}
+
+/// False if the query or the matches lie too far off for a walk. The scorer has no rows then.
+pub(super) fn search<'a>(
+    task: &'a Task<'a>,
+    scorer: &mut Scorer<'a>,
+    buffers: &mut Buffers,
+) -> bool {
+    let shape = task.shard.file.shape();
+    let centres = Centres { shape, bytes: scorer.views.centres };
+    let blocks = MemberBlocks { shape, bytes: scorer.views.member_blocks };
+    buffers.rows.reset(task.shard.file.rows());
+    buffers.cliques.reset(scorer.views.cliques.lists());
+    buffers.beam.reset(task.k.max(LEAST_WIDTH).max(task.choice.effort as usize), false);
+    buffers.hits.reset(task.k.max(LEAST_WIDTH), false);
+    buffers.unscanned.clear();
+    buffers.unexpanded.clear();
+    buffers.kept.clear();
+
+    let reach = Reach::new(task.choice.effort, task.k);
+    let allowance = blocks.count();
+    let mut walk = Walk { task, scorer, buffers, centres, blocks, reach, allowance };
+    walk.enter();
+    let mut length = FIRST_TURN;
+    for turn in 1.. {
+        if walk.scorer.must_stop() {
+            break;
+        }
+        let has_scanned = walk.scan_nearest_cliques(length);
+        if walk.matches_are_scarce() {
+            return false;
+        }
+        let has_expanded = walk.expand_nearest_rows(2 * length);
+        if turn == SETTLING_TURNS {
+            if walk.reach.is_outside(walk.buffers.hits.threshold()) {
+                return false;
+            }
+            walk.enter_further();
+        } else if turn > SETTLING_TURNS && !has_scanned && !has_expanded {
+            break;
+        }
+        length = (2 * length).min(LONGEST_TURN.max(task.choice.effort as usize / 4));
+    }
+    // One of the rows may be the one that is left out.
+    let is_enough = buffers.kept.rows.len() > task.k || scorer.work.stopped;
+    if is_enough {
+        scorer.take(&mut buffers.kept);
+    }
+    is_enough
+}
+
+impl Walk<'_, '_> {
+    /// Adds a centre's blocks to the next scan.
+    #[inline]
+    fn visit(&mut self, centre: u32, distance: f32) {
+        let range = self.centres.trailer(centre).block_range();
+        if range.end as usize <= self.blocks.count() && range.len() <= self.allowance {
+            self.allowance -= range.len();
+            self.buffers.visits.extend(range.map(|block| Visit { block, distance }));
+        }
+    }
+
+    fn scan(&mut self) {
+        let Buffers { visits, estimates, spreads, .. } = &mut *self.buffers;
+        self.blocks.estimate(
+            self.scorer.isa,
+            self.scorer.bit_query(),
+            visits,
+            [estimates, spreads],
+        );
+        self.scorer.work.blocks += visits.len() as u64;
+        self.scorer.work.estimates += (MEMBER_BLOCK * visits.len()) as u64;
+    }
+
+    /// A row beyond this is not expanded. It is infinite until enough rows are seen.
+    fn row_limit(&self) -> f32 {
+        self.buffers.beam.threshold().min(self.reach.rows * self.buffers.hits.threshold())
+    }
+
+    /// A clique whose centre is beyond this is not scanned. Among near-copies the rows are nearer
+    /// than any centre, so it is at least what rounding does to one.
+    fn centre_limit(&self) -> f32 {
+        self.reach.centre_limit(self.row_limit()).max(self.centres.blur(self.scorer.point()))
+    }
+
+    /// Finds the distances of the new ones among the cliques listed from position `from` on.
+    fn meet(&mut self, from: usize) {
+        let Buffers { cliques, unscanned, distances, .. } = &mut *self.buffers;
+        cliques.admit(from);
+        self.centres.distances(
+            self.scorer.isa,
+            self.scorer.point(),
+            &cliques.list[from..],
+            distances,
+        );
+        self.scorer.work.centres += distances.len() as u64;
+        unscanned.extend_from_slice(distances);
+    }
+
+    /// Scans about `most` cliques, and keeps their near rows. False if no clique is worth it.
+    fn scan_nearest_cliques(&mut self, most: usize) -> bool {
+        let (isa, limit) = (self.scorer.isa, self.centre_limit());
+        let Buffers { unscanned, picked, spare, visits, .. } = &mut *self.buffers;
+        pick_least(isa, unscanned, limit, most, spare, picked);
+        if picked.is_empty() {
+            return false;
+        }
+        visits.clear();
+        self.scorer.work.cliques += picked.len() as u64;
+        for at in 0..picked.len() {
+            let Buffers { unscanned, picked, cliques, .. } = &mut *self.buffers;
+            let distance = std::mem::replace(&mut unscanned[picked[at] as usize], f32::INFINITY);
+            let clique = cliques.list[picked[at] as usize];
+            self.visit(clique, distance);
+        }
+        self.scan();
+
+        // The likeliest rows go first, so that the others meet a finite limit.
+        if self.row_limit() == f32::INFINITY {
+            self.reach.scatter = self.blocks.scatter(&self.buffers.spreads);
+            let Buffers { estimates, picked, spare, hits, .. } = &mut *self.buffers;
+            pick_least(isa, estimates, f32::INFINITY, LIKELY * hits.width(), spare, picked);
+            self.keep_picked();
+        }
+        // A row is kept if it may be a hit, or is near enough to be expanded.
+        let Margins { reach, limit } = self.scorer.margins(self.buffers.hits.threshold());
+        let to_expand = self.row_limit() - reach * self.buffers.spreads.first().unwrap_or(&0.0);
+        let Buffers { estimates, spreads, picked, .. } = &mut *self.buffers;
+        isa.select(estimates, spreads, reach, limit.max(to_expand), picked);
+        self.keep_picked();
+        true
+    }
+
+    /// Keeps the rows at the picked places of the last scan that are new and match.
+    fn keep_picked(&mut self) {
+        let Buffers { rows, visits, picked, matching, estimates, spreads, .. } = self.buffers;
+        let from = rows.list.len();
+        rows.admit_places(picked, |place| self.blocks.member(visits, place));
+        matching.clear();
+        matching.extend_from_slice(&rows.list[from..]);
+        self.task.matches.retain(matching, 0);
+        let mut matching = matching.iter().peekable();
+        for (&place, &row) in picked.iter().zip(&rows.list[from..]) {
+            // A row that is left out would lead a calibration straight to its neighbours.
+            if matching.next_if_eq(&&row).is_some() && Some(row) != self.task.left_out {
+                let estimate = estimates[place as usize].max(0.0);
+                self.buffers.kept.push(row, estimate, spreads[place as usize]);
+                self.buffers.unexpanded.push(estimate);
+                self.buffers.beam.offer(estimate, row);
+                self.buffers.hits.offer(estimate, row);
+                prefetch(self.scorer.views.row_cliques.offsets, row as usize);
+            }
+        }
+    }
+
+    /// Whether under half as many rows match here as in the whole file. The nearest matches then
+    /// lie far off, where the cliques around the query do not lead.
+    fn matches_are_scarce(&self) -> bool {
+        let expected = self.task.choice.share * self.buffers.rows.list.len() as f32;
+        expected >= EXPECTED_MATCHES && (self.buffers.kept.rows.len() as f32) < expected / 2.0
+    }
+
+    /// Meets the cliques of about `most` rows. False if no row is worth it.
+    fn expand_nearest_rows(&mut self, most: usize) -> bool {
+        let (limit, of_row) = (self.row_limit(), self.scorer.views.row_cliques);
+        let Buffers { unexpanded, kept, picked, spare, cliques, .. } = &mut *self.buffers;
+        pick_least(self.scorer.isa, unexpanded, limit, most, spare, picked);
+        if picked.is_empty() {
+            return false;
+        }
+        let lists = || picked.iter().map(|&at| of_row.get(kept.rows[at as usize]));
+        for list in lists() {
+            prefetch(list, 0);
+            prefetch(list, list.len().saturating_sub(1));
+        }
+        picked.iter().for_each(|&at| unexpanded[at as usize] = f32::INFINITY);
+        let from = cliques.list.len();
+        lists().for_each(|list| cliques.append(&list[..list.len().min(MOST_CLIQUES)]));
+        self.meet(from);
+        true
+    }
+}
+
+/// Replaces `picked` with the places of the finite values within `limit`, or of about the `most`
+/// least of them.
+fn pick_least(
+    isa: Isa,
+    values: &[f32],
+    limit: f32,
+    most: usize,
+    spare: &mut Vec<f32>,
+    picked: &mut Rows,
+) {
+    let limit = limit.min(f32::MAX);
+    isa.select(values, values, 0.0, limit, picked);
+    if picked.len() > most {
+        isa.select(values, values, 0.0, isa.limit_for_rank(values, most, spare).min(limit), picked);
+    }
+}

@@ -25,6 +25,15 @@ impl Bits {
         self.0.iter_mut().zip(&others.0).for_each(|(word, other)| *word |= other);
     }
 
+    /// The members, ascending.
+    pub fn iter(&self) -> impl Iterator<Item = u32> {
+        self.0.iter().zip(0u32..).filter(|(word, _)| **word != 0).flat_map(|(&word, at)| {
+            let without_lowest = |rest: &u64| Some(rest & (rest - 1)).filter(|&rest| rest != 0);
+            let rests = std::iter::successors(Some(word), without_lowest);
+            rests.map(move |rest| 64 * at + rest.trailing_zeros())
+        })
+    }
+
     pub fn count(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }

@@ -16,6 +16,8 @@ const DEFAULT: u64 = 2048 * MIB;
 const BYTES_PER_ROW: u64 = 12;
 /// What a row takes in the file besides its vector and codes: its id and its cliques.
 const OTHER_FILE_BYTES: u64 = 110;
+/// A row has about this many places in member blocks.
+const PLACES_PER_ROW: u64 = 10;
 /// A round of joins sends a row about one letter of 12 bytes for each place in its list.
 const LETTER_BYTES_PER_NEIGHBOR: u64 = 12;
 /// The least room for sorting.
@@ -28,6 +30,14 @@ pub(crate) struct Load {
     pub dim: usize,
     pub element: ElementType,
     pub neighbors: usize,
+}
+
+/// The costly parts of a piece of work, which not every one has.
+#[derive(Clone, Copy)]
+pub(crate) struct Extras {
+    /// The rows whose neighbours are to be found.
+    pub graph_rows: u64,
+    pub member_blocks: bool,
 }
 
 pub(crate) struct Budget {
@@ -66,18 +76,45 @@ impl Load {
         })
     }
 
-    /// Fails if the disks plainly lack the space. `spooled` bytes of scratch exist already.
-    pub fn check_disk(self, scratch: &Path, output: &Path, spooled: u64) -> Result<()> {
-        let (vector, point) = ((self.dim * self.element.size()) as u64, self.dim as u64 + 16);
-        // Wide vectors also get 8-bit codes, and about ten places in member blocks.
-        let is_wide = crate::vectors::has_byte_codes(self.dim, self.element);
-        let codes = point / 8 + 16 + if is_wide { point + 10 * (point / 8 + 8) } else { 0 };
-        let file = self.rows * (vector + codes + OTHER_FILE_BYTES);
-        // The spool and the points, and then either the sorted runs or what the graph needs:
-        // coarse points, two sets of lists with their distances, and a round's letters.
+    /// About how many bytes the file takes.
+    fn file_bytes(self, extras: Extras) -> u64 {
+        let point = self.point_bytes();
+        let mut row = self.vector_bytes() + point / 8 + 16 + OTHER_FILE_BYTES;
+        if crate::vectors::has_byte_codes(self.dim, self.element) {
+            row += point;
+            row += if extras.member_blocks { PLACES_PER_ROW * (point / 8 + 8) } else { 0 };
+        }
+        self.rows * row
+    }
+
+    /// About how much scratch exists at once: the spool and the points, and then either the sorted
+    /// runs or what the graph needs.
+    fn scratch_bytes(self, extras: Extras) -> u64 {
+        let vector = self.vector_bytes();
+        let point = self.point_bytes();
+        // Coarse points, two sets of lists with their distances, and a round's letters.
         let graph = point + (2 * 8 + LETTER_BYTES_PER_NEIGHBOR) * self.neighbors as u64;
-        let temporary = self.rows * (vector + point + vector.max(graph));
-        let temporary = temporary.saturating_sub(spooled);
+        self.rows * (vector + point) + (self.rows * vector).max(extras.graph_rows * graph)
+    }
+
+    fn vector_bytes(self) -> u64 {
+        (self.dim * self.element.size()) as u64
+    }
+
+    fn point_bytes(self) -> u64 {
+        self.dim as u64 + 16
+    }
+
+    /// Fails if the disks plainly lack the space. `spooled` bytes of scratch exist already.
+    pub fn check_disk(
+        self,
+        extras: Extras,
+        scratch: &Path,
+        output: &Path,
+        spooled: u64,
+    ) -> Result<()> {
+        let file = self.file_bytes(extras);
+        let temporary = self.scratch_bytes(extras).saturating_sub(spooled);
         let (Some(a), Some(b)) = (disk_of(scratch), disk_of(output)) else { return Ok(()) };
         let needs = match a.device == b.device {
             true => [(scratch, a.free, temporary + file), (output, b.free, 0)],
@@ -113,4 +150,19 @@ fn disk_of(folder: &Path) -> Option<Disk> {
 #[cfg(not(unix))]
 fn disk_of(_: &Path) -> Option<Disk> {
     None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn work_that_finds_no_neighbours_and_writes_no_blocks_is_not_charged_for_them() {
+        let load = Load { rows: 1000, dim: 384, element: ElementType::F16, neighbors: 64 };
+        let bare = Extras { graph_rows: 0, member_blocks: false };
+        let whole = Extras { graph_rows: 1000, member_blocks: true };
+        // Format 1 as first released allowed these.
+        assert_eq!((load.file_bytes(bare), load.scratch_bytes(bare)), (1_344_000, 1_936_000));
+        assert!(load.file_bytes(whole) > 1_800_000 && load.scratch_bytes(whole) > 3_000_000);
+    }
 }

@@ -2,13 +2,12 @@
 
 use std::io::Write;
 
-use mci_distance::Points;
 use mci_format::internal::{Csr, Kind, U32, U64};
 use zerocopy::IntoBytes;
 
 use crate::assemble::Output;
-use crate::cells::Cells;
 use crate::error::Result;
+use crate::graph::Request;
 use crate::job::Job;
 use crate::scratch::Scratch;
 
@@ -49,15 +48,15 @@ impl Cliques {
     pub fn write(
         self,
         job: &Job<'_>,
-        coded: Option<(Points<'_>, &Cells)>,
+        coded: Option<Request<'_>>,
         out: &mut Output<'_>,
     ) -> Result<()> {
         let rows = self.cover.len();
         drop(self.cover);
         let (offsets, members) = (self.offsets.finish()?, self.members.finish()?);
         let cliques: Csr<'_> = Csr { offsets: offsets.items(), items: members.items() };
-        if let Some((points, cells)) = coded.filter(|_| blocks::fit(cliques)) {
-            blocks::write(job, cliques, points, cells, out)?;
+        if let Some(request) = coded.filter(|_| blocks::fit(cliques)) {
+            blocks::write(job, cliques, request, out)?;
         }
         out.section(Kind::CliqueOffsets, &offsets)?;
         out.section(Kind::CliqueMembers, &members)?;

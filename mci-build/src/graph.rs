@@ -73,6 +73,9 @@ pub(crate) struct Request<'a> {
     pub limits_copies: bool,
     /// The work ends once the lists hold this share of each row's true ten nearest.
     pub target: f32,
+    /// Whether the far ends of the lists matter too. The start leaves them poor even where it
+    /// reaches the target, so NN-Descent then runs at least once.
+    pub needs_tails: bool,
 }
 
 impl Request<'_> {
@@ -91,8 +94,8 @@ impl Graph {
     /// A list for every row, improved until the lists reach the target or stop gaining, and
     /// their recall.
     pub fn of_all(job: &Job<'_>, request: Request<'_>) -> Result<(Self, f32)> {
-        let sample = Sample::of(job, request.points, request.k, None)?;
-        let coarse = coarse::copy(job, request.points, &sample)?;
+        let sample = Sample::of(job, request, None)?;
+        let coarse = coarse::copy(job, request, &sample)?;
         let request = coarse.as_ref().map_or(request, |(shape, stored)| Request {
             points: Points { shape: *shape, bytes: stored },
             stored,
@@ -101,16 +104,16 @@ impl Graph {
         let mut lists = start::lists(job, request, None)?;
         let mut random = fastrand::Rng::with_seed(job.seed);
         let mut recall = sample.recall(&lists.graph);
-        let mut last = Round::Descent;
+        let mut owes_descent = request.needs_tails;
         let mut missed_before_parts = f32::INFINITY;
         for round in SCHEDULE.into_iter().skip(usize::from(recall >= GOOD_START)) {
             let missed = 1.0 - recall;
             let has_stalled = round == Round::Parts && missed > STALLED * missed_before_parts;
-            // Random parts mend only the heads of the lists, so NN-Descent always follows them.
-            if last != Round::Parts && (recall >= request.target || has_stalled) {
+            if !owes_descent && (recall >= request.target || has_stalled) {
                 break;
             }
-            last = round;
+            // Random parts mend only the heads of the lists, so NN-Descent always follows them.
+            owes_descent = round == Round::Parts;
             lists = match round {
                 Round::Descent => descent::round(job, request, lists)?,
                 Round::Parts => {
@@ -120,7 +123,7 @@ impl Graph {
             };
             recall = sample.recall(&lists.graph);
         }
-        Ok((lists.graph, recall))
+        Ok((Self { k: request.k, lists: lists.graph.lists.for_one_pass() }, recall))
     }
 
     /// A list for each of the ascending `rows` of an update, and their recall.
@@ -154,8 +157,8 @@ impl Graph {
     }
 
     /// The recall of a graph that was made elsewhere.
-    pub fn recall(&self, job: &Job<'_>, points: Points<'_>) -> Result<f32> {
-        Ok(Sample::of(job, points, self.k, None)?.recall(self))
+    pub fn recall(&self, job: &Job<'_>, request: Request<'_>) -> Result<f32> {
+        Ok(Sample::of(job, request, None)?.recall(self))
     }
 
     /// The lists that `lists` has been given, in order.
@@ -193,6 +196,11 @@ impl Graph {
 
     pub fn count(&self) -> usize {
         self.lists.len() / (4 * self.k)
+    }
+
+    /// Starts reading the lists of `rows`.
+    fn fetch(&self, rows: impl Iterator<Item = u32>) {
+        self.lists.fetch(4 * self.k, rows);
     }
 
     #[inline]

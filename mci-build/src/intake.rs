@@ -10,7 +10,7 @@ use mci_format::{ColumnType, ElementType, Id, Metric, Value};
 use mci_query::Index;
 
 use crate::bits::Bits;
-use crate::budget::Load;
+use crate::budget::{Extras, Load};
 use crate::cliques::Parameters;
 use crate::columns::{ColumnSpool, Spooled};
 use crate::error::{Error, Result};
@@ -228,7 +228,12 @@ impl Intake {
     /// Fails if memory or disk would not do for this many new rows.
     pub fn expect_rows(&self, rows: u64) -> Result<()> {
         self.load(rows).budget(self.monitor.0.memory, 1)?;
-        self.load(rows).check_disk(&self.folder, self.target.folder(), self.vectors.len())
+        let old = self.old.as_ref().map(|old| old.index.file());
+        let extras = Extras {
+            graph_rows: if self.graph.is_some() { 0 } else { rows },
+            member_blocks: old.map_or(!self.parameters.paper, |old| old.has_member_blocks()),
+        };
+        self.load(rows).check_disk(extras, &self.folder, self.target.folder(), self.vectors.len())
     }
 
     pub(crate) fn check_whole(&self) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use std::io::{BufWriter, Write};
 
-use mci_distance::{ExactQuery, Points};
+use mci_distance::{ExactQuery, Isa, Points};
 use mci_format::Metric;
 use mci_format::internal::U32;
 
@@ -41,18 +41,18 @@ pub(crate) fn write_graph(
             k: k.max(SHORTEST_LIST),
             limits_copies: false,
             target: TARGET_FOR_OUTPUT,
+            needs_tails: true,
         };
-        let (mut graph, _) = Graph::of_all(&job, request)?;
+        let (graph, _) = Graph::of_all(&job, request)?;
         let mut input_of = vec![0; rows];
         row_of.iter().zip(0..).for_each(|(&row, input)| input_of[row as usize] = input);
-        // Under `dot` the neighbours are those of the working space, which no vector can order.
-        if source.metric != Metric::Dot {
-            graph = in_exact_order(&job, &source, &graph, &input_of)?;
-        }
+        spooled.expect_scattered_reads();
+        let ruler = Ruler { isa: job.isa, source: &source, points: request.points, input_of };
+        let graph = in_order(&job, &graph, &ruler)?;
         let mut out = BufWriter::with_capacity(1 << 20, &draft);
         let prefix = prefix(k);
         out.write_all(&header(rows, k))?;
-        for list in graph.renumbered(&job, k, &input_of)?.items() {
+        for list in graph.renumbered(&job, k, &ruler.input_of)?.items() {
             out.write_all(&prefix)?;
             out.write_all(list.bytes)?;
         }
@@ -62,22 +62,43 @@ pub(crate) fn write_graph(
     Ok((rows, k))
 }
 
-/// Sorts each list by the vectors themselves. Points put rows at nearly one distance in any order.
-fn in_exact_order(
-    job: &Job<'_>,
-    source: &Source<'_>,
-    graph: &Graph,
-    input_of: &[u32],
-) -> Result<Graph> {
+/// Measures as finely as the metric allows. The graph's own coarse distances put rows that are
+/// about as near in any order.
+struct Ruler<'a> {
+    isa: Isa,
+    source: &'a Source<'a>,
+    points: Points<'a>,
+    input_of: Vec<u32>,
+}
+
+impl Ruler<'_> {
+    /// Replaces `out` with the distance from `row` to each of `others`. `exact` is a buffer.
+    fn measure(&self, row: u32, others: &[u32], exact: &mut ExactQuery, out: &mut Vec<f64>) {
+        let Self { isa, source, points, ref input_of } = *self;
+        let mut floats = Vec::new();
+        if source.metric == Metric::Dot {
+            // The neighbours are those of the working space, which the vectors cannot order.
+            points.distances(isa, points.get(row), others, &mut floats);
+            *out = floats.into_iter().map(f64::from).collect();
+        } else {
+            source.element.decode(source.vector(input_of[row as usize]), &mut floats);
+            exact.set(isa, &floats, source.element, source.metric);
+            let inputs: Vec<u32> = others.iter().map(|&row| input_of[row as usize]).collect();
+            exact.distances(isa, source.spooled, &inputs, out);
+        }
+    }
+}
+
+/// The graph with each list sorted by `ruler`.
+fn in_order(job: &Job<'_>, graph: &Graph, ruler: &Ruler<'_>) -> Result<Graph> {
     let work = |chunk: usize| {
         let mut exact = ExactQuery::default();
-        let (mut values, mut distances, mut lists) = (Vec::new(), Vec::new(), Vec::new());
+        let mut distances = Vec::new();
+        let mut lists = Vec::new();
         for row in (chunk * CHUNK..graph.count()).take(CHUNK) {
-            source.element.decode(source.vector(input_of[row]), &mut values);
-            exact.set(job.isa, &values, source.element, source.metric);
-            let inputs: Vec<u32> = graph.neighbors(row).map(|row| input_of[row as usize]).collect();
-            exact.distances(job.isa, source.spooled, &inputs, &mut distances);
-            let mut list: Vec<_> = distances.iter().zip(graph.neighbors(row)).collect();
+            let others: Vec<u32> = graph.neighbors(row).collect();
+            ruler.measure(row as u32, &others, &mut exact, &mut distances);
+            let mut list: Vec<_> = distances.iter().zip(others).collect();
             list.sort_by(|a, b| a.0.total_cmp(b.0));
             let rows = list.into_iter().map(|(_, row)| row).chain(std::iter::repeat(NONE));
             lists.extend(rows.take(graph.k).map(U32::new));

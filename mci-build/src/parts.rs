@@ -50,6 +50,7 @@ impl Parts<'_> {
             k,
             limits_copies: true,
             target: TARGET_FOR_CLIQUES,
+            needs_tails: parameters.paper,
         };
         let old = source.old_file().filter(|old| old.rows() > source.removed_rows());
         let cliques = match old {
@@ -63,7 +64,7 @@ impl Parts<'_> {
             )?,
             None => {
                 let (graph, recall) = match given {
-                    Some(given) => given.recall(job, points).map(|recall| (given, recall))?,
+                    Some(given) => given.recall(job, request).map(|recall| (given, recall))?,
                     None => Graph::of_all(job, request)?,
                 };
                 record.set_graph_recall(Some(recall.into()));
@@ -77,7 +78,7 @@ impl Parts<'_> {
         let has_blocks = points.shape.quantised
             && vectors::has_byte_codes(source.dim, source.element)
             && old.map_or(!parameters.paper, IndexFile::has_member_blocks);
-        cliques.write(job, has_blocks.then_some((points, &cells)), out)?;
+        cliques.write(job, has_blocks.then_some(request), out)?;
         drop(stored);
         out.section(Kind::Centroids, &cells.panels)?;
         out.section(

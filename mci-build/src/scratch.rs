@@ -4,7 +4,7 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::path::{Path, PathBuf};
 
 use mci_format::Mapping;
@@ -15,6 +15,8 @@ use crate::bits::Bits;
 
 /// About a cell of points. Larger blocks take fewer requests and evict more.
 const FETCHED_BLOCK: usize = 64 << 10;
+/// Adjacent blocks are asked for together. The system may cut a longer request short.
+const BLOCKS_PER_REQUEST: usize = 8;
 /// Less than this never reaches the disk. Writes of this size let the page cache use huge pages.
 const BUFFER: usize = 2 << 20;
 
@@ -99,31 +101,50 @@ impl Scratch {
 
 impl Stored {
     /// Stops read-ahead. When memory is short it would evict useful pages for useless ones.
+    pub fn expect_scattered_reads(&self) {
+        self.advise(Advice::Random, 0..self.len());
+    }
+
     pub fn for_scattered_reads(self) -> Self {
-        if let Self::Mapped(mapping) = &self {
-            mapping.advise(Advice::Random, 0..self.len());
-        }
+        self.expect_scattered_reads();
         self
+    }
+
+    /// Undoes [`expect_scattered_reads`](Self::expect_scattered_reads).
+    pub fn expect_reads_in_order(&self) {
+        self.advise(Advice::Sequential, 0..self.len());
     }
 
     /// Lets the system drop each page soon after it is read, instead of pages that are needed.
     pub fn for_one_pass(self) -> Self {
-        if let Self::Mapped(mapping) = &self {
-            mapping.advise(Advice::Once, 0..self.len());
-        }
+        self.advise(Advice::Once, 0..self.len());
         self
     }
 
     /// Starts reading the blocks that hold these records of `size` bytes. When memory is short,
     /// that takes one request for a block where page faults would take one for each page.
     pub fn fetch(&self, size: usize, records: impl Iterator<Item = u32>) {
-        let Self::Mapped(mapping) = self else { return };
-        let mut asked = Bits::new(self.len().div_ceil(FETCHED_BLOCK));
-        for block in records.map(|record| record as usize * size / FETCHED_BLOCK) {
-            if asked.insert(block as u32) {
-                let start = block * FETCHED_BLOCK;
-                mapping.advise(Advice::WillNeed, start..self.len().min(start + FETCHED_BLOCK));
+        let mut wanted = Bits::new(self.len().div_ceil(FETCHED_BLOCK));
+        for record in records {
+            wanted.insert((record as usize * size / FETCHED_BLOCK) as u32);
+        }
+        let mut blocks = wanted.iter().map(|block| block as usize).peekable();
+        while let Some(first) = blocks.next() {
+            let mut end = first + 1;
+            while end - first < BLOCKS_PER_REQUEST && blocks.next_if_eq(&end).is_some() {
+                end += 1;
             }
+            self.fetch_bytes(first * FETCHED_BLOCK..end * FETCHED_BLOCK);
+        }
+    }
+
+    pub fn fetch_bytes(&self, range: Range<usize>) {
+        self.advise(Advice::WillNeed, range.start..range.end.min(self.len()));
+    }
+
+    fn advise(&self, advice: Advice, range: Range<usize>) {
+        if let (Self::Mapped(mapping), false) = (self, range.is_empty()) {
+            mapping.advise(advice, range);
         }
     }
 

@@ -55,11 +55,12 @@ fn default_recall_holds_for_few_hits_and_for_many() {
 #[test]
 fn default_recall_holds_for_queries_far_from_every_row() {
     let (model, index, queries) = fixture(&Folder::default(), Metric::L2);
-    for length in [2.0, 4.0, 8.0, 30.0] {
+    for (length, k) in [(2.0, 10), (4.0, 10), (8.0, 10), (30.0, 10), (30.0, 600)] {
         let recall = |query: &Vec<f32>| {
             let far: Vec<f32> = query.iter().map(|value| length * value).collect();
-            let hits = index.search(&far, &Search::new(10).plan(Plan::Cliques)).unwrap();
-            model.recall(&hits, &far, 10, |_| true)
+            let hits = index.search(&far, &Search::new(k).plan(Plan::Cliques)).unwrap();
+            assert!(length < 30.0 || hits.report().plan == Plan::Cells, "k = {k}");
+            model.recall(&hits, &far, k, |_| true)
         };
         let mean = queries[..150].iter().map(recall).sum::<f64>() / 150.0;
         assert!(mean >= 0.98, "{length} times as long: {mean}");
@@ -79,8 +80,11 @@ fn effort_filters_and_limits_steer_the_walk() {
     let (recall, _) = measure(&fixture, (10, loose), |id| id % 100 < 80, Plan::Cliques);
     assert!(recall >= 0.98, "{recall}");
 
-    let limited = index.search(&queries[0], &at(300).1.work_limit(600)).unwrap();
-    assert!(limited.report().stopped_early && limited.report().estimates < high.1 / 2);
+    for limit in [1, 100, 600] {
+        let limited = index.search(&queries[0], &at(300).1.work_limit(limit)).unwrap();
+        assert!(limited.report().stopped_early && limited.report().estimates < high.1 / 2);
+        assert_eq!(limited.len(), 10, "a limit of {limit}");
+    }
     let like = index.search_like(7, &Search::new(10)).unwrap();
     assert!(like.len() == 10 && like.iter().all(|hit| hit.id() != 7.into()));
     assert_eq!(
@@ -115,6 +119,35 @@ fn the_nearest_among_many_near_copies_are_found() {
     let search = (10, Search::new(10).plan(Plan::Cliques));
     let (recall, _) = measure(&(model, index, queries), search, |_| true, Plan::Cliques);
     assert!(recall >= 0.98, "{recall}");
+}
+
+#[test]
+fn a_query_among_exact_copies_does_not_visit_them_all() {
+    let mut vectors = topical(2, 2000, 96);
+    let original = vectors[0].clone();
+    vectors.extend(std::iter::repeat_n(original.clone(), 20_000));
+    let folder = Folder::default();
+    Model::new(Metric::L2, &vectors).build(&folder.path("x.mci"), Schema::new(96), &Options::new());
+    let index = Index::from_bytes(preferring_blocks(folder.read("x.mci"))).unwrap();
+    let hits = index.search(&original, &Search::new(10).plan(Plan::Cliques).effort(16)).unwrap();
+    assert!(hits.len() == 10 && hits.iter().all(|hit| hit.distance() == 0.0));
+    assert!(hits.report().estimates < 20_000, "{:?}", hits.report());
+}
+
+#[test]
+fn an_added_row_costs_no_more_than_a_clique_of_its_own() {
+    let folder = Folder::default();
+    let (_, before, queries) = fixture(&folder, Metric::L2);
+    let mut update = Update::open(folder.path("x.mci"), &Options::new()).unwrap();
+    for (id, vector) in (1..).zip(&queries[..150]) {
+        update.add(Row::new(vector.clone()).id(-id)).unwrap();
+    }
+    update.finish().unwrap();
+    let blocks = |index: &Index| {
+        index.file().views().member_blocks.len() / index.file().shape().member_block_bytes()
+    };
+    let added = blocks(&Index::open(folder.path("x.mci")).unwrap()) - blocks(&before);
+    assert!(added <= 2 * 150, "{added} blocks");
 }
 
 #[test]

@@ -11,14 +11,16 @@ use mci_distance::{
 use mci_format::internal::{CentreTrailer, Csr, Kind, MEMBER_BLOCK, PointShape};
 
 use crate::assemble::Output;
-use crate::cells::Cells;
 use crate::error::Result;
+use crate::graph::Request;
 use crate::job::{Job, Pass};
 use crate::nearest::{key, row_of};
 use crate::scratch::Scratch;
 
 /// The blocks of one task, in bytes.
 const TASK_BYTES: usize = 64 << 10;
+/// The points of this many tasks are asked of the disk together, since they share pages.
+const FETCHED_TASKS: usize = 64;
 /// The most cliques that a cell leads to. Only copies put more in one, and the walk finds those.
 const MOST_ENTRIES: usize = 1 << 13;
 
@@ -55,14 +57,13 @@ pub(super) fn fit(cliques: Csr<'_>) -> bool {
 pub(super) fn write(
     job: &Job<'_>,
     cliques: Csr<'_>,
-    points: Points<'_>,
-    cells: &Cells,
+    request: Request<'_>,
     out: &mut Output<'_>,
 ) -> Result<()> {
-    let shape = points.shape;
+    let shape = request.points.shape;
     out.begin(Kind::MemberBlocks, 0, 0)?;
     let mut level = Level { out, centres: job.scratch(), next_block: 0 };
-    let cell_of = write_cliques(job, cliques, points, cells, &mut level)?;
+    let cell_of = write_cliques(job, cliques, request, &mut level)?;
     let of_cliques = std::mem::replace(&mut level.centres, job.scratch()).finish()?;
 
     let mut order: Vec<u32> = (0..cliques.lists() as u32).collect();
@@ -92,10 +93,10 @@ pub(super) fn write(
 fn write_cliques(
     job: &Job<'_>,
     cliques: Csr<'_>,
-    points: Points<'_>,
-    cells: &Cells,
+    request: Request<'_>,
     level: &mut Level<'_, '_>,
 ) -> Result<Vec<u32>> {
+    let Request { points, cells, .. } = request;
     let (isa, shape) = (job.isa, points.shape);
     let centroids = (0..cells.count()).flat_map(|cell| unpack_point(shape, &cells.panels, cell));
     let centroids = Points { shape, bytes: &centroids.collect::<Vec<_>>() };
@@ -118,6 +119,10 @@ fn write_cliques(
     let blocks = cliques.items.len() / cliques.lists() / MEMBER_BLOCK + 1;
     let chunk = (TASK_BYTES / (blocks * shape.member_block_bytes())).max(1);
     let work = |task: usize| {
+        if task.is_multiple_of(FETCHED_TASKS) {
+            let coming = (task * chunk..cliques.lists()).take(FETCHED_TASKS * chunk);
+            request.fetch(coming.flat_map(|at| cliques.get(at as u32)).map(|row| row.get()));
+        }
         (task * chunk..cliques.lists()).take(chunk).map(encode_clique).collect::<Vec<_>>()
     };
     let mut cell_of = Vec::with_capacity(cliques.lists());

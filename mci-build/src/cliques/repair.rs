@@ -4,7 +4,7 @@
 //! row with neighbours R joins cliques C with |C ∩ R| >= sqrt(|C|). Rows that this leaves
 //! uncovered are mined as in a build.
 
-use mci_format::internal::{BuildRecord, Csr, Views};
+use mci_format::internal::{BuildRecord, Csr, MEMBER_BLOCK, Views};
 
 use super::mine::{mine, wanted_cover};
 use super::{Cliques, Parameters};
@@ -94,6 +94,12 @@ impl Repair<'_> {
         // A new row joins no more cliques than the mean row is in, so the arrays keep their size.
         let most_joins = views.cliques.items.len().div_ceil(row_of.len().max(1));
         let largest = (parameters.neighbors + parameters.neighbors / 2 + 1) as u16;
+        // A member past a full block would cost a whole new one. A clique mined for the row costs
+        // no more than that, and is found as often.
+        let has_blocks = !views.member_blocks.is_empty();
+        let has_room = |size: u16| {
+            size < largest && !(has_blocks && usize::from(size).is_multiple_of(MEMBER_BLOCK))
+        };
         let choose = |chunk: usize| {
             let lists = (chunk * CHUNK..centres.len()).take(CHUNK);
             let new = lists.filter(|&list| old_row_of[centres[list] as usize] == NONE);
@@ -114,7 +120,7 @@ impl Repair<'_> {
                 for (row, cliques) in chosen {
                     let mut joined = 0;
                     for clique in cliques {
-                        if joined < most_joins && grown[clique as usize] < largest {
+                        if joined < most_joins && has_room(grown[clique as usize]) {
                             joins.push(clique.into(), &[], row.into())?;
                             grown[clique as usize] += 1;
                             joined += 1;

@@ -2,11 +2,11 @@
 //!
 //! Lists are long and only their heads must be right, so most data can be searched on these.
 
-use mci_distance::{Points, decode_point};
+use mci_distance::decode_point;
 use mci_format::internal::PointShape;
 
-use super::TILE;
 use super::recall::Sample;
+use super::{Request, TILE};
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::scratch::Stored;
@@ -18,9 +18,10 @@ const COARSER: f32 = 127.0 / 31.0;
 /// The coarse points and their shape, unless they would blur the neighbours of a tenth of the rows.
 pub(super) fn copy(
     job: &Job<'_>,
-    points: Points<'_>,
+    request: Request<'_>,
     sample: &Sample<'_>,
 ) -> Result<Option<(PointShape, Stored)>> {
+    let points = request.points;
     let is_blurred = |&(row, radius): &(u32, f32)| {
         COARSER * points.error(points.get(row)) > TOLERATED_ERROR * radius.sqrt()
     };
@@ -31,8 +32,10 @@ pub(super) fn copy(
     let shape = PointShape { coarse: true, ..points.shape };
     let work = |tile: usize| {
         let (mut values, mut point, mut coarse) = (Vec::new(), Vec::new(), Vec::new());
-        for row in (tile * TILE..points.count()).take(TILE) {
-            decode_point(points.shape, points.get(row as u32), &mut values);
+        let rows = (tile * TILE..points.count()).take(TILE).map(|row| row as u32);
+        request.fetch(rows.clone());
+        for row in rows {
+            decode_point(points.shape, points.get(row), &mut values);
             job.isa.encode_point(shape, &values, &mut point);
             coarse.extend_from_slice(&point);
         }

@@ -4,7 +4,7 @@
 //! other. Two that have both been in such a join are not compared again.
 
 use super::Request;
-use super::join::Join;
+use super::join::{Groups, Join};
 use super::lists::{Lists, NEW};
 use super::mailbox::{Addresses, Mailbox};
 use crate::error::Result;
@@ -22,18 +22,20 @@ pub(super) fn round(job: &Job<'_>, request: Request<'_>, lists: Lists) -> Result
     let reverse = reverse_lists(job, &lists, depth)?;
     let tasks = reverse.addresses.buckets();
     let limits = lists.limits(request.k);
+    lists.graph.lists.expect_scattered_reads();
     let found =
         Mailbox::fill(job, Pass::of(PHASE, 1, 3), lists.addresses(), tasks, |bucket, out| {
-            let mut join = Join::new(job.isa, request, &lists.graph, &limits);
+            let mut groups = Groups::default();
+            lists.graph.fetch(reverse.addresses.of_bucket(bucket).map(|row| row as u32));
             let (mut entries, mut group) = (Vec::new(), Vec::new());
             for (row, mut senders) in reverse.addresses.of_bucket(bucket).zip(reverse.open(bucket))
             {
                 entries.clear();
                 entries.extend(lists.keys(row).take(depth).chain(senders.sorted().iter().copied()));
                 let new = new_then_old(&mut entries, &mut group);
-                join.run(&group, new, out)?;
+                groups.push(&group, new);
             }
-            Ok(())
+            Join::new(job.isa, request, &lists.graph, &limits).run(&groups, out)
         })?;
     drop(reverse);
     lists.merge(job, Pass::of(PHASE, 2, 3), found, depth)

@@ -2,6 +2,7 @@
 //! that belong in its list and are not there.
 
 use std::io;
+use std::ops::Range;
 
 use mci_distance::{Isa, Rows, pack_panels, prefetch};
 use mci_format::internal::PANEL;
@@ -15,6 +16,24 @@ use crate::nearest::key;
 const TOGETHER: usize = 8;
 /// How many rows ahead of the one being packed memory is asked for.
 const AHEAD: usize = 3;
+
+/// The groups of one task.
+#[derive(Default)]
+pub(super) struct Groups {
+    rows: Vec<u32>,
+    /// Where each group lies in `rows`, and how many of its first rows are new.
+    spans: Vec<(Range<usize>, usize)>,
+}
+
+impl Groups {
+    /// Adds a group whose first `new` rows have not met the others yet.
+    pub fn push(&mut self, group: &[u32], new: usize) {
+        if new > 0 {
+            self.spans.push((self.rows.len()..self.rows.len() + group.len(), new));
+            self.rows.extend_from_slice(group);
+        }
+    }
+}
 
 pub(super) struct Join<'a> {
     isa: Isa,
@@ -35,11 +54,18 @@ impl<'a> Join<'a> {
         Self { isa, request, graph, all_limits, panels, limits, distances, picked }
     }
 
+    /// Joins each of `groups`. What they read is first asked of the disk, all at once.
+    pub fn run(&mut self, groups: &Groups, outbox: &mut Outbox<'_>) -> io::Result<()> {
+        self.request.fetch(groups.rows.iter().copied());
+        self.graph.fetch(groups.rows.iter().copied());
+        groups
+            .spans
+            .iter()
+            .try_for_each(|(span, new)| self.join(&groups.rows[span.clone()], *new, outbox))
+    }
+
     /// Compares each of the first `new` rows of `group` with every row after it.
-    pub fn run(&mut self, group: &[u32], new: usize, outbox: &mut Outbox<'_>) -> io::Result<()> {
-        if new == 0 {
-            return Ok(());
-        }
+    fn join(&mut self, group: &[u32], new: usize, outbox: &mut Outbox<'_>) -> io::Result<()> {
         self.load(group);
         let points = self.request.points;
         let shape = points.shape;
@@ -92,10 +118,10 @@ impl<'a> Join<'a> {
         let least = self.request.copy_distance(row);
         let mut post = |to: u32, other: u32, distance: f32| {
             let is_nearer = least < distance && distance < self.all_limits[to as usize];
-            match is_nearer && !self.isa.contains(self.graph.list(to as usize), other) {
-                true => outbox.post(to, key(distance, other) | NEW),
-                false => Ok(()),
-            }
+            let is_wanted = is_nearer
+                && outbox.is_news(to, other)
+                && !self.isa.contains(self.graph.list(to as usize), other);
+            if is_wanted { outbox.post(to, key(distance, other) | NEW) } else { Ok(()) }
         };
         self.isa.select(distances, distances, 0.0, self.limits[place], &mut self.picked);
         for at in self.picked.iter().map(|&at| at as usize) {

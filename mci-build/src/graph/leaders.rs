@@ -6,7 +6,7 @@
 use mci_distance::{Points, pack_panels};
 use mci_format::internal::PANEL;
 
-use super::join::Join;
+use super::join::{Groups, Join};
 use super::lists::Lists;
 use super::mailbox::{Addresses, Mailbox};
 use super::{Request, TILE};
@@ -42,6 +42,7 @@ pub(super) fn round(
     let parts =
         Mailbox::fill(job, Pass::of(PHASE, 0, 3), addresses, rows.div_ceil(TILE), |tile, out| {
             let rows = (tile * TILE..rows).take(TILE).map(|row| row as u32);
+            request.fetch(rows.clone());
             let own: Vec<&[u8]> = rows.clone().map(|row| points.get(row)).collect();
             for (row, mut nearest) in rows.zip(leaders.nearest_few(&own, LEADERS_PER_ROW)) {
                 for &leader in nearest.sorted() {
@@ -52,13 +53,15 @@ pub(super) fn round(
         })?;
     let tasks = addresses.buckets();
     let limits = lists.limits(DEPTH.max(request.k / 2));
+    lists.graph.lists.expect_scattered_reads();
     let found =
         Mailbox::fill(job, Pass::of(PHASE, 1, 3), lists.addresses(), tasks, |bucket, out| {
-            let mut join = Join::new(job.isa, request, &lists.graph, &limits);
-            parts.open(bucket).into_iter().try_for_each(|mut part| {
+            let mut groups = Groups::default();
+            for mut part in parts.open(bucket) {
                 let group: Vec<u32> = part.sorted().iter().map(|&key| row_of(key)).collect();
-                join.run(&group, group.len(), out)
-            })
+                groups.push(&group, group.len());
+            }
+            Join::new(job.isa, request, &lists.graph, &limits).run(&groups, out)
         })?;
     drop(parts);
     lists.merge(job, Pass::of(PHASE, 2, 3), found, 0)

@@ -79,6 +79,7 @@ impl Lists {
     /// The lists with the rows that they were sent. The first `joined` entries of each are now old.
     pub fn merge(self, job: &Job<'_>, pass: Pass, sent: Mailbox, joined: usize) -> Result<Self> {
         let k = self.graph.k;
+        self.graph.lists.expect_reads_in_order();
         let work = |bucket: usize| {
             let mut batch = Batch::default();
             let mut keys = Vec::new();

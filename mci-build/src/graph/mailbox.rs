@@ -22,6 +22,10 @@ const BUCKET_KEYS: usize = 1 << 15;
 /// A thread sorts this many letters at once, or one for each address if that is more. Longer runs
 /// leave the cache, and shorter ones make each bucket be read in more pieces.
 const RUN_LETTERS: usize = 1 << 18;
+/// Each run is read from the disk about this many letters at a time.
+const FETCHED_LETTERS: usize = 1 << 12;
+/// A thread remembers one letter for each value of a hash of this many bits.
+const REMEMBERED_BITS: u32 = 15;
 /// Tasks for each thread between two reports of progress.
 const WAVE: usize = 32;
 
@@ -57,8 +61,8 @@ impl Addresses {
 /// Runs of letters, each in the order of the buckets.
 struct Runs {
     letters: Scratch,
-    /// In letters.
-    ends: Vec<usize>,
+    /// For each run, the letter that each bucket starts at, and the one after the last.
+    starts: Scratch,
 }
 
 /// The letters of one thread that are not yet on disk.
@@ -68,6 +72,8 @@ pub(super) struct Outbox<'a> {
     capacity: usize,
     letters: Vec<Letter>,
     sorted: Vec<Letter>,
+    /// Some letters posted lately, each as its address above its row.
+    remembered: Vec<u64>,
 }
 
 impl Outbox<'_> {
@@ -75,6 +81,15 @@ impl Outbox<'_> {
     pub fn post(&mut self, address: u32, key: u64) -> io::Result<()> {
         self.letters.push(Letter { address: address.into(), key: key.into() });
         if self.letters.len() < self.capacity { Ok(()) } else { self.spill() }
+    }
+
+    /// False if this thread was lately asked the same. Two near rows meet in many groups, and one
+    /// letter is as good as many.
+    #[inline]
+    pub fn is_news(&mut self, address: u32, row: u32) -> bool {
+        let pair = u64::from(address) << 32 | u64::from(row);
+        let slot = pair.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - REMEMBERED_BITS);
+        std::mem::replace(&mut self.remembered[slot as usize], pair) != pair
     }
 
     fn spill(&mut self) -> io::Result<()> {
@@ -90,10 +105,11 @@ impl Outbox<'_> {
             *place += 1;
         }
         let mut runs = self.runs.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+        let first = runs.letters.len() / size_of::<Letter>() as u64;
         runs.letters.put(&self.sorted[..])?;
-        let end = runs.letters.len() as usize / size_of::<Letter>();
-        runs.ends.push(end);
-        Ok(())
+        // Each bucket's place has moved on to its end, which is where the next one starts.
+        let mut starts = [0].iter().chain(&places[..self.addresses.buckets()]);
+        starts.try_for_each(|&start| runs.starts.put(&U64::new(first + start as u64)))
     }
 }
 
@@ -101,7 +117,8 @@ impl Outbox<'_> {
 pub(super) struct Mailbox {
     pub addresses: Addresses,
     letters: Stored,
-    run_ends: Vec<usize>,
+    /// As in [`Runs`].
+    starts: Stored,
 }
 
 impl Mailbox {
@@ -114,7 +131,7 @@ impl Mailbox {
         work: impl Fn(usize, &mut Outbox<'_>) -> io::Result<()> + Sync,
     ) -> Result<Self> {
         let threads = rayon::current_num_threads();
-        let runs = Mutex::new(Runs { letters: job.scratch(), ends: Vec::new() });
+        let runs = Mutex::new(Runs { letters: job.scratch(), starts: job.scratch() });
         let affordable = job.buffer / threads / (2 * size_of::<Letter>());
         let capacity = RUN_LETTERS.max(addresses.count / threads).min(affordable).max(1);
         let outbox = |_| Outbox {
@@ -123,6 +140,7 @@ impl Mailbox {
             capacity,
             letters: Vec::with_capacity(capacity),
             sorted: Vec::new(),
+            remembered: vec![u64::MAX; 1 << REMEMBERED_BITS],
         };
         let mut outboxes: Vec<_> = (0..threads).map(outbox).collect();
         for first in (0..tasks).step_by(WAVE * threads) {
@@ -136,26 +154,30 @@ impl Mailbox {
         }
         outboxes.into_par_iter().try_for_each(|mut outbox| outbox.spill())?;
         let runs = runs.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        Ok(Self { addresses, letters: runs.letters.finish()?, run_ends: runs.ends })
+        let letters = runs.letters.finish()?.for_scattered_reads();
+        Ok(Self { addresses, letters, starts: runs.starts.finish()?.for_scattered_reads() })
     }
 
-    /// The keys of each address of a bucket.
+    /// The keys of each address of a bucket. Buckets are best opened in about their order.
     pub fn open(&self, bucket: usize) -> Vec<Nearest> {
         let span = self.addresses.of_bucket(bucket);
         let mut received = vec![Nearest::new(self.addresses.most); span.len()];
         let letters: &[Letter] = self.letters.items();
-        let mut start = 0;
-        for &end in &self.run_ends {
-            let run = &letters[start..end];
-            let first = run.partition_point(|letter| (letter.address.get() as usize) < span.start);
-            for letter in &run[first..] {
-                match received.get_mut(letter.address.get() as usize - span.start) {
-                    Some(keys) => keys.offer(letter.key.get()),
-                    None => break,
-                }
+        for starts in self.starts.items::<U64>().chunks(self.addresses.buckets() + 1) {
+            let own = starts[bucket].get() as usize..starts[bucket + 1].get() as usize;
+            self.fetch_after(own.clone());
+            for letter in &letters[own] {
+                received[letter.address.get() as usize - span.start].offer(letter.key.get());
             }
-            start = end;
         }
         received
+    }
+
+    /// Keeps the disk one piece ahead of the reader of a run. The system's own read-ahead is made
+    /// for one stream: over hundreds of runs, it would evict its pages before they are used.
+    fn fetch_after(&self, letters: Range<usize>) {
+        let [first, end] = [letters.start, letters.end].map(|at| at.div_ceil(FETCHED_LETTERS));
+        let piece = FETCHED_LETTERS * size_of::<Letter>();
+        (first..end).for_each(|at| self.letters.fetch_bytes(at * piece..(at + 2) * piece));
     }
 }

@@ -3,7 +3,7 @@
 use mci_distance::{Isa, Points, Rows, pack_panels};
 use rayon::prelude::*;
 
-use super::{Graph, TILE};
+use super::{Graph, Request, TILE};
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::nearest::{Nearest, distance_of, key};
@@ -32,8 +32,9 @@ struct Probe {
 }
 
 impl<'a> Sample<'a> {
-    /// A sample of the lists of `rows`, or else of all rows. The lists hold `k` rows each.
-    pub fn of(job: &Job<'_>, points: Points<'a>, k: usize, rows: Option<&[u32]>) -> Result<Self> {
+    /// A sample of the lists of `rows`, or else of all rows.
+    pub fn of(job: &Job<'_>, request: Request<'a>, rows: Option<&[u32]>) -> Result<Self> {
+        let Request { points, k, .. } = request;
         let mut random = fastrand::Rng::with_seed(job.seed);
         let lists = rows.map_or(points.count(), <[u32]>::len);
         let size = SAMPLE.min(lists);
@@ -49,7 +50,7 @@ impl<'a> Sample<'a> {
         let mut nearest = vec![Nearest::new(judged + 1); size];
         let own: Vec<&[u8]> = probes.iter().map(|probe| points.get(probe.row)).collect();
         let tasks = if size == 0 { 0 } else { points.count().div_ceil(SPAN) };
-        let work = |task: usize| nearest_in_span(job.isa, points, task, &own, judged + 1);
+        let work = |task: usize| nearest_in_span(job.isa, request, task, &own, judged + 1);
         job.in_order(Pass::only("measuring the graph"), (tasks, 256 * SAMPLE), work, |found| {
             for (nearest, mut found) in nearest.iter_mut().zip(found) {
                 found.sorted().iter().for_each(|&key| nearest.offer(key));
@@ -99,14 +100,16 @@ impl<'a> Sample<'a> {
 /// For each of `own`, the `most` nearest rows of one task's span.
 fn nearest_in_span(
     isa: Isa,
-    points: Points<'_>,
+    request: Request<'_>,
     task: usize,
     own: &[&[u8]],
     most: usize,
 ) -> Vec<Nearest> {
     let mut nearest = vec![Nearest::new(most); own.len()];
     let (mut panels, mut distances, mut picked) = (Vec::new(), Vec::new(), Rows::default());
+    let points = request.points;
     let end = points.count().min((task + 1) * SPAN);
+    request.fetch((task * SPAN) as u32..end as u32);
     for first in (task * SPAN..end).step_by(TILE) {
         let rows = first as u32..end.min(first + TILE) as u32;
         pack_panels(points.shape, rows.clone().map(|row| points.get(row)), &mut panels);

@@ -56,7 +56,7 @@ impl Walk<'_> {
     /// The lists from the narrowest beam that reaches the target, and their recall.
     pub fn lists(&self, job: &Job<'_>) -> Result<(Graph, f32)> {
         let (k, count) = (self.request.k, self.rows.len());
-        let sample = Sample::of(job, self.request.points, k, Some(self.rows))?;
+        let sample = Sample::of(job, self.request, Some(self.rows))?;
         let reaches_target = |&beam: &usize| {
             let lists = sample.lists().map(|list| self.keys(list, beam).into_iter().map(row_of));
             sample.recall_of(lists.collect::<Vec<_>>()) >= self.request.target

@@ -7,7 +7,6 @@
 //! Nearly all of its time is spent waiting for memory, so what counts is the cache lines it reads.
 
 use mci_distance::{Centres, Estimates, Isa, MemberBlocks, Rows, Visit, prefetch};
-use mci_format::internal::MEMBER_BLOCK;
 
 use super::Task;
 use super::beam::Beam;
@@ -45,7 +44,7 @@ pub(super) struct Buffers {
     hits: Beam,
     /// Matching rows that may be hits.
     kept: Estimates,
-    /// For each of those, its estimate; infinite once expanded.
+    /// For each of those, its estimate; infinite if it is expanded, or will not be.
     unexpanded: Vec<f32>,
     entries: Entries,
     /// The blocks being scanned.
@@ -90,29 +89,11 @@ pub(super) fn search<'a>(
     let reach = Reach::new(task.choice.effort, task.k);
     let allowance = blocks.count();
     let mut walk = Walk { task, scorer, buffers, centres, blocks, reach, allowance };
-    walk.enter();
-    let mut length = FIRST_TURN;
-    for turn in 1.. {
-        if walk.scorer.must_stop() {
-            break;
-        }
-        let has_scanned = walk.scan_nearest_cliques(length);
-        if walk.matches_are_scarce() {
-            return false;
-        }
-        let has_expanded = walk.expand_nearest_rows(2 * length);
-        if turn == SETTLING_TURNS {
-            if walk.reach.is_outside(walk.buffers.hits.threshold()) {
-                return false;
-            }
-            walk.enter_further();
-        } else if turn > SETTLING_TURNS && !has_scanned && !has_expanded {
-            break;
-        }
-        length = (2 * length).min(LONGEST_TURN.max(task.choice.effort as usize / 4));
+    if !walk.run() && !scorer.must_stop() {
+        return false;
     }
     // One of the rows may be the one that is left out.
-    let is_enough = buffers.kept.rows.len() > task.k || scorer.work.stopped;
+    let is_enough = buffers.kept.rows.len() > task.k || scorer.must_stop();
     if is_enough {
         scorer.take(&mut buffers.kept);
     }
@@ -120,6 +101,34 @@ pub(super) fn search<'a>(
 }
 
 impl Walk<'_, '_> {
+    /// Takes turns until nothing is near enough, or a limit is reached. False if it gives up.
+    fn run(&mut self) -> bool {
+        if self.scorer.must_stop() {
+            return true;
+        }
+        self.enter();
+        let mut length = FIRST_TURN;
+        for turn in 1.. {
+            let has_scanned = self.scan_nearest_cliques(length);
+            // With many hits wanted, the last one's distance is known only after more turns.
+            let is_outside =
+                turn >= SETTLING_TURNS && self.reach.is_outside(self.buffers.hits.threshold());
+            if is_outside || self.matches_are_scarce() {
+                return false;
+            }
+            let has_expanded = self.expand_nearest_rows(2 * length);
+            let has_ended = turn > SETTLING_TURNS && !has_scanned && !has_expanded;
+            if has_ended || self.scorer.must_stop() {
+                break;
+            }
+            if turn == SETTLING_TURNS {
+                self.enter_further();
+            }
+            length = (2 * length).min(LONGEST_TURN.max(self.task.choice.effort as usize / 4));
+        }
+        true
+    }
+
     /// Adds a centre's blocks to the next scan.
     #[inline]
     fn visit(&mut self, centre: u32, distance: f32) {
@@ -139,7 +148,6 @@ impl Walk<'_, '_> {
             [estimates, spreads],
         );
         self.scorer.work.blocks += visits.len() as u64;
-        self.scorer.work.estimates += (MEMBER_BLOCK * visits.len()) as u64;
     }
 
     /// A row beyond this is not expanded. It is infinite until enough rows are seen.
@@ -184,6 +192,7 @@ impl Walk<'_, '_> {
             self.visit(clique, distance);
         }
         self.scan();
+        self.scorer.work.estimates += self.buffers.estimates.len() as u64;
 
         // The likeliest rows go first, so that the others meet a finite limit.
         if self.row_limit() == f32::INFINITY {
@@ -215,7 +224,9 @@ impl Walk<'_, '_> {
             if matching.next_if_eq(&&row).is_some() && Some(row) != self.task.left_out {
                 let estimate = estimates[place as usize].max(0.0);
                 self.buffers.kept.push(row, estimate, spreads[place as usize]);
-                self.buffers.unexpanded.push(estimate);
+                // A tie with a full beam's last row is not expanded, or every copy would be.
+                let leads_on = estimate < self.buffers.beam.threshold();
+                self.buffers.unexpanded.push(if leads_on { estimate } else { f32::INFINITY });
                 self.buffers.beam.offer(estimate, row);
                 self.buffers.hits.offer(estimate, row);
                 prefetch(self.scorer.views.row_cliques.offsets, row as usize);

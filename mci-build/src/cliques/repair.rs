@@ -4,6 +4,8 @@
 //! row with neighbours R joins cliques C with |C ∩ R| >= sqrt(|C|). Rows that this leaves
 //! uncovered are mined as in a build.
 
+use std::sync::OnceLock;
+
 use mci_format::internal::{BuildRecord, Csr, MEMBER_BLOCK, Views};
 
 use super::mine::{mine, wanted_cover};
@@ -35,10 +37,7 @@ pub(crate) fn repair(
     record: &mut BuildRecord,
 ) -> Result<Cliques> {
     let rows = request.points.count();
-    let mut old_row_of = vec![NONE; rows];
-    let kept = row_of.iter().zip(0..).filter(|(row, _)| **row != NONE);
-    kept.for_each(|(&row, old)| old_row_of[row as usize] = old);
-    let old_cliques = OldCliques { views: old, row_of, old_row_of: &old_row_of };
+    let old_cliques = OldCliques { views: old, row_of, rows, inverse: &OnceLock::new() };
     let mut repair = Repair { old: old_cliques, sizes: Vec::new() };
     let centres = repair.drop_small_cliques(rows, parameters);
     let (graph, recall) = Graph::of_some(job, request, &centres, old_cliques)?;
@@ -90,7 +89,7 @@ impl Repair<'_> {
         centres: &[u32],
         parameters: Parameters,
     ) -> Result<Sorted> {
-        let OldCliques { views, row_of, old_row_of } = self.old;
+        let old @ OldCliques { views, row_of, .. } = self.old;
         // A new row joins no more cliques than the mean row is in, so the arrays keep their size.
         let most_joins = views.cliques.items.len().div_ceil(row_of.len().max(1));
         let largest = (parameters.neighbors + parameters.neighbors / 2 + 1) as u16;
@@ -102,10 +101,9 @@ impl Repair<'_> {
         };
         let choose = |chunk: usize| {
             let lists = (chunk * CHUNK..centres.len()).take(CHUNK);
-            let new = lists.filter(|&list| old_row_of[centres[list] as usize] == NONE);
-            let old_neighbors = |list| {
-                graph.neighbors(list).map(|row| old_row_of[row as usize]).collect::<Vec<_>>()
-            };
+            let new = lists.filter(|&list| old.old_row_of(centres[list]) == NONE);
+            let old_neighbors =
+                |list| graph.neighbors(list).map(|row| old.old_row_of(row)).collect::<Vec<_>>();
             new.map(|list| {
                 (centres[list], suitable(views.row_cliques, &self.sizes, &old_neighbors(list)))
             })

@@ -38,7 +38,9 @@ pub(super) fn round(
     let count = rows.div_ceil(ROWS_PER_LEADER);
     let panels = draw_leaders(job, points, count, random)?;
     let leaders = Centroids::new(job.isa, points.shape, &panels[..], count);
-    let addresses = Addresses { count, most: LARGEST_PART };
+    // A thread's share of the budget holds a tile of floats.
+    let most = if points.shape.quantised { LARGEST_PART } else { TILE };
+    let addresses = Addresses { count, most };
     let parts =
         Mailbox::fill(job, Pass::of(PHASE, 0, 3), addresses, rows.div_ceil(TILE), |tile, out| {
             let rows = (tile * TILE..rows).take(TILE).map(|row| row as u32);

@@ -1,6 +1,7 @@
 //! Finds the neighbours of an update's rows by walking the old file's cliques.
 
 use std::collections::HashSet;
+use std::sync::OnceLock;
 
 use mci_distance::{Isa, Rows};
 use mci_format::internal::Views;
@@ -27,11 +28,25 @@ pub(crate) struct OldCliques<'a> {
     pub views: Views<'a>,
     /// The new row of each old one; [`NONE`] if it is removed.
     pub row_of: &'a [u32],
-    /// The old row of each new one; [`NONE`] if it is added.
-    pub old_row_of: &'a [u32],
+    /// The rows of the new file.
+    pub rows: usize,
+    /// The inverse of `row_of`. It is made when first needed, so that it takes no memory while a
+    /// whole graph is found.
+    pub inverse: &'a OnceLock<Vec<u32>>,
 }
 
 impl OldCliques<'_> {
+    /// [`NONE`] if the row is added.
+    pub fn old_row_of(&self, row: u32) -> u32 {
+        let invert = || {
+            let mut inverse = vec![NONE; self.rows];
+            let kept = self.row_of.iter().zip(0..).filter(|(row, _)| **row != NONE);
+            kept.for_each(|(&row, old)| inverse[row as usize] = old);
+            inverse
+        };
+        self.inverse.get_or_init(invert)[row as usize]
+    }
+
     /// The members that a clique keeps, as new rows.
     pub fn members(&self, clique: u32) -> impl Iterator<Item = u32> + Clone {
         let old_rows = self.views.cliques.get(clique).iter();
@@ -102,7 +117,7 @@ impl Walk<'_> {
             let mut best = nearest.sorted().iter().take(beam).map(|&key| row_of(key));
             let Some(row) = best.find(|&row| expanded.insert(row)) else { break };
             met.clear();
-            let cliques = self.old.views.row_cliques.get(self.old.old_row_of[row as usize]);
+            let cliques = self.old.views.row_cliques.get(self.old.old_row_of(row));
             for clique in cliques.iter().filter(|clique| visited.insert(clique.get())) {
                 self.old.members(clique.get()).for_each(|member| met.push(member));
             }

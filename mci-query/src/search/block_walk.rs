@@ -44,7 +44,7 @@ pub(super) struct Buffers {
     hits: Beam,
     /// Matching rows that may be hits.
     kept: Estimates,
-    /// For each of those, its estimate; infinite if it is expanded, or will not be.
+    /// For each of those, its estimate; infinite once expanded.
     unexpanded: Vec<f32>,
     entries: Entries,
     /// The blocks being scanned.
@@ -224,9 +224,7 @@ impl Walk<'_, '_> {
             if matching.next_if_eq(&&row).is_some() && Some(row) != self.task.left_out {
                 let estimate = estimates[place as usize].max(0.0);
                 self.buffers.kept.push(row, estimate, spreads[place as usize]);
-                // A tie with a full beam's last row is not expanded, or every copy would be.
-                let leads_on = estimate < self.buffers.beam.threshold();
-                self.buffers.unexpanded.push(if leads_on { estimate } else { f32::INFINITY });
+                self.buffers.unexpanded.push(estimate);
                 self.buffers.beam.offer(estimate, row);
                 self.buffers.hits.offer(estimate, row);
                 prefetch(self.scorer.views.row_cliques.offsets, row as usize);

@@ -3,7 +3,7 @@
 
 #![no_main]
 
-use mci_input::{Error, ReadOptions, Table, Vectors, read_integer_rows, read_lines};
+use mci_input::{Error, ReadOptions, Vectors, open_table, read_integer_rows, read_lines};
 use mci_tests::folder::Folder;
 
 const NAMES: [&str; 7] = ["x", "x.fvecs", "x.bvecs", "x.u8bin", "x.fbin", "x.ibin", "x.jsonl"];
@@ -26,10 +26,10 @@ libfuzzer_sys::fuzz_target!(init: {
         });
         assert!(read.is_err() || total == vectors.rows * (vectors.dim * vectors.element.size()) as u64);
     }
-    if let Ok(table) = Table::open(&path, &options) {
+    if let Ok(table) = open_table(&path, &options) {
         let _ = table.read(|values, _| {
             let mut types = values.iter().zip(table.columns());
-            assert!(types.all(|(value, column)| value.column_type().is_none_or(|found| found == column.1)));
+            assert!(types.all(|(value, column)| value.column_type().is_none_or(|found| found == column.column_type)));
             Ok::<_, Error>(())
         });
     }

@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use mci_distance::Isa;
-use mci_format::internal::{Advice, BuildRecord, Kind, Writer};
-use mci_format::{ColumnType, Mapping};
+use mci_format::Mapping;
+use mci_format::internal::{Advice, BuildRecord, Heading, Kind, TYPE_IS_FIXED, Writer};
 use mci_query::Index;
 use mci_query::internal::{Storage, Tuning, calibrate};
 use rayon::ThreadPool;
@@ -83,6 +83,12 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
         let cliques = index.file().views().cliques;
         summary.cliques = cliques.lists() as u64;
         summary.clique_members = cliques.items.len() as u64;
+        // Such a column would otherwise be taken for one that has no type yet.
+        for (position, column) in index.file().columns().enumerate() {
+            if column.is_untyped() && !columns[position].is_untyped {
+                out.flag(Kind::Name, position, TYPE_IS_FIXED);
+            }
+        }
         drop(index);
         out.section(Kind::Tuning, tuning.records.as_bytes())?;
         if !tuning.walk_records.is_empty() {
@@ -97,13 +103,9 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
 }
 
 /// What opening reads lies together at the end, next to the section table.
-fn write_names(
-    record: &BuildRecord,
-    columns: &[(String, ColumnType)],
-    out: &mut Output<'_>,
-) -> Result<()> {
+fn write_names(record: &BuildRecord, columns: &[Heading], out: &mut Output<'_>) -> Result<()> {
     out.section(Kind::Build, record.as_bytes())?;
-    for (position, (name, column_type)) in columns.iter().enumerate() {
+    for (position, Heading { name, column_type, .. }) in columns.iter().enumerate() {
         out.begin(Kind::Name, position, *column_type as u32)?;
         out.write_all(name.as_bytes())?;
     }

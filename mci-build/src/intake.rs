@@ -20,6 +20,11 @@ use crate::publish::Target;
 use crate::scratch::{Scratch, Stored, scratch_file};
 use crate::{Options, Row, Schema};
 
+mod columns;
+mod placement;
+
+pub use placement::Placement;
+
 /// How soon a stream of unknown length learns that it has outgrown the budget.
 const ROWS_PER_BUDGET_CHECK: u64 = 1 << 16;
 
@@ -45,7 +50,7 @@ pub struct Intake {
     pub(crate) element: ElementType,
     pub(crate) metric: Metric,
     /// The ids, then the attributes.
-    pub(crate) columns: Vec<(String, ColumnType)>,
+    pub(crate) columns: Vec<Heading>,
     positions: HashMap<String, usize>,
     /// The next row number, if ids are row numbers.
     pub(crate) next_id: Option<i64>,
@@ -61,35 +66,6 @@ pub struct Intake {
     floats: Vec<f32>,
     /// Whether a write to scratch failed, which may have left part of a row there.
     is_torn: bool,
-}
-
-/// Why `value` cannot go into a column, if it cannot.
-fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
-    let (name, mut bytes, mut keys) = (Escaped(name), 0, 0);
-    let fits = match (value, column_type) {
-        (Value::Int(number), ColumnType::Float) => *number as f64 as i128 == i128::from(*number),
-        _ => value.column_type().is_none_or(|found| found == column_type),
-    };
-    encode_keys(value, |key| (bytes, keys) = (bytes + key.len(), keys + 1));
-    if keys > MAX_TAGS {
-        return Some(format!(
-            "\"{name}\" holds {} tags, above the limit of {}; skip the column",
-            Count(keys),
-            Count(MAX_TAGS)
-        ));
-    }
-    if bytes > MAX_VALUE_BYTES {
-        return Some(format!(
-            "\"{name}\" holds {} bytes, above the limit of 1 MiB; shorten it or skip the column",
-            Count(bytes)
-        ));
-    }
-    (!fits).then(|| {
-        format!(
-            "'{}' does not fit the {column_type} column \"{name}\"; correct it, or build with another type",
-            Escaped(&value.to_string())
-        )
-    })
 }
 
 #[doc(hidden)]
@@ -111,7 +87,7 @@ impl Intake {
         let next_id = ids.is_none().then_some(0);
         let (id_name, id_type) = ids.unwrap_or_else(|| {
             let mut name = "id".to_owned();
-            while columns.iter().any(|(taken, _)| *taken == name) {
+            while columns.iter().any(|taken| taken.name == name) {
                 name.insert(0, '_');
             }
             (name, ColumnType::Int)
@@ -148,8 +124,8 @@ impl Intake {
             floats: Vec::new(),
             is_torn: false,
         };
-        for (name, column_type) in [(id_name, id_type)].into_iter().chain(columns) {
-            intake.add_column(&name, column_type)?;
+        for heading in [Heading::typed(id_name, id_type)].into_iter().chain(columns) {
+            intake.add_column(heading)?;
         }
         Ok(intake)
     }
@@ -166,11 +142,6 @@ impl Intake {
         self.element
     }
 
-    /// The ids, then the attributes.
-    pub fn columns(&self) -> &[(String, ColumnType)] {
-        &self.columns
-    }
-
     pub fn ids_are_row_numbers(&self) -> bool {
         self.next_id.is_some()
     }
@@ -178,42 +149,6 @@ impl Intake {
     /// Makes the ids row numbers that go on from `next`, as those of a file being rebuilt do.
     pub fn number_rows_from(&mut self, next: i64) {
         self.next_id = Some(next);
-    }
-
-    /// Returns the new column's position.
-    pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<usize> {
-        let old_columns = self.old.as_ref().map_or(0, |old| old.index.file().columns().count());
-        let twin = self.columns[..old_columns]
-            .iter()
-            .find(|(old, _)| old.to_lowercase() == name.to_lowercase());
-        let problem = if self.positions.contains_key(name) {
-            format!("there are two columns named \"{}\"; rename one", Escaped(name))
-        } else if let Some((twin, _)) = twin {
-            // It would take over the filters that spell the old one this way.
-            let (name, twin) = (Escaped(name), Escaped(twin));
-            format!("the new column \"{name}\" differs from \"{twin}\" only in case; rename it")
-        } else if name.len() > MAX_NAME_BYTES {
-            format!(
-                "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",
-                Count(name.len())
-            )
-        } else if self.columns.len() > MAX_COLUMNS {
-            format!("there are more than {} attribute columns; leave some out", Count(MAX_COLUMNS))
-        } else {
-            self.positions.insert(name.into(), self.columns.len());
-            self.columns.push((name.into(), column_type));
-            return Ok(self.columns.len() - 1);
-        };
-        Err(Error::invalid(problem))
-    }
-
-    /// The position of an attribute, or why there is none.
-    pub fn position(&self, name: &str) -> std::result::Result<usize, String> {
-        self.positions.get(name).copied().filter(|&position| position > 0).ok_or_else(|| {
-            let remedy =
-                nearest_name(name, self.columns[1..].iter().map(|(name, _)| name.as_str()));
-            format!("there is no attribute \"{}\"; {remedy}", Escaped(name))
-        })
     }
 
     pub(crate) fn old_rows(&self) -> usize {
@@ -339,8 +274,9 @@ impl Intake {
     /// The id and the values of the next row, each value with its column's position.
     pub fn push_attributes(&mut self, id: Option<Id>, values: &[(usize, Value)]) -> Result<()> {
         let bad = |problem| Error::BadRow { row: self.attribute_rows, problem };
-        let missing =
-            || bad(format!("\"{}\" is missing; each row needs an id", Escaped(&self.columns[0].0)));
+        let missing = || {
+            bad(format!("\"{}\" is missing; each row needs an id", Escaped(&self.columns[0].name)))
+        };
         let id = id.or(self.next_id.map(Id::Int)).ok_or_else(missing)?;
         let (id_value, row) = (Value::from(id.clone()), self.attribute_rows);
         self.check_value(0, &id_value).map_err(bad)?;
@@ -368,28 +304,12 @@ impl Intake {
     }
 
     pub(crate) fn spool_value(&mut self, position: usize, input: u32, value: &Value) -> Result<()> {
-        let column_type = self.columns[position].1;
+        let column_type = self.settle_type(position, value);
         self.spool(|intake| intake.values.push(position, column_type, input, value))
     }
 
     pub fn bad_row(row: u64, problem: &str) -> Error {
         Error::BadRow { row, problem: problem.into() }
-    }
-
-    /// The names that a table's column of ids may have, the likeliest first.
-    pub fn id_names(&self) -> Vec<String> {
-        let mut names = vec![self.columns[0].0.clone()];
-        names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
-        names
-    }
-
-    pub(crate) fn check_value(
-        &self,
-        position: usize,
-        value: &Value,
-    ) -> std::result::Result<(), String> {
-        let (name, column_type) = &self.columns[position];
-        misfit(name, *column_type, value).map_or(Ok(()), Err)
     }
 
     /// The next row's neighbours, as row numbers; a negative one is padding. All the lists must

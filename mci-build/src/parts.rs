@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use mci_distance::Points;
-use mci_format::internal::{BuildRecord, Kind, U32};
-use mci_format::{ColumnType, IndexFile};
+use mci_format::IndexFile;
+use mci_format::internal::{BuildRecord, Heading, Kind, U32};
 use mci_query::internal::Storage;
 use zerocopy::IntoBytes;
 
@@ -22,7 +22,7 @@ use crate::vectors;
 pub(crate) struct Parts<'a> {
     pub job: &'a Job<'a>,
     pub source: &'a Source<'a>,
-    pub columns: &'a [(String, ColumnType)],
+    pub columns: &'a [Heading],
     pub values: Spooled,
     pub parameters: Parameters,
 }
@@ -94,7 +94,11 @@ impl Parts<'_> {
     pub fn relabel(self, old: &IndexFile<Storage>, out: &mut Output<'_>) -> Result<()> {
         let is_set =
             |position: usize| self.source.old.is_some_and(|old| old.set.contains_key(&position));
-        let is_new = |position: usize| is_set(position) || position >= old.column_names().len();
+        let is_new = |position: usize| {
+            position >= old.column_names().len()
+                || is_set(position)
+                || old.column(position).column_type != self.columns[position].column_type
+        };
         self.write_columns(&(0..old.rows() as u32).collect::<Vec<_>>(), is_new, out)?;
         for (done, entry) in old.entries().iter().enumerate() {
             self.job.monitor.step("copying", done, old.entries().len())?;
@@ -121,7 +125,7 @@ impl Parts<'_> {
         out: &mut Output<'_>,
     ) -> Result<()> {
         let (old_rows, rows, spooled) = (self.source.old_rows(), self.source.rows(), &self.values);
-        for (position, &(_, column_type)) in
+        for (position, &Heading { column_type, .. }) in
             self.columns.iter().enumerate().filter(|(at, _)| wanted(*at))
         {
             self.job.monitor.step("indexing columns", position, self.columns.len())?;

@@ -5,7 +5,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mci_format::internal::folder_of;
+use mci_format::internal::{folder_of, inherit_access, link_chain};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
@@ -31,7 +31,7 @@ impl Target {
         {
             return Err(explain("", path, &io::Error::other("it is not a regular file")).into());
         }
-        let followed = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+        let followed = link_chain(path).map_err(|cause| explain("", path, &cause))?.pop();
         let target = Self { path: followed.unwrap_or_else(|| path.into()) };
         scratch_file(target.folder())?;
         target.remove_abandoned_drafts();
@@ -65,9 +65,7 @@ impl Target {
         names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let create = || loop {
             let file = names.tempfile_in(self.folder())?;
-            if let Ok(old) = self.path.metadata() {
-                file.as_file().set_permissions(old.permissions())?;
-            }
+            inherit_access(file.as_file(), &self.path)?;
             // Where locks do not work, nobody can take the draft for abandoned either.
             if file.as_file().lock().is_err() || file.path().exists() {
                 return Ok(Draft { file, target: self });
@@ -101,7 +99,9 @@ impl Draft<'_> {
         let held = held.filter(|lock| lock.is_on(path));
         let _lock = held.or_else(|| Lock::take(path, monitor).ok());
         monitor.check()?;
-        self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
+        let file = self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
+        // The draft's lock is now one on the index. Closing would leave it with a forked process.
+        let _ = file.unlock();
         #[cfg(unix)]
         File::open(self.target.folder()).and_then(|folder| folder.sync_all()).map_err(|cause| {
             let problem =
@@ -129,7 +129,21 @@ impl Seek for &Draft<'_> {
 }
 
 /// The right to replace a file. Readers take no lock.
-pub(crate) struct Lock(Handle);
+pub(crate) struct Lock {
+    handle: Handle,
+    /// The process that took it.
+    process: u32,
+}
+
+/// A process forked meanwhile shares the lock, and would keep it after this one closed the file.
+/// Nor may that process give it up by dropping its copy.
+impl Drop for Lock {
+    fn drop(&mut self) {
+        if self.process == std::process::id() {
+            let _ = self.handle.as_file().unlock();
+        }
+    }
+}
 
 impl Lock {
     pub fn take(path: &Path, monitor: &Monitor) -> Result<Self> {
@@ -140,8 +154,9 @@ impl Lock {
             // NFS locks only a file that is open for writing. Nothing is written through this.
             let file =
                 File::options().read(true).write(true).open(path).or_else(|_| File::open(path));
-            let lock = Self(file.and_then(Handle::from_file).map_err(failed)?);
-            match lock.0.as_file().try_lock() {
+            let handle = file.and_then(Handle::from_file).map_err(failed)?;
+            let lock = Self { handle, process: std::process::id() };
+            match lock.handle.as_file().try_lock() {
                 // The holder before us may have renamed a new file over the one we opened.
                 Ok(()) if lock.is_on(path) => return Ok(lock),
                 Ok(()) => {}
@@ -155,6 +170,6 @@ impl Lock {
     }
 
     fn is_on(&self, path: &Path) -> bool {
-        Handle::from_path(path).is_ok_and(|handle| handle == self.0)
+        Handle::from_path(path).is_ok_and(|handle| handle == self.handle)
     }
 }

@@ -1,5 +1,8 @@
 //! What goes into an index: its schema and its rows.
 
+use std::collections::HashSet;
+
+use mci_format::internal::Heading;
 use mci_format::{ColumnType, ElementType, Id, Metric, Value};
 use mci_query::Index;
 
@@ -11,7 +14,7 @@ pub struct Schema {
     pub(crate) element: ElementType,
     pub(crate) metric: Metric,
     pub(crate) ids: Option<(String, ColumnType)>,
-    pub(crate) columns: Vec<(String, ColumnType)>,
+    pub(crate) columns: Vec<Heading>,
 }
 
 impl Schema {
@@ -26,10 +29,14 @@ impl Schema {
         let schema =
             Self::new(index.dim()).element_type(index.file().element_type()).metric(index.metric());
         let schema = schema.ids(ids.name, ids.column_type);
-        index
-            .columns()
-            .into_iter()
-            .fold(schema, |schema, (name, column_type)| schema.column(name, column_type))
+        let columns = index.files().flat_map(|file| file.columns());
+        let typed: HashSet<&str> = columns.filter(|c| !c.is_untyped()).map(|c| c.name).collect();
+        let heading = |(name, column_type): (&str, ColumnType)| Heading {
+            name: name.into(),
+            column_type,
+            is_untyped: !typed.contains(name),
+        };
+        index.columns().into_iter().map(heading).fold(schema, Self::heading)
     }
 
     /// The type that components are stored as. `f16` rounds; the byte types take whole numbers.
@@ -48,8 +55,13 @@ impl Schema {
     }
 
     /// Adds an attribute column.
-    pub fn column(mut self, name: impl Into<String>, column_type: ColumnType) -> Self {
-        self.columns.push((name.into(), column_type));
+    pub fn column(self, name: impl Into<String>, column_type: ColumnType) -> Self {
+        self.heading(Heading::typed(name, column_type))
+    }
+
+    #[doc(hidden)]
+    pub fn heading(mut self, heading: Heading) -> Self {
+        self.columns.push(heading);
         self
     }
 }

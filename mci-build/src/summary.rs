@@ -30,6 +30,9 @@ pub struct Summary {
     pub unknown_ids: u64,
     /// Under `cosine`, the vectors given that are zero, and so at distance 1 from everything.
     pub zero_vectors: u64,
+    /// The optional sections of the old file that a later version wrote and this one does not
+    /// know. The new file lacks them, which costs only speed.
+    pub dropped_sections: Vec<String>,
 }
 
 pub(crate) fn summarise(intake: &Intake) -> Summary {
@@ -45,6 +48,11 @@ pub(crate) fn summarise(intake: &Intake) -> Summary {
         deleted: removed - intake.replaced,
         relabelled: relabelled.count() as u64,
         zero_vectors: intake.zero_vectors,
+        dropped_sections: intake
+            .old
+            .iter()
+            .flat_map(|old| old.index.file().unknown_parts())
+            .collect(),
         cliques: 0,
         clique_members: 0,
         bytes: 0,

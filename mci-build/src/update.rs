@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
-use mci_format::internal::Escaped;
+use mci_format::internal::{Escaped, Heading};
 use mci_format::{ColumnType, Id, IndexFile, Value};
 use mci_query::{Filter, Index};
 
@@ -35,6 +35,7 @@ pub struct Update {
     index: Index,
     lock: Lock,
     unknown_ids: u64,
+    first_unknown_id: Option<Id>,
 }
 
 impl Update {
@@ -56,6 +57,7 @@ impl Update {
         let index = Index::open(path)?;
         index.read_ahead();
         let file = index.file();
+        file.check_rewritable()?;
         // New checksums must not vouch for old damage.
         file.verify_checksums()?;
         let build = file.build();
@@ -69,7 +71,7 @@ impl Update {
             set: HashMap::new(),
         });
         intake.expect_rows(0)?;
-        Ok(Self { intake, index, lock, unknown_ids: 0 })
+        Ok(Self { intake, index, lock, unknown_ids: 0, first_unknown_id: None })
     }
 
     /// The file as it was opened.
@@ -79,7 +81,7 @@ impl Update {
 
     /// Adds an attribute column, NULL in every row that is not given a value.
     pub fn add_column(&mut self, name: &str, column_type: ColumnType) -> Result<(), Error> {
-        self.intake.add_column(name, column_type).map(drop)
+        self.intake.add_column(Heading::typed(name, column_type)).map(drop)
     }
 
     /// Adds a row, replacing any row with its id. Where ids are row numbers, a row without an
@@ -126,8 +128,16 @@ impl Update {
 
     fn row_of(&mut self, id: &Id) -> Option<u32> {
         let row = self.index.file().column(0).row_of(id);
-        self.unknown_ids += u64::from(row.is_none());
+        if row.is_none() {
+            self.unknown_ids += 1;
+            self.first_unknown_id.get_or_insert_with(|| id.clone());
+        }
         row
+    }
+
+    #[doc(hidden)]
+    pub fn first_unknown_id(&self) -> Option<&Id> {
+        self.first_unknown_id.as_ref()
     }
 
     #[doc(hidden)]
@@ -147,7 +157,7 @@ impl Update {
             return Ok(false);
         };
         for (position, _) in values {
-            let name = &self.intake.columns[*position].0;
+            let name = &self.intake.columns[*position].name;
             if !old
                 .set
                 .entry(*position)

@@ -6,6 +6,7 @@ use zerocopy::little_endian::{U32, U64};
 
 use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
+use crate::heading::Heading;
 use crate::key::{decode_key, encode_keys};
 use crate::{ColumnType, Id, Value};
 
@@ -60,6 +61,8 @@ impl<'a> Codes<'a> {
 pub struct Column<'a> {
     pub name: &'a str,
     pub column_type: ColumnType,
+    /// Whether the type stays even if the column has no values.
+    pub type_is_fixed: bool,
     /// `keys.offsets` is empty for types whose keys have a fixed width.
     pub keys: Csr<'a, u8>,
     pub codes: Codes<'a>,
@@ -75,6 +78,21 @@ impl<'a> Column<'a> {
     /// One more than the highest code.
     pub fn code_end(&self) -> u32 {
         self.postings.lists() as u32
+    }
+
+    /// Whether some row is not NULL. An empty list of tags has no key, but is a value.
+    pub fn has_values(&self) -> bool {
+        self.code_end() > 1 || self.postings.get(NULL_CODE).len() + 1 < self.code_offsets.len()
+    }
+
+    pub fn heading(&self) -> Heading {
+        let is_untyped = self.is_untyped();
+        Heading { name: self.name.into(), column_type: self.column_type, is_untyped }
+    }
+
+    /// Whether the type only stands in until the column gets a value.
+    pub fn is_untyped(&self) -> bool {
+        self.column_type.may_stand_in() && !self.type_is_fixed && !self.has_values()
     }
 
     /// Empty for NULL, and for a damaged code.

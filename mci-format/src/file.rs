@@ -223,6 +223,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         Column {
             name: &column.name,
             column_type: column.column_type,
+            type_is_fixed: column.type_is_fixed,
             keys: Csr { offsets: cast(section(Kind::KeyOffsets)), items: section(Kind::Keys) },
             codes: Codes { bytes: section(Kind::Codes), width: column.code_width },
             bands: section(Kind::Bands),

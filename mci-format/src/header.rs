@@ -9,6 +9,10 @@ pub const MAJOR_VERSION: u16 = 1;
 pub const MINOR_VERSION: u16 = 0;
 /// Section flag: a reader that does not know the section must refuse the file.
 pub const REQUIRED: u16 = 1;
+/// Section flag: a writer that does not know the section must not write the file again.
+pub const IRREPLACEABLE: u16 = 2;
+/// Flag of a column's name: the column has no values, but its type was chosen and stays.
+pub const TYPE_IS_FIXED: u16 = 4;
 
 pub const MAX_DIM: usize = 65_536;
 /// Row `u32::MAX` means "no row", and code 0 means NULL.

@@ -28,6 +28,7 @@ pub(crate) struct Layout {
 pub(crate) struct ColumnLayout {
     pub name: String,
     pub column_type: ColumnType,
+    pub type_is_fixed: bool,
     pub code_width: usize,
     pub sections: Group,
 }
@@ -301,7 +302,9 @@ impl Parser<'_> {
                 return Err(damaged("ids must be integers or text"));
             }
             let code_width = self.check_column_sizes(&sections, column_type, rows)?;
-            columns.push(ColumnLayout { name: name.into(), column_type, code_width, sections });
+            let type_is_fixed = index == 0 || entry.flags.get() & TYPE_IS_FIXED != 0;
+            let name = name.into();
+            columns.push(ColumnLayout { name, column_type, type_is_fixed, code_width, sections });
         }
         Ok(columns)
     }

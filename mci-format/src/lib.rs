@@ -19,19 +19,24 @@ mod element;
 mod error;
 mod facts;
 mod file;
-mod folder;
 #[doc(hidden)]
 mod header;
+#[doc(hidden)]
+mod heading;
 mod key;
 mod layout;
 mod mapping;
 #[doc(hidden)]
 mod records;
+mod replace;
 #[doc(hidden)]
 mod section;
 #[doc(hidden)]
+mod spelled_time;
+#[doc(hidden)]
 mod text;
 mod timestamp;
+mod unknown;
 mod value;
 mod verify;
 #[doc(hidden)]
@@ -50,14 +55,17 @@ pub mod internal {
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
     pub use crate::csr::Csr;
     pub use crate::file::Views;
-    pub use crate::folder::folder_of;
     pub use crate::header::*;
+    pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::mapping::Advice;
     pub use crate::records::*;
+    pub use crate::replace::{folder_of, inherit_access, link_chain};
     pub use crate::section::Kind;
+    pub use crate::spelled_time::{DateOrder, SpelledTime, resembles_date};
     pub use crate::text::{
-        Count, Counted, Escaped, nearest_name, needs_formula_guard, steers_terminal,
+        Count, Counted, Escaped, in_any_case, is_currency_sign, nearest_name, needs_formula_guard,
+        steers_terminal,
     };
     pub use crate::writer::Writer;
     pub use zerocopy::little_endian::{F32, F64, U32, U64};

@@ -56,6 +56,21 @@ pub fn needs_formula_guard(text: &str) -> bool {
     text.starts_with(['\t', '\r']) || text.trim_start().starts_with(['=', '+', '-', '@'])
 }
 
+/// Whether `c` is a sign such as $, € or ₹.
+pub fn is_currency_sign(c: char) -> bool {
+    matches!(c, '$' | '¢'..='¥' | '฿' | '\u{20a0}'..='\u{20c0}' | '＄' | '￡' | '￥' | '￦')
+}
+
+/// The one of `names` that `wanted` means: itself, or else the only one that differs just in case.
+pub fn in_any_case<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    fn folded(name: &str) -> impl Iterator<Item = char> {
+        name.chars().flat_map(char::to_lowercase)
+    }
+    let alike: Vec<&str> = names.into_iter().filter(|&n| folded(n).eq(folded(wanted))).collect();
+    let only = alike.first().filter(|&first| alike.iter().all(|name| name == first));
+    alike.iter().find(|&&name| name == wanted).or(only).copied()
+}
+
 /// The remedy for a column name that is not among `names`: the nearest one, or a list.
 pub fn nearest_name<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;

@@ -24,6 +24,12 @@ stored_enum! {
 }
 
 impl ColumnType {
+    /// Whether a column of no known type is given this one: text, or float as in pandas.
+    #[doc(hidden)]
+    pub fn may_stand_in(self) -> bool {
+        matches!(self, Self::Text | Self::Float)
+    }
+
     /// Bytes in a key of this type, or `None` if keys vary in length.
     #[doc(hidden)]
     pub fn key_width(self) -> Option<usize> {

@@ -70,6 +70,15 @@ impl<W: Write + Seek> Writer<W> {
         Ok(())
     }
 
+    /// Adds flags to a section that has been begun.
+    pub fn flag(&mut self, kind: Kind, column: usize, flags: u16) {
+        let is_it =
+            |entry: &&mut SectionEntry| entry.kind == kind as u16 && entry.column == column as u32;
+        if let Some(entry) = self.entries.iter_mut().rfind(is_it) {
+            entry.flags |= flags;
+        }
+    }
+
     /// Writes a whole section that belongs to no column.
     pub fn section(&mut self, kind: Kind, bytes: &[u8]) -> io::Result<()> {
         self.begin(kind, 0, 0)?;

@@ -6,6 +6,7 @@ use std::path::Path;
 use mci_format::ElementType;
 use mci_format::internal::{Count, MAX_DIM};
 
+use crate::long_double::LongDouble;
 use crate::options::Format;
 use crate::source::Source;
 use crate::{Error, ReadOptions, Result, fail};
@@ -22,6 +23,7 @@ pub(crate) struct Array {
     pub dim: usize,
     pub scalar: Scalar,
     layout: Layout,
+    long_double: LongDouble,
 }
 
 #[derive(Default)]
@@ -147,7 +149,23 @@ impl Array {
                 Count(bytes)
             );
         }
-        Ok(Self { source, rows, dim: dim as usize, scalar, layout })
+        let long_double = LongDouble::Extended;
+        let mut array = Self { source, rows, dim: dim as usize, scalar, layout, long_double };
+        if scalar == (b'f', 16) {
+            array.long_double = array.find_long_double()?.unwrap_or(long_double);
+        }
+        Ok(array)
+    }
+
+    /// As the first rows that are not zero show it.
+    fn find_long_double(&self) -> Result<Option<LongDouble>> {
+        let mut found = None;
+        self.read(|_, rows| -> Result<()> {
+            let numbers = rows.as_chunks().0.iter().map(|&bytes| u128::from_le_bytes(bytes));
+            found = found.or_else(|| LongDouble::of(numbers));
+            Ok(())
+        })?;
+        Ok(found)
     }
 
     /// The type that stores these numbers as they are, if there is one.
@@ -226,27 +244,24 @@ impl Array {
             (_, 2) => half::f16::from_bits(bits as u16).into(),
             (_, 4) => f32::from_bits(bits as u32).into(),
             (_, 8) => f64::from_bits(bits as u64),
-            _ => long_double(bits),
+            _ => self.long_double.value(bits),
         }
     }
-}
-
-/// NumPy's `longdouble` as x86 stores it. Its leading bit is explicit, which tells it from
-/// the quadruple type of other machines; that one comes out as NaN and is refused.
-fn long_double(bits: u128) -> f64 {
-    let (fraction, exponent) = (bits as u64, (bits >> 64) as i32 & 0x7fff);
-    let sign = if bits >> 79 & 1 == 1 { -1.0 } else { 1.0 };
-    let is_sound = (fraction >> 63 == 1) == (exponent != 0) && (exponent != 0 || fraction == 0);
-    if is_sound { sign * fraction as f64 * 2f64.powi(exponent - 16383 - 63) } else { f64::NAN }
 }
 
 /// Calls `each` with every row of a file of row numbers or ids. Returns how many there were.
 pub fn read_integer_rows<E: From<Error>>(
     path: &Path,
     options: &ReadOptions,
+    each: impl FnMut(&[i64]) -> std::result::Result<(), E>,
+) -> std::result::Result<u64, E> {
+    integer_rows(Source::open(path, options)?, each)
+}
+
+pub(crate) fn integer_rows<E: From<Error>>(
+    source: Source,
     mut each: impl FnMut(&[i64]) -> std::result::Result<(), E>,
 ) -> std::result::Result<u64, E> {
-    let source = Source::open(path, options)?;
     let wrong = Error(format!(
         "{} does not hold integers; give an integer .npy or an .ivecs file",
         source.name

@@ -1,35 +1,32 @@
 //! Readers of vector files and tables for the MCI programs. It has no stable API.
 //!
-//! Every reader streams. A table is read twice: once to decide each column's type from all its
-//! cells, and once for the values.
+//! Every reader streams. What a table's cells mean is for `mci-table` to say.
 
 #![doc(hidden)]
 
 mod array;
+mod encoding;
+mod folders;
+mod foreign;
+mod id_list;
 mod lines;
+mod long_double;
 mod options;
 mod program;
+mod signals;
 mod source;
 mod table;
 mod vectors;
+mod workbook;
 
 pub use array::{npy_header, read_integer_rows};
+pub use id_list::IdList;
 pub use lines::read_lines;
+pub use mci_table::{Error, Table};
+use mci_table::{Result, fail};
 pub use options::{ReadOptions, parse_delimiter};
 pub use program::{Failure, refuse_overwrite, run_program, tell, tell_notes};
+pub use signals::stop_signals;
 pub use source::is_index;
-pub use table::Table;
+pub use table::open_table;
 pub use vectors::Vectors;
-
-/// Input that cannot be read. The message names the file, the place and the remedy.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-type Result<T> = std::result::Result<T, Error>;
-
-/// Returns an [`Error`] with a formatted message.
-macro_rules! fail {
-    ($($message:tt)*) => { return Err($crate::Error(format!($($message)*)).into()) };
-}
-use fail;

@@ -16,7 +16,7 @@ pub(crate) const MAX_ROW_BYTES: usize = 16 << 20;
 /// The error for text that is not UTF-8.
 pub(crate) fn not_utf8(name: &str, line: u64) -> Error {
     Error(format!(
-        "{name}, line {line}: the text is not UTF-8; name its code page, as in --encoding windows-1252"
+        "{name}, line {line}: the text is not UTF-8; repair it, or name its code page as in --encoding shift_jis"
     ))
 }
 
@@ -57,18 +57,26 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// Calls `each` with the number and the text of every line.
+/// Calls `each` with the number and the text of every line. Returns notes on how they were read.
 pub fn read_lines<E: From<Error>>(
     path: &Path,
     options: &ReadOptions,
+    each: impl FnMut(u64, &str) -> std::result::Result<(), E>,
+) -> std::result::Result<Vec<String>, E> {
+    let source = Source::open(path, &ReadOptions { input_format: None, ..options.clone() })?;
+    if source.is_sheet || !matches!(source.format, Format::Csv | Format::Json) {
+        fail!("{} is not a text file; it needs one item a line", source.name);
+    }
+    each_line(&source, each)?;
+    Ok(source.notes)
+}
+
+pub(crate) fn each_line<E: From<Error>>(
+    source: &Source,
     mut each: impl FnMut(u64, &str) -> std::result::Result<(), E>,
 ) -> std::result::Result<(), E> {
-    let source = Source::open(path, &ReadOptions { input_format: None, ..options.clone() })?;
     let name = &source.name;
-    if !matches!(source.format, Format::Csv | Format::Json) {
-        fail!("{name} is not a text file; it needs one item a line");
-    }
-    let mut lines = Lines::new(&source)?;
+    let mut lines = Lines::new(source)?;
     for number in 1.. {
         match lines.next(MAX_ROW_BYTES)? {
             Some("") => break,

@@ -1,10 +1,11 @@
 //! The flags that settle how a file is read.
 
 use std::path::PathBuf;
-use std::str::FromStr;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
-use mci_format::ColumnType;
+use mci_format::internal::{DateOrder, Heading};
+use mci_table::{ColumnRule, Decimal, Front, Rules};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -29,37 +30,20 @@ impl Format {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Decimal {
-    #[value(alias = ".")]
-    Point,
-    #[value(alias = ",")]
-    Comma,
+fn decimal_parser() -> impl TypedValueParser<Value = Decimal> {
+    let names = [PossibleValue::new("point").alias("."), PossibleValue::new("comma").alias(",")];
+    PossibleValuesParser::new(names).map(|name| match name.as_str() {
+        "point" | "." => Decimal::Point,
+        _ => Decimal::Comma,
+    })
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum DateOrder {
-    Dmy,
-    Mdy,
-}
-
-/// What to make of one column. No type means that it is skipped.
-#[derive(Debug, Clone)]
-pub struct ColumnRule {
-    pub name: String,
-    pub column_type: Option<ColumnType>,
-}
-
-impl FromStr for ColumnRule {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, kind) = text.rsplit_once(':').ok_or("write NAME:TYPE, as in zip:text")?;
-        let column_type = (kind != "skip")
-            .then(|| kind.parse().map_err(|error| format!("{error}, skip")))
-            .transpose()?;
-        Ok(Self { name: name.into(), column_type })
-    }
+fn date_order_parser() -> impl TypedValueParser<Value = DateOrder> {
+    PossibleValuesParser::new(["dmy", "mdy", "ymd"]).map(|name| match name.as_str() {
+        "dmy" => DateOrder::Dmy,
+        "mdy" => DateOrder::Mdy,
+        _ => DateOrder::Ymd,
+    })
 }
 
 fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
@@ -88,18 +72,21 @@ pub struct ReadOptions {
     /// The format of a binary file whose name and contents do not tell it
     #[arg(long, value_name = "FORMAT")]
     pub input_format: Option<Format>,
-    /// The code page of text that is not UTF-8 or UTF-16, such as windows-1252
+    /// The code page of text that is not UTF-8, UTF-16 or Windows-1252, such as shift_jis
     #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
     pub encoding: Option<&'static Encoding>,
     /// What separates cells: one character, tab or space
     #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
     pub delimiter: Option<u8>,
     /// The decimal mark
-    #[arg(long, value_name = "MARK")]
+    #[arg(long, value_name = "MARK", value_parser = decimal_parser())]
     pub decimal: Option<Decimal>,
     /// How to read dates such as 01/02/2024
-    #[arg(long, value_name = "ORDER")]
+    #[arg(long, value_name = "ORDER", value_parser = date_order_parser())]
     pub date_order: Option<DateOrder>,
+    /// The earliest year that a two-digit year can be
+    #[arg(long, value_name = "YEAR", value_parser = clap::value_parser!(u32).range(100..=9900))]
+    pub first_year: Option<u32>,
     /// A spelling of "missing" in text columns too, such as NA
     #[arg(long = "null", value_name = "TEXT")]
     pub nulls: Vec<String>,
@@ -109,16 +96,37 @@ pub struct ReadOptions {
     /// Rows to skip at the top of a text table
     #[arg(long, value_name = "N")]
     pub skip_rows: Option<usize>,
-    /// The names of a column whose cells are never read as missing words, floats or dates.
+    /// The sheet of a workbook [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// The names that the column of ids may have, the likeliest first.
     #[arg(skip)]
     pub id_columns: Vec<String>,
-    /// Whether only a table's vectors are wanted.
+    /// Whether only a table's vectors are wanted or, if it has none, only its ids.
     #[arg(skip)]
     pub skips_attributes: bool,
-    /// The types that columns have in the index being updated.
+    /// The columns of the index being updated.
     #[arg(skip)]
-    pub known_types: Vec<(String, ColumnType)>,
+    pub known: Vec<Heading>,
     /// Where pipes are copied and compressed files unpacked.
     #[arg(skip)]
     pub spool_dir: Option<PathBuf>,
+}
+
+impl ReadOptions {
+    pub(crate) fn table_rules(&self, holds_vectors: bool) -> Rules {
+        Rules {
+            front: Front::CommandLine,
+            holds_vectors,
+            skips_attributes: self.skips_attributes,
+            vector_column: self.vector_column.clone(),
+            overrides: self.rules.clone(),
+            decimal: self.decimal,
+            date_order: self.date_order,
+            first_year: self.first_year,
+            nulls: self.nulls.clone(),
+            id_columns: self.id_columns.clone(),
+            known: self.known.clone(),
+        }
+    }
 }

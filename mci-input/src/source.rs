@@ -1,20 +1,24 @@
 //! Opens an input as a file that can be read again: unpacked, its format known, its text UTF-8.
 
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_8, WINDOWS_1252};
 use mci_format::internal::MAGIC;
 
 use crate::options::Format;
-use crate::{Error, ReadOptions, Result, fail};
+use crate::{Error, ReadOptions, Result, encoding, fail, foreign, workbook};
 
 pub(crate) struct Source {
     pub name: String,
     pub format: Format,
     pub extension: String,
+    /// Whether it is a sheet of a workbook, written out as CSV.
+    pub is_sheet: bool,
+    /// What a user should know about how it was opened.
+    pub notes: Vec<String>,
     bytes: Bytes,
     /// The length of a byte-order mark.
     start: u64,
@@ -37,6 +41,14 @@ fn head(mut file: &File) -> io::Result<Vec<u8>> {
 pub fn is_index(path: &Path) -> bool {
     path.is_file()
         && File::open(path).and_then(|file| head(&file)).is_ok_and(|head| head.starts_with(&MAGIC))
+}
+
+/// By its name, or by its first bytes if it has no ending, as Hive's parts do not.
+pub(crate) fn is_parquet(path: &Path) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    let starts_so =
+        || File::open(path).and_then(|f| head(&f)).is_ok_and(|h| h.starts_with(b"PAR1"));
+    path.is_file() && (name.ends_with(".parquet") || starts_so())
 }
 
 /// One name for several inputs.
@@ -75,6 +87,15 @@ fn is_gzip(file: &File, named: Option<Format>) -> io::Result<bool> {
     Ok(head.starts_with(b"\x1f\x8b\x08") && !fits_its_header)
 }
 
+/// A zip archive that is named as a workbook or, as from a pipe, starts with one's parts.
+fn is_workbook(head: &[u8], extension: &str) -> bool {
+    let first_part = head.get(30..).unwrap_or_default();
+    let parts = ["[Content_Types].xml", "_rels/", "docProps/", "xl/"];
+    let has_parts = parts.iter().any(|part| first_part.starts_with(part.as_bytes()));
+    let is_named_so = matches!(extension, "xlsx" | "xlsm" | "xls");
+    head.starts_with(b"PK\x03\x04") && extension != "xlsb" && (is_named_so || has_parts)
+}
+
 impl Source {
     /// `-` is standard input.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
@@ -107,7 +128,18 @@ impl Source {
         };
         let (bytes, head) =
             open().map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
-        let mut source = Self { name, format: Format::Csv, extension, bytes, start: 0 };
+        let mut source = Self {
+            name,
+            format: Format::Csv,
+            extension,
+            is_sheet: false,
+            notes: Vec::new(),
+            bytes,
+            start: 0,
+        };
+        if is_workbook(&head, &source.extension) {
+            return source.into_sheet(options);
+        }
         match source.binary_format(&head, named)? {
             Some(format) => source.format = format,
             None => source.decode_text(&head, named, options)?,
@@ -152,6 +184,8 @@ impl Source {
     fn binary_format(&self, head: &[u8], named: Option<Format>) -> Result<Option<Format>> {
         let (name, starts) = (&self.name, |magic: &[u8]| head.starts_with(magic));
         let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+        let is_marked = named.is_none_or(|format| format.is_table() || format == Format::Npy)
+            || str::from_utf8(head).is_ok();
         match named {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
             // Text may start with the same letters, but has no control bytes after them.
@@ -160,17 +194,11 @@ impl Source {
             {
                 Ok(Some(Format::Parquet))
             }
-            _ if starts(b"\x89HDF") => fail!(
-                "{name} is an HDF5 file; convert it in Python with numpy.save('vectors.npy', h5py.File(path)['train'])"
-            ),
-            _ if starts(b"PK\x03\x04") && self.extension.starts_with("xls") => {
-                fail!("{name} is a workbook; save the sheet as CSV")
-            }
-            _ if starts(b"PK\x03\x04") => fail!(
-                "{name} is an .npz or zip archive; unzip it, or convert it in Python with numpy.save('vectors.npy', numpy.load(path)['arr_0'])"
-            ),
-            _ if starts(&MAGIC) => {
-                fail!("{name} is an index; write out its vectors with `mci-query export`")
+            // A row count may look like the mark of another format.
+            _ if let Some(what) = foreign::describe(head, &self.extension)
+                && (is_marked || starts(&MAGIC)) =>
+            {
+                fail!("{name} is {what}")
             }
             Some(Format::Npy | Format::Parquet) => {
                 fail!("{name} does not start as its kind of file does; write or copy it again")
@@ -180,36 +208,43 @@ impl Source {
         }
     }
 
+    fn into_sheet(mut self, options: &ReadOptions) -> Result<Self> {
+        let (file, mut note) = (self.reopen()?, None);
+        let sheet = spool(options, |out| {
+            note = workbook::to_csv(file, options.sheet.as_deref(), out)?;
+            Ok(0)
+        });
+        self.bytes = Bytes::Spooled(sheet.map_err(|cause| self.failed(cause))?);
+        self.notes.extend(note.map(|note| format!("{}: {note}", self.name)));
+        Ok(Self { is_sheet: true, ..self })
+    }
+
+    /// Whether the text is in Windows-1252. Other code pages can look alike, so it is noted.
+    fn is_western(&mut self) -> Result<bool> {
+        let word = encoding::western_word(self.reader()?).map_err(|cause| self.failed(cause))?;
+        let Some(word) = word else { return Ok(false) };
+        let remedy = format!("if '{word}' is wrong, name its code page with --encoding");
+        self.notes
+            .push(format!("{} is not UTF-8, and is read as Windows-1252; {remedy}", self.name));
+        Ok(true)
+    }
+
     fn decode_text(
         &mut self,
         head: &[u8],
         named: Option<Format>,
         options: &ReadOptions,
     ) -> Result<()> {
-        let zeros =
-            |first: usize| head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
-        let is_ascii_pairs =
-            |first: usize| zeros(first) > head.len() / 4 && zeros(1 - first) <= head.len() / 32;
-        let (encoding, mark) = match Encoding::for_bom(head) {
-            _ if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") => {
-                fail!("{} is UTF-32; save it as UTF-8", self.name)
-            }
-            Some(marked) => marked,
-            None if is_ascii_pairs(1) => (UTF_16LE, 0),
-            None if is_ascii_pairs(0) => (UTF_16BE, 0),
-            None if zeros(0) + zeros(1) > head.len() / 8 => {
-                fail!(
-                    "{} is not text, and its name does not tell its format; pass --input-format",
-                    self.name
-                )
-            }
-            None => (options.encoding.unwrap_or(UTF_8), 0),
+        let (encoding, mark) = match (encoding::of_head(&self.name, head)?, options.encoding) {
+            (Some(shown), _) => shown,
+            (None, Some(given)) => (given, 0),
+            (None, None) => (if self.is_western()? { WINDOWS_1252 } else { UTF_8 }, 0),
         };
         self.start = mark as u64;
         if encoding != UTF_8 {
             let reader = self.reader()?;
             self.bytes = Bytes::Spooled(
-                spool(options, |out| transcode(encoding, reader, out))
+                spool(options, |out| encoding::transcode(encoding, reader, out))
                     .map_err(|cause| self.failed(cause))?,
             );
             self.start = 0;
@@ -220,33 +255,5 @@ impl Source {
         };
         self.format = if is_json { Format::Json } else { Format::Csv };
         Ok(())
-    }
-}
-
-fn transcode(
-    encoding: &'static Encoding,
-    mut from: impl io::BufRead,
-    to: &mut impl Write,
-) -> io::Result<u64> {
-    let (mut decoder, mut text, mut done) =
-        (encoding.new_decoder_without_bom_handling(), vec![0; 1 << 16], 0);
-    loop {
-        let bytes = from.fill_buf()?;
-        let is_last = bytes.is_empty();
-        let (result, read, written) =
-            decoder.decode_to_utf8_without_replacement(bytes, &mut text, is_last);
-        from.consume(read);
-        done += read as u64;
-        to.write_all(&text[..written])?;
-        match result {
-            DecoderResult::Malformed(..) => {
-                return Err(io::Error::other(format!(
-                    "byte {done} is not {}; name the right --encoding",
-                    encoding.name()
-                )));
-            }
-            DecoderResult::InputEmpty if is_last => return Ok(done),
-            _ => {}
-        }
     }
 }

@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
-use mci_format::internal::Count;
-use mci_format::{ColumnType, ElementType, Value};
+use mci_format::internal::{Count, Heading};
+use mci_format::{ElementType, Value};
 
 use crate::array::Array;
 use crate::source::{Source, joined_names};
-use crate::{Error, ReadOptions, Result, Table, fail};
+use crate::table::table_of;
+use crate::{Error, ReadOptions, Result, Table, fail, folders};
 
 pub struct Vectors {
     pub name: String,
@@ -17,7 +18,8 @@ pub struct Vectors {
     /// What a user should know about how the files were read.
     pub notes: Vec<String>,
     arrays: Vec<Array>,
-    table: Option<Table>,
+    /// The vectors with their other columns, unless they come from arrays.
+    pub table: Option<Table>,
 }
 
 /// Finite vectors. From a table it is one, with the row's other values.
@@ -47,12 +49,11 @@ fn encode(
 
 impl Vectors {
     pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Result<Self> {
-        let sources =
-            paths.iter().map(|path| Source::open(path, options)).collect::<Result<Vec<_>>>()?;
+        let sources = folders::open_all(paths, options)?;
         let name = joined_names(&sources);
         let is_table = |source: &Source| source.format.is_table();
         if sources.iter().all(is_table) {
-            let mut table = Table::profile(sources, options, true)?;
+            let mut table = table_of(sources, options, true)?;
             let (dim, rows, notes) = (table.dim(), table.rows(), std::mem::take(&mut table.notes));
             return Ok(Self {
                 name,
@@ -105,7 +106,7 @@ impl Vectors {
     }
 
     /// The other columns of a table.
-    pub fn columns(&self) -> &[(String, ColumnType)] {
+    pub fn columns(&self) -> &[Heading] {
         self.table.as_ref().map_or(&[], Table::columns)
     }
 

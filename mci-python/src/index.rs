@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
-use mci_query::Id;
+use mci_query::ColumnType;
+use pyo3::exceptions::PyKeyError;
 use pyo3::prelude::*;
 
-use crate::convert::{Expression, PyId, query_error, to_python};
+use crate::column::{Column, Expression};
+use crate::convert::{query_error, to_python};
 use crate::search::{self, Answer, Request};
 
 type Fields = Vec<(String, Py<PyAny>)>;
@@ -24,16 +26,22 @@ impl Index {
         search::run(py, &self.0, request)
     }
 
-    fn get(&self, py: Python<'_>, id: PyId) -> PyResult<(Fields, Vec<f32>)> {
-        let record = self.0.require(Id::from(id)).map_err(query_error)?;
+    fn get(&self, py: Python<'_>, id: Column<'_>) -> PyResult<(Fields, Vec<f32>)> {
+        let id = id.ids()?.pop().ok_or_else(|| PyKeyError::new_err("the id is missing"))?;
+        let record = self.0.require(id).map_err(query_error)?;
         let attributes =
             record.attributes().map(|(name, value)| Ok((name.into(), to_python(py, value)?)));
         Ok((attributes.collect::<PyResult<_>>()?, record.vector()))
     }
 
-    fn count(&self, py: Python<'_>, filter: Expression<'_>) -> PyResult<u64> {
+    fn count(&self, py: Python<'_>, filter: Option<Expression<'_>>) -> PyResult<u64> {
+        let Some(filter) = filter else { return Ok(self.0.rows()) };
         let filter = filter.parse()?;
         py.detach(|| self.0.count(&filter)).map_err(query_error)
+    }
+
+    fn has_text_ids(&self) -> bool {
+        self.0.id_type() == ColumnType::Text
     }
 
     /// The facts of each file.

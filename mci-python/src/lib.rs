@@ -1,10 +1,13 @@
-//! The native half of `mci_index`. It converts values and releases the GIL; the rest is Python.
+//! The native half of `mci_index`. It takes checked arguments, and works without the GIL.
 
 use pyo3::prelude::*;
 
+mod column;
 mod convert;
 mod index;
+mod rows;
 mod search;
+mod table;
 mod writer;
 
 pyo3::create_exception!(
@@ -17,5 +20,5 @@ pyo3::create_exception!(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{IndexFileError, index::Index, writer::Writer};
+    use super::{IndexFileError, index::Index, table::Table, writer::Writer};
 }

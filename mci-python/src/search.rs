@@ -9,7 +9,8 @@ use pyo3::types::PyByteArray;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
-use crate::convert::{Expression, PyId, parse, query_error};
+use crate::column::{Column, Expression};
+use crate::convert::{parse, query_error};
 
 /// Queries answered between two looks for Ctrl-C, on each thread.
 const WAVE: usize = 1024;
@@ -26,7 +27,7 @@ pub struct Request<'py> {
     shared: Option<Expression<'py>>,
     /// An expression for each query, or empty.
     each: Vec<Option<String>>,
-    allowed: Option<Vec<PyId>>,
+    allowed: Option<Column<'py>>,
 }
 
 /// The ids, as bytes of `int64` or a list of texts, and the distances, as bytes of `float32`.
@@ -72,7 +73,7 @@ impl Found {
 
 impl Request<'_> {
     /// What all the queries share.
-    fn search(&mut self) -> PyResult<Search> {
+    fn search(&self) -> PyResult<Search> {
         let mut search = Search::new(self.k).plan(parse(&self.plan)?);
         if let Some(effort) = self.effort {
             search = search.effort(effort);
@@ -80,8 +81,8 @@ impl Request<'_> {
         if let Some(shared) = &self.shared {
             search = search.filter(shared.parse()?);
         }
-        if let Some(allowed) = self.allowed.take() {
-            search = search.filter(Filter::ids(allowed));
+        if let Some(allowed) = &self.allowed {
+            search = search.filter(Filter::ids(allowed.ids()?));
         }
         Ok(search)
     }
@@ -94,7 +95,17 @@ fn pool_for(queries: usize, threads: usize) -> PyResult<Option<ThreadPool>> {
     pool.transpose().map_err(|error| PyOSError::new_err(error.to_string()))
 }
 
-pub fn run(py: Python<'_>, index: &Index, mut request: Request<'_>) -> PyResult<Answer> {
+/// A list of texts is read as expressions, though it may have been meant as ids.
+fn explain(error: mci_query::Error, may_be_ids: bool) -> PyErr {
+    match error {
+        mci_query::Error::Filter(error) if may_be_ids => PyValueError::new_err(format!(
+            "{error}\nA list in filter= has an expression for each query; allowed ids go in ids="
+        )),
+        other => query_error(other),
+    }
+}
+
+pub fn run(py: Python<'_>, index: &Index, request: Request<'_>) -> PyResult<Answer> {
     let buffer = PyBuffer::<f32>::get(&request.queries)?;
     let &[count, dim] = buffer.shape() else {
         return Err(PyValueError::new_err("the queries must be a 2-D array"));
@@ -120,7 +131,10 @@ pub fn run(py: Python<'_>, index: &Index, mut request: Request<'_>) -> PyResult<
             }
             None => numbers.map(answer).collect(),
         });
-        answers.map_err(query_error)?.into_iter().for_each(|answer| found.append(answer));
+        answers
+            .map_err(|error| explain(error, has_text_ids && !each.is_empty()))?
+            .into_iter()
+            .for_each(|answer| found.append(answer));
         py.check_signals()?;
     }
     found.into_python(py, has_text_ids)

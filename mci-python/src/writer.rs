@@ -5,12 +5,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use mci_build::internal::{Intake, parse_size};
-use mci_build::{Builder, ElementType, Error, Id, Options, Schema, Update, Value};
+use mci_build::internal::{Intake, Placement, parse_size};
+use mci_build::{Builder, ColumnType, ElementType, Error, Id, Options, Schema, Update};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::{Column, Expression, PyId, build_error, parse};
+use crate::column::{Column, Expression};
+use crate::convert::{build_error, parse};
+use crate::rows::Rows;
+use crate::table::Table;
+
+/// What was done, by name, and the sections that were dropped.
+type Done = (Vec<(&'static str, u64)>, Vec<String>);
 
 #[derive(FromPyObject)]
 struct Settings {
@@ -72,7 +78,7 @@ fn closed() -> PyErr {
 }
 
 impl Writer {
-    fn intake(&mut self) -> PyResult<&mut Intake> {
+    pub fn intake(&mut self) -> PyResult<&mut Intake> {
         Ok(match self.work.as_mut().ok_or_else(closed)? {
             Work::Build(builder) => builder.intake(),
             Work::Update(update) => update.intake(),
@@ -82,22 +88,6 @@ impl Writer {
     fn changes(&mut self) -> PyResult<&mut Update> {
         if let Some(Work::Update(update)) = &mut self.work { Ok(update) } else { Err(closed()) }
     }
-
-    /// The values of `count` rows, each with its column's position. Unknown columns are added.
-    fn rows(&mut self, count: usize, columns: &[Column<'_>]) -> PyResult<Vec<Vec<(usize, Value)>>> {
-        let (intake, mut rows) = (self.intake()?, vec![Vec::new(); count]);
-        for column in columns {
-            let kind = parse(&column.kind)?;
-            let position = intake
-                .position(&column.name)
-                .or_else(|_| intake.add_column(&column.name, kind))
-                .map_err(build_error)?;
-            rows.iter_mut()
-                .zip(column.values()?)
-                .for_each(|(row, value)| row.push((position, value)));
-        }
-        Ok(rows)
-    }
 }
 
 #[pymethods]
@@ -106,19 +96,14 @@ impl Writer {
     fn create(
         path: PathBuf,
         vectors: (usize, String, String),
-        ids: Option<(String, String)>,
-        columns: Vec<(String, String)>,
+        ids: Option<&Table>,
+        attrs: Option<&Table>,
         settings: Settings,
     ) -> PyResult<Self> {
         let (dim, dtype, metric) = vectors;
-        let (mut schema, cancel) =
-            (Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?), Arc::default());
-        if let Some((name, kind)) = ids {
-            schema = schema.ids(name, parse(&kind)?);
-        }
-        for (name, kind) in columns {
-            schema = schema.column(name, parse(&kind)?);
-        }
+        let schema = Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?);
+        let schema = Rows { ids, attrs }.add_to(schema);
+        let cancel = Arc::default();
         let builder =
             Builder::new(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
         Ok(Self { work: Some(Work::Build(builder)), cancel })
@@ -157,38 +142,44 @@ impl Writer {
         py.detach(|| intake.push_vectors_of(element, dim, bytes)).map_err(build_error)
     }
 
+    /// The ids and attributes of all the vectors that have been pushed.
     fn push_rows(
         &mut self,
         py: Python<'_>,
-        ids: Vec<Option<PyId>>,
-        columns: Vec<Column<'_>>,
+        ids: Option<&Table>,
+        attrs: Option<&Table>,
     ) -> PyResult<()> {
-        let (rows, intake) = (self.rows(ids.len(), &columns)?, self.intake()?);
-        let push = |(id, values): (Option<PyId>, Vec<_>)| {
-            intake.push_attributes(id.map(Id::from), &values)
-        };
-        py.detach(|| ids.into_iter().zip(rows).try_for_each(push)).map_err(build_error)
+        let intake = self.intake()?;
+        py.detach(|| Rows { ids, attrs }.push(intake))
     }
 
-    fn set_rows(
-        &mut self,
-        py: Python<'_>,
-        ids: Vec<PyId>,
-        columns: Vec<Column<'_>>,
-    ) -> PyResult<()> {
-        let (rows, update) = (self.rows(ids.len(), &columns)?, self.changes()?);
-        let set = |(id, values): (PyId, Vec<_>)| update.set_values(&id.into(), &values).map(drop);
-        py.detach(|| ids.into_iter().zip(rows).try_for_each(set)).map_err(build_error)
+    fn set_rows(&mut self, py: Python<'_>, changes: &Table) -> PyResult<()> {
+        let update = self.changes()?;
+        let table = &changes.table;
+        let placement = Placement::new(table.columns(), table.id_column(), update.intake());
+        let placement = placement.map_err(build_error)?;
+        let mut placed = Vec::new();
+        py.detach(|| {
+            changes.read(|values| placement.set(update, values, &mut placed).map_err(build_error))
+        })
     }
 
     fn delete(
         &mut self,
         py: Python<'_>,
-        ids: Vec<PyId>,
+        ids: Column<'_>,
         filter: Option<Expression<'_>>,
     ) -> PyResult<()> {
+        let ids = ids.ids()?;
         let filter = filter.as_ref().map(Expression::parse).transpose()?;
         let update = self.changes()?;
+        let is_word = |id: &&Id| id.as_str().is_some_and(|text| text.parse::<i128>().is_err());
+        if let (ColumnType::Int, Some(word)) = (update.index().id_type(), ids.iter().find(is_word))
+        {
+            return Err(PyValueError::new_err(format!(
+                "delete has '{word}', but the ids are integers; for a filter, use delete_where"
+            )));
+        }
         let delete = || {
             ids.into_iter().for_each(|id| _ = update.delete(id));
             filter.iter().try_for_each(|filter| update.delete_where(filter).map(drop))
@@ -196,13 +187,13 @@ impl Writer {
         py.detach(delete).map_err(build_error)
     }
 
-    fn finish(&mut self, py: Python<'_>) -> PyResult<Vec<(&'static str, u64)>> {
+    fn finish(&mut self, py: Python<'_>) -> PyResult<Done> {
         let work = self.work.take().ok_or_else(closed)?;
         let done = interruptible(py, &self.cancel, || match work {
             Work::Build(builder) => builder.finish(),
             Work::Update(update) => update.finish(),
         })?;
-        Ok(vec![
+        let counts = vec![
             ("rows", done.rows),
             ("bytes", done.bytes),
             ("added", done.added),
@@ -211,7 +202,8 @@ impl Writer {
             ("relabelled", done.relabelled),
             ("unknown_ids", done.unknown_ids),
             ("zero_vectors", done.zero_vectors),
-        ])
+        ];
+        Ok((counts, done.dropped_sections))
     }
 
     /// Gives up the scratch and the lock now, not when a traceback lets go of the writer.

@@ -17,9 +17,12 @@ mod bind;
 mod blocks;
 mod error;
 mod expr;
+mod hints;
 mod lex;
 mod like;
 mod node;
+#[doc(hidden)]
+mod parameters;
 mod parse;
 mod ranges;
 mod row_set;
@@ -29,6 +32,7 @@ mod sieve;
 pub use error::FilterError;
 use expr::Expr;
 pub(crate) use node::Node;
+pub use parameters::{Parameter, Parameters};
 pub(crate) use row_set::RowSet;
 pub(crate) use sieve::Sieve;
 
@@ -68,10 +72,16 @@ impl Filter {
 
     /// Parses an expression in which each `?` stands for the next of `values`.
     ///
-    /// A value is never read as SQL, so it is safe to take from a user. Within the parentheses
-    /// of `IN` or `CONTAINS`, a [`Value::Tags`] stands for all its items.
+    /// A value is never read as SQL, so it is safe to take from a user. In the list of an `IN`
+    /// or a `CONTAINS`, or in its place, a [`Value::Tags`] stands for all its items.
     pub fn parse_with(text: &str, values: &[Value]) -> Result<Self, FilterError> {
-        let expr = parse::parse(text, values)?;
+        let values = values.iter().cloned().map(Parameter::from).collect();
+        Self::with_parameters(text, &Parameters::InOrder(values))
+    }
+
+    #[doc(hidden)]
+    pub fn with_parameters(text: &str, parameters: &Parameters) -> Result<Self, FilterError> {
+        let expr = parse::parse(text, parameters)?;
         Ok(Self(Arc::new(Inner { expr, source: text.into(), depth: 0, prepared: Vec::new() })))
     }
 

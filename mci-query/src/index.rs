@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Advice, Column, Count, Escaped, nearest_name};
+use mci_format::internal::{Advice, Column, Count, Escaped, in_any_case, nearest_name};
 use mci_format::{ColumnType, Id, IndexFile, Metric};
 use rayon::prelude::*;
 
@@ -37,7 +37,7 @@ fn check_alike(shards: &[Shard]) -> Result<(), Error> {
             });
             return Err(Error::invalid(format!("{a} and {b} differ; search them separately")));
         }
-        for Column { name, column_type, .. } in file.columns().skip(1) {
+        for Column { name, column_type, .. } in file.columns().skip(1).filter(Column::has_values) {
             let (known, other) = *types.entry(name).or_insert((column_type, file.name()));
             if known != column_type {
                 let (name, file) = (Escaped(name), file.name());
@@ -59,8 +59,8 @@ impl Index {
 
     /// Maps several files of one dimension and metric, to be searched as one.
     ///
-    /// A column has one type in all of them, and is NULL in a file that lacks it. Rows of
-    /// different files stay different rows even if their ids are equal.
+    /// A column has one type in all that have values for it, and is NULL in a file that lacks it.
+    /// Rows of different files stay different rows even if their ids are equal.
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let shards = paths.into_iter().map(|path| Shard::open(path.as_ref()));
         let shards = shards.collect::<Result<Vec<_>, _>>()?;
@@ -96,8 +96,13 @@ impl Index {
     /// The name and type of each attribute column.
     pub fn columns(&self) -> Vec<(&str, ColumnType)> {
         let mut seen = HashSet::new();
-        let columns = self.files().flat_map(|file| file.columns().skip(1));
-        columns.filter(|c| seen.insert(c.name)).map(|c| (c.name, c.column_type)).collect()
+        let columns = || self.files().flat_map(|file| file.columns().skip(1));
+        let type_of = |first: &Column<'_>| {
+            let filled = || columns().find(|other| other.name == first.name && other.has_values());
+            let other = if first.has_values() { None } else { filled() };
+            other.map_or(first.column_type, |other| other.column_type)
+        };
+        columns().filter(|column| seen.insert(column.name)).map(|c| (c.name, type_of(&c))).collect()
     }
 
     /// Finds the rows nearest to `query`, on the calling thread.
@@ -241,6 +246,15 @@ impl Index {
     /// A bit for each row of the first file that passes `filter`.
     pub fn matching_bits(&self, filter: &Filter) -> Result<Vec<u64>, Error> {
         Ok(filter.bind(self, 0)?.to_bits(self.file().rows()))
+    }
+
+    /// As in SQL, a bare name fits a column in any letter case, if it fits only one.
+    pub fn column_name<'a>(&'a self, name: &'a str) -> &'a str {
+        if self.has_column(name) {
+            return name;
+        }
+        let names = self.files().flat_map(|file| file.column_names()).chain(["id"]);
+        in_any_case(name, names).unwrap_or(name)
     }
 
     pub fn check_column(&self, name: &str) -> Result<(), Error> {

@@ -41,6 +41,7 @@ pub use roaring::RoaringBitmap;
 /// What the other MCI crates need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::filter::{Parameter, Parameters};
     pub use crate::search::{Tuning, calibrate};
     pub use crate::shard::Storage;
 }

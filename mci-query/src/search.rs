@@ -17,6 +17,7 @@ mod exact;
 mod paper;
 mod planner;
 mod rank;
+mod read_ahead;
 mod scorer;
 mod seen;
 mod walk;
@@ -54,12 +55,17 @@ struct Task<'a> {
     matches: &'a Node<'a>,
     k: usize,
     choice: Choice,
-    /// A row that must not be a hit.
-    left_out: Option<u32>,
+    /// Rows that must not be hits, ascending.
+    left_out: &'a [u32],
     limits: Limits,
 }
 
 impl Task<'_> {
+    #[inline]
+    fn leaves_out(&self, row: u32) -> bool {
+        !self.left_out.is_empty() && self.left_out.binary_search(&row).is_ok()
+    }
+
     /// Leaves the nearest rows in `scratch.found`. Returns the work, and the choice that ran.
     fn run(&self, scratch: &mut Scratch) -> (Work, Choice) {
         self.run_after(Work::default(), scratch)
@@ -78,9 +84,7 @@ impl Task<'_> {
             }
             Plan::Cliques => walk::search(self, &mut scorer, cells, walk),
             Plan::Paper => paper::search(self, &mut scorer, &mut cells.batch, walk),
-            Plan::Exact | Plan::Auto => {
-                exact::scan(self, &mut cells.batch, |rows| scorer.offer(rows))
-            }
+            Plan::Exact | Plan::Auto => exact::search(self, &mut scorer, &mut cells.batch),
         }
         (scorer.finish(found), self.choice)
     }
@@ -143,7 +147,7 @@ pub(crate) fn run(
             matches: &matches,
             k: search.k.min(rows),
             choice,
-            left_out,
+            left_out: left_out.as_slice(),
             limits,
         };
         let (work, ran) = with_scratch(|scratch| {

@@ -2,11 +2,14 @@
 
 use std::path::Path;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use mci_distance::Space;
 use mci_format::internal::{Advice, Kind};
 use mci_format::{FileError, IndexFile, Mapping};
+
+/// Linux reads no more than its read-ahead window for one request, which may be as small as this.
+const REQUEST_BYTES: usize = 128 << 10;
 
 /// The bytes of a file.
 #[doc(hidden)]
@@ -31,6 +34,7 @@ pub(crate) struct Shard {
     /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
     pub serial: u64,
     cells_are_sound: OnceLock<()>,
+    was_scanned: AtomicBool,
 }
 
 impl Shard {
@@ -44,7 +48,13 @@ impl Shard {
         let space = Space::from_section(file.metric(), file.dim(), file.views().space);
         let space = space.ok_or_else(|| file.damaged(Kind::Space, "it is too short"))?;
         let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
-        Ok(Self { file, space, serial, cells_are_sound: OnceLock::new() })
+        Ok(Self {
+            file,
+            space,
+            serial,
+            cells_are_sound: OnceLock::new(),
+            was_scanned: false.into(),
+        })
     }
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.
@@ -71,6 +81,21 @@ impl Shard {
         if let Storage::Mapped(mapping) = self.file.storage() {
             mapping.advise(advice, range);
         }
+    }
+
+    /// Starts reading a part of the file from the disk.
+    pub fn will_read(&self, part: &[u8]) {
+        let whole = self.file.storage().as_ref();
+        for piece in part.chunks(REQUEST_BYTES) {
+            let start = piece.as_ptr().addr() - whole.as_ptr().addr();
+            self.advise(Advice::WillNeed, start..start + piece.len());
+        }
+    }
+
+    /// True once, for the first scan since the file was opened.
+    pub fn claim_first_scan(&self) -> bool {
+        // Threads share the flag's cache line as long as they only read it.
+        !self.was_scanned.load(Ordering::Relaxed) && !self.was_scanned.swap(true, Ordering::Relaxed)
     }
 
     /// Runs a pass over much of the file with read-ahead on.

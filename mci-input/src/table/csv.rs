@@ -4,9 +4,8 @@
 //! The first tells `"007"` from 7, and the second would lose rows.
 
 use mci_format::internal::Count;
+use mci_table::{Cell, MAX_CELLS, Origin};
 
-use super::MAX_CELLS;
-use super::cell::{Cell, Origin};
 use crate::lines::{Lines, MAX_ROW_BYTES};
 use crate::source::Source;
 use crate::{Result, fail};
@@ -137,6 +136,20 @@ impl<'a> Splitter<'a> {
             at += 1;
         }
     }
+}
+
+/// The cells of one line, without their quotes and padding.
+pub(crate) fn split_line(line: &str, delimiter: u8) -> Vec<String> {
+    let mut is_quoted = false;
+    let cells = line.split(|c| {
+        is_quoted ^= c == '"';
+        c == char::from(delimiter) && !is_quoted
+    });
+    let unquoted = |cell: &str| match cell.strip_prefix('"').and_then(|c| c.strip_suffix('"')) {
+        Some(inner) => inner.replace("\"\"", "\""),
+        None => cell.to_owned(),
+    };
+    cells.map(str::trim).map(unquoted).collect()
 }
 
 /// The length of a bracketed list of numbers at the start of `text`, whose commas split nothing.

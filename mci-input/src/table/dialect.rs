@@ -2,10 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::cell::{Cell, Fill, Origin, Records};
+use mci_table::{Cell, Fill, Origin, Records, UNNAMED, is_missing, is_numeric, unguarded};
+
 use super::csv::Splitter;
-use super::spelling;
-use crate::options::Decimal;
 use crate::source::Source;
 use crate::{ReadOptions, Result, fail};
 
@@ -13,8 +12,6 @@ use crate::{ReadOptions, Result, fail};
 const SAMPLE_ROWS: usize = 40;
 /// Past this, a few rows are sample enough.
 const SAMPLE_BYTES: usize = 1 << 20;
-/// Given to a column with no name, so that it can be dropped if it has no values either.
-pub(super) const UNNAMED: &str = "column";
 
 pub(super) struct TextRecords<'a> {
     splitter: Splitter<'a>,
@@ -35,13 +32,6 @@ fn text(cell: &Cell) -> &str {
 
 fn is_blank(cells: &[Cell]) -> bool {
     cells.iter().all(|cell| text(cell).is_empty())
-}
-
-fn is_numeric(text: &str) -> bool {
-    let is_number = |mark| spelling::number(text, mark).is_some();
-    is_number(Decimal::Point)
-        || is_number(Decimal::Comma)
-        || spelling::numbers(text, &mut Vec::new())
 }
 
 /// The first rows that are not blank, as far as they can be read with this delimiter.
@@ -113,12 +103,17 @@ fn find_delimiter(source: &Source, skipped: usize, holds_vectors: bool) -> Resul
 }
 
 /// Whether the row's numbers go 0, 1, 2 or 1, 2, 3 and so on, as names of columns may.
+/// They may have been sorted as text: 0, 1, 10, 2.
 fn counts_up(row: &Row) -> bool {
-    let numbers = || row.iter().filter(|cell| is_numeric(cell));
-    numbers().next().is_some()
-        && [0, 1]
-            .iter()
-            .any(|&start| numbers().zip(start..).all(|(cell, n): (_, u32)| *cell == n.to_string()))
+    let numbers: Vec<&String> = row.iter().filter(|cell| is_numeric(cell)).collect();
+    let count_from = |start: usize| {
+        let mut names: Vec<String> =
+            (start..start + numbers.len()).map(|n| n.to_string()).collect();
+        let is_in_order = names.iter().eq(numbers.iter().copied());
+        names.sort();
+        is_in_order || names.iter().eq(numbers.iter().copied())
+    };
+    !numbers.is_empty() && (count_from(0) || count_from(1))
 }
 
 /// Whether the first row of a table of vectors names the columns.
@@ -129,7 +124,7 @@ fn is_header(first: &Row, later: &[Row]) -> bool {
     let has_fractions = later.first().is_some_and(|row| {
         2 * row.iter().filter(|cell| has_fraction(cell)).count() > numbered.len()
     });
-    let is_data = |cell: &String| spelling::is_missing(cell) && !cell.is_empty();
+    let is_data = |cell: &String| is_missing(cell) && !cell.is_empty();
     match numbered.len() {
         0 => !first.iter().all(is_data),
         count => {
@@ -174,7 +169,7 @@ pub(super) fn open<'a>(
         "" if has_header && at == 0 && !first.iter().any(|name| name == "index") => {
             "index".to_owned()
         }
-        given if has_header && !given.is_empty() => super::reading::unguarded(given).to_owned(),
+        given if has_header && !given.is_empty() => unguarded(given).to_owned(),
         _ => format!("{UNNAMED}{}", at + 1),
     };
     let (names, mut seen): (Vec<String>, _) =

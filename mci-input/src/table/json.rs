@@ -7,10 +7,9 @@ use std::iter::Peekable;
 
 use mci_format::Value;
 use mci_format::internal::{Count, MAX_TAGS};
+use mci_table::{Cell, Fill, MAX_CELLS, Origin, Precision, Records};
 use serde_json::Value as Json;
 
-use super::MAX_CELLS;
-use super::cell::{Cell, Fill, Origin, Records};
 use crate::lines::{MAX_ROW_BYTES, not_utf8};
 use crate::source::Source;
 use crate::{Error, Result, fail};
@@ -30,6 +29,9 @@ pub(super) struct JsonRecords<'a> {
     record: Vec<u8>,
     names: Vec<String>,
     positions: HashMap<String, usize>,
+    records_read: u64,
+    /// How to get at the rows, if the first record seems to hold several.
+    advice: Option<String>,
 }
 
 impl<'a> JsonRecords<'a> {
@@ -47,6 +49,8 @@ impl<'a> JsonRecords<'a> {
             record: Vec::new(),
             names: Vec::new(),
             positions: HashMap::new(),
+            records_read: 0,
+            advice: None,
         };
         while records.in_array && records.byte()? != Some(b'[') {}
         Ok(records)
@@ -85,11 +89,13 @@ impl<'a> JsonRecords<'a> {
         while depth > 0 {
             if items > MAX_ITEMS {
                 let (place, most) = (self.place(), Count(MAX_ITEMS));
-                fail!("{place}: the record has more than {most} values; give each row its own");
+                fail!(
+                    "{place}: the record has more than {most} values; give each row its own, outside any wrapping object"
+                );
             }
             let Some(byte) = self.byte()?.filter(|_| self.record.len() < MAX_ROW_BYTES) else {
                 fail!(
-                    "{}: the record is cut off or longer than 16 MiB; close its brackets and quotes",
+                    "{}: the record is cut off or longer than 16 MiB; close its brackets and quotes, and put the rows outside any wrapping object",
                     self.place()
                 );
             };
@@ -164,13 +170,15 @@ fn cell(json: Json) -> Cell {
     match json {
         Json::Null => Cell::Null,
         Json::Bool(value) => Cell::Value(value.into()),
-        Json::Number(number) => {
-            Cell::Value(number.as_i64().map_or_else(|| number.as_f64().into(), Value::Int))
-        }
+        Json::Number(number) => match number.as_i64() {
+            Some(whole) => Cell::Value(Value::Int(whole)),
+            None => Cell::float(number.as_f64().unwrap_or(f64::NAN), Precision::Double),
+        },
         Json::String(text) => {
             match text.strip_prefix(NUMBER_MARK).map(|word| (word, word.parse::<f64>())) {
-                Some((_, Ok(number))) if number.is_nan() => Cell::Null,
-                Some((_, Ok(number))) if number.is_infinite() => Cell::Value(number.into()),
+                Some((_, Ok(number))) if !number.is_finite() => {
+                    Cell::float(number, Precision::Double)
+                }
                 Some((digits, Ok(_))) => Cell::Text(digits.into(), Origin::Plain),
                 _ => Cell::Text(text, Origin::Json),
             }
@@ -186,6 +194,32 @@ fn cell(json: Json) -> Cell {
         }
         object => Cell::Text(as_written(&object), Origin::Typed),
     }
+}
+
+/// What to do if a record is a wrapper, as a service's reply is, with the rows in a list at `path`.
+fn wrapped_rows(json: &Json, path: &str) -> Option<String> {
+    match json {
+        Json::Array(items)
+            if !path.is_empty() && items.first().is_some_and(|i| i.is_object() || i.is_array()) =>
+        {
+            Some(format!(
+                "its rows seem to be wrapped in {path}; take them out with jq -c '{path}[]'"
+            ))
+        }
+        Json::Object(fields) => fields.iter().find_map(|(key, field)| {
+            let is_plain = key.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
+            let step = if is_plain { key.clone() } else { Json::from(key.as_str()).to_string() };
+            wrapped_rows(field, &format!("{path}.{step}"))
+        }),
+        _ => None,
+    }
+}
+
+/// What to do if a record has a list for each column, or an object for each id.
+fn listed_columns(json: &Json) -> Option<String> {
+    let fields = json.as_object().filter(|fields| fields.len() > 1)?;
+    let are_several = fields.values().all(Json::is_array) || fields.values().all(Json::is_object);
+    are_several.then(|| "one record seems to hold all the rows; write an object for each".into())
 }
 
 impl Records for JsonRecords<'_> {
@@ -210,6 +244,10 @@ impl Records for JsonRecords<'_> {
             ))
         })?;
         cells.clear();
+        self.records_read += 1;
+        if self.records_read == 1 {
+            self.advice = wrapped_rows(&json, "").or_else(|| listed_columns(&json));
+        }
         let is_column = |field: &Json| {
             field.as_object().is_some_and(|rows| rows.contains_key("0") && rows.contains_key("1"))
         };
@@ -228,6 +266,10 @@ impl Records for JsonRecords<'_> {
             list => self.flatten("vector".into(), list, cells)?,
         }
         Ok(Some(Fill::Values))
+    }
+
+    fn advice(&self) -> Option<String> {
+        self.advice.clone()
     }
 
     fn place(&self) -> String {

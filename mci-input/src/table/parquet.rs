@@ -6,23 +6,21 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 use mci_format::internal::Count;
-use mci_format::{ColumnType, Timestamp, Value};
-use parquet::basic::{
-    ConvertedType as Converted, LogicalType, Repetition, TimeUnit, Type as Physical,
-};
+use mci_table::{Cell, Declared, Fill, Implied, Precision, Records, range_index};
+use parquet::basic::{ConvertedType as Converted, Repetition};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 
-use super::cell::{Cell, Fill, Origin, Records};
+use super::arrow_schema::counted_columns;
+use super::parquet_types::{binary, declared, integer, old_timestamp};
 use crate::source::Source;
 use crate::{Error, ReadOptions, Result, fail};
 
 const BATCH: usize = 64;
 /// Fewer for lists, each of which may be a long vector.
 const LIST_BATCH: usize = 8;
-const NANOS_PER_DAY: i128 = 86_400_000_000_000;
 
 type Decoded<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -38,6 +36,7 @@ pub(super) struct ParquetRecords<'a> {
 
 struct Leaf {
     descriptor: ColumnDescPtr,
+    declared: Declared,
     is_wanted: bool,
     reader: Option<ColumnReader>,
     ready: VecDeque<Cell>,
@@ -87,6 +86,11 @@ fn leaf_names(field: &Type, name: &str, names: &mut Vec<String>) {
     }
 }
 
+fn footer_entry<'a>(file: &'a SerializedFileReader<File>, key: &str) -> Option<&'a str> {
+    let entries = file.metadata().file_metadata().key_value_metadata()?;
+    entries.iter().find(|entry| entry.key == key)?.value.as_deref()
+}
+
 impl<'a> ParquetRecords<'a> {
     pub fn new(source: &'a Source, options: &ReadOptions) -> Result<Self> {
         let (file, mut names) = (source.reopen()?, Vec::new());
@@ -97,20 +101,21 @@ impl<'a> ParquetRecords<'a> {
             .get_fields()
             .iter()
             .for_each(|field| leaf_names(field, field.name().trim(), &mut names));
+        let mut counted = counted_columns(footer_entry(&file, "ARROW:schema").unwrap_or_default());
+        let rules = options.table_rules(false);
         for (at, (name, descriptor)) in names.iter().zip(schema.columns()).enumerate() {
-            let is_wanted =
-                !options.rules.iter().any(|rule| rule.name == *name && rule.column_type.is_none());
-            if is_wanted && descriptor.max_rep_level() > 1 {
-                fail!(
-                    "{}: \"{name}\" holds lists of lists, which are neither a vector nor tags; pass --column {name}:skip",
-                    source.name
-                );
-            }
+            let declared = match declared(descriptor) {
+                unfit @ Declared::Other(_) => unfit,
+                plain => counted.remove(name).unwrap_or(plain),
+            };
+            let is_skipped = rules.override_of(name, &names) == Some(None);
+            let is_wanted = !is_skipped && !matches!(declared, Declared::Other(_));
             if names[..at].contains(name) {
                 fail!("{}: two columns are named \"{name}\"; rename one", source.name);
             }
             leaves.push(Leaf {
                 descriptor: descriptor.clone(),
+                declared,
                 is_wanted,
                 reader: None,
                 ready: VecDeque::new(),
@@ -159,16 +164,12 @@ impl Leaf {
             Some(ColumnReader::Int64ColumnReader(r)) => {
                 read(r, column, ready, |&n| integer(column, n.into(), (n as u64).into()))?
             }
-            Some(ColumnReader::Int96ColumnReader(r)) => read(r, column, ready, |stamp| {
-                let ([low, high, day], epoch) =
-                    ([0, 1, 2].map(|at| i128::from(stamp.data()[at])), 2_440_588);
-                time((day - epoch) * NANOS_PER_DAY + (high << 32 | low))
-            })?,
+            Some(ColumnReader::Int96ColumnReader(r)) => read(r, column, ready, old_timestamp)?,
             Some(ColumnReader::FloatColumnReader(r)) => {
-                read(r, column, ready, |&number| float(number.into()))?
+                read(r, column, ready, |&number| Cell::float(number.into(), Precision::Single))?
             }
             Some(ColumnReader::DoubleColumnReader(r)) => {
-                read(r, column, ready, |&number| float(number))?
+                read(r, column, ready, |&number| Cell::float(number, Precision::Double))?
             }
             Some(ColumnReader::ByteArrayColumnReader(r)) => {
                 read(r, column, ready, |bytes| binary(column, bytes.data()))?
@@ -212,77 +213,6 @@ fn read<T: DataType>(
     Ok(())
 }
 
-fn float(number: f64) -> Cell {
-    if number.is_nan() { Cell::Null } else { Cell::Value(number.into()) }
-}
-
-fn time(nanos: i128) -> Cell {
-    let beyond = || Cell::Text(format!("{nanos} ns from 1970"), Origin::Typed);
-    Timestamp::from_unix_nanos(nanos).map_or_else(beyond, |time| Cell::Value(time.into()))
-}
-
-/// Spelled out, so that the column's type is decided as for a text file.
-fn decimal(unscaled: i128, scale: i32) -> Cell {
-    let scale = scale.clamp(0, 80) as usize;
-    let digits = format!("{:0>width$}", unscaled.unsigned_abs(), width = scale + 1);
-    let ((whole, fraction), sign) =
-        (digits.split_at(digits.len() - scale), if unscaled < 0 { "-" } else { "" });
-    // The exponent keeps 1.234 from looking like a thousand and more.
-    Cell::Text(
-        if scale == 0 { format!("{sign}{whole}") } else { format!("{sign}{whole}.{fraction}e0") },
-        Origin::Plain,
-    )
-}
-
-fn integer(column: &ColumnDescriptor, signed: i128, unsigned: i128) -> Cell {
-    let nanos = |unit: &TimeUnit| match unit {
-        TimeUnit::MILLIS => signed * 1_000_000,
-        TimeUnit::MICROS => signed * 1000,
-        _ => signed,
-    };
-    let time_of_day = |nanos| match time(nanos) {
-        Cell::Value(time) => {
-            Cell::Text(time.to_string()[11..].trim_end_matches('Z').into(), Origin::Typed)
-        }
-        beyond => beyond,
-    };
-    let whole = |number: i128| {
-        i64::try_from(number).map_or_else(|_| decimal(number, 0), |n| Cell::Value(Value::Int(n)))
-    };
-    match (column.logical_type_ref(), column.converted_type()) {
-        (Some(LogicalType::Timestamp(kind)), _) => time(nanos(&kind.unit)),
-        (Some(LogicalType::Time(kind)), _) => time_of_day(nanos(&kind.unit)),
-        (_, Converted::TIMESTAMP_MILLIS) => time(nanos(&TimeUnit::MILLIS)),
-        (_, Converted::TIMESTAMP_MICROS) => time(nanos(&TimeUnit::MICROS)),
-        (_, Converted::DATE) => time(signed * NANOS_PER_DAY),
-        (_, Converted::DECIMAL) => decimal(signed, column.type_scale()),
-        (_, Converted::UINT_32 | Converted::UINT_64) => whole(unsigned),
-        _ => whole(signed),
-    }
-}
-
-fn binary(column: &ColumnDescriptor, bytes: &[u8]) -> Cell {
-    let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
-    let text = match (column.logical_type_ref(), bytes) {
-        (Some(LogicalType::Float16), &[low, high]) => {
-            return float(half::f16::from_le_bytes([low, high]).into());
-        }
-        (_, [first, rest @ ..])
-            if column.converted_type() == Converted::DECIMAL && rest.len() < 16 =>
-        {
-            let unscaled = rest
-                .iter()
-                .fold(i128::from(*first as i8), |number, &byte| number << 8 | i128::from(byte));
-            return decimal(unscaled, column.type_scale());
-        }
-        (Some(LogicalType::Uuid), _) if bytes.len() == 16 => {
-            [0..4, 4..6, 6..8, 8..10, 10..16].map(|part| hex(&bytes[part])).join("-")
-        }
-        _ => str::from_utf8(bytes).map_or_else(|_| format!("\\x{}", hex(bytes)), Into::into),
-    };
-    Cell::Text(text, Origin::Typed)
-}
-
 impl Records for ParquetRecords<'_> {
     fn names(&self) -> &[String] {
         &self.names
@@ -292,21 +222,12 @@ impl Records for ParquetRecords<'_> {
         guarded(self.source, || self.next_row(cells))
     }
 
-    fn declared_type(&self, name: &str) -> Option<ColumnType> {
-        let column = &self.leaves[self.names.iter().position(|other| other == name)?].descriptor;
-        match column.physical_type() {
-            _ if column.max_rep_level() > 0 => Some(ColumnType::Tags),
-            _ if column.converted_type() == Converted::DECIMAL => Some(ColumnType::Float),
-            _ if column.logical_type_ref() == Some(&LogicalType::Unknown) => None,
-            Physical::BOOLEAN => Some(ColumnType::Bool),
-            Physical::FLOAT | Physical::DOUBLE => Some(ColumnType::Float),
-            Physical::INT96 => Some(ColumnType::Timestamp),
-            Physical::INT32 | Physical::INT64 => match integer(column, 0, 0) {
-                Cell::Value(zero) => zero.column_type(),
-                _ => None,
-            },
-            _ => None,
-        }
+    fn declared(&self, position: usize) -> Option<Declared> {
+        Some(self.leaves[position].declared.clone())
+    }
+
+    fn range_index(&self) -> Option<Implied> {
+        range_index(footer_entry(&self.file, "pandas")?)
     }
 
     fn place(&self) -> String {

@@ -1,16 +1,22 @@
 """Searching and reading files."""
 
+import datetime as dt
 import os
-from collections.abc import Iterable, Sequence
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from . import _native
-from ._inputs import Expression, expression, id_column, matrix, thread_count
+from ._arguments import Path, absolute_path, described, text, thread_count, whole_number
+from ._column import Column
+from ._filters import Expression, expression, id_column, one_id
+from ._sequences import is_collection
+from ._vectors import matrix
 
-Path = str | os.PathLike[str]
+MOST_HITS = 1 << 24
+MOST_EFFORT = 2**32 - 1
 # The facts that add up over several files. The others are None unless all the files agree.
 TOTALS = ("bytes", "rows", "cells", "cliques", "clique_members", "rows_at_build", "updates")
 CHANGES = ("rows_added", "rows_deleted", "rows_relabelled")
@@ -24,20 +30,32 @@ class Request(NamedTuple):
     threads: int
     shared: Expression | None
     each: Sequence[str | None]
-    allowed: list[Any] | None
+    allowed: Column | None
 
 
-def is_one_for_each(filter: Any) -> bool:
-    is_listed = isinstance(filter, list | tuple) and len(filter) > 0
-    return is_listed and all(isinstance(item, str | None) for item in filter)
+def one_for_each(filter: Any, queries: int) -> list[str | None]:
+    """An expression or None for each query. Empty if `filter` is no list of those."""
+    if not isinstance(filter, list | tuple) or not all(isinstance(f, str | None) for f in filter):
+        return []
+    if filter and len(filter) != queries:
+        counts = f"there are {len(filter):,} filters for {queries:,} queries"
+        raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
+    return [None if item is None else text("filter", item) for item in filter]
+
+
+def as_datetime(spelled: str) -> dt.datetime | np.datetime64:
+    """Python's own times start with the year 1."""
+    is_year_zero = spelled.startswith("0000")
+    return np.datetime64(spelled[:-1], "us") if is_year_zero else dt.datetime.fromisoformat(spelled)
 
 
 class Index:
     """One or more mapped files, searched as one. It is thread-safe, and pickles as its paths."""
 
     def __init__(self, paths: Path | Iterable[Path]) -> None:
-        listed = [paths] if isinstance(paths, str | os.PathLike) else paths
-        self._paths = [os.path.abspath(path) for path in listed]
+        is_several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes | os.PathLike)
+        listed: Any = paths if is_several else [paths]
+        self._paths = [absolute_path("each of paths" if is_several else "paths", p) for p in listed]
         self._native = _native.Index(self._paths)
 
     def __reduce__(self) -> tuple[type[Self], tuple[list[str]]]:
@@ -55,7 +73,7 @@ class Index:
         k: int = 10,
         filter: Any = None,
         *,
-        values: Sequence[Any] = (),
+        values: Sequence[Any] | Mapping[str, Any] = (),
         ids: Any = None,
         effort: int | None = None,
         plan: str = "auto",
@@ -64,51 +82,70 @@ class Index:
         """The ids and distances of each query's nearest rows, both shaped queries x k.
 
         `filter` is an expression, a list of one for each query, or an array or set of allowed ids.
-        Each ? in a single expression takes the next of `values`. `ids` is any collection of
-        allowed ids, and applies on top of an expression. Where fewer than k rows match, distances
-        are padded with infinity and ids with -1, or with None if they are text.
+        In a single expression, each ? takes the next of a list of `values`, and each :name its
+        entry in a dict. `ids` is any collection of allowed ids, and applies on top of an
+        expression. Where fewer than k rows match, distances are padded with infinity and ids with
+        -1, or with None if they are text.
         """
-        if k < 1 or (effort is not None and effort < 1):
-            raise ValueError("k and effort must be 1 or more")
+        k = whole_number("k", k, 1, MOST_HITS)
+        effort = None if effort is None else whole_number("effort", effort, 1, MOST_EFFORT)
         # The view drops any explicit byte order, which the native buffer would refuse.
-        array = np.require(matrix(queries), np.float32, ["C", "A"]).view(np.float32)
-        each = filter if is_one_for_each(filter) else ()
-        if each and len(each) != len(array):
-            counts = f"there are {len(each):,} filters for {len(array):,} queries"
-            raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
+        array = np.require(matrix("queries", queries), np.float32, ["C", "A"]).view(np.float32)
+        each = one_for_each(filter, len(array))
+        allowed = None if ids is None else self._allowed("ids", ids)
         if not (each or filter is None or isinstance(filter, str)):
+            allowed = self._allowed_by(filter)
             if ids is not None:
                 raise ValueError("both filter and ids list allowed ids; give them once")
-            ids = filter
-        shared = expression(filter if isinstance(filter, str) else None, values)
-        allowed = None if ids is None else self._allowed(ids)
+        shared = expression("filter", filter if isinstance(filter, str) else None, values)
+        plan = text("plan", plan)
         request = Request(array, k, effort, plan, thread_count(threads), shared, each, allowed)
         hits, distances = self._native.search(request)
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
         return found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
 
-    def _allowed(self, ids: Any) -> list[Any]:
-        given = id_column(ids)
-        allowed = [id for id in given.values if id is not None]
-        if allowed and given.kind == "text" and self.info()["id_type"] == "int":
+    def _allowed(self, name: str, ids: Any) -> Column:
+        given = id_column(name, ids)
+        if given.values and given.kind == "text" and not self._native.has_text_ids():
             raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
-        return allowed
+        return given
+
+    def _allowed_by(self, filter: Any) -> Column:
+        """The ids in a filter that is no expression."""
+        if not is_collection(filter):
+            wanted = 'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
+            raise TypeError(f"filter must be {wanted}, not {described(filter)}")
+        given = self._allowed("filter", filter)
+        first = next((value for value in given.values if value is not None), None)
+        if given.kind == "text" and first is not None and self._is_expression(first):
+            raise ValueError(f"{first!r} is no id but an expression; filters go in a list")
+        return given
+
+    def _is_expression(self, value: str) -> bool:
+        if not any(sign in value for sign in " =<>"):
+            return False
+        try:
+            self._native.get(one_id(value))
+        except KeyError:
+            with suppress(ValueError):
+                return self.count(value) >= 0
+        return False
 
     def get(self, id: int | str) -> dict[str, Any]:
         """A row's attributes; times are in UTC, to the microsecond. KeyError if there is none."""
-        values = dict(self._native.get(id)[0])
+        values = dict(self._native.get(one_id(id))[0])
         for name, kind in self._native.columns():
             if values.setdefault(name, None) is not None and kind == "timestamp":
-                values[name] = datetime.fromisoformat(values[name])
+                values[name] = as_datetime(values[name])
         return values
 
     def vector(self, id: int | str) -> np.ndarray:
         """A row's stored vector, as float32."""
-        return np.array(self._native.get(id)[1], np.float32)
+        return np.array(self._native.get(one_id(id))[1], np.float32)
 
-    def count(self, filter: str | None = None, *, values: Sequence[Any] = ()) -> int:
+    def count(self, filter: str | None = None, *, values: Sequence[Any] | Mapping[str, Any] = ()) -> int:
         """The number of rows that pass a filter."""
-        return self._native.count(expression(filter, values) or ("TRUE", []))
+        return self._native.count(expression("filter", filter, values))
 
     def info(self) -> dict[str, Any]:
         """What `mci-query info` shows, without the sections. Counts add up over the files."""

@@ -2,87 +2,113 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._index import Path
-from ._inputs import (
-    BATCH_CELLS,
-    STORED,
-    Column,
-    column_batches,
-    expression,
-    id_column,
-    id_list,
-    thread_count,
-    vector_batches,
-)
-from ._native import Writer
+from ._arguments import Path, absolute_path, memory_size, text, thread_count, whole_number
+from ._filters import expression, id_column
+from ._native import Table, Writer
+from ._tables import Source, source
+from ._vectors import STORED, vector_batches
 
-Rows = tuple[list[Any], list[Column]]
+# The frames from warnings.warn out to the caller of build or update.
+CALLER = 4
 
 
 class Settings(NamedTuple):
     memory: str
-    temp_dir: Path | None
+    temp_dir: str | None
     threads: int
-    seed: int = 0
-    preset: str = "default"
+    seed: int
+    preset: str
 
 
-def split(batch: list[Column], name: str) -> tuple[Column, list[Column]]:
-    """The column of ids, and the others."""
-    for column in batch:
-        if column.name == name:
-            return column, [other for other in batch if other is not column]
-    names = ", ".join(column.name for column in batch)
-    raise ValueError(f'the attributes have no column "{name}" for the ids; they have: {names}')
+def settings_of(memory: Any, temp_dir: Any, threads: Any, seed: Any = 0, preset: Any = "default") -> Settings:
+    return Settings(
+        memory_size(memory),
+        None if temp_dir is None else absolute_path("temp_dir", temp_dir),
+        thread_count(threads),
+        whole_number("seed", seed, 0, 2**64 - 1),
+        text("preset", preset),
+    )
 
 
-def first_present(names: list[str], batch: list[Column]) -> str | None:
-    return next((name for name in names if any(column.name == name for column in batch)), None)
+class Rows(NamedTuple):
+    """What is known of new rows besides their vectors."""
+
+    ids: Table | None
+    attrs: Table | None
 
 
-def with_ids(batches: Iterable[list[Column]], ids: str | list[Any] | None) -> Iterator[Rows]:
-    """Each batch with its ids: from a column, from a list, or None for row numbers."""
-    start, has_columns = 0, False
-    for batch in filter(None, batches):
-        has_columns = True
-        if isinstance(ids, str):
-            own, others = split(batch, ids)
-            yield id_list(own.values), others
-            continue
-        end = start + len(batch[0].values)
-        if ids is not None and len(ids) < end:
-            raise ValueError(f"there are only {len(ids):,} ids; each row needs one")
-        yield [None] * (end - start) if ids is None else ids[start:end], batch
-        start = end
-    if isinstance(ids, list) and has_columns and start < len(ids):
-        raise ValueError(f"there are {len(ids):,} ids but {start:,} rows of attributes")
-    if isinstance(ids, list):
-        yield from ((ids[at : at + BATCH_CELLS], []) for at in range(start, len(ids), BATCH_CELLS))
+def read(found: Source | None, id_names: list[str], update: Writer | None) -> Table | None:
+    return None if found is None else Table(found, id_names, update)
 
 
-def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Iterable[Rows], bare: bool) -> None:
-    """If `bare`, the vectors come with neither ids nor attributes."""
+def warn_of(*tables: Table | None) -> None:
+    for note in chain.from_iterable(table.notes for table in tables if table):
+        warnings.warn(note, stacklevel=CALLER)
+
+
+def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
+    """`ids` is the name of a column, a collection, or None."""
+    own_names = update.id_names() if update else []
+    if isinstance(ids, str):
+        rows = Rows(None, read(attrs, [text("ids", ids)], update))
+        if rows.attrs is None or rows.attrs.id_column is None:
+            names = ", ".join(rows.attrs.names if rows.attrs else ["none"])
+            raise ValueError(f'the attributes have no column "{ids}" for the ids; they have: {names}')
+    elif ids is None:
+        rows = Rows(None, read(attrs, own_names, update))
+    else:
+        column = id_column("ids", ids, in_order=True)
+        # An empty list has no type of its own.
+        column = column._replace(kind="int") if column.kind == "null" else column
+        listed = Source("ids", lambda: [(len(column.values), [("ids", column)])])
+        rows = Rows(Table(listed, ["ids"], update), read(attrs, own_names[:1], update))
+    if rows.ids and rows.attrs and rows.ids.rows != rows.attrs.rows:
+        counts = f"{rows.ids.rows:,} ids but {rows.attrs.rows:,} rows of attributes"
+        raise ValueError(f"there are {counts}; each row needs one")
+    warn_of(*rows)
+    return rows
+
+
+def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
+    count = 0
     for batch in vectors:
         writer.push_vectors(batch.tobytes(), STORED[batch.dtype.name], batch.shape[1])
-        if bare:
-            writer.push_rows([None] * len(batch), [])
-    for ids, columns in rows:
-        writer.push_rows(ids, columns)
+        count += len(batch)
+    for table, what in (rows.attrs, "rows of attributes"), (rows.ids, "ids"):
+        if table and table.rows != count:
+            counts = f"{count:,} vectors but {table.rows:,} {what}"
+            raise ValueError(f"there are {counts}; each vector needs one")
+    writer.push_rows(rows.ids, rows.attrs)
+
+
+def set_values(writer: Writer, changes: Source) -> None:
+    id_names = writer.id_names()
+    table = Table(changes, id_names, writer)
+    if table.id_column is None:
+        names = ", ".join(table.names)
+        raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {names}')
+    warn_of(table)
+    writer.set_rows(table)
 
 
 def finish(writer: Writer) -> dict[str, int]:
-    summary = dict(writer.finish())
+    counts, dropped = writer.finish()
+    summary = dict(counts)
     if zeros := summary["zero_vectors"]:
         found = f"found {zeros:,} zero vector{'' if zeros == 1 else 's'}"
         message = f"{found}; under cosine, one is at distance 1 from everything"
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=CALLER - 1)
+    if dropped:
+        found = f"the file had optional sections from a newer version ({', '.join(dropped)})"
+        message = f"{found}, which are left out; searches may be slower"
+        warnings.warn(message, stacklevel=CALLER - 1)
     return summary
 
 
@@ -102,33 +128,26 @@ def build(
     """Write an index to `path`, whole or not at all, and return counts of what was done.
 
     `vectors` is a 2-D array, an h5py data set, or an iterable of 2-D batches. `attrs` is a dict of
-    columns or a pandas, Polars or Arrow table, with a row for each vector. `ids` is the name of one
-    of its columns, or a sequence of integers or texts; by default ids are row numbers.
+    columns, a list of dicts, or a pandas, Polars or Arrow table, with a row for each vector. `ids`
+    is the name of one of its columns, or a sequence of integers or texts; by default ids are row
+    numbers.
     """
-    batches, tables = vector_batches(vectors), column_batches({} if attrs is None else attrs)
-    first, columns = next(batches, None), next(tables)
+    path = absolute_path("path", path)
+    metric = text("metric", metric)
+    settings = settings_of(memory, temp_dir, threads, seed, preset)
+    batches = vector_batches("vectors", vectors)
+    first = next(batches, None)
     if first is None:
         raise ValueError(
             "there are no vectors; for an empty index, give an array of shape (0, dim)"
         )
-    id_schema, attributes = None, columns
-    if isinstance(ids, str):
-        own, attributes = split(columns, ids)
-        id_schema = ids, own.kind
-    elif ids is not None:
-        own, name = id_column(ids), "id"
-        while any(column.name == name for column in columns):
-            name = f"_{name}"
-        # An empty list has no type, and an empty array of NumPy's is of floats.
-        is_text = own.kind == "text" and (len(own.values) > 0 or not isinstance(ids, list | tuple))
-        ids, id_schema = own.values, (name, "text" if is_text else "int")
-    shape = first.shape[1], STORED[first.dtype.name], metric
-    schema = [(column.name, column.kind) for column in attributes]
-    settings = Settings(str(memory), temp_dir, thread_count(threads), seed, preset)
-    with closing(Writer.create(os.fspath(path), shape, id_schema, schema, settings)) as writer:
-        writer.expect_rows(vectors.shape[0] if hasattr(vectors, "shape") else 0)
-        rows = with_ids(chain([columns], tables), ids)
-        feed(writer, chain([first], batches), rows, bare=ids is None and not columns)
+    with ExitStack() as stack:
+        folder = settings.temp_dir or os.path.dirname(path)
+        rows = read_rows(source("attrs", attrs, folder, stack), ids, None)
+        shape = first.shape[1], STORED[first.dtype.name], metric
+        writer = stack.enter_context(closing(Writer.create(path, shape, *rows, settings)))
+        writer.expect_rows(getattr(vectors, "shape", [0])[0])
+        feed(writer, chain([first], batches), rows)
         return finish(writer)
 
 
@@ -140,7 +159,7 @@ def update(
     ids: Any = None,
     delete: Any = (),
     delete_where: str | None = None,
-    values: Sequence[Any] = (),
+    values: Sequence[Any] | Mapping[str, Any] = (),
     set: Any = None,
     output: Path | None = None,
     memory: str | int = "2GiB",
@@ -149,26 +168,26 @@ def update(
 ) -> dict[str, int]:
     """Change the index at `path` atomically, or write the result to `output`.
 
-    `delete` is a collection of ids and `delete_where` a filter, with `values` for its ? marks.
+    `delete` is a collection of ids and `delete_where` a filter, with `values` for its placeholders.
     `set` is a table of ids with new values or new columns. They apply to the rows that the file
     has now. `add`, `attrs` and `ids` are as for `build`; a row whose id is present replaces it.
     """
+    path = absolute_path("path", path)
+    output = path if output is None else absolute_path("output", output)
+    settings = settings_of(memory, temp_dir, threads)
     if add is None and (attrs is not None or ids is not None):
         raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
     if isinstance(delete, str):
         raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
-    settings = Settings(str(memory), temp_dir, thread_count(threads))
-    with closing(Writer.update(os.fspath(path), os.fspath(output or path), settings)) as writer:
-        id_names = writer.id_names()
-        writer.delete(id_list(delete), expression(delete_where, values))
-        for batch in filter(None, column_batches({} if set is None else set)):
-            own, others = split(batch, first_present(id_names, batch) or id_names[0])
-            writer.set_rows(id_list(own.values), others)
+    doomed = id_column("delete", () if delete is None else delete)
+    condition = expression("delete_where", delete_where, values)
+    with ExitStack() as stack:
+        folder = settings.temp_dir or os.path.dirname(output)
+        writer = stack.enter_context(closing(Writer.update(path, output, settings)))
+        writer.delete(doomed, condition)
+        if changes := source("set", set, folder, stack):
+            set_values(writer, changes)
         if add is not None:
-            tables = column_batches({} if attrs is None else attrs)
-            columns = next(tables)
-            ids = first_present(id_names, columns) if ids is None else ids
-            ids = ids if ids is None or isinstance(ids, str) else id_list(ids)
-            rows = with_ids(chain([columns], tables), ids)
-            feed(writer, vector_batches(add), rows, bare=ids is None and not columns)
+            rows = read_rows(source("attrs", attrs, folder, stack), ids, writer)
+            feed(writer, vector_batches("add", add), rows)
         return finish(writer)

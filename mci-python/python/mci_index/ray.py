@@ -4,31 +4,58 @@ import json
 import os
 import shutil
 import uuid
+from collections.abc import Iterator, KeysView, ValuesView
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
 import ray
 
 from . import Index, IndexFileError, build
+from ._arguments import MOST_THREADS, absolute_path, described, text, whole_number
+from ._vectors import matrix
 
 __all__ = ["ShardedIndex", "build_shards"]
 
 _MANIFEST = "shards.json"
 _RETRIES = 3
+_MOST_SHARDS = 100_000
+_BUILD_OPTIONS = ("metric", "memory", "temp_dir", "threads", "seed", "preset")
 
 
-def _count_rows(block: Any) -> int:
-    return len(block)
+def _describe(block: Any) -> tuple[int, Any]:
+    """A block's rows, and its schema with no type for a column that has no values in it."""
+    types = (c.type if c.null_count < len(c) else pa.null() for c in block.columns)
+    return len(block), pa.schema(zip(block.column_names, types, strict=True))
+
+
+def _blocks_in_order(dataset: Any, count: int) -> list[Any]:
+    """Ray Data hands on blocks as they get ready, unless it is told to keep their order."""
+    split = dataset.repartition(count)
+    options = split.context.execution_options
+    was_kept, options.preserve_order = options.preserve_order, True
+    try:
+        return list(split.to_arrow_refs())
+    finally:
+        options.preserve_order = was_kept
+
+
+def _float_columns(schemas: list[Any]) -> set[str]:
+    """pandas makes floats of the integers in a block that has a gap. All shards need one type."""
+    return {field.name for schema in schemas for field in schema if pa.types.is_floating(field.type)}
 
 
 def _build_shard(
-    path: Path, block: Any, vector_column: str, ids: Any, options: dict[str, Any]
+    path: Path, block: Any, vector_column: str, floats: set[str], options: dict[str, Any]
 ) -> str:
     """A retry writes the same bytes to the same place, atomically, so it is harmless."""
+    for at, field in enumerate(block.schema):
+        if field.name in floats and pa.types.is_integer(field.type):
+            block = block.set_column(at, field.name, block[at].cast(pa.float64()))
     columns = (batch[vector_column] for batch in block.to_batches(4096) if len(batch))
     batches = (column.to_numpy(zero_copy_only=False) for column in columns)
-    build(path, batches, block.drop_columns(vector_column), ids, **options)
+    build(path, batches, block.drop_columns(vector_column), **options)
     return str(Index(path).info()["content_id"])
 
 
@@ -45,25 +72,38 @@ def build_shards(
     """Build a Ray Dataset into `shards` files in parallel tasks, and return their paths.
 
     `folder` must not exist; it appears only once every shard is whole. The other columns become
-    attributes. Without `id_column`, rows are numbered across the shards. Each task takes `cpus`
-    cores, and `options` go to `mci_index.build`.
+    attributes. Without `id_column`, rows are numbered in the order of the data set. Each task
+    takes `cpus` cores, and `options` go to `mci_index.build`.
     """
-    final = Path(folder).absolute()
-    if final.exists():
+    if not isinstance(dataset, ray.data.Dataset):
+        raise TypeError(f"dataset must be a Ray Dataset, not {described(dataset)}")
+    shards = whole_number("shards", shards, 1, _MOST_SHARDS)
+    cpus = whole_number("cpus", cpus, 0, MOST_THREADS)
+    named = [text("vector_column", vector_column)]
+    named += [] if id_column is None else [text("id_column", id_column)]
+    if unknown := options.keys() - _BUILD_OPTIONS:
+        raise TypeError(f"there is no option {min(unknown)}; there are {', '.join(_BUILD_OPTIONS)}")
+    final = Path(absolute_path("folder", folder))
+    if os.path.lexists(final):
         raise FileExistsError(f"{final} exists; build into a new folder, then switch readers to it")
     draft = final.with_name(f".{final.name}.{uuid.uuid4().hex}.draft")
     draft.mkdir()
     tasks: dict[str, Any] = {}
     try:
-        blocks, first = dataset.repartition(shards).to_arrow_refs(), 0
-        counts = ray.get([ray.remote(_count_rows).remote(block) for block in blocks])
+        blocks = _blocks_in_order(dataset, shards)
+        shapes = ray.get([ray.remote(_describe).remote(block) for block in blocks])
+        schemas = [schema for count, schema in shapes if count]
+        if schemas and vector_column not in schemas[0].names:
+            names = ", ".join(schemas[0].names)
+            raise ValueError(f'the data set has no column "{vector_column}"; it has: {names}')
+        floats = _float_columns(schemas) - set(named)
         builder: Any = ray.remote(num_cpus=cpus, max_retries=_RETRIES)(_build_shard)
-        for block, count in zip(blocks, counts, strict=True):
-            name, ids = f"shard-{len(tasks):05}.mci", id_column or range(first, first + count)
+        first = 0
+        for block, (count, _) in zip(blocks, shapes, strict=True):
+            name = f"shard-{len(tasks):05}.mci"
+            own = {"ids": id_column or range(first, first + count), "threads": cpus} | options
             if count:
-                tasks[name] = builder.remote(
-                    draft / name, block, vector_column, ids, {"threads": cpus} | options
-                )
+                tasks[name] = builder.remote(draft / name, block, vector_column, floats, own)
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
@@ -86,7 +126,13 @@ def _open_shards(content_ids: dict[Path, str]) -> Index:
             raise IndexFileError(
                 f"{path} is not the shard that {_MANIFEST} lists; copy the folder again"
             )
-    return Index(content_ids)
+    return Index(list(content_ids))
+
+
+def _copyable(value: Any) -> Any:
+    if isinstance(value, KeysView):
+        return set(value)
+    return list(value) if isinstance(value, Iterator | ValuesView) else value
 
 
 class _Searcher:
@@ -117,7 +163,9 @@ class ShardedIndex:
 
         Each searches on `cpus` threads. It reserves none, so that builds and other indexes can run.
         """
-        root = Path(folder).absolute()
+        root = Path(absolute_path("folder", folder))
+        cpus = whole_number("cpus", cpus, 1, MOST_THREADS)
+        actors = None if actors is None else whole_number("actors", actors, 0, _MOST_SHARDS)
         if not (root / _MANIFEST).is_file():
             raise IndexFileError(f"{root} has no {_MANIFEST}, so it is not a whole set of shards")
         shards = [
@@ -152,6 +200,9 @@ class ShardedIndex:
         """As `mci_index.Index.search`, over all the shards."""
         if not self._actors:
             raise ValueError("the index is closed")
+        # Each actor gets a copy, which an iterator or a view of a dict cannot give.
+        options = {name: _copyable(value) for name, value in options.items()}
+        queries, filter = matrix("queries", queries), _copyable(filter)
         shared = ray.put(queries), k, ray.put(filter), {"threads": self._cpus} | options
         parts = ray.get([actor.search.remote(*shared) for actor in self._actors])
         ids, distances = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))

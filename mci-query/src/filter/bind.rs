@@ -16,7 +16,7 @@ use super::like::Pattern;
 use super::node::Node;
 use super::ranges::{complement, normalised};
 use super::scalar::Scalar;
-use super::{Filter, FilterError};
+use super::{Filter, FilterError, hints};
 use crate::shard::Shard;
 use crate::{Index, Record};
 
@@ -40,6 +40,8 @@ enum Bound<'a> {
 
 /// A bitmap of fewer ids is looked up at once. A larger one is asked about the rows reached.
 const FEW_IDS: u64 = 1024;
+/// From this many bytes on, texts that a pattern reads are asked of the disk all at once.
+const MANY_KEY_BYTES: usize = 64 << 10;
 const NO_ROW: Node<'_> = Node::Constant(false);
 
 /// Enough for a few patterns over every text of the file, and a second or so more.
@@ -133,13 +135,22 @@ impl<'a> Binder<'a, '_> {
             Term::Literal(value) => return Ok(Bound::Literal(value)),
             Term::Column { name, quoted } => (name.as_str(), *quoted),
         };
-        let name =
-            if quoted || self.index.has_column(name) { name } else { self.in_any_case(name) };
+        let name = if quoted { name } else { self.index.column_name(name) };
+        let has_others = self.index.shards().len() > 1;
         match self.index.column(self.shard, name) {
+            // Without values, its type may be a stand-in, or not that of the other files.
+            Some(column) if column.is_untyped() || has_others && !column.has_values() => {
+                Ok(Bound::Null)
+            }
             Some(column) => Ok(Bound::Column(column)),
             None if self.index.has_column(name) => Ok(Bound::Null),
             None => {
                 let (file, nearest) = (self.index.name(), self.index.nearest_column(name));
+                if let Some(hint) = hints::for_word(name) {
+                    return Err(
+                        self.error(operand, format!("{file} has no column \"{name}\"; {hint}"))
+                    );
+                }
                 let before = self.source[..operand.at].trim_end();
                 let is_value =
                     before.ends_with(['=', '<', '>', ',']) || quoted && !nearest.ends_with('?');
@@ -148,13 +159,6 @@ impl<'a> Binder<'a, '_> {
                     .error(operand, format!("{file} has no column \"{name}\"; {hint}{nearest}")))
             }
         }
-    }
-
-    /// As in SQL, a bare name fits a column in any letter case, if it fits only one.
-    fn in_any_case(self, name: &'a str) -> &'a str {
-        let names = self.index.files().flat_map(|file| file.column_names()).chain(["id"]);
-        let mut fits = names.filter(|other| other.eq_ignore_ascii_case(name));
-        fits.next().filter(|&first| fits.all(|other| other == first)).unwrap_or(name)
     }
 
     /// An operand that holds one value a row.
@@ -184,11 +188,22 @@ impl<'a> Binder<'a, '_> {
                 .compare(&literal),
         };
         let start = column.partition_point(|key| order(key) == Some(Ordering::Less));
+        if let Scalar::Span(..) = literal {
+            return Ok(start..column.partition_point(|key| order(key) != Some(Ordering::Greater)));
+        }
         // At most two keys are equal, and those are -0.0 and 0.0.
         let equal = (start..column.code_end())
             .take(2)
             .take_while(|&c| order(column.key(c)) == Some(Ordering::Equal));
         Ok(start..start + equal.count() as u32)
+    }
+
+    /// The text id that a whole number equals, since 7 and "7" are one id everywhere.
+    fn as_id(self, column: &Column<'a>, literal: &Scalar) -> Option<Scalar> {
+        let Scalar::Int(number) = literal else { return None };
+        let is_text_id = column.column_type == ColumnType::Text
+            && self.shard().file.column_names().next() == Some(column.name);
+        is_text_id.then(|| Scalar::Text(number.to_string()))
     }
 
     fn truth(self, operand: &'a Operand, wanted: bool) -> Result<Node<'a>> {
@@ -230,7 +245,9 @@ impl<'a> Binder<'a, '_> {
                 self.compare(right, test.mirrored(), left, wanted)
             }
             (Bound::Column(column), Bound::Literal(literal)) => {
-                let equal = self.equal_codes(&column, literal, right)?;
+                let id =
+                    (test.less == test.greater).then(|| self.as_id(&column, literal)).flatten();
+                let equal = self.equal_codes(&column, id.as_ref().unwrap_or(literal), right)?;
                 let parts = [
                     (test.less, 1..equal.start),
                     (test.greater, equal.end..column.code_end()),
@@ -263,7 +280,8 @@ impl<'a> Binder<'a, '_> {
         for item in items {
             match (&bound, &item.term) {
                 (Bound::Column(column), Term::Literal(literal)) => {
-                    codes.push(self.equal_codes(column, literal, item)?)
+                    let id = self.as_id(column, literal);
+                    codes.push(self.equal_codes(column, id.as_ref().unwrap_or(literal), item)?)
                 }
                 _ => parts.push(self.compare(subject, Comparison::EQUAL, item, wanted)?),
             }
@@ -290,6 +308,10 @@ impl<'a> Binder<'a, '_> {
                 let prefix = pattern.prefix().as_bytes();
                 let start = column.partition_point(|key| key < prefix);
                 let end = column.partition_point(|key| key < prefix || key.starts_with(prefix));
+                let keys = column.keys.span(start as usize - 1, end as usize - 1);
+                if keys.len() >= MANY_KEY_BYTES {
+                    self.shard().will_read(keys);
+                }
                 let mut codes: Vec<Range<u32>> = Vec::new();
                 for (code, key) in (start..end).map(|code| (code, column.key(code))) {
                     self.spend(pattern.steps(key.len()), subject)?;

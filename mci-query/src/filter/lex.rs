@@ -1,8 +1,8 @@
 //! Splits a filter's text into tokens.
 
-use super::FilterError;
 use super::expr::Comparison;
 use super::scalar::Scalar;
+use super::{FilterError, hints};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Token<'a> {
@@ -11,6 +11,8 @@ pub(super) enum Token<'a> {
     QuotedName(String),
     Literal(Scalar),
     Comparison(Comparison),
+    /// `:name`, or `?`.
+    Placeholder(Option<&'a str>),
     Symbol(char),
     End,
 }
@@ -31,13 +33,18 @@ impl<'a> Lexer<'a> {
         FilterError::new(self.source, self.start, problem)
     }
 
+    /// The text before the token last returned.
+    pub fn before(&self) -> &'a str {
+        &self.source[..self.start]
+    }
+
     pub fn next(&mut self) -> Result<Token<'a>, FilterError> {
         let mut rest = self.source[self.end..].trim_start();
         while rest.starts_with("--") {
             rest = rest.split_once('\n').map_or("", |(_, after)| after.trim_start());
         }
         self.start = self.source.len() - rest.len();
-        let (token, length) = token(rest).map_err(|problem| self.error(problem))?;
+        let (token, length) = token(self.before(), rest).map_err(|problem| self.error(problem))?;
         self.end = self.start + length;
         Ok(token)
     }
@@ -51,8 +58,9 @@ fn is_name_part(c: char) -> bool {
         || !(c.is_ascii() || c.is_whitespace() || is_quote)
 }
 
-/// The first token of `text`, and its length.
-fn token(text: &str) -> Result<(Token<'_>, usize), String> {
+/// The first token of `text`, and its length. What comes `before` it only shapes an error.
+fn token<'a>(before: &str, text: &'a str) -> Result<(Token<'a>, usize), String> {
+    let name = |text: &'a str| &text[..text.find(|c| !is_name_part(c)).unwrap_or(text.len())];
     let compare = |less, equal, greater| Token::Comparison(Comparison { less, equal, greater });
     let Some(first) = text.chars().next() else { return Ok((Token::End, 0)) };
     Ok(match (first, text.as_bytes().get(1)) {
@@ -60,31 +68,26 @@ fn token(text: &str) -> Result<(Token<'_>, usize), String> {
         ('>', Some(b'=')) => (compare(false, true, true), 2),
         ('<', Some(b'>')) | ('!', Some(b'=')) => (compare(true, false, true), 2),
         ('=', Some(b'=')) => (compare(false, true, false), 2),
+        ('=', Some(b'<' | b'>')) => return Err("write <= or >=, with the = last".into()),
         ('=', _) => (compare(false, true, false), 1),
         ('<', _) => (compare(true, false, false), 1),
         ('>', _) => (compare(false, false, true), 1),
         ('&', Some(b'&')) => (Token::Word("AND"), 2),
         ('|', Some(b'|')) => (Token::Word("OR"), 2),
         ('!', _) => (Token::Word("NOT"), 1),
-        ('(' | ')' | ',' | '?' | '-' | '+', _) => (Token::Symbol(first), 1),
+        ('?', _) => (Token::Placeholder(None), 1),
+        (':', _) if text[1..].starts_with(|c: char| c.is_alphabetic() || c == '_') => {
+            let name = name(&text[1..]);
+            (Token::Placeholder(Some(name)), 1 + name.len())
+        }
+        ('(' | ')' | ',' | '-' | '+', _) => (Token::Symbol(first), 1),
         ('\'', _) => {
             quoted(text, first).map(|(text, n)| (Token::Literal(Scalar::Text(text)), n))?
         }
         ('"' | '`', _) => quoted(text, first).map(|(name, n)| (Token::QuotedName(name), n))?,
         ('0'..='9' | '.', _) => number(text)?,
-        ('&' | '|', _) => return Err("write AND or OR".into()),
-        ('*' | '/' | '%', _) => {
-            return Err("there is no arithmetic, and text goes in single quotes".into());
-        }
-        ('[' | '{', _) => {
-            return Err("lists go in parentheses, as in color IN ('red', 'blue')".into());
-        }
-        ('‘' | '’' | '“' | '”', _) => return Err("use straight quotes, as in 'red'".into()),
-        _ if is_name_part(first) => {
-            let length = text.find(|c| !is_name_part(c)).unwrap_or(text.len());
-            (Token::Word(&text[..length]), length)
-        }
-        _ => return Err(format!("'{first}' means nothing here; text goes in single quotes")),
+        _ if is_name_part(first) => (Token::Word(name(text)), name(text).len()),
+        _ => return Err(hints::for_symbol(before, text)),
     })
 }
 
@@ -112,9 +115,7 @@ fn number(text: &str) -> Result<(Token<'_>, usize), String> {
         !signs_exponent && !is_name_part(c)
     };
     let length = text.find(ends_number).unwrap_or(text.len());
-    if text[length..].starts_with('-') && !text[length..].starts_with("--") {
-        return Err("a date goes in single quotes, as in '2024-06-30'".into());
-    }
-    let problem = "this is not a number; text goes in single quotes and odd names in double quotes";
-    Ok((Token::Literal(Scalar::number(&text[..length]).ok_or(problem)?), length))
+    let goes_on = text[length..].starts_with(['-', '/', ':']) && !text[length..].starts_with("--");
+    let number = Scalar::number(&text[..length]).filter(|_| !goes_on);
+    Ok((Token::Literal(number.ok_or_else(|| hints::for_number(text))?), length))
 }

@@ -1,12 +1,11 @@
 //! Parses tokens into an expression, by recursive descent.
 
-use mci_format::Value;
-
 use super::expr::{Comparison, Expr, Operand, Term};
 use super::lex::{Lexer, Token};
 use super::like::Pattern;
-use super::scalar::Scalar;
-use super::{FilterError, MAX_DEPTH};
+use super::parameters::{Parameter, Parameters, Supply};
+use super::scalar::{self, Scalar};
+use super::{FilterError, MAX_DEPTH, hints};
 
 const MAX_BYTES: usize = 16 << 20;
 /// Words that never name a column unless they are quoted.
@@ -17,11 +16,11 @@ type Result<T> = std::result::Result<T, FilterError>;
 struct Parser<'a> {
     lexer: Lexer<'a>,
     token: Token<'a>,
-    values: std::slice::Iter<'a, Value>,
+    values: Supply<'a>,
     depth: usize,
 }
 
-pub(super) fn parse(text: &str, values: &[Value]) -> Result<Expr> {
+pub(super) fn parse(text: &str, parameters: &Parameters) -> Result<Expr> {
     if text.len() > MAX_BYTES {
         return Err(FilterError::new(
             "",
@@ -29,8 +28,8 @@ pub(super) fn parse(text: &str, values: &[Value]) -> Result<Expr> {
             "it is longer than 16 MiB; shorten it or pass a set of ids",
         ));
     }
-    let mut parser =
-        Parser { lexer: Lexer::new(text), token: Token::End, values: values.iter(), depth: 0 };
+    let values = Supply::new(parameters);
+    let mut parser = Parser { lexer: Lexer::new(text), token: Token::End, values, depth: 0 };
     parser.advance()?;
     if parser.token == Token::End {
         return Err(parser.lexer.error("it is empty; write a condition such as price < 20"));
@@ -41,16 +40,14 @@ pub(super) fn parse(text: &str, values: &[Value]) -> Result<Expr> {
             parser.lexer.error("leave out WHERE, or put it in double quotes if it is a column")
         });
     let expr = parser.join(false).map_err(|error| keyword.unwrap_or(error))?;
-    match (&parser.token, parser.values.len()) {
-        (Token::End, 0) => Ok(expr),
-        (Token::End, spare) => {
-            Err(parser.lexer.error(format!("{spare} of the values have no ? to fill")))
-        }
+    match (&parser.token, parser.values.left_over()) {
+        (Token::End, None) => Ok(expr),
+        (Token::End, Some(problem)) => Err(parser.lexer.error(problem)),
         (Token::Comparison(_), _) => {
             Err(parser.lexer.error("comparisons do not chain; use AND or BETWEEN"))
         }
         (Token::Symbol(')'), _) => Err(parser.lexer.error("this ) has no ( before it")),
-        _ => Err(parser.expected("AND, OR or the end")),
+        _ => Err(parser.expected_next("AND, OR or the end")),
     }
 }
 
@@ -67,6 +64,13 @@ impl<'a> Parser<'a> {
     fn expected(&self, what: &str) -> FilterError {
         let place = if self.token == Token::End { "it ends too soon; " } else { "" };
         self.lexer.error(format!("{place}expected {what}"))
+    }
+
+    /// The same after a whole operand or condition, where what follows may show the slip.
+    fn expected_next(&self, what: &str) -> FilterError {
+        let Lexer { source, start, .. } = self.lexer;
+        let hint = hints::for_leftover(self.lexer.before(), &source[start..]);
+        hint.map_or_else(|| self.expected(what), |hint| self.lexer.error(hint))
     }
 
     fn take_word(&mut self, keyword: &str) -> Result<bool> {
@@ -102,7 +106,7 @@ impl<'a> Parser<'a> {
         } else if self.take('(')? {
             let inner = self.join(false)?;
             if !self.take(')')? {
-                return Err(self.expected("AND, OR or )"));
+                return Err(self.expected_next("AND, OR or )"));
             }
             if self.take_word("IS")? { self.is(inner)? } else { inner }
         } else {
@@ -155,7 +159,9 @@ impl<'a> Parser<'a> {
         } else if negated {
             return Err(self.expected("IN, BETWEEN, LIKE, ILIKE or CONTAINS; or write IS NOT NULL"));
         } else if matches!(self.token, Token::Word(word) if !is_reserved(word)) {
-            return Err(self.expected("a comparison; a name with spaces goes in double quotes"));
+            return Err(
+                self.expected_next("a comparison; a name with spaces goes in double quotes")
+            );
         } else {
             Expr::Truth(left)
         };
@@ -193,26 +199,37 @@ impl<'a> Parser<'a> {
     }
 
     fn list(&mut self) -> Result<Vec<Operand>> {
+        let (mut items, mut is_first) = (Vec::new(), true);
+        if let Token::Placeholder(name) = self.token {
+            return self.fill(name, &mut items).map(|()| items);
+        }
         if !self.take('(')? {
             return Err(self.expected("a list in parentheses"));
         }
-        let (mut items, mut is_first) = (Vec::new(), true);
         while !self.take(')')? {
             if !std::mem::take(&mut is_first) && !self.take(',')? {
                 return Err(self.expected("a comma or )"));
             }
-            if let (Token::Symbol('?'), [Value::Tags(tags), ..]) =
-                (&self.token, self.values.as_slice())
-            {
-                let (at, text) = (self.lexer.start, |tag: &String| Scalar::Text(tag.clone()));
-                items.extend(tags.iter().map(|tag| Operand { at, term: Term::Literal(text(tag)) }));
-                self.values.next();
-                self.advance()?;
-            } else {
-                items.push(self.operand()?);
+            match self.token {
+                Token::Placeholder(name) => self.fill(name, &mut items)?,
+                _ => items.push(self.operand()?),
             }
         }
         Ok(items)
+    }
+
+    /// Takes a placeholder in a list, and appends its value or all its items.
+    fn fill(&mut self, name: Option<&str>, items: &mut Vec<Operand>) -> Result<()> {
+        let parameters = match self.values.take(name).map_err(|why| self.lexer.error(why))? {
+            Parameter::List(parameters) => &parameters[..],
+            single => std::slice::from_ref(single),
+        };
+        for parameter in parameters {
+            let nested = || self.lexer.error("the list holds a list; flatten it");
+            items
+                .push(Operand { at: self.lexer.start, term: parameter.term().ok_or_else(nested)? });
+        }
+        self.advance().map(drop)
     }
 
     fn operand(&mut self) -> Result<Operand> {
@@ -226,11 +243,11 @@ impl<'a> Parser<'a> {
             Token::Literal(value) => Term::Literal(value),
             Token::QuotedName(name) => Term::Column { name, quoted: true },
             Token::Word(word) if !is_reserved(word) => self.word(word)?,
-            Token::Symbol('?') => match self.values.next() {
-                None => return Err(error("this ? has no value; pass one for each ?")),
-                Some(Value::Tags(_)) => return Err(error("a list fits only in parentheses")),
-                Some(value) => Scalar::of(value.clone()).map_or(Term::Null, Term::Literal),
-            },
+            Token::Placeholder(name) => {
+                let term = self.values.take(name).map_err(|problem| error(&problem))?.term();
+                let misplaced = "this value is a list, which fits only IN, CONTAINS ANY and ALL";
+                term.ok_or_else(|| error(misplaced))?
+            }
             Token::Symbol(sign @ ('-' | '+')) => {
                 match (self.advance()?, if sign == '-' { -1 } else { 1 }) {
                     (Token::Literal(Scalar::Int(n)), sign) => {
@@ -260,7 +277,7 @@ impl<'a> Parser<'a> {
             _ if is("NULL") => Term::Null,
             _ if is("TRUE") || is("FALSE") => Term::Literal(Scalar::Int(is("TRUE").into())),
             Token::Literal(Scalar::Text(text)) if is("DATE") || is("TIMESTAMP") => {
-                let time = text.parse().map_err(|error| self.lexer.error(format!("{error}")))?;
+                let time = scalar::time(text).map_err(|problem| self.lexer.error(problem))?;
                 self.advance()?;
                 Term::Literal(Scalar::Time(time))
             }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use mci_format::internal::{DateOrder, Escaped, SpelledTime};
 use mci_format::{ColumnType, Timestamp, Value};
 
 /// A value that is not NULL. True and false are the numbers 1 and 0.
@@ -9,8 +10,26 @@ use mci_format::{ColumnType, Timestamp, Value};
 pub(super) enum Scalar {
     Int(i128),
     Float(f64),
+    /// Equal to every float from the first to the second.
+    Span(f64, f64),
     Text(String),
     Time(Timestamp),
+}
+
+/// A time in any spelling that has one reading, or what to write instead.
+pub(super) fn time(text: &str) -> Result<Timestamp, String> {
+    let spelled = SpelledTime::parse(text);
+    if let Some(instant) = spelled.as_ref().and_then(SpelledTime::only_instant) {
+        return Ok(instant);
+    }
+    let orders = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
+    let has_reading =
+        |spelled: SpelledTime| orders.iter().any(|&o| spelled.instant(o, 2000).is_some());
+    let problem = match spelled.is_some_and(has_reading) {
+        true => "could be more than one day",
+        false => "is not a date or time",
+    };
+    Err(format!("'{}' {problem}; write it as 2024-06-30 or 2024-06-30T12:00:00Z", Escaped(text)))
 }
 
 impl Scalar {
@@ -39,7 +58,10 @@ impl Scalar {
     pub fn for_column(&self, column: ColumnType) -> Result<Self, String> {
         use ColumnType as Type;
         match (self, column) {
-            (Self::Int(_) | Self::Float(_), Type::Int | Type::Float | Type::Bool)
+            (
+                Self::Int(_) | Self::Float(_) | Self::Span(..),
+                Type::Int | Type::Float | Type::Bool,
+            )
             | (Self::Text(_), Type::Text | Type::Tags)
             | (Self::Time(_), Type::Timestamp) => Ok(self.clone()),
             (Self::Text(text), Type::Int | Type::Float) => {
@@ -50,10 +72,17 @@ impl Scalar {
                 "false" | "0" => Ok(Self::Int(0)),
                 _ => Err("compare it with TRUE or FALSE".into()),
             },
-            (Self::Text(text), Type::Timestamp) => {
-                text.parse().map(Self::Time).map_err(|e| e.to_string())
+            (Self::Text(text), Type::Timestamp) => time(text).map(Self::Time),
+            // A list of whole numbers is stored as tags of their digits.
+            (Self::Int(number), Type::Tags) => Ok(Self::Text(number.to_string())),
+            (_, Type::Tags) => Err("its tags are text or whole numbers".into()),
+            // As text, '120' comes before '20'. So no remedy here may be to quote the value.
+            (Self::Time(_), Type::Text) => {
+                Err("to compare times, build the index with that column as a timestamp".into())
             }
-            (_, Type::Text | Type::Tags) => Err("put the value in single quotes".into()),
+            (_, Type::Text) => {
+                Err("to compare numbers, build the index with that column as int or float".into())
+            }
             (_, Type::Timestamp) => {
                 Err("compare it with a quoted time such as '2024-06-30'".into())
             }
@@ -64,6 +93,11 @@ impl Scalar {
     /// By exact value. `None` if the two are not of one kind.
     pub fn compare(&self, other: &Self) -> Option<Ordering> {
         match (self, other) {
+            (_, Self::Span(low, high)) => {
+                let from_low = self.compare(&Self::Float(*low))?.min(Ordering::Equal);
+                Some(from_low.then(self.compare(&Self::Float(*high))?.max(Ordering::Equal)))
+            }
+            (Self::Span(..), _) => other.compare(self).map(Ordering::reverse),
             (Self::Int(a), Self::Int(b)) => Some(a.cmp(b)),
             (Self::Float(a), Self::Float(b)) => a.partial_cmp(b),
             // Rounding keeps order, so only a float equal to the rounded integer needs more.

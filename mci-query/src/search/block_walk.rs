@@ -221,7 +221,7 @@ impl Walk<'_, '_> {
         let mut matching = matching.iter().peekable();
         for (&place, &row) in picked.iter().zip(&rows.list[from..]) {
             // A row that is left out would lead a calibration straight to its neighbours.
-            if matching.next_if_eq(&&row).is_some() && Some(row) != self.task.left_out {
+            if matching.next_if_eq(&&row).is_some() && !self.task.leaves_out(row) {
                 let estimate = estimates[place as usize].max(0.0);
                 self.buffers.kept.push(row, estimate, spreads[place as usize]);
                 self.buffers.unexpanded.push(estimate);
@@ -235,7 +235,10 @@ impl Walk<'_, '_> {
     /// Whether under half as many rows match here as in the whole file. The nearest matches then
     /// lie far off, where the cliques around the query do not lead.
     fn matches_are_scarce(&self) -> bool {
-        let expected = self.task.choice.share * self.buffers.rows.list.len() as f32;
+        // A calibration leaves out a query's near-copies, which are then not kept either.
+        let left_out = self.task.left_out.len().saturating_sub(1);
+        let seen = self.buffers.rows.list.len().saturating_sub(left_out);
+        let expected = self.task.choice.share * seen as f32;
         expected >= EXPECTED_MATCHES && (self.buffers.kept.rows.len() as f32) < expected / 2.0
     }
 

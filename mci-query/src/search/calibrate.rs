@@ -1,4 +1,4 @@
-//! Measures the effort that a file needs, with its own rows as queries.
+//! Measures the effort that a file needs, with its own rows as queries and against exact answers.
 
 use std::ops::RangeInclusive;
 
@@ -13,6 +13,11 @@ use super::{Task, with_scratch};
 use crate::filter::{Node, RowSet};
 use crate::shard::Shard;
 use crate::{Index, Plan};
+
+mod queries;
+mod truth;
+
+use queries::Query;
 
 const QUERIES: usize = 250;
 /// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
@@ -31,7 +36,7 @@ const FEWEST_MATCHES: f32 = 40.0;
 const STEPS: RangeInclusive<u32> = 9..=20;
 /// A seeded walk starts this many steps lower, since its seeds come from twice its effort.
 const WALK_STEPS: u32 = 2;
-/// The effort that stands in for a scan of every match, which is too slow on a large file.
+/// The effort of a plan that misses the target at every step, for those who ask for it by name.
 const NEARLY_EXACT: u32 = 4096;
 /// The cost of a plan that misses the target at every effort. No planner accepts it.
 const UNREACHED: f32 = 1e30;
@@ -41,10 +46,12 @@ const FAR_RUNS: usize = 3;
 /// The queries under one filter.
 struct Trial<'a> {
     shard: &'a Shard,
-    queries: &'a [(u32, Vec<f32>)],
+    queries: &'a [Query],
     matches: RowSet,
     /// The distance of each query's last true neighbour.
     radii: Vec<f64>,
+    /// Of all the queries together.
+    true_hits: usize,
     /// As in [`Choice::scan_effort`].
     scan_effort: u32,
 }
@@ -65,13 +72,7 @@ pub fn calibrate(index: &Index, seed: u64) -> Tuning {
     if rows < 4 * QUERIES {
         return Tuning::default();
     }
-    let query = |part: usize| {
-        let (row, mut vector) =
-            (random.usize(part * rows / QUERIES..(part + 1) * rows / QUERIES) as u32, Vec::new());
-        file.element_type().decode(file.vector(row), &mut vector);
-        (row, vector)
-    };
-    let queries: Vec<_> = (0..QUERIES).map(query).collect();
+    let queries = queries::sample(shard, QUERIES, &mut random);
     let mut walk_records = Vec::new();
     let mut blocks_pay = file.has_member_blocks();
     let record = |share: f32| {
@@ -110,26 +111,15 @@ pub fn calibrate(index: &Index, seed: u64) -> Tuning {
 }
 
 impl<'a> Trial<'a> {
-    fn new(
-        shard: &'a Shard,
-        queries: &'a [(u32, Vec<f32>)],
-        mut admits: impl FnMut(usize) -> bool,
-    ) -> Self {
+    fn new(shard: &'a Shard, queries: &'a [Query], mut admits: impl FnMut(usize) -> bool) -> Self {
         let mut words = vec![0; shard.file.rows().div_ceil(64)];
         (0..shard.file.rows())
             .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
-        let trial = Self {
-            shard,
-            queries,
-            matches: RowSet::new(words, shard),
-            radii: Vec::new(),
-            scan_effort: NEARLY_EXACT,
-        };
-        let radii = trial
-            .run(Plan::Cells, false, NEARLY_EXACT)
-            .into_iter()
-            .map(|(found, _)| found.last().copied().unwrap_or(0.0));
-        Self { radii: radii.collect(), ..trial }
+        let matches = RowSet::new(words, shard);
+        let truth = truth::nearest(shard, queries, || Node::Set(&matches), TUNED_K);
+        let radii = truth.iter().map(|hits| hits.last().map_or(0.0, |hit| hit.distance)).collect();
+        let true_hits = truth.iter().map(Vec::len).sum();
+        Self { shard, queries, matches, radii, true_hits, scan_effort: NEARLY_EXACT }
     }
 
     /// Each query's distances, and its cost.
@@ -141,10 +131,9 @@ impl<'a> Trial<'a> {
             scan_effort: self.scan_effort,
             ..Choice::new(plan, effort, share)
         };
-        let search = |(row, query): &(u32, Vec<f32>)| {
+        let search = |Query { vector: query, left_out }: &Query| {
             let (matches, limits) = (&Node::Set(&self.matches), Limits::default());
-            let task =
-                Task { shard, query, matches, k: TUNED_K, choice, left_out: Some(*row), limits };
+            let task = Task { shard, query, matches, k: TUNED_K, choice, left_out, limits };
             with_scratch(|scratch| {
                 let cost = Costs::of(&shard.file).of_work(&task.run(scratch).0);
                 (scratch.found.iter().map(|found| found.distance).collect(), cost)
@@ -181,7 +170,7 @@ impl<'a> Trial<'a> {
                 .iter()
                 .zip(&self.radii)
                 .map(|((found, _), radius)| found.iter().filter(|&d| d <= radius).count());
-            if right.sum::<usize>() as f64 >= target * (QUERIES * TUNED_K) as f64 {
+            if right.sum::<usize>() as f64 >= target * self.true_hits as f64 {
                 best = (effort(step), mean_cost(&runs));
                 high = step;
             } else {

@@ -227,7 +227,7 @@ impl<'a> Rings<'a> {
 
 pub(super) fn search(task: &Task<'_>, scorer: &mut Scorer<'_>, buffers: &mut Buffers) {
     if task.choice.takes_all_cells {
-        exact::scan(task, &mut buffers.batch, |rows| scorer.offer(rows));
+        exact::search(task, scorer, &mut buffers.batch);
     } else {
         Rings::new(task, scorer, buffers).scan(scorer, task.choice.effort as f32, |_| {});
     }

@@ -3,11 +3,18 @@
 use mci_distance::{Isa, Rows};
 
 use super::Task;
+use super::read_ahead::ReadAhead;
+use super::scorer::Scorer;
 
 /// Rows offered at a time.
-const BATCH: usize = 1024;
+pub(super) const BATCH: usize = 1024;
 /// Above this many rows, a pass over the codes replaces a list, which would grow with the file.
 const LONGEST_LIST: usize = 1 << 16;
+
+pub(super) fn search(task: &Task<'_>, scorer: &mut Scorer<'_>, batch: &mut Rows) {
+    let mut ahead = ReadAhead::new(task.shard, scorer.first_stage());
+    scan(task, batch, |rows| ahead.during(rows, || scorer.offer(rows)));
+}
 
 /// Hands the matching rows to `offer` in batches, until it returns false.
 pub(super) fn scan(task: &Task<'_>, batch: &mut Rows, mut offer: impl FnMut(&[u32]) -> bool) {

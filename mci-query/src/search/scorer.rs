@@ -184,6 +184,15 @@ impl<'a> Scorer<'a> {
         }
     }
 
+    /// The section that [`offer`](Self::offer) reads for every row.
+    pub fn first_stage(&self) -> &'a [u8] {
+        match self.byte_codes {
+            _ if self.uses_bits => self.views.bit_codes,
+            Some(codes) => codes.bytes,
+            None => self.views.vectors,
+        }
+    }
+
     /// Asks for what [`offer`](Self::offer) will first read of these rows.
     #[inline]
     pub fn prefetch(&self, rows: &[u32]) {
@@ -331,14 +340,14 @@ impl<'a> Scorer<'a> {
         let Buffers { bounds: [near, far], beam, kept, picked, distances, spare, .. } =
             &mut *self.buffers;
         let limit = match beam.threshold() {
-            f32::INFINITY if rows.len() > 2 * beam.width() => {
-                self.isa.limit_for_rank(far, beam.width() + 1, spare)
+            f32::INFINITY if rows.len() > 2 * beam.width() + self.task.left_out.len() => {
+                self.isa.limit_for_rank(far, beam.width() + self.task.left_out.len().max(1), spare)
             }
             threshold => threshold,
         };
         self.isa.select(near, far, 0.0, limit, picked);
         for at in picked.iter().map(|&at| at as usize) {
-            if Some(rows[at]) != self.task.left_out {
+            if !self.task.leaves_out(rows[at]) {
                 let distance = if self.byte_codes.is_some() { f64::NAN } else { distances[at] };
                 kept.push((Neighbor { distance, row: rows[at] }, near[at]));
                 beam.offer(far[at], rows[at]);

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use mci_build::{Builder, ColumnType, Metric, Preset, Schema};
-use mci_format::internal::Count;
+use mci_format::internal::{Count, Heading};
 use mci_input::{ReadOptions, is_index, read_integer_rows};
 
 use crate::Result;
-use crate::feed::{AttrsLayout, Rows, blame, check_names};
+use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
 use crate::rebuild::from_index;
 use crate::work::{Resources, Work, refuse_other_file};
 
@@ -18,12 +18,12 @@ use crate::work::{Resources, Work, refuse_other_file};
   mci-build create part-*.parquet --id-column sku --column zip:text -o shop.mci
   mci-build create shop.mci --column price:float -o rebuilt.mci")]
 pub struct Arguments {
-    /// .npy, .fvecs, .fbin and their kin, Parquet, JSON Lines, CSV, or one .mci; - is standard input
+    /// .npy, .fvecs, .fbin and their kin, Parquet or a folder of it, JSON Lines, CSV, .xlsx, or one .mci; - is standard input
     #[arg(required = true, value_name = "VECTORS")]
     vectors: Vec<PathBuf>,
     #[arg(short, long, value_name = "FILE.mci")]
     output: PathBuf,
-    /// CSV, TSV, JSON Lines or Parquet with one row for each vector, in the same order
+    /// CSV, TSV, JSON Lines, .xlsx or Parquet with one row for each vector, in the same order
     #[arg(long, value_name = "TABLE")]
     attrs: Option<PathBuf>,
     /// l2, cosine or dot [default: l2]
@@ -86,7 +86,7 @@ pub fn run(arguments: Arguments) -> Result {
                 Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
             let schema = schema(&rows, id_column.as_deref(), metric.unwrap_or(Metric::L2), &work)?;
             let mut builder = Builder::new(output, schema, &options)?;
-            rows.feed(id_column.as_deref(), builder.intake(), &work)?;
+            rows.feed(builder.intake(), &work)?;
             (builder, Some(rows))
         }
     };
@@ -112,7 +112,8 @@ fn schema(rows: &Rows, id_column: Option<&str>, metric: Metric, work: &Work) -> 
         rows.columns(),
         Schema::new(rows.vectors.dim).element_type(rows.vectors.element).metric(metric),
     );
-    if let Some(name) = id_column.filter(|&wanted| columns.iter().all(|(name, _)| name != wanted)) {
+    let found = &rows.id_column;
+    if let (Some(name), None) = (id_column, found) {
         return Err(format!(
             "--id-column: \"{name}\" is skipped or part of the vector; name another"
         )
@@ -124,17 +125,17 @@ fn schema(rows: &Rows, id_column: Option<&str>, metric: Metric, work: &Work) -> 
         rows.vectors.dim,
         rows.vectors.element
     ));
-    for (name, column_type) in columns {
-        let is_id = Some(name.as_str()) == id_column;
-        work.say(&format!("{} {name}: {column_type}", if is_id { "id column" } else { "column" }));
+    for column in columns {
+        let Heading { ref name, column_type, .. } = column;
+        let is_id = Some(name) == found.as_ref();
+        work.say(&format!("{}column {}", if is_id { "id " } else { "" }, described(&column)));
         if name == "id"
             && id_column.is_none()
             && matches!(column_type, ColumnType::Int | ColumnType::Text)
         {
             work.notes(&["ids are row numbers and \"id\" is an attribute; pass --id-column id to make it the ids".into()]);
         }
-        schema =
-            if is_id { schema.ids(name, column_type) } else { schema.column(name, column_type) };
+        schema = if is_id { schema.ids(name, column_type) } else { schema.heading(column) };
     }
     Ok(schema)
 }

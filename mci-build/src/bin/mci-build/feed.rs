@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use mci_build::internal::Intake;
-use mci_build::{ColumnType, Error, Id, Value};
-use mci_format::internal::{Counted, nearest_name};
-use mci_input::{ReadOptions, Table, Vectors, parse_delimiter};
+use mci_build::internal::{Intake, Placement};
+use mci_build::{Error, Id, Value};
+use mci_format::internal::{Counted, Heading, in_any_case, nearest_name};
+use mci_input::{ReadOptions, Table, Vectors, open_table, parse_delimiter};
 
 use crate::Result;
 use crate::work::Work;
@@ -38,50 +38,34 @@ impl AttrsLayout {
 pub struct Rows {
     /// The input that has the ids.
     id_source: String,
+    pub id_column: Option<String>,
     pub vectors: Vectors,
     table: Option<Table>,
 }
 
-/// Where the values of a table's columns go: 0 is the ids, and the rest are attributes.
-pub struct Placement(Vec<usize>);
+/// A column's name and type, for the user to check.
+pub fn described(column: &Heading) -> String {
+    let Heading { name, column_type, is_untyped } = column;
+    format!("{name}: {column_type}{}", if *is_untyped { ", until it gets a value" } else { "" })
+}
 
-impl Placement {
-    /// Columns that the index lacks are added to it.
-    pub fn new(
-        columns: &[(String, ColumnType)],
-        id_column: Option<&str>,
-        intake: &mut Intake,
-        work: &Work,
-    ) -> Result<Self> {
-        let mut place = |(name, column_type): &(String, ColumnType)| match intake.position(name) {
-            _ if Some(name.as_str()) == id_column => Ok(0),
-            Ok(position) => Ok(position),
-            Err(_) => {
-                let say = |_: &usize| work.say(&format!("new column {name}: {column_type}"));
-                intake.add_column(name, *column_type).inspect(say)
+/// Places a table's columns, and says which are new to the index or give one its type.
+pub fn place(
+    columns: &[Heading],
+    id_column: Option<&str>,
+    intake: &mut Intake,
+    work: &Work,
+) -> Result<Placement> {
+    for column in columns.iter().filter(|column| Some(column.name.as_str()) != id_column) {
+        match intake.position(&column.name) {
+            Ok(at) if intake.columns()[at].is_untyped && !column.is_untyped => {
+                work.say(&format!("column {}", described(column)))
             }
-        };
-        Ok(Self(columns.iter().map(&mut place).collect::<std::result::Result<_, _>>()?))
-    }
-
-    /// Moves a row's values into `placed`, and returns its id if the table has ids.
-    pub fn split(
-        &self,
-        values: &mut Vec<Value>,
-        placed: &mut Vec<(usize, Value)>,
-    ) -> std::result::Result<Option<Id>, &'static str> {
-        let mut id = None;
-        placed.clear();
-        for (&position, value) in self.0.iter().zip(values.drain(..)) {
-            match (position, value) {
-                (0, Value::Int(number)) => id = Some(number.into()),
-                (0, Value::Text(text)) => id = Some(text.into()),
-                (0, _) => return Err("the id is missing; each row needs one"),
-                other => placed.push(other),
-            }
+            Ok(_) => {}
+            Err(_) => work.say(&format!("new column {}", described(column))),
         }
-        Ok(id)
     }
+    Ok(Placement::new(columns, id_column, intake)?)
 }
 
 /// Fails if a `--column` or `--id-column` names none of `names`.
@@ -94,7 +78,7 @@ pub fn check_names<'a>(
     let rules = options.rules.iter().map(|rule| ("--column", rule.name.as_str()));
     match rules
         .chain(id_column.map(|name| ("--id-column", name)))
-        .find(|(_, name)| !names.contains(name))
+        .find(|(_, name)| in_any_case(name, names.iter().copied()).is_none())
     {
         Some((flag, name)) => Err(format!(
             "{flag}: the input has no column \"{name}\"; {}",
@@ -117,42 +101,26 @@ impl Rows {
             return Err("standard input is named twice; put one of the inputs in a file".into());
         }
         work.progress("scanning the input", 0, 1);
-        let vectors = Vectors::open(paths, options)?;
+        let mut vectors = Vectors::open(paths, options)?;
         work.notes(&vectors.notes);
-        let mut table = attrs.map(|path| Table::open(path, &layout.over(options))).transpose()?;
+        let mut table = attrs.map(|path| open_table(path, &layout.over(options))).transpose()?;
         if let Some(table) = &mut table {
             work.notes(&table.notes);
             if !table.fit_to(vectors.rows) {
-                let (rows, wanted) =
-                    (Counted(table.rows(), "row"), Counted(vectors.rows, "vector"));
-                let hint = if table.rows() + 1 == vectors.rows {
-                    ", below a header (or pass --attrs-header false)"
-                } else if table.rows() == vectors.rows + 1 && options.header == Some(false) {
-                    " (if it has a header, pass --attrs-header true)"
-                } else {
-                    ""
-                };
-                return Err(format!(
-                    "{} has {rows} but {} has {wanted}; each vector needs one row{hint}",
-                    table.name, vectors.name
-                )
-                .into());
+                return Err(unequal_rows(table, &vectors, options).into());
             }
-            let mut others = vectors.columns().iter();
-            if let Some((name, _)) =
-                others.find(|(name, _)| table.columns().iter().any(|(other, _)| other == name))
-            {
-                return Err(format!(
-                    "both {} and {} have a column \"{name}\"; rename one",
-                    vectors.name, table.name
-                )
-                .into());
+            if let Some(own) = &mut vectors.table {
+                keep_apart(own, table)?;
             }
         }
-        Ok(Self { id_source: vectors.name.clone(), vectors, table })
+        let mut rows = Self { id_source: vectors.name.clone(), id_column: None, vectors, table };
+        let columns = rows.columns();
+        let find = |wanted: &String| in_any_case(wanted, columns.iter().map(|c| c.name.as_str()));
+        rows.id_column = options.id_columns.iter().find_map(find).map(Into::into);
+        Ok(rows)
     }
 
-    pub fn columns(&self) -> Vec<(String, ColumnType)> {
+    pub fn columns(&self) -> Vec<Heading> {
         [self.vectors.columns(), self.table.as_ref().map_or(&[], Table::columns)].concat()
     }
 
@@ -160,14 +128,15 @@ impl Rows {
         self.vectors.names().chain(self.table.iter().flat_map(Table::names))
     }
 
-    pub fn feed(&mut self, id_column: Option<&str>, intake: &mut Intake, work: &Work) -> Result {
+    pub fn feed(&mut self, intake: &mut Intake, work: &Work) -> Result {
+        let id_column = self.id_column.as_deref();
         let (vectors, rows) = (&self.vectors, self.vectors.rows);
         intake.expect_rows(rows)?;
-        let own = Placement::new(vectors.columns(), id_column, intake, work)?;
+        let own = place(vectors.columns(), id_column, intake, work)?.for_new_rows();
         let others = self.table.as_ref().map_or(&[][..], Table::columns);
-        let others = Placement::new(others, id_column, intake, work)?;
+        let others = place(others, id_column, intake, work)?.for_new_rows();
         // The ids come with whichever table has them.
-        let ids_with_vectors = !others.0.contains(&0);
+        let ids_with_vectors = !others.has_ids();
         let (mut placed, mut done) = (Vec::new(), 0);
         vectors.read(|batch| -> Result {
             intake.push_vectors(batch.bytes)?;
@@ -194,6 +163,35 @@ impl Rows {
             Ok(())
         })
     }
+}
+
+fn unequal_rows(table: &Table, vectors: &Vectors, options: &ReadOptions) -> String {
+    let is_text = table.has_header.is_some();
+    let hint = match &table.advice {
+        Some(advice) if table.rows() < vectors.rows => format!(", but {advice}"),
+        _ if table.has_header == Some(true) && table.rows() + 1 == vectors.rows => {
+            ", below a header (or pass --attrs-header false)".into()
+        }
+        _ if is_text && table.rows() == vectors.rows + 1 && options.header == Some(false) => {
+            " (if it has a header, pass --attrs-header true)".into()
+        }
+        _ => String::new(),
+    };
+    let rows = format!("{} has {}", table.name, Counted(table.rows(), "row"));
+    let wanted = format!("{} has {}", vectors.name, Counted(vectors.rows, "vector"));
+    format!("{rows} but {wanted}; each vector needs one row{hint}")
+}
+
+/// Fails if two tables have one column, unless one of them has it only from its folder's name.
+fn keep_apart(first: &mut Table, second: &mut Table) -> Result {
+    for Heading { name, .. } in first.columns().to_vec() {
+        let is_shared = second.columns().iter().any(|other| other.name == name);
+        if is_shared && !first.drop_if_implied(&name) && !second.drop_if_implied(&name) {
+            let both = format!("both {} and {}", first.name, second.name);
+            return Err(format!("{both} have a column \"{name}\"; rename one").into());
+        }
+    }
+    Ok(())
 }
 
 fn push(

@@ -3,26 +3,25 @@
 use std::path::Path;
 
 use mci_build::{Builder, ColumnType, Metric, Options, Schema, Value};
-use mci_format::internal::Column;
-use mci_input::ReadOptions;
+use mci_format::internal::{Column, Heading, in_any_case};
 use mci_query::Index;
 
 use crate::Result;
 use crate::feed::{check_names, in_file};
 use crate::work::Work;
 
-/// The column's type under the `--column` flags, or `None` if they skip it.
-fn new_type(column: &Column<'_>, reading: &ReadOptions) -> Result<Option<ColumnType>> {
+/// The column's type under its `--column` flag, or `None` if that skips it.
+fn new_type(column: &Column<'_>, rule: Option<Option<ColumnType>>) -> Result<Option<ColumnType>> {
     let Column { name, column_type: old, .. } = *column;
-    let rule = reading.rules.iter().rfind(|rule| rule.name == name);
-    match (old, rule.map_or(Some(old), |rule| rule.column_type)) {
+    match (old, rule.unwrap_or(Some(old))) {
         (_, None) => Ok(None),
+        (_, Some(new)) if !column.has_values() => Ok(Some(new)),
         (ColumnType::Int, Some(ColumnType::Float)) => Ok(Some(ColumnType::Float)),
         (_, Some(new)) if new == old || (new == ColumnType::Text && old != ColumnType::Tags) => {
             Ok(Some(new))
         }
         (_, Some(new)) => Err(format!(
-            "--column: the {old} column \"{name}\" cannot become {new}; skip it, then add it again with `mci-build update --set`"
+            "--column: the {old} column \"{name}\" cannot become {new} here; write the rows out with `mci-query export`, and create the index from those"
         )
         .into()),
     }
@@ -47,7 +46,14 @@ pub fn from_index(
     let index = Index::open(path)?;
     let file = index.file();
     let ids = file.column(0);
-    if work.reading.rules.iter().any(|rule| rule.name == ids.name) {
+    let rule_for = |name: &str| {
+        let mut rules = work.reading.rules.iter();
+        let rule = rules.rfind(|rule| in_any_case(&rule.name, file.column_names()) == Some(name));
+        rule.map(|rule| rule.column_type)
+    };
+    file.check_rewritable()?;
+    work.warn_of_dropped(path, &file.unknown_parts());
+    if rule_for(ids.name).is_some() {
         return Err(format!("--column: \"{}\" holds the ids; leave it as it is", ids.name).into());
     }
     check_names(file.columns().map(|column| column.name), &work.reading, None)?;
@@ -57,8 +63,9 @@ pub fn from_index(
         .ids(ids.name, ids.column_type);
     let mut kept = Vec::new();
     for column in file.columns().skip(1) {
-        if let Some(column_type) = new_type(&column, &work.reading)? {
-            schema = schema.column(column.name, column_type);
+        if let Some(column_type) = new_type(&column, rule_for(column.name))? {
+            let is_untyped = column.is_untyped() && rule_for(column.name).is_none();
+            schema = schema.heading(Heading { column_type, is_untyped, ..column.heading() });
             kept.push((column, column_type));
         }
     }

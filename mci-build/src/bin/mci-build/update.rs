@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use mci_build::internal::Intake;
-use mci_build::{ColumnType, Filter, Summary, Update};
-use mci_format::internal::{Count, Counted, Escaped};
-use mci_input::{ReadOptions, Table, read_lines};
+use mci_build::{Filter, Id, Summary, Update};
+use mci_format::internal::{Count, Counted, Heading, in_any_case};
+use mci_input::{IdList, ReadOptions, open_table};
 
 use crate::Result;
-use crate::feed::{AttrsLayout, Placement, Rows, blame, check_names};
+use crate::feed::{AttrsLayout, Rows, blame, check_names, place};
 use crate::work::{Resources, Work, refuse_other_file};
 
 /// Add, delete and relabel rows without a rebuild
@@ -34,7 +34,7 @@ pub struct Arguments {
     /// The ids and attributes of the added vectors
     #[arg(long, value_name = "TABLE", requires = "add")]
     attrs: Option<PathBuf>,
-    /// A file with one id a line
+    /// A file with one id a line, or a table with a column of ids
     #[arg(long, value_name = "IDS_FILE")]
     delete: Option<PathBuf>,
     /// Delete the rows that pass a filter
@@ -54,10 +54,6 @@ pub struct Arguments {
     layout: AttrsLayout,
 }
 
-fn find_ids<'a>(names: &'a [String], columns: &[(String, ColumnType)]) -> Option<&'a str> {
-    names.iter().find(|&wanted| columns.iter().any(|(name, _)| name == wanted)).map(String::as_str)
-}
-
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { ref file, ref add, ref attrs, ref delete, ref set, .. } = arguments;
     let output = arguments.output.as_ref().unwrap_or(file);
@@ -72,48 +68,44 @@ pub fn run(arguments: Arguments) -> Result {
     refuse_new_types(file, update.intake().columns(), &work.reading)?;
     let ids =
         arguments.id_column.clone().map_or_else(|| update.intake().id_names(), |name| vec![name]);
-    let columns = update.intake().columns();
-    let known_types = ids
-        .iter()
-        .map(|name| (name.clone(), columns[0].1))
-        .chain(columns.iter().cloned())
-        .collect();
-    let mut reading = ReadOptions { known_types, id_columns: ids.clone(), ..work.reading.clone() };
+    let known = update.intake().known_columns(&ids);
+    let mut reading = ReadOptions { known, id_columns: ids, ..work.reading.clone() };
 
     if let Some(path) = delete {
-        delete_listed(&mut update, path, &reading)?;
+        delete_listed(&mut update, path, &reading, &work)?;
     }
     if let Some(text) = &arguments.delete_where {
         update.delete_where(&Filter::parse(text)?)?;
     }
     let mut names = set
         .as_ref()
-        .map(|path| set_values(&mut update, path, &ids, &reading, &work))
+        .map(|path| set_values(&mut update, path, &reading, &work))
         .transpose()?
         .unwrap_or_default();
-    reading.known_types.extend_from_slice(update.intake().columns());
+    reading.known = update.intake().known_columns(&reading.id_columns);
     let mut rows = (!add.is_empty())
         .then(|| Rows::open(add, attrs.as_ref(), arguments.layout, &reading, &work))
         .transpose()?;
     names.extend(rows.iter().flat_map(Rows::names).map(String::from));
-    check_names(names.iter().map(String::as_str), &reading, arguments.id_column.as_deref())?;
+    // A list of ids need not have a header.
+    let id_column = arguments.id_column.as_deref().filter(|_| set.is_some() || rows.is_some());
+    check_names(names.iter().map(String::as_str), &reading, id_column)?;
     if let Some(rows) = &mut rows {
-        add_rows(update.intake(), rows, file, &ids, &work)?;
+        add_rows(update.intake(), rows, file, &reading.id_columns[0], &work)?;
     }
+    let first_unknown = update.first_unknown_id().cloned();
     let summary = work.finish(|| update.finish()).map_err(|error| blame(rows.as_ref(), error))?;
-    report(&summary, file, &work);
+    report(&summary, first_unknown, file, &work);
     work.summarise(output, &summary);
     Ok(())
 }
 
 /// An update keeps the old values of a column as they are stored.
-fn refuse_new_types(
-    file: &Path,
-    columns: &[(String, ColumnType)],
-    reading: &ReadOptions,
-) -> Result {
-    for (name, old) in columns {
-        let rules = reading.rules.iter().filter(|rule| rule.name == *name);
+fn refuse_new_types(file: &Path, columns: &[Heading], reading: &ReadOptions) -> Result {
+    let names = || columns.iter().map(|column| column.name.as_str());
+    for Heading { name, column_type: old, .. } in columns.iter().filter(|c| !c.is_untyped) {
+        let rules =
+            reading.rules.iter().filter(|rule| in_any_case(&rule.name, names()) == Some(name));
         if let Some(new) = rules.filter_map(|rule| rule.column_type).find(|new| new != old) {
             let file = file.display();
             let rebuild = format!("mci-build create {file} --column {name}:{new} -o NEW.mci");
@@ -129,10 +121,10 @@ fn add_rows(
     intake: &mut Intake,
     rows: &mut Rows,
     file: &Path,
-    ids: &[String],
+    id_name: &str,
     work: &Work,
 ) -> Result {
-    let (name, id_column) = (&rows.vectors.name, find_ids(ids, &rows.columns()));
+    let name = &rows.vectors.name;
     if rows.vectors.dim != intake.dim() {
         let sizes = format!(
             "{name} has vectors of {} components but {} has {}",
@@ -142,10 +134,9 @@ fn add_rows(
         );
         return Err(format!("{sizes}; embed them with the same model").into());
     }
-    if id_column.is_none() && !intake.ids_are_row_numbers() {
+    if rows.id_column.is_none() && !intake.ids_are_row_numbers() {
         return Err(format!(
-            "the rows of {name} need ids; give --attrs a table with a column \"{}\"",
-            ids[0]
+            "the rows of {name} need ids; give a table with a column \"{id_name}\", or name another with --id-column"
         )
         .into());
     }
@@ -156,17 +147,18 @@ fn add_rows(
         )]);
     }
     rows.vectors.element = intake.element_type();
-    rows.feed(id_column, intake, work)
+    rows.feed(intake, work)
 }
 
-fn report(summary: &Summary, file: &Path, work: &Work) {
-    if summary.unknown_ids > 0 {
+fn report(summary: &Summary, first_unknown: Option<Id>, file: &Path, work: &Work) {
+    if let Some(id) = first_unknown {
+        let unknown = Counted(summary.unknown_ids, "unknown id");
         work.warn(&format!(
-            "ignored {}, which {} does not have",
-            Counted(summary.unknown_ids, "unknown id"),
+            "ignored {unknown}, which {} does not have, such as '{id}'",
             file.display()
         ));
     }
+    work.warn_of_dropped(file, &summary.dropped_sections);
     let [added, replaced, deleted, relabelled] =
         [summary.added, summary.replaced, summary.deleted, summary.relabelled].map(Count);
     work.say(&format!(
@@ -174,53 +166,37 @@ fn report(summary: &Summary, file: &Path, work: &Work) {
     ));
 }
 
-fn delete_listed(update: &mut Update, path: &Path, reading: &ReadOptions) -> Result {
-    let are_numbers = update.intake().columns()[0].1 == ColumnType::Int;
-    read_lines(path, reading, |number, line| -> Result {
-        // A text id may have spaces at its ends. If no row has that id, they are padding.
-        let id = if are_numbers || update.index().get(line).is_none() { line.trim() } else { line };
-        if are_numbers && !id.is_empty() && id.parse::<i64>().is_err() {
-            let place = format!("{}, line {}", path.display(), Count(number));
-            return Err(format!(
-                "{place}: '{}' is not an integer, as the ids are; put one id on each line",
-                Escaped(id)
-            )
-            .into());
-        }
-        if !id.is_empty() {
-            update.delete(id);
-        }
-        Ok(())
-    })
+fn delete_listed(update: &mut Update, path: &Path, reading: &ReadOptions, work: &Work) -> Result {
+    let index = update.index().clone();
+    let has = &|id: &str| index.get(id).is_some();
+    // The list's other columns are not read, so nothing in them may stand in the way.
+    let options = &ReadOptions { skips_attributes: true, ..reading.clone() };
+    let list = IdList { id_type: index.id_type(), has, options };
+    work.notes(&list.read(path, |id| _ = update.delete(id))?);
+    Ok(())
 }
 
 /// Returns the names of the table's columns.
 fn set_values(
     update: &mut Update,
     path: &Path,
-    ids: &[String],
     reading: &ReadOptions,
     work: &Work,
 ) -> Result<Vec<String>> {
-    let table = Table::open(path, reading)?;
+    let table = open_table(path, reading)?;
     work.notes(&table.notes);
     let missing = || {
-        format!(
-            "{} has no column \"{}\" to match rows by; add it, or name it with --id-column",
-            table.name, ids[0]
-        )
+        let problem = format!("{} has no column \"{}\"", table.name, reading.id_columns[0]);
+        let names = table.names().take(8).collect::<Vec<_>>().join(", ");
+        let remedy = format!("add it, or pass --id-column with one of {names}");
+        format!("{problem} to match rows by; {}", table.advice.as_ref().unwrap_or(&remedy))
     };
-    let id_column = find_ids(ids, table.columns()).ok_or_else(missing)?;
-    let (placement, mut placed) =
-        (Placement::new(table.columns(), Some(id_column), update.intake(), work)?, Vec::new());
+    let id_column = table.id_column().ok_or_else(missing)?;
+    let placement = place(table.columns(), Some(id_column), update.intake(), work)?;
+    let mut placed = Vec::new();
     table.read(|values, place| -> Result {
-        let placed_error = |problem: &dyn std::fmt::Display| format!("{}: {problem}", place());
-        if let Some(id) =
-            placement.split(values, &mut placed).map_err(|problem| placed_error(&problem))?
-        {
-            update.set_values(&id, &placed).map_err(|error| placed_error(&error))?;
-        }
-        Ok(())
+        let set = placement.set(update, values, &mut placed);
+        Ok(set.map_err(|error| format!("{}: {error}", place()))?)
     })?;
     Ok(table.names().map(String::from).collect())
 }

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, parse_size};
 use mci_build::{Options, Summary};
 use mci_format::internal::{Counted, Escaped, folder_of};
-use mci_input::{ReadOptions, is_index, refuse_overwrite, tell, tell_notes};
+use mci_input::{ReadOptions, is_index, refuse_overwrite, stop_signals, tell, tell_notes};
+use signal_hook::flag;
 
 use crate::Result;
 
@@ -129,14 +130,11 @@ impl Work {
     /// Runs the part that writes the output. Before it, all scratch is nameless, so a signal may
     /// simply end the program. From here on it must let the draft be removed.
     pub fn finish<T>(&self, write: impl FnOnce() -> T) -> T {
-        let cancel = self.cancel.clone();
-        let handler = move || {
-            if cancel.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        };
-        // This fails if a signal is ignored, as under nohup. That choice then stands.
-        let _ = ctrlc::try_set_handler(handler);
+        for signal in stop_signals() {
+            // The second signal ends it at once. Where no handler can be set, so does the first.
+            let _ = flag::register_conditional_shutdown(signal, 128 + signal, self.cancel.clone());
+            let _ = flag::register(signal, self.cancel.clone());
+        }
         let outcome = write();
         self.bar.finish_and_clear();
         outcome
@@ -144,6 +142,17 @@ impl Work {
 
     pub fn seconds(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
+    }
+
+    /// `parts` are those of the index `old` that this version does not know.
+    pub fn warn_of_dropped(&self, old: &Path, parts: &[String]) {
+        if !parts.is_empty() {
+            let (old, parts) = (old.display(), parts.join(", "));
+            self.warn(&format!(
+                "{old} has optional sections from a newer version ({parts}), which are left out; \
+                 searches may be slower until that version builds the file again"
+            ));
+        }
     }
 
     pub fn summarise(&self, path: &Path, summary: &Summary) {

@@ -27,20 +27,32 @@ pub struct Arguments {
 
 pub fn run(Arguments { file, ids, with_vector, display }: Arguments) -> Result {
     let index = Index::open(file)?;
-    let records = ids.into_iter().map(|id| index.require(id.into()));
-    let records = records.collect::<std::result::Result<Vec<_>, _>>()?;
+    let (mut records, mut errors) = (Vec::new(), Vec::new());
+    for id in ids {
+        match index.require(id.into()) {
+            Ok(record) => records.push(record),
+            Err(error) => errors.push(error.to_string()),
+        }
+    }
     let columns = display.columns(&index)?;
+    if !records.is_empty() {
+        write(&records, &columns, with_vector, &display)?;
+    }
+    if errors.is_empty() { Ok(()) } else { Err(errors.join("\nerror: ").into()) }
+}
+
+fn write(records: &[Record], columns: &[String], with_vector: bool, display: &Display) -> Result {
     let vector = |record: &Record| {
         let numbers = || record.vector().into_iter().map(|x| text::json(&text::short(x)));
         with_vector.then(|| text::json_array(numbers()))
     };
-    let mut names = text::column_names(&["id", "vector"][..1 + usize::from(with_vector)], &columns);
+    let mut names = text::column_names(&["id", "vector"][..1 + usize::from(with_vector)], columns);
     // The vector is long, so it comes last.
     names[1..].rotate_left(with_vector.into());
     let names: Vec<&str> = names.iter().map(String::as_str).collect();
     let row = |record: &Record| {
         let mut row = vec![record.id().into()];
-        row.extend(values(record, &columns));
+        row.extend(values(record, columns));
         row.extend(vector(record).map(Value::Text));
         row
     };
@@ -50,10 +62,10 @@ pub fn run(Arguments { file, ids, with_vector, display }: Arguments) -> Result {
         Format::Table => table::write(&mut out, &names, &rows())?,
         Format::Csv => display.csv.write(&mut out, &names, &rows())?,
         Format::Json => {
-            for record in &records {
+            for record in records {
                 let mut fields = vec![
                     ("id", text::json(&record.id().into())),
-                    ("attrs", json_attributes(record, &columns)),
+                    ("attrs", json_attributes(record, columns)),
                 ];
                 fields.extend(vector(record).map(|vector| ("vector", vector)));
                 writeln!(out, "{}", text::json_object(fields))?;

@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, Once};
 
-use mci_format::internal::folder_of;
+use mci_format::internal::{folder_of, inherit_access, link_chain};
 use tempfile::TempPath;
 
 pub struct Output {
@@ -21,6 +22,50 @@ fn failed(name: &str, cause: &io::Error) -> io::Error {
     io::Error::new(cause.kind(), format!("cannot write {name}: {cause}"))
 }
 
+/// The file that `path` names, behind any links. `None` for what is written through, not replaced:
+/// a pipe, a device, or a descriptor such as `/dev/stdout`.
+fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut chain = link_chain(path)?;
+    let is_descriptor = |link: &PathBuf| link.starts_with("/proc") || link.starts_with("/dev/fd");
+    let is_special = path.metadata().is_ok_and(|found| !found.is_file());
+    Ok(if is_special || chain.iter().any(is_descriptor) { None } else { chain.pop() })
+}
+
+fn draft_for(target: &Path) -> io::Result<(File, TempPath)> {
+    /// Every draft so far. One that has been put in place no longer has this name.
+    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    static WATCHER: Once = Once::new();
+    WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
+    let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
+    let mut names = tempfile::Builder::new();
+    #[cfg(unix)]
+    names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+    let draft = names.tempfile_in(folder_of(target)).map_err(|cause| cause.kind())?;
+    drafts.push(draft.path().into());
+    inherit_access(draft.as_file(), target)?;
+    Ok(draft.into_parts())
+}
+
+/// Lets a signal end the program as usual, once the drafts are removed.
+#[cfg(unix)]
+fn remove_when_stopped(drafts: &'static Mutex<Vec<PathBuf>>) {
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(mci_input::stop_signals()) else {
+        return;
+    };
+    std::thread::spawn(move || {
+        for signal in &mut signals {
+            let drafts = drafts.lock();
+            for draft in drafts.iter().flat_map(|drafts| drafts.iter()) {
+                let _ = std::fs::remove_file(draft);
+            }
+            let _ = signal_hook::low_level::emulate_default_handler(signal);
+        }
+    });
+}
+
+#[cfg(not(unix))]
+fn remove_when_stopped(_: &'static Mutex<Vec<PathBuf>>) {}
+
 impl Output {
     pub fn stdout() -> Self {
         Self {
@@ -35,20 +80,12 @@ impl Output {
         if path == Path::new("-") {
             return Ok(Self::stdout());
         }
-        let open = || match path.symlink_metadata() {
-            // A pipe, a device or a link is written through, not replaced.
-            Ok(found) if !found.is_file() => File::create(path).map(|file| (file, None)),
-            old => {
-                let mut names = tempfile::Builder::new();
-                #[cfg(unix)]
-                names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-                let draft = names.tempfile_in(folder_of(path)).map_err(|cause| cause.kind())?;
-                let (file, draft) = draft.into_parts();
-                if let Ok(old) = old {
-                    file.set_permissions(old.permissions())?;
-                }
-                Ok((file, Some((draft, path.to_owned()))))
+        let open = || match replaceable(path)? {
+            Some(target) => {
+                let (file, draft) = draft_for(&target)?;
+                Ok((file, Some((draft, target))))
             }
+            None => File::create(path).map(|file| (file, None)),
         };
         let name = path.display().to_string();
         let (file, rename) = open().map_err(|cause| failed(&name, &cause))?;

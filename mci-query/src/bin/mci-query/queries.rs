@@ -131,10 +131,11 @@ impl Searcher {
 /// A blank line stands for no filter.
 fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(String, Vec<String>)> {
     let (name, mut lines) = (path.display().to_string(), Vec::new());
-    read_lines(path, options, |_, line| -> Result {
+    let notes = read_lines(path, options, |_, line| -> Result {
         lines.push(line.to_owned());
         Ok(())
     })?;
+    tell_notes(&notes);
     while lines.len() as u64 > queries && lines.pop_if(|line| line.trim().is_empty()).is_some() {}
     if lines.len() as u64 != queries {
         let counts = format!(

@@ -15,7 +15,7 @@ const PADDING: i64 = -1;
 #[derive(clap::Args)]
 pub struct Display {
     /// The attributes to show [default: all]
-    #[arg(long, value_name = "COLUMN,...", value_delimiter = ',')]
+    #[arg(long, value_name = "COLUMN,...")]
     select: Option<Vec<String>>,
     /// [default: table]
     #[arg(long)]
@@ -25,19 +25,50 @@ pub struct Display {
 }
 
 impl Display {
+    /// Whether `--format` is given, and is not what the ending of `path` promises.
+    pub fn contradicts(&self, path: &Path) -> bool {
+        self.format.zip(Kind::of(path)).is_some_and(|(format, named)| named != Kind::Text(format))
+    }
+
     pub fn columns(&self, index: &Index) -> Result<Vec<String>> {
         let Some(names) = &self.select else {
             return Ok(index.columns().into_iter().map(|(name, _)| name.into()).collect());
         };
         let mut columns = Vec::new();
-        for name in names.iter().map(|name| name.trim().to_owned()) {
-            if !name.is_empty() && !columns.contains(&name) {
-                index.check_column(&name)?;
+        for name in names.iter().flat_map(|list| split_names(list)).filter(|n| !n.is_empty()) {
+            let name = column_named(index, name);
+            index.check_column(&name)?;
+            if !columns.contains(&name) {
                 columns.push(name);
             }
         }
         Ok(columns)
     }
+}
+
+/// Splits at the commas that are not inside a quoted name.
+fn split_names(list: &str) -> impl Iterator<Item = &str> {
+    let mut open_quote = None;
+    let mut is_start = true;
+    let ends_name = move |c: char| {
+        match open_quote {
+            Some(quote) if c == quote => (open_quote, is_start) = (None, true),
+            None if is_start && matches!(c, '"' | '`') => open_quote = Some(c),
+            None => is_start = c == ',' || is_start && c == ' ',
+            Some(_) => {}
+        }
+        c == ',' && open_quote.is_none()
+    };
+    list.split(ends_name).map(str::trim)
+}
+
+/// As in a filter: in quotes a name is exact, and without them it may be in any case.
+fn column_named(index: &Index, name: &str) -> String {
+    let unquoted = |quote: &str| {
+        let inner = name.strip_prefix(quote)?.strip_suffix(quote)?;
+        Some(inner.replace(&quote.repeat(2), quote)).filter(|_| index.check_column(name).is_err())
+    };
+    unquoted("\"").or_else(|| unquoted("`")).unwrap_or_else(|| index.column_name(name).into())
 }
 
 pub fn values(record: &Record, columns: &[String]) -> Vec<Value> {
@@ -55,6 +86,19 @@ enum Kind {
     Text(Format),
     Npy,
     Ivecs,
+}
+
+impl Kind {
+    /// What a file's ending promises.
+    fn of(path: &Path) -> Option<Self> {
+        Some(match extension(path).as_str() {
+            "npy" => Self::Npy,
+            "ivecs" => Self::Ivecs,
+            "csv" => Self::Text(Format::Csv),
+            "jsonl" | "json" | "ndjson" => Self::Text(Format::Json),
+            _ => return None,
+        })
+    }
 }
 
 /// Turns the hits of a query into output. It is shared by all threads.
@@ -85,17 +129,14 @@ impl Renderer {
         k: usize,
         queries: u64,
     ) -> Result<Self> {
-        let ending = path.filter(|&path| path != Path::new("-")).map(extension);
-        let kind = match (ending.as_deref(), display.format) {
-            (Some("npy"), _) => Kind::Npy,
-            (Some("ivecs"), _) => Kind::Ivecs,
-            (Some("csv"), None) => Kind::Text(Format::Csv),
-            (Some("jsonl" | "json" | "ndjson"), None) => Kind::Text(Format::Json),
-            (Some(_), None) => {
+        let path = path.filter(|&path| path != Path::new("-"));
+        let kind = match (path.and_then(Kind::of), display.format) {
+            (Some(named), _) => named,
+            (None, None) if path.is_some() => {
                 let problem = "the output's name does not tell its format";
                 return Err(format!("{problem}; end it in .npy, .ivecs, .csv or .jsonl").into());
             }
-            (_, format) => Kind::Text(format.unwrap_or_default()),
+            (None, format) => Kind::Text(format.unwrap_or_default()),
         };
         if !matches!(kind, Kind::Text(_)) && index.id_type() != ColumnType::Int {
             return Err(format!(

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use mci_format::internal::Count;
+use mci_format::internal::{Count, Escaped};
 use mci_input::{ReadOptions, Vectors, refuse_overwrite, tell};
 use mci_query::{ElementType, Hits, Index, Plan};
 use rayon::prelude::*;
@@ -156,6 +156,11 @@ pub fn run(arguments: Arguments) -> Result {
     let Arguments { settings, output, reading, .. } = &arguments;
     let inputs = settings.files.iter().chain(&arguments.queries).chain(&settings.filters);
     if let Some(output) = output {
+        if arguments.display.contradicts(output) {
+            let problem = format!("--format contradicts the ending of {}", output.display());
+            let message = format!("{}; leave it out, or change the ending\n", Escaped(&problem));
+            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message).exit();
+        }
         refuse_overwrite(output, inputs)?;
     }
     let index = Index::open_all(&settings.files)?;

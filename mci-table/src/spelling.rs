@@ -1,12 +1,16 @@
 //! The usual spellings of numbers, booleans, lists and missing values.
 
-use crate::options::Decimal;
+use mci_format::internal::needs_formula_guard;
+
+use crate::Decimal;
 
 /// A float holds every whole number up to this size.
-pub(super) const EXACT_IN_FLOAT: u64 = 1 << 53;
+pub(crate) const EXACT_IN_FLOAT: u64 = 1 << 53;
+/// What marks thousands under either decimal mark.
+const GROUP_MARKS: [char; 6] = [' ', '\u{a0}', '\u{2009}', '\u{202f}', '\'', '’'];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Number {
+pub(crate) enum Number {
     Int(i64),
     Float(f64),
     /// Digits that are a name or too many to hold: `00123`, a telephone number, a 30-digit key.
@@ -23,12 +27,12 @@ impl Number {
 }
 
 /// Marks that mean "missing" in any column.
-pub(super) fn is_missing_mark(text: &str) -> bool {
+pub(crate) fn is_missing_mark(text: &str) -> bool {
     matches!(text, "" | "NULL" | "\\N" | "N/A" | "n/a" | "#N/A" | "<NA>" | "NaN" | "NaT")
 }
 
 /// Also words that mean it only among numbers, booleans and times: NA is Namibia too.
-pub(super) fn is_missing(text: &str) -> bool {
+pub fn is_missing(text: &str) -> bool {
     is_missing_mark(text)
         || ["na", "nan", "-nan", "null", "none", "nil", "n/a", "-"]
             .iter()
@@ -36,30 +40,66 @@ pub(super) fn is_missing(text: &str) -> bool {
 }
 
 /// The value, and whether it was spelled out as true or false.
-pub(super) fn boolean(text: &str) -> Option<(bool, bool)> {
+pub(crate) fn boolean(text: &str) -> Option<(bool, bool)> {
     let words = ["false", "true", "no", "yes", "f", "t", "n", "y"];
     words.iter().position(|word| text.eq_ignore_ascii_case(word)).map(|at| (at % 2 == 1, at < 2))
 }
 
-pub(super) fn number(text: &str, mark: Decimal) -> Option<Number> {
+pub(crate) fn number(text: &str, mark: Decimal) -> Option<Number> {
     let (point, group) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
-    let is_group = |c: char| c == group || matches!(c, '\u{a0}' | '\u{202f}');
+    let is_group = |c: char| c == group || GROUP_MARKS.contains(&c);
     let text = text.trim();
-    if !text.bytes().any(|byte| byte == b',' || byte == group as u8 || !byte.is_ascii()) {
+    if !text.bytes().any(|byte| b", '".contains(&byte) || byte == group as u8 || !byte.is_ascii()) {
         return plain_number(text);
+    }
+    if !text.starts_with(|c: char| c.is_ascii_digit() || "+-.,\u{2212}".contains(c)) {
+        return None;
     }
     let text = text.replace('\u{2212}', "-");
     let (whole, fraction) = text.split_at(text.find(point).unwrap_or(text.len()));
-    let mut groups = whole.trim_start_matches(['-', '+']).split(is_group);
-    let first = groups.next()?;
-    let grouped_right = (1..=3).contains(&first.len())
-        && !first.starts_with('0')
-        && groups
-            .all(|digits| digits.len() == 3 && digits.bytes().all(|byte| byte.is_ascii_digit()));
-    if whole.contains(is_group) && !grouped_right || fraction.contains(is_group) {
+    let digits = whole.trim_start_matches(['-', '+']);
+    let is_grouped_right = |mark: char| {
+        let is_telephone = mark == ' ' && whole.starts_with('+');
+        !is_telephone && are_thousands(digits, mark)
+    };
+    if !digits.chars().find(|&c| is_group(c)).is_none_or(is_grouped_right)
+        || fraction.contains(is_group)
+    {
         return None;
     }
     plain_number(&(whole.replace(is_group, "") + &fraction.replace(point, ".")))
+}
+
+/// Whether `mark` splits the digits in threes or, as in India's 12,34,567, in twos and a three.
+fn are_thousands(digits: &str, mark: char) -> bool {
+    let groups: Vec<&str> = digits.split(mark).collect();
+    let [first, middle @ .., last] = &groups[..] else { return false };
+    let all_have =
+        |length: usize| first.len() <= length && middle.iter().all(|g| g.len() == length);
+    groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
+        && first.starts_with(|c| c != '0')
+        && last.len() == 3
+        && (all_have(3) || mark == ',' && all_have(2))
+}
+
+/// The integer in `7.0`, as pandas writes one among gaps, or in R's `1e+05`.
+pub fn whole_float(text: &str) -> Option<i64> {
+    let Some(Number::Float(number)) = plain_number(text) else { return None };
+    let is_exact = number.fract() == 0.0 && number.abs() < EXACT_IN_FLOAT as f64;
+    // A spreadsheet writes 1.23457E+11 for an id whose last digits it has dropped.
+    let is_spelled_so = text.ends_with(".0") || text.contains("e+");
+    (is_exact && is_spelled_so).then_some(number as i64)
+}
+
+/// Whether the text is a number under either decimal mark, or a list of numbers.
+pub fn is_numeric(text: &str) -> bool {
+    let is_number = |mark| number(text, mark).is_some();
+    is_number(Decimal::Point) || is_number(Decimal::Comma) || numbers(text, &mut Vec::new())
+}
+
+/// Takes off the apostrophe that keeps a spreadsheet from running exported text as a formula.
+pub fn unguarded(text: &str) -> &str {
+    text.strip_prefix('\'').filter(|rest| needs_formula_guard(rest)).unwrap_or(text)
 }
 
 fn plain_number(text: &str) -> Option<Number> {
@@ -86,7 +126,7 @@ fn inside(text: &str) -> Option<&str> {
 }
 
 /// Replaces `out` with a bracketed list of numbers, split by commas or, as NumPy does, spaces.
-pub(super) fn numbers(text: &str, out: &mut Vec<f64>) -> bool {
+pub(crate) fn numbers(text: &str, out: &mut Vec<f64>) -> bool {
     let Some(inner) = inside(text.trim()) else { return false };
     out.clear();
     let mut push = |item: &str| {
@@ -109,8 +149,15 @@ pub(super) fn numbers(text: &str, out: &mut Vec<f64>) -> bool {
     }
 }
 
+/// Whether the text is a list of numbers whose middle NumPy or PyTorch printed as `...`.
+pub(crate) fn is_shortened_list(text: &str) -> bool {
+    let Some((before, _)) = text.split_once("...") else { return false };
+    let start = before.rfind('[').map(|at| before[at + 1..].trim_end_matches([',', ' ', '\n']));
+    start.is_some_and(|start| !start.is_empty() && numbers(&format!("[{start}]"), &mut Vec::new()))
+}
+
 /// The items of a bracketed list as JSON, Python or PostgreSQL write it. One that is missing is `None`.
-pub(super) fn list(text: &str) -> Option<Vec<Option<String>>> {
+pub(crate) fn list(text: &str) -> Option<Vec<Option<String>>> {
     let (text, mut items) = (text.trim(), Vec::new());
     let mut rest = inside(text)?.trim();
     if let Ok(items) = serde_json::from_str(text) {

@@ -1,0 +1,121 @@
+//! The columns of the file being written: their names and types, and what fits them.
+
+use mci_format::internal::*;
+use mci_format::{ColumnType, Value};
+
+use super::Intake;
+use crate::error::{Error, Result};
+
+/// Why `value` cannot go into a column, if it cannot.
+fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
+    let (name, mut bytes, mut keys) = (Escaped(name), 0, 0);
+    let fits = match (value, column_type) {
+        (Value::Int(number), ColumnType::Float) => *number as f64 as i128 == i128::from(*number),
+        _ => value.column_type().is_none_or(|found| found == column_type),
+    };
+    encode_keys(value, |key| (bytes, keys) = (bytes + key.len(), keys + 1));
+    if keys > MAX_TAGS {
+        return Some(format!(
+            "\"{name}\" holds {} tags, above the limit of {}; skip the column",
+            Count(keys),
+            Count(MAX_TAGS)
+        ));
+    }
+    if bytes > MAX_VALUE_BYTES {
+        return Some(format!(
+            "\"{name}\" holds {} bytes, above the limit of 1 MiB; shorten it or skip the column",
+            Count(bytes)
+        ));
+    }
+    (!fits).then(|| {
+        format!(
+            "'{}' does not fit the {column_type} column \"{name}\"; correct it, or build with another type",
+            Escaped(&value.to_string())
+        )
+    })
+}
+
+/// An untyped column takes the type of its first value, unless its floats can stand for that.
+fn type_with(column: &Heading, value: &Value) -> ColumnType {
+    match (value.column_type(), column.column_type) {
+        (Some(ColumnType::Int), ColumnType::Float) => ColumnType::Float,
+        (Some(found), _) if column.is_untyped => found,
+        (_, own) => own,
+    }
+}
+
+#[doc(hidden)]
+impl Intake {
+    /// The ids, then the attributes.
+    pub fn columns(&self) -> &[Heading] {
+        &self.columns
+    }
+
+    /// Returns the new column's position.
+    pub fn add_column(&mut self, heading: Heading) -> Result<usize> {
+        let name = heading.name.as_str();
+        let old_columns = self.old.as_ref().map_or(0, |old| old.index.file().columns().count());
+        let twin = in_any_case(name, self.columns[..old_columns].iter().map(|old| &*old.name));
+        let problem = if self.positions.contains_key(name) {
+            format!("there are two columns named \"{}\"; rename one", Escaped(name))
+        } else if let Some(twin) = twin {
+            // It would take over the filters that spell the old one this way.
+            let (name, twin) = (Escaped(name), Escaped(twin));
+            format!("the new column \"{name}\" differs from \"{twin}\" only in case; rename it")
+        } else if name.len() > MAX_NAME_BYTES {
+            format!(
+                "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",
+                Count(name.len())
+            )
+        } else if self.columns.len() > MAX_COLUMNS {
+            format!("there are more than {} attribute columns; leave some out", Count(MAX_COLUMNS))
+        } else {
+            self.positions.insert(name.into(), self.columns.len());
+            self.columns.push(heading);
+            return Ok(self.columns.len() - 1);
+        };
+        Err(Error::invalid(problem))
+    }
+
+    /// The position of an attribute, or why there is none.
+    pub fn position(&self, name: &str) -> std::result::Result<usize, String> {
+        self.positions.get(name).copied().filter(|&position| position > 0).ok_or_else(|| {
+            let remedy =
+                nearest_name(name, self.columns[1..].iter().map(|column| column.name.as_str()));
+            format!("there is no attribute \"{}\"; {remedy}", Escaped(name))
+        })
+    }
+
+    /// The names that a table's column of ids may have, the likeliest first.
+    pub fn id_names(&self) -> Vec<String> {
+        let mut names = vec![self.columns[0].name.clone()];
+        names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
+        names
+    }
+
+    /// The columns as a table should be read for them, if its ids go by one of `id_names`.
+    pub fn known_columns(&self, id_names: &[String]) -> Vec<Heading> {
+        let as_ids = |name: &String| Heading::typed(name, self.columns[0].column_type);
+        id_names.iter().map(as_ids).chain(self.columns.iter().cloned()).collect()
+    }
+
+    pub(crate) fn check_value(
+        &self,
+        position: usize,
+        value: &Value,
+    ) -> std::result::Result<(), String> {
+        let column = &self.columns[position];
+        misfit(&column.name, type_with(column, value), value).map_or(Ok(()), Err)
+    }
+
+    /// The type of a column that is given this value, which settles it if it was untyped.
+    pub(super) fn settle_type(&mut self, position: usize, value: &Value) -> ColumnType {
+        let column = &mut self.columns[position];
+        let is_missing = *value == Value::Null || value.as_f64().is_some_and(f64::is_nan);
+        if column.is_untyped && !is_missing {
+            column.column_type = type_with(column, value);
+            column.is_untyped = false;
+        }
+        column.column_type
+    }
+}

@@ -1,0 +1,36 @@
+//! What a later version put in a file, and this one cannot write again.
+
+use crate::header::{IRREPLACEABLE, SectionEntry};
+use crate::layout::section_name;
+use crate::records::BuildRecord;
+use crate::section::Kind;
+use crate::{FileError, IndexFile};
+
+#[doc(hidden)]
+impl<B: AsRef<[u8]>> IndexFile<B> {
+    /// The names of the parts that a file written from this one would lack.
+    pub fn unknown_parts(&self) -> Vec<String> {
+        let mut names: Vec<String> = self.unknown_sections().map(section_name).collect();
+        names.sort();
+        names.dedup();
+        if self.range(Kind::Build).len() > size_of::<BuildRecord>() {
+            names.push("the end of build".into());
+        }
+        names
+    }
+
+    /// Fails if one of those parts holds data that the rest of the file does not.
+    pub fn check_rewritable(&self) -> Result<(), FileError> {
+        match self.unknown_sections().find(|entry| entry.flags.get() & IRREPLACEABLE != 0) {
+            Some(entry) => Err(FileError::NewerVersion {
+                file: self.name().into(),
+                feature: format!("section kind {}, which writing it again would lose", entry.kind),
+            }),
+            None => Ok(()),
+        }
+    }
+
+    fn unknown_sections(&self) -> impl Iterator<Item = &SectionEntry> {
+        self.entries().iter().filter(|entry| Kind::from_code(entry.kind.get()).is_none())
+    }
+}

@@ -1,0 +1,111 @@
+//! Data sets that are folders of Parquet files, and the columns that their subfolders name.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use mci_format::internal::Counted;
+use mci_table::Implied;
+use percent_encoding::percent_decode_str;
+
+use crate::source::{Source, is_parquet};
+use crate::{Error, ReadOptions, Result, fail};
+
+/// Hive's name for the partition of rows that have no value.
+const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
+/// Folders by which a table format keeps track of rows that its Parquet files still hold, though
+/// they were deleted or rewritten.
+const LOGS: [(&str, &str); 3] =
+    [("_delta_log", "Delta Lake"), (".hoodie", "Hudi"), ("metadata", "Iceberg")];
+
+/// Opens files as they are, and folders as the Parquet files in and below them.
+pub(crate) fn open_all(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Source>> {
+    let mut sources = Vec::new();
+    for path in paths.iter().map(AsRef::as_ref) {
+        if path.is_dir() {
+            sources.extend(open_folder(path, options)?);
+        } else {
+            sources.push(Source::open(path, options)?);
+        }
+    }
+    Ok(sources)
+}
+
+fn open_folder(folder: &Path, options: &ReadOptions) -> Result<Vec<Source>> {
+    let name = folder.display();
+    let has_log = |log: &str| {
+        folder.join(log).is_dir() && (log != "metadata" || folder.join("data").is_dir())
+    };
+    if let Some((_, format)) = LOGS.iter().find(|(log, _)| has_log(log)) {
+        fail!(
+            "{name} is a {format} table, whose files also hold deleted rows; export it to Parquet"
+        );
+    }
+    let mut files = Vec::new();
+    list(folder, &mut files).map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
+    let (parts, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_parquet(file));
+    let mut sources = parts.iter().map(|p| Source::open(p, options)).collect::<Result<Vec<_>>>()?;
+    let Some(first) = sources.first_mut() else {
+        fail!("{name} is a folder with no Parquet file; name the files in it");
+    };
+    if let [start, .., end] = &parts[..] {
+        let order = format!("from {} to {}", start.display(), end.display());
+        first
+            .notes
+            .push(format!("{name}: reading {}, {order}", Counted(parts.len() as u64, "file")));
+    }
+    if let Some(other) = others.first() {
+        let count = Counted(others.len() as u64, "other file");
+        first.notes.push(format!("{name}: skipped {count}, such as {}", other.display()));
+    }
+    Ok(sources)
+}
+
+/// Appends the files below a folder in order, without those that its writer keeps for itself.
+fn list(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
+    let mut names = Vec::new();
+    for entry in folder.read_dir()? {
+        names.push(entry?.file_name());
+    }
+    names.sort_by_cached_key(|name| (natural_key(&name.to_string_lossy()), name.clone()));
+    for name in names {
+        let (path, name) = (folder.join(&name), name.to_string_lossy());
+        if name.starts_with('.') || name.starts_with('_') && !name.contains('=') {
+            continue;
+        }
+        // This fails on links that lead back to a folder above, before the stack would.
+        if path.metadata()?.is_dir() {
+            list(&path, files)?;
+        } else {
+            files.push(path);
+        }
+    }
+    Ok(())
+}
+
+/// A key by which part-2 comes before part-10.
+fn natural_key(name: &str) -> Vec<u8> {
+    const DIGITS: usize = 40;
+    let mut key = Vec::new();
+    for run in name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
+        let padding = if run[0].is_ascii_digit() { DIGITS.saturating_sub(run.len()) } else { 0 };
+        key.extend(std::iter::repeat_n(b'0', padding).chain(run.iter().copied()));
+    }
+    key
+}
+
+/// A column for each folder in the path that is named like `brand=Nike`, as Hive has it.
+pub(crate) fn partitions(file: &Path) -> Vec<Implied> {
+    let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let mut found: Vec<Implied> = Vec::new();
+    for folder in file.parent().into_iter().flatten().filter_map(|folder| folder.to_str()) {
+        if let Some((name, value)) = folder.split_once('=').filter(|(name, _)| !name.is_empty()) {
+            let name = decoded(name);
+            found.retain(|outer| outer.name() != name);
+            found.push(Implied::Partition {
+                name,
+                value: (value != NO_VALUE).then(|| decoded(value)),
+            });
+        }
+    }
+    found
+}

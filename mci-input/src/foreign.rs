@@ -1,0 +1,79 @@
+//! Tells the files that MCI does not read by their first bytes, so that an error can name them.
+
+use mci_format::internal::MAGIC;
+
+const NUMPY_SAVE: &str = "numpy.save('vectors.npy', ...)";
+
+/// What the file is and what to do with it, to follow its name and "is".
+pub(crate) fn describe(head: &[u8], extension: &str) -> Option<String> {
+    let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
+    let starts = |magic: &[u8]| head.starts_with(magic);
+    // Text may start with the same letters, but has no control bytes after them.
+    let is_binary = head.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
+    let is_named = |endings: &[&str]| is_binary && endings.contains(&extension);
+    let in_python = |what: &str, line: &str| format!("{what}; convert it in Python with {line}");
+    let to_parquet = |what: &str, reader: &str| {
+        in_python(what, &format!("pyarrow.parquet.write_table({reader}, 'rows.parquet')"))
+    };
+    let packed = |tool: &str| format!("packed with {tool}; unpack it first, or pack it with gzip");
+    let lower = String::from_utf8_lossy(head).trim_start().to_ascii_lowercase();
+    Some(match head {
+        _ if starts(&MAGIC) => "an index; write out its vectors with `mci-query export`".into(),
+        _ if starts(b"\x89HDF") => {
+            in_python("an HDF5 file", "numpy.save('vectors.npy', h5py.File(path)['train'])")
+        }
+        _ if starts(b"ARROW1\0") || starts(b"FEA1") && is_binary => {
+            to_parquet("a Feather (Arrow IPC) file", "pyarrow.feather.read_table(path)")
+        }
+        [0xff, 0xff, 0xff, 0xff, _, _, _, 0, 0x10, 0, 0, 0, ..] => {
+            to_parquet("an Arrow IPC stream", "pyarrow.ipc.open_stream(path).read_all()")
+        }
+        _ if starts(b"ORC") && is_binary => {
+            to_parquet("an ORC file", "pyarrow.orc.read_table(path)")
+        }
+        _ if starts(b"Obj\x01") => "an Avro file; save the rows as Parquet or JSON Lines".into(),
+        _ if starts(b"SQLite format 3\0") || head.get(8..12) == Some(b"DUCK") && is_binary => {
+            "a database; export the table as CSV or Parquet".into()
+        }
+        _ if starts(b"\xd0\xcf\x11\xe0") => {
+            "an old or encrypted workbook; save it as .xlsx with no password, or as CSV".into()
+        }
+        _ if starts(b"PK\x03\x04") && is_named(&["ods", "xlsb", "numbers"]) => {
+            "a workbook of another kind than .xlsx; save it as .xlsx or CSV".into()
+        }
+        _ if starts(b"PK\x03\x04") && has(b"data.pkl") => {
+            in_python("a PyTorch file", "numpy.save('vectors.npy', torch.load(path).numpy())")
+        }
+        _ if starts(b"PK\x03\x04") => {
+            let line = "numpy.save('vectors.npy', numpy.load(path)['arr_0'])";
+            format!("an .npz or zip archive; unzip it, or convert it in Python with {line}")
+        }
+        [0x80, 4 | 5, 0x95, ..] | [0x80, 2 | 3, b'c' | b']' | b'}' | b'(', ..] => {
+            format!("a Python pickle; load it, and save it with {NUMPY_SAVE} or to_parquet")
+        }
+        [_, _, _, _, 0, 0, 0, 0, b'{', b'"', ..] => {
+            format!("a safetensors file; load the tensor, and save it with {NUMPY_SAVE}")
+        }
+        _ if (starts(b"Ix") || starts(b"Iw") || starts(b"IHN")) && is_binary => in_python(
+            "a Faiss index",
+            "numpy.save('vectors.npy', faiss.read_index(path).reconstruct_n())",
+        ),
+        _ if starts(b"MATLAB 5") || starts(b"MATLAB 7") => {
+            format!("a MATLAB file; load it with SciPy, and save the matrix with {NUMPY_SAVE}")
+        }
+        _ if starts(b"\x28\xb5\x2f\xfd") => packed("zstd"),
+        _ if starts(b"\xfd7zXZ\0") => packed("xz"),
+        _ if starts(b"\x04\x22\x4d\x18") => packed("lz4"),
+        _ if starts(b"BZh") && head.get(4..10) == Some(b"1AY&SY") => packed("bzip2"),
+        _ if head.get(257..262) == Some(b"ustar") && is_binary => {
+            "a tar archive; unpack it first".into()
+        }
+        _ if starts(b"version https://git-lfs") => {
+            "a Git LFS pointer, not the data; fetch that with `git lfs pull`".into()
+        }
+        _ if lower.starts_with("<!doctype html") || lower.starts_with("<html") => {
+            "a web page, not the data; download the raw file".into()
+        }
+        _ => return None,
+    })
+}

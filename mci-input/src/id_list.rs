@@ -1,0 +1,145 @@
+//! A list of ids, however it was saved: one a line, a JSON array, an array file or a table.
+
+use std::io::Read;
+use std::path::Path;
+
+use mci_format::internal::{Count, Escaped, in_any_case};
+use mci_format::{ColumnType, Id, Value};
+use mci_table::{Table, unguarded, whole_float};
+use serde_json::Value as Json;
+
+use crate::array::integer_rows;
+use crate::lines::{Lines, MAX_ROW_BYTES, each_line};
+use crate::options::Format;
+use crate::source::Source;
+use crate::table::{split_line, table_of};
+use crate::{Error, ReadOptions, Result, fail};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+
+/// The index whose ids are listed.
+pub struct IdList<'a> {
+    pub id_type: ColumnType,
+    /// Whether a row has this id. A line that is one needs no other reading.
+    pub has: &'a dyn Fn(&str) -> bool,
+    /// With the names that a column of its ids may have.
+    pub options: &'a ReadOptions,
+}
+
+impl IdList<'_> {
+    /// Calls `each` with every id in the file, and returns notes on how it was read.
+    pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
+        let options = &ReadOptions { input_format: None, ..self.options.clone() };
+        let source = Source::open(path, options)?;
+        let first = match source.format {
+            Format::Csv | Format::Json => first_line(&source)?,
+            Format::Parquet => return read_table(table_of(vec![source], options, false)?, each),
+            _ => {
+                let take = |ids: &[i64]| -> Result<()> {
+                    ids.iter().for_each(|&id| each(id.into()));
+                    Ok(())
+                };
+                return integer_rows(source, take).map(|_| Vec::new());
+            }
+        };
+        if !(self.has)(&first) && !(self.has)(first.trim()) {
+            if let Some(ids) = json_array(&source) {
+                ids.into_iter().for_each(each);
+                return Ok(source.notes);
+            }
+            let is_table =
+                source.format == Format::Json && first.trim_start().starts_with(['{', '[']);
+            if is_table || self.is_header(&first) {
+                return read_table(table_of(vec![source], options, false)?, each);
+            }
+        }
+        each_line(&source, |number, line| -> Result<()> {
+            let placed =
+                |problem| Error(format!("{}, line {}: {problem}", source.name, Count(number)));
+            self.id_in(line).map_err(placed)?.into_iter().for_each(&mut each);
+            Ok(())
+        })?;
+        Ok(source.notes)
+    }
+
+    /// Whether the line names the ids, or is the header that pandas or R gives a bare list.
+    fn is_header(&self, line: &str) -> bool {
+        let names_ids = |cells: Vec<String>| {
+            let cells: Vec<&str> = cells.iter().map(String::as_str).collect();
+            self.options.id_columns.iter().any(|id| in_any_case(id, cells.clone()).is_some())
+                || matches!(cells[..], ["", name] if !name.is_empty())
+        };
+        line == "\"x\"" || DELIMITERS.into_iter().map(|d| split_line(line, d)).any(names_ids)
+    }
+
+    /// `None` for a blank line.
+    fn id_in(&self, line: &str) -> std::result::Result<Option<Id>, String> {
+        // A text id may have spaces at its ends, quotes or commas. If no row has it, they are CSV's.
+        if let Some(id) = [line, line.trim()].into_iter().find(|id| (self.has)(id)) {
+            return Ok(Some(id.into()));
+        }
+        let bare =
+            line.trim().trim_end_matches(|c: char| c.is_ascii() && DELIMITERS.contains(&(c as u8)));
+        let text = match &split_line(bare, b'\n')[..] {
+            [cell] if cell.is_empty() => return Ok(None),
+            [cell] => unguarded(cell).to_owned(),
+            _ => bare.to_owned(),
+        };
+        if self.id_type == ColumnType::Text {
+            return Ok(Some(text.into()));
+        }
+        let number = text.parse().ok().or_else(|| whole_float(&text));
+        number.map(|number| Some(Id::Int(number))).ok_or_else(|| {
+            let remedy = "put one id on each line, or name the header's column with --id-column";
+            format!("'{}' is not an integer, as the ids are; {remedy}", Escaped(line.trim()))
+        })
+    }
+}
+
+/// The first line that is not blank.
+fn first_line(source: &Source) -> Result<String> {
+    let mut lines = Lines::new(source)?;
+    loop {
+        match lines.next(MAX_ROW_BYTES)? {
+            Some(line) if !line.is_empty() && line.trim().is_empty() => {}
+            line => return Ok(line.unwrap_or_default().trim_end_matches(['\r', '\n']).into()),
+        }
+    }
+}
+
+/// The ids of a file such as `[3, 4]` or `["a", "b"]`.
+fn json_array(source: &Source) -> Option<Vec<Id>> {
+    let [Some(b'['), Some(b'"' | b'-' | b']' | b'0'..=b'9')] = source.first_visible().ok()? else {
+        return None;
+    };
+    let items: Vec<Json> = serde_json::from_reader(source.reader().ok()?.take(1 << 28)).ok()?;
+    let id = |item: &Json| item.as_i64().map(Id::Int).or_else(|| item.as_str().map(Id::from));
+    items.iter().map(id).collect()
+}
+
+fn read_table(table: Table, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
+    let names: Vec<&str> = table.columns().iter().map(|column| column.name.as_str()).collect();
+    let (column, notes) = match (table.id_column(), &names[..]) {
+        (Some(name), _) => (name, Vec::new()),
+        (None, [name] | ["index", name]) => {
+            (*name, vec![format!("{}: the ids are taken from \"{name}\"", table.name)])
+        }
+        _ => {
+            let names = table.names().take(8).collect::<Vec<_>>().join(", ");
+            fail!("{} has no column of ids; pass --id-column with one of {names}", table.name)
+        }
+    };
+    let position = names.iter().position(|&name| name == column).unwrap_or(0);
+    table.read(|values, place| -> Result<()> {
+        match values.swap_remove(position) {
+            Value::Null => {}
+            Value::Int(number) => each(number.into()),
+            Value::Text(text) => each(text.into()),
+            other => {
+                fail!("{}: '{other}' is no id; name the column of ids with --id-column", place())
+            }
+        }
+        Ok(())
+    })?;
+    Ok(notes)
+}

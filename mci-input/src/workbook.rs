@@ -1,0 +1,150 @@
+//! Writes a sheet of an `.xlsx` workbook as CSV, so that it is read by the same rules.
+
+use std::fs::File;
+use std::io::{self, BufReader, Write};
+
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use mci_format::internal::in_any_case;
+
+/// What Excel allows. Only damage puts a cell beyond them.
+const MOST_ROWS: u32 = 1 << 20;
+const MOST_COLUMNS: u32 = 1 << 14;
+const SECONDS_PER_DAY: f64 = 86_400.0;
+
+type Workbook = Xlsx<BufReader<File>>;
+
+fn damaged(cause: XlsxError) -> io::Error {
+    io::Error::other(format!("it is not a sound workbook ({cause}); save it again"))
+}
+
+/// Writes the sheet `wanted`, or else the first. Returns a note if there are others to choose.
+pub(crate) fn to_csv(
+    file: File,
+    wanted: Option<&str>,
+    out: &mut impl Write,
+) -> io::Result<Option<String>> {
+    let mut workbook: Workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
+    let is_offered = |sheet: &&calamine::Sheet| {
+        sheet.typ == SheetType::WorkSheet
+            && (wanted.is_some() || sheet.visible == SheetVisible::Visible)
+    };
+    let sheets = workbook.sheets_metadata().iter().filter(is_offered);
+    let names: Vec<String> = sheets.map(|sheet| sheet.name.clone()).collect();
+    let mut choices = names.iter().map(String::as_str);
+    let sheet = match wanted {
+        Some(wanted) => in_any_case(wanted, choices),
+        None => choices.next(),
+    };
+    let list = names.join(", ");
+    let sheet =
+        sheet.ok_or_else(|| io::Error::other(format!("it has no such sheet, only: {list}")))?;
+    let mut width = 0;
+    each_cell(&mut workbook, sheet, |(_, column), _| {
+        width = width.max(column + 1);
+        Ok(())
+    })?;
+    // A row of the sheet is a line, so that messages point to it.
+    let mut pen = Pen { out, width, row: 0, column: 0 };
+    each_cell(&mut workbook, sheet, |place, text| pen.write(place, text))?;
+    if width > 0 {
+        pen.end_row()?;
+    }
+    let has_choice = wanted.is_none() && names.len() > 1;
+    Ok(has_choice.then(|| format!("read the sheet \"{sheet}\"; --sheet picks another of {list}")))
+}
+
+/// Calls `take` with the row, column and text of each cell that is not empty.
+fn each_cell(
+    workbook: &mut Workbook,
+    sheet: &str,
+    mut take: impl FnMut((u32, u32), &str) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
+        let (row, column) = cell.pos;
+        if row >= MOST_ROWS || column >= MOST_COLUMNS {
+            return Err(damaged(XlsxError::Unexpected("a cell lies outside the sheet")));
+        }
+        if cell.formula.is_some() && cell.value == DataRef::Empty {
+            let problem = format!(
+                "the formula in row {}, column {} has no saved result",
+                row + 1,
+                column + 1
+            );
+            return Err(io::Error::other(format!("{problem}; open and save it in a spreadsheet")));
+        }
+        let text = text_of(cell.value);
+        if !text.is_empty() {
+            take(cell.pos, &text)?;
+        }
+    }
+    Ok(())
+}
+
+fn text_of(value: DataRef<'_>) -> String {
+    match value {
+        DataRef::Int(number) => number.to_string(),
+        DataRef::Float(number) => {
+            let text = number.to_string();
+            // A fourth decimal keeps 1.234 from looking like a thousand and more.
+            let has_three = text.split_once('.').is_some_and(|(_, fraction)| fraction.len() == 3);
+            if has_three { text + "0" } else { text }
+        }
+        DataRef::Bool(value) => value.to_string(),
+        DataRef::DateTime(time) => time_text(time),
+        DataRef::Error(error) => error.to_string(),
+        DataRef::SharedString(text) => text.into(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text,
+        DataRef::Empty => String::new(),
+    }
+}
+
+fn time_text(time: ExcelDateTime) -> String {
+    let days = time.as_f64();
+    // Excel's dates end with the year 9999, and it keeps a time of day as part of a day.
+    if time.is_duration() || !(1.0..3e6).contains(&days) {
+        let seconds = (days.abs() * SECONDS_PER_DAY).round() as u64;
+        let sign = if days < 0.0 { "-" } else { "" };
+        return format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+    }
+    let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
+    format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
+}
+
+/// Where the next cell goes.
+struct Pen<'a, W> {
+    out: &'a mut W,
+    width: u32,
+    row: u32,
+    /// The separators written in this row.
+    column: u32,
+}
+
+impl<W: Write> Pen<'_, W> {
+    fn write(&mut self, (row, column): (u32, u32), text: &str) -> io::Result<()> {
+        if (row, column) < (self.row, self.column) {
+            return Err(damaged(XlsxError::Unexpected("its cells are out of order")));
+        }
+        while self.row < row {
+            self.end_row()?;
+        }
+        self.go_to(column)?;
+        // Quotes around a cell that needs none would mark it as text.
+        match text.contains([',', '"', '\n', '\r']) {
+            true => write!(self.out, "\"{}\"", text.replace('"', "\"\"")),
+            false => self.out.write_all(text.as_bytes()),
+        }
+    }
+
+    fn go_to(&mut self, column: u32) -> io::Result<()> {
+        let separators = column - std::mem::replace(&mut self.column, column);
+        self.out.write_all(",".repeat(separators as usize).as_bytes())
+    }
+
+    fn end_row(&mut self) -> io::Result<()> {
+        self.go_to(self.width - 1)?;
+        self.row += 1;
+        self.column = 0;
+        self.out.write_all(b"\n")
+    }
+}

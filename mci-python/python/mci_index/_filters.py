@@ -1,0 +1,80 @@
+"""Expressions with their values, and collections of ids."""
+
+from collections.abc import Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arguments import described, text
+from ._column import Column
+from ._sequences import flat, is_collection, is_table
+
+ID_KINDS = ("null", "int", "text", "uuid", "bytes", "decimal", "float32", "float64")
+
+
+class Parameter(NamedTuple):
+    """What one placeholder stands for: the one value of `column`, or all of them as a list."""
+
+    column: Column
+    is_list: bool
+
+
+class Expression(NamedTuple):
+    text: str
+    parameters: list[Parameter]
+    # A name for each parameter, or None if they fill the ? in order.
+    names: list[str] | None
+
+
+def parameter(name: str, value: Any) -> Parameter:
+    if is_table(value):
+        raise TypeError(f"{name} is {described(value)}; give one value, or a list for an IN")
+    is_list = is_collection(value)
+    return Parameter(flat(name, value if is_list else [value]), is_list)
+
+
+def expression(name: str, filter: Any, values: Any) -> Expression | None:
+    """`name` is that of the argument which `filter` came in."""
+    names = None
+    if isinstance(values, Mapping):
+        names = [text("a key of values", key) for key in values] or None
+        values = values.values()
+    elif values is not None and (isinstance(values, Set) or not is_collection(values)):
+        wanted = "a list with one for each ?, or a dict with one for each :name"
+        raise TypeError(f"values must be {wanted}, not {described(values)}")
+    listed = [] if values is None else list(values)
+    if filter is None:
+        if listed:
+            raise ValueError(f"values fill the placeholders of one expression, and {name} is none")
+        return None
+    if not isinstance(filter, str):
+        raise TypeError(f"{name} must be SQL text such as \"price < 20\", not {described(filter)}")
+    places = enumerate(listed) if names is None else zip(map(repr, names), listed, strict=True)
+    parameters = [parameter(f"values[{place}]", value) for place, value in places]
+    return Expression(text(name, filter), parameters, names)
+
+
+def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
+    """Integers or texts from any collection. Booleans are refused: a mask is not a list of ids."""
+    if not is_collection(ids):
+        remedy = "; give its column or keys" if is_table(ids) else "; put one id in a list"
+        raise TypeError(f"{name} must be a collection of ids, not {described(ids)}{remedy}")
+    # A search for one query gives its ids as one row.
+    if isinstance(ids, np.ndarray) and ids.ndim == 2 and 1 in ids.shape:
+        ids = np.ravel(ids)
+    found = flat(name, ids, in_order=in_order)
+    if found.values and found.kind not in ID_KINDS:
+        remedy = "; for a mask, give the ids that it selects" if found.kind == "bool" else ""
+        raise ValueError(f"{name} must be integers or text, not {found.kind}{remedy}")
+    return found
+
+
+def one_id(id: Any) -> Column:
+    if is_collection(id) or is_table(id):
+        raise TypeError(f"id must be one integer or text, not {described(id)}; ask for each in turn")
+    found = flat("id", [id])
+    if found.kind == "null" or found.values[0] != found.values[0]:
+        raise KeyError("the id is missing; a search pads its hits with None where too few rows match")
+    if found.kind not in ID_KINDS:
+        raise TypeError(f"id must be an integer or text, not {described(id)}")
+    return found

@@ -1,0 +1,157 @@
+"""Columns of Python objects.
+
+Arrow would guess their type from the first, and so cut a time that follows a date, or nanoseconds.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Mapping, Set
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+import pyarrow as pa
+
+from ._arguments import described
+from ._column import Column, regrouped, unfit
+
+EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+MICROSECOND = dt.timedelta(microseconds=1)
+# The types whose values go to the native half as they are. It takes NaN as missing.
+PLAIN: dict[type, str] = {bool: "bool", int: "int", float: "float64", str: "text"}
+# The first that fits counts.
+KINDS: list[tuple[Any, str]] = [
+    (bool | np.bool_, "bool"),
+    (dt.timedelta | np.timedelta64, "counts"),
+    (int | np.integer, "int"),
+    (np.float16, "float16"),
+    (np.float32, "float32"),
+    (float | np.floating, "float64"),
+    (Decimal, "decimal"),
+    (str | UUID, "text"),
+    (bytes | bytearray, "bytes"),
+    (dt.date | np.datetime64, "timestamp"),
+    (dt.time, "time"),
+    (Mapping, "struct"),
+    (list | tuple | Set | range | np.ndarray, "list"),
+]
+# Values of different kinds from one of these go into a column of its last.
+FAMILIES = [("int", "decimal"), ("int", "decimal", "float16", "float32", "float64"), ("text", "bytes")]
+
+
+def kind_of(of_type: type) -> str:
+    return next((kind for types, kind in KINDS if issubclass(of_type, types)), "other")
+
+
+def plain_kind(values: Any) -> str | None:
+    types = set(map(type, values)) - {type(None)}
+    return "null" if not types else PLAIN.get(types.pop()) if len(types) == 1 else None
+
+
+def unwrapped(value: Any) -> Any:
+    """None for each spelling of a missing value, and the scalar in a 0-D array or an Arrow one."""
+    if value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, pa.Scalar):
+        is_single = value.is_valid and pa.types.is_float32(value.type)
+        return unwrapped(np.float32(value.as_py()) if is_single else value.as_py())
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return unwrapped(value[()])
+    if isinstance(value, Decimal) and not value.is_finite():
+        return None if value.is_nan() else float(value)
+    can_be_nan = isinstance(value, float | np.floating | np.datetime64 | np.timedelta64)
+    return None if can_be_nan and value != value else value
+
+
+def unix_nanos(value: Any) -> int:
+    """A time with no zone is UTC, and a date is its midnight."""
+    if isinstance(value, np.datetime64):
+        seconds = value.astype("M8[s]")
+        fraction = (value - seconds).astype("m8[ns]")
+        return int(seconds.astype(np.int64)) * 10**9 + int(fraction.astype(np.int64))
+    if hasattr(value, "to_datetime64"):
+        return unix_nanos(value.to_datetime64())
+    if not isinstance(value, dt.datetime):
+        value = dt.datetime.combine(value, dt.time())
+    aware = value if value.utcoffset() is not None else value.replace(tzinfo=dt.UTC)
+    return int((aware - EPOCH) // MICROSECOND) * 1000
+
+
+def as_float(value: Any) -> int | float:
+    """An integer stays one, so that it is refused if no float holds it."""
+    if isinstance(value, int | np.integer):
+        return int(value)
+    return float(str(value) if isinstance(value, np.float16 | np.float32) else value)
+
+
+CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    "bool": bool,
+    "int": int,
+    "float16": float,
+    "float32": float,
+    "float64": as_float,
+    "decimal": lambda value: format(value if isinstance(value, Decimal) else Decimal(int(value)), "f"),
+    "text": lambda value: str(value) if isinstance(value, UUID) else value,
+    "bytes": lambda value: str(value).encode() if isinstance(value, str | UUID) else bytes(value),
+    "timestamp": unix_nanos,
+    "time": lambda value: unix_nanos(dt.datetime.combine(EPOCH, value)),
+}
+
+
+def common_kind(name: str, values: list[Any]) -> str:
+    kinds = {kind_of(of_type) for of_type in set(map(type, values)) - {type(None)}}
+    if len(kinds) <= 1 or "other" in kinds:
+        return "null" if not kinds else "other" if "other" in kinds else kinds.pop()
+    for family in FAMILIES:
+        if kinds <= set(family):
+            return family[-1]
+    present = [value for value in values if value is not None]
+    first = kind_of(type(present[0]))
+    alike = {first, *chain.from_iterable(family for family in FAMILIES if first in family)}
+    odd = next(value for value in present if kind_of(type(value)) not in alike)
+    found = " and ".join(f"{value!r:.40} is {described(value)}" for value in (present[0], odd))
+    raise ValueError(f'the values of "{name}" are not of one type: {found}')
+
+
+def of_lists(name: str, lists: list[Any]) -> list[Column]:
+    present = [items for items in lists if items is not None]
+    # A second embedding comes here, and would be slow to take apart.
+    forms = {(type(items), getattr(items, "dtype", None), getattr(items, "ndim", 1)) for items in present}
+    if len(forms) == 1:
+        holder, dtype, ndim = forms.pop()
+        kind = plain_kind(chain.from_iterable(present)) if holder is list else None
+        if holder is np.ndarray and ndim == 1 and dtype.kind in "fiu" and dtype.itemsize <= 8:
+            kind = kind_of(dtype.type)
+        if kind in ("int", "float16", "float32", "float64", "text"):
+            return [Column(name, kind, lists, is_list=True)]
+    ordered = [sorted(items, key=str) if isinstance(items, Set) else items for items in present]
+    lengths = [None if items is None else len(items) for items in lists]
+    return [regrouped(items, lengths) for items in columns(name, list(chain(*ordered)))]
+
+
+def columns(name: str, values: list[Any]) -> list[Column]:
+    """One column or, for dicts, one with a dotted name for each key."""
+    if kind := plain_kind(values):
+        return [Column(name, kind, values)]
+    values = [unwrapped(value) for value in values]
+    kind = common_kind(name, values)
+    present = [value for value in values if value is not None]
+    if kind == "struct":
+        keys = dict.fromkeys(chain.from_iterable(present))
+        fields = {key: [None if row is None else row.get(key) for row in values] for key in keys}
+        prefix = f"{name}." if name else ""
+        return [leaf for key, field in fields.items() for leaf in columns(f"{prefix}{key}", field)]
+    if kind == "list":
+        return of_lists(name, values)
+    if kind == "counts":
+        return [unfit(name, "durations", kind)]
+    if kind == "other":
+        odd = next(value for value in present if kind_of(type(value)) == "other")
+        return [unfit(name, f"{type(odd).__name__} objects")]
+    if kind == "time" and any(value.tzinfo is not None for value in present):
+        return [unfit(name, "times of day with a zone")]
+    converted = [None if value is None else CONVERTERS[kind](value) for value in values]
+    if kind == "decimal" and not any("." in digits for digits in converted if digits):
+        return [Column(name, "int", [digits and int(digits) for digits in converted])]
+    return [Column(name, kind, converted)]

@@ -1,0 +1,117 @@
+"""One column's worth of values, from whichever library holds them."""
+
+import sys
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from . import _arrow, _objects
+from ._arguments import described
+from ._column import Column, unfit
+
+# A name with an Arrow array, which is converted a slice at a time, or with converted values.
+Held = tuple[str, Any]
+
+
+def is_from(library: str, value: object, *classes: str) -> bool:
+    """Whether a value is of one of the classes. It imports nothing."""
+    module = sys.modules.get(library)
+    return any(isinstance(value, getattr(module, name, ())) for name in classes)
+
+
+def is_table(value: object) -> bool:
+    return (
+        is_from("pandas", value, "DataFrame")
+        or is_from("polars", value, "DataFrame", "LazyFrame")
+        or isinstance(value, Mapping | pa.Table | pa.RecordBatch | pa.RecordBatchReader)
+    )
+
+
+def is_collection(value: object) -> bool:
+    """Whether a value holds several, and iterates over them. A table does not."""
+    if isinstance(value, str | bytes | bytearray | pa.Scalar) or is_table(value):
+        return False
+    is_array = hasattr(value, "__array__") or hasattr(value, "__arrow_c_stream__")
+    return getattr(value, "ndim", 1) != 0 and (is_array or isinstance(value, Iterable))
+
+
+def of_objects(name: str, values: list[Any]) -> tuple[int, list[Held]]:
+    return len(values), [(column.name, column) for column in _objects.columns(name, values)]
+
+
+def of_numpy(name: str, array: np.ndarray) -> tuple[int, list[Held]]:
+    dtype = array.dtype
+    if dtype.names:
+        fields = (of_numpy(f"{name}.{field}", array[field])[1] for field in dtype.names)
+        return len(array), [held for field in fields for held in field]
+    if array.ndim > 1:
+        return of_objects(name, list(array))
+    if dtype.kind == "m":
+        return len(array), [(name, unfit(name, "durations", "counts"))]
+    if dtype.kind in "UST" and not len(array):
+        return 0, [(name, Column(name, "text", []))]
+    if dtype.kind not in "biufM":
+        return of_objects(name, array.tolist())
+    if dtype.kind == "M" and np.datetime_data(dtype) not in [(unit, 1) for unit in _arrow.NANOS]:
+        is_coarse = np.datetime_data(dtype)[0] in ("Y", "M", "W", "D", "h", "m", "s")
+        dtype = np.dtype("M8[s]" if is_coarse else "M8[ns]")
+    plain = array.astype(np.float64 if dtype.itemsize > 8 else dtype.newbyteorder("="), copy=False)
+    return len(array), [(name, pa.array(plain, from_pandas=True))]
+
+
+def of_series(name: str, series: Any) -> tuple[int, list[Held]]:
+    """Of pandas or Polars, or a pandas index."""
+    if str(series.dtype) not in ("object", "Object", "Int128", "UInt128"):
+        try:
+            is_polars = hasattr(series, "to_arrow")
+            array = series.to_arrow() if is_polars else pa.array(series, from_pandas=True)
+            return len(series), [(name, array)]
+        except (pa.ArrowException, TypeError, OverflowError):
+            pass  # Each value can still be looked at, as for categories of mixed types.
+    return of_objects(name, series.to_list())
+
+
+def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[Held]]:
+    """How many values there are, and the columns that they make."""
+    if not is_collection(values):
+        found = "one text" if isinstance(values, str) else described(values)
+        raise TypeError(f'"{name}" is {found}; give a list with a value for each row')
+    if in_order and isinstance(values, set | frozenset):
+        raise TypeError(f'"{name}" is a set, which has no order; give a list in the order of the rows')
+    if isinstance(values, list | tuple | range | Set):
+        return of_objects(name, list(values))
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return len(values), [(name, values)]
+    if is_from("pandas", values, "Series", "Index") or is_from("polars", values, "Series"):
+        return of_series(name, values)
+    try:
+        if hasattr(values, "__arrow_c_stream__"):
+            return hold(name, pa.chunked_array(values))
+        if hasattr(values, "__arrow_array__") or hasattr(values, "__arrow_c_array__"):
+            return hold(name, pa.array(values))
+        array = np.asanyarray(values) if hasattr(values, "__array__") else None
+    except (pa.ArrowException, TypeError, RuntimeError):
+        raise TypeError(f'"{name}" is {described(values)} that cannot be read; give a list') from None
+    return of_objects(name, list(values)) if array is None else of_numpy(name, array)
+
+
+def sliced(held: Held, start: int, stop: int) -> list[Column]:
+    name, values = held
+    if isinstance(values, Column):
+        return [values._replace(values=values.values[start:stop])]
+    return _arrow.columns(name, values.slice(start, stop - start))
+
+
+def flat(name: str, values: Any, *, in_order: bool = False) -> Column:
+    """A collection of single values, all converted."""
+    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "iu":
+        return Column(name, "int", values.tolist())
+    count, held = hold(name, values, in_order=in_order)
+    found = [column for one in held for column in sliced(one, 0, count)]
+    if len(found) != 1 or found[0].is_list or found[0].name != name:
+        raise ValueError(f"{name} holds lists or dicts; give single values, in one flat list")
+    if found[0].what:
+        raise ValueError(f"{name} holds {found[0].what}; convert them to numbers, text or dates")
+    return found[0]

@@ -1,0 +1,58 @@
+//! Asks the disk for the rows of a scan before it reads them.
+//!
+//! A file is mapped for scattered reads, so each page that is not in memory is waited for on its
+//! own. Asking ahead costs a little even when all are there, so a scan does it only if it is the
+//! file's first, or has met such a wait.
+
+use std::time::{Duration, Instant};
+
+use crate::shard::Shard;
+
+/// Fewer rows are not worth a look at the clock.
+const FEWEST_ROWS: usize = 64;
+const PAGE_BYTES: usize = 4096;
+/// A page in memory is scanned in under a microsecond, and one from a fast disk in over twenty.
+const SLOW_PAGE: Duration = Duration::from_micros(8);
+/// Rows this close are asked for as one range, with what lies between them.
+const BRIDGED_BYTES: usize = 4 * PAGE_BYTES;
+
+pub(super) struct ReadAhead<'a> {
+    shard: &'a Shard,
+    /// The section that is scanned, which has `row_bytes` for each row.
+    section: &'a [u8],
+    row_bytes: usize,
+    is_cold: bool,
+}
+
+impl<'a> ReadAhead<'a> {
+    pub fn new(shard: &'a Shard, section: &'a [u8]) -> Self {
+        let row_bytes = section.len() / shard.file.rows().max(1);
+        Self { shard, section, row_bytes, is_cold: false }
+    }
+
+    /// Runs `read`, which reads these rows of the section.
+    pub fn during<T>(&mut self, rows: &[u32], read: impl FnOnce() -> T) -> T {
+        if rows.len() < FEWEST_ROWS {
+            return read();
+        }
+        self.is_cold = self.is_cold || self.shard.claim_first_scan();
+        if self.is_cold {
+            self.request(rows);
+            return read();
+        }
+        let start = Instant::now();
+        let outcome = read();
+        let pages = (rows.len() * self.row_bytes).div_ceil(PAGE_BYTES);
+        self.is_cold = start.elapsed() > SLOW_PAGE * pages.max(FEWEST_ROWS / 8) as u32;
+        outcome
+    }
+
+    fn request(&self, rows: &[u32]) {
+        let bridged_rows = 1 + BRIDGED_BYTES / self.row_bytes.max(1);
+        for run in rows.chunk_by(|&a, &b| a < b && (b - a) as usize <= bridged_rows) {
+            let first = run[0] as usize * self.row_bytes;
+            let end = (run[run.len() - 1] as usize + 1) * self.row_bytes;
+            self.shard.will_read(self.section.get(first..end).unwrap_or_default());
+        }
+    }
+}

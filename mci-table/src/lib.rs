@@ -1,0 +1,46 @@
+//! The one set of rules by which a table's columns become ids, attributes and vectors, for the
+//! programs and for Python. It opens no file, and has no stable API.
+//!
+//! A table is read twice: once to decide each column's type from all its cells, and once for the
+//! values.
+
+#![doc(hidden)]
+
+mod amount;
+mod cell;
+mod components;
+mod conventions;
+mod declared;
+mod guess;
+mod pandas;
+mod profile;
+mod reading;
+mod records;
+mod rules;
+mod spelling;
+mod survey;
+mod table;
+mod text_notes;
+mod typing;
+mod vector_columns;
+
+pub use cell::{Cell, Origin, Precision};
+pub use declared::Declared;
+pub use pandas::range_index;
+pub use records::{Fill, Implied, MAX_CELLS, Part, Records, UNNAMED};
+pub use rules::{ColumnRule, Decimal, Front, Rules};
+pub use spelling::{is_missing, is_numeric, unguarded, whole_float};
+pub use table::Table;
+
+/// Input that cannot be read. The message names the file, the place and the remedy.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub String);
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Returns an [`Error`] with a formatted message.
+#[macro_export]
+macro_rules! fail {
+    ($($message:tt)*) => { return Err($crate::Error(format!($($message)*)).into()) };
+}

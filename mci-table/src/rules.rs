@@ -1,0 +1,90 @@
+//! What the user and the index have settled about a table before it is read.
+
+use std::str::FromStr;
+
+use mci_format::ColumnType;
+use mci_format::internal::{DateOrder, Heading, in_any_case};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Decimal {
+    Point,
+    Comma,
+}
+
+/// Where the user is, which decides what a message can tell them to do.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Front {
+    #[default]
+    CommandLine,
+    Python,
+}
+
+/// What to make of one column. No type means that it is skipped.
+#[derive(Debug, Clone)]
+pub struct ColumnRule {
+    pub name: String,
+    pub column_type: Option<ColumnType>,
+}
+
+impl FromStr for ColumnRule {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (name, kind) = text.rsplit_once(':').ok_or("write NAME:TYPE, as in zip:text")?;
+        let column_type = (kind != "skip")
+            .then(|| kind.parse().map_err(|error| format!("{error}, skip")))
+            .transpose()?;
+        Ok(Self { name: name.into(), column_type })
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Rules {
+    pub front: Front,
+    /// Whether the table has the vectors too.
+    pub holds_vectors: bool,
+    /// Whether only those are wanted or, if it has none, only its ids.
+    pub skips_attributes: bool,
+    pub vector_column: Option<String>,
+    pub overrides: Vec<ColumnRule>,
+    pub decimal: Option<Decimal>,
+    pub date_order: Option<DateOrder>,
+    /// The first of the hundred years that a two-digit year can be.
+    pub first_year: Option<u32>,
+    /// Further spellings of a missing value.
+    pub nulls: Vec<String>,
+    /// The names that the column of ids may have, the likeliest first.
+    pub id_columns: Vec<String>,
+    /// The columns of the index being updated, and one for each of `id_columns`.
+    pub known: Vec<Heading>,
+}
+
+/// Whether `wanted`, as the user typed it, means `name` among a file's `names`.
+fn means(wanted: &str, name: &str, names: &[String]) -> bool {
+    in_any_case(wanted, [name]).is_some()
+        && in_any_case(wanted, names.iter().map(String::as_str).chain([name])) == Some(name)
+}
+
+impl Rules {
+    /// The override of the column `name` among a file's `names`. One with no type skips it.
+    pub fn override_of(&self, name: &str, names: &[String]) -> Option<Option<ColumnType>> {
+        let rule = self.overrides.iter().rfind(|rule| means(&rule.name, name, names));
+        rule.map(|rule| rule.column_type)
+    }
+
+    pub(crate) fn names_ids(&self, name: &str, names: &[String]) -> bool {
+        self.id_columns.iter().any(|id| means(id, name, names))
+    }
+
+    /// How the user gives a column one of some types, or with `skip` leaves it out.
+    pub(crate) fn how_to_make(&self, name: &str, types: &[&str]) -> String {
+        let is_plain = name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+        let quote = if is_plain { "" } else { "'" };
+        let step = |&kind: &&str| match (self.front, kind) {
+            (Front::CommandLine, _) => format!("pass --column {quote}{name}:{kind}{quote}"),
+            (Front::Python, "skip") => "drop it".into(),
+            (Front::Python, _) => format!("convert it to {kind}"),
+        };
+        types.iter().map(step).collect::<Vec<_>>().join(" or ")
+    }
+}

@@ -1,0 +1,198 @@
+//! Decides whether a column is kept, and as which type.
+//!
+//! The user's word comes first, then the type that the column has in the index, then the type
+//! that its file declares, and last what its cells spell.
+
+use mci_format::ColumnType;
+use mci_format::internal::{DateOrder, Heading};
+
+use crate::conventions::Conventions;
+use crate::guess::Guess;
+use crate::profile::{Kind, Lists, Mark, Profile};
+use crate::reading::Reading;
+use crate::{Decimal, Declared, Front, Result, Rules, UNNAMED, fail, pandas, text_notes};
+
+/// From this length on, lists of numbers are vectors even if they are ragged or whole.
+const LONG_LIST: usize = 64;
+
+pub(crate) struct Typing<'a> {
+    pub table: &'a str,
+    pub rows: u64,
+    pub rules: &'a Rules,
+    pub conventions: &'a Conventions,
+    pub notes: &'a mut Vec<String>,
+}
+
+impl Typing<'_> {
+    /// `None` if the column is left out.
+    pub fn decide(&mut self, profile: &Profile) -> Result<Option<(Heading, Reading)>> {
+        if self.leaves_out(profile) {
+            return Ok(None);
+        }
+        self.check_declared(profile)?;
+        let guess = Guess::new(profile, self.rules, self.conventions)?;
+        let (column_type, is_untyped) = match profile.given() {
+            Some(given) => (given, false),
+            None if profile.filled == 0 => self.type_without_values(profile),
+            None => (self.type_of_values(profile, &guess)?, false),
+        };
+        self.note_changes(profile, &guess, column_type);
+        let decimal = guess.decimal.or(self.rules.decimal).or(self.conventions.decimal);
+        let date_order = guess.date_order.or(self.rules.date_order);
+        // Where some cell fits neither order, the error should point to that one.
+        let fits_more = |a, b| profile.fitting(a) > profile.fitting(b);
+        let likelier = match fits_more(Kind::MonthFirst, Kind::DayFirst) {
+            true => DateOrder::Mdy,
+            false => DateOrder::Dmy,
+        };
+        let reading = Reading {
+            column_type,
+            decimal: decimal.unwrap_or(Decimal::Point),
+            date_order: date_order.unwrap_or(likelier),
+        };
+        Ok(Some((Heading { name: profile.name.clone(), column_type, is_untyped }, reading)))
+    }
+
+    fn leaves_out(&mut self, profile: &Profile) -> bool {
+        let (table, name) = (self.table, &profile.name);
+        if profile.wanted.is_some() || profile.known.is_some() || profile.is_id {
+            return profile.wanted == Some(None);
+        }
+        if pandas::is_unnamed_index(name) {
+            // Every frame that was filtered or sorted has such numbers.
+            if profile.declared != Some(Declared::Int) || self.rules.front == Front::CommandLine {
+                let remedy = "to keep it, give the index a name";
+                self.notes.push(format!("{table}: skipped pandas' index \"{name}\"; {remedy}"));
+            }
+            return true;
+        }
+        if holds_vectors(profile) {
+            let remedy = match self.rules.front {
+                Front::CommandLine => self.rules.how_to_make(name, &["tags"]),
+                Front::Python => "convert its items to text".into(),
+            };
+            let skipped = format!("skipped \"{name}\", which holds vectors");
+            self.notes.push(format!("{table}: {skipped}; if they are tags, {remedy}"));
+            return true;
+        }
+        let is_unnamed = name.strip_prefix(UNNAMED).is_some_and(|n| n.parse::<u32>().is_ok());
+        is_unnamed && profile.filled == 0 && profile.declared.is_none()
+    }
+
+    /// Fails if the declared type would be lost.
+    fn check_declared(&self, profile: &Profile) -> Result<()> {
+        let Some(declared) = &profile.declared else { return Ok(()) };
+        let name = &profile.name;
+        let holds = format!("{}: \"{name}\" holds {}", self.table, declared.plural());
+        let how_to_make = |types| self.rules.how_to_make(name, types);
+        let is_text_in_index = profile.given() == Some(ColumnType::Text) && profile.filled > 0;
+        match declared {
+            Declared::Other(_) => {
+                fail!("{holds}, which no column type keeps; {}", how_to_make(&["skip"]))
+            }
+            _ if profile.wanted.is_some() => Ok(()),
+            Declared::Counts(_) => {
+                fail!("{holds}, whose unit would be lost; {}", how_to_make(&["int", "skip"]))
+            }
+            Declared::Mixed(_) if profile.given().is_none() => {
+                fail!("{holds}; {}", how_to_make(&["text", "skip"]))
+            }
+            Declared::Bool | Declared::Timestamp | Declared::List if profile.is_id => {
+                fail!("{holds}, but ids are integers or text; {}", how_to_make(&["text"]))
+            }
+            Declared::Bool | Declared::Float | Declared::Timestamp | Declared::List
+                if is_text_in_index && !profile.is_id =>
+            {
+                fail!(
+                    "{holds}, which does not fit its type in the index; {}",
+                    how_to_make(&["text"])
+                )
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The type, and whether it only stands in until the column gets a value.
+    fn type_without_values(&self, profile: &Profile) -> (ColumnType, bool) {
+        let declared = profile.declared.as_ref().and_then(Declared::column_type);
+        match (&profile.known, declared) {
+            (Some(known), _) => (known.column_type, true),
+            (None, Some(ColumnType::Float)) if profile.is_id => (ColumnType::Int, false),
+            // pandas makes floats of a column in which every value is missing.
+            (None, Some(ColumnType::Float)) => (ColumnType::Float, self.rows > 0),
+            (None, Some(declared)) => (declared, false),
+            (None, None) => (ColumnType::Text, !profile.is_id),
+        }
+    }
+
+    fn type_of_values(&mut self, profile: &Profile, guess: &Guess) -> Result<ColumnType> {
+        let name = &profile.name;
+        let declared = profile.declared.as_ref().and_then(Declared::column_type);
+        let found = match (declared, profile.first(Mark::NotNumber)) {
+            (Some(ColumnType::Int), Some(example)) => {
+                let beyond =
+                    format!("{example} in \"{name}\" does not fit a signed 64-bit integer");
+                if !profile.is_id {
+                    let remedy = self.rules.how_to_make(name, &["text", "float"]);
+                    fail!("{beyond}; {remedy}");
+                }
+                self.notes.push(format!("{beyond}, so the ids are text"));
+                ColumnType::Text
+            }
+            (Some(ColumnType::Float), _) if profile.is_id => ColumnType::Int,
+            (Some(declared), _) => declared,
+            (None, _) => guess.column_type(profile),
+        };
+        let stand_in = profile.known.as_ref().map(|known| known.column_type);
+        let stays_float = found == ColumnType::Int && stand_in == Some(ColumnType::Float);
+        Ok(if stays_float { ColumnType::Float } else { found })
+    }
+
+    /// Tells of each way in which the stored values are not what the user may expect.
+    fn note_changes(&mut self, profile: &Profile, guess: &Guess, column_type: ColumnType) {
+        let name = &profile.name;
+        match column_type {
+            ColumnType::Tags if profile.lists.has_missing_items => self.notes.push(format!(
+                "lists in \"{name}\" have missing items, which tags cannot hold; they are left out"
+            )),
+            ColumnType::Timestamp => self.notes.extend(guess.short_year_note(profile, self.rules)),
+            ColumnType::Text if !profile.is_id => {
+                if profile.wanted.is_none() && profile.filled > 0 {
+                    self.notes.extend(self.why_text(profile, guess));
+                }
+                text_notes::about_missing(profile, self.notes);
+            }
+            _ => {}
+        }
+    }
+
+    fn why_text(&self, profile: &Profile, guess: &Guess) -> Option<String> {
+        let (table, name) = (self.table, &profile.name);
+        match &profile.declared {
+            Some(Declared::Int | Declared::Mixed(_)) => {
+                Some(format!("{table}: the values of \"{name}\" become text, as in the index"))
+            }
+            _ if profile.given().is_some() => None,
+            Some(Declared::TimeOfDay) => Some(format!(
+                "{table}: the times of day in \"{name}\" are text such as '09:30:00', which sorts rightly"
+            )),
+            Some(Declared::Bytes) => profile.first(Mark::Hexadecimal).map(|example| {
+                format!("{example} stands for bytes of \"{name}\" that are not UTF-8 text")
+            }),
+            Some(_) => None,
+            None => match &guess.doubt {
+                Some(doubt) => Some(format!("{doubt}. As it is, the column is text")),
+                None => text_notes::why_text(profile, self.rules),
+            },
+        }
+    }
+}
+
+/// Whether the column is lists of numbers that nobody would filter by, as a second embedding is.
+fn holds_vectors(profile: &Profile) -> bool {
+    let Lists { lengths, shortest_filled, has_fractions, .. } = profile.lists;
+    let longest = lengths.map_or(0, |(_, longest)| longest);
+    let is_even = shortest_filled == Some(longest) && longest > 1;
+    let signs = [is_even, has_fractions, longest >= LONG_LIST];
+    profile.is(Kind::Numbers) && profile.is(Kind::Tags) && signs.iter().filter(|&&s| s).count() >= 2
+}

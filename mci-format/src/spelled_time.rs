@@ -135,17 +135,18 @@ impl<'a> SpelledTime<'a> {
         self.date(order).filter(|(year, ..)| year.len() == 2)?.0.parse().ok()
     }
 
-    /// Whether a version or a part number could be written so too, as `1.2.23` and `20-11-45` are.
+    /// Whether it is three numbers of up to two digits, and nothing else.
+    pub fn is_short_numbers(&self) -> bool {
+        let Spelling::Other { fields, time, .. } = &self.0 else { return false };
+        time.is_empty() && fields.iter().all(|field| field.len() <= 2)
+    }
+
+    /// Whether a version or a part number is as likely, as for `1.2.23`, `20-11-45` and `1MAY23`.
     pub fn may_be_code(&self) -> bool {
         let Spelling::Other { fields, separators, time } = &self.0 else { return false };
         let has_long_year = fields.iter().any(|field| field.len() == 4 && is_digits(field));
-        let is_likely_date = match separators[0] {
-            "" => false,
-            _ if !fields.iter().all(|field| is_digits(field)) => true,
-            "." => fields.iter().all(|field| field.len() == 2),
-            separator => separator != "-",
-        };
-        !has_long_year && !is_likely_date && time.is_empty()
+        self.is_short_numbers() && matches!(separators[0], "." | "-")
+            || separators[0].is_empty() && !has_long_year && time.is_empty()
     }
 
     /// A two-digit year is one of the hundred from `first_year` on.
@@ -191,8 +192,12 @@ pub fn resembles_date(text: &str) -> bool {
         // A month such as 2024-03 sorts rightly as text.
         || is_year(first) && words().skip(1).take(2).filter(|word| is_day(word)).count() == 2;
     let names = words().filter(|word| word.chars().all(char::is_alphabetic)).count();
-    let is_short_month = matches!(words().collect::<Vec<_>>()[..], [month, year] if is_month(month) && is_digits(year));
-    starts_right && names <= 3 && words().any(is_year) || is_short_month
+    let has_short_year = match words().collect::<Vec<_>>()[..] {
+        [month, year] => is_month(month) && is_digits(year),
+        [_, month, year, ..] => is_month(month) && is_digits(year),
+        _ => false,
+    };
+    starts_right && names <= 3 && (has_short_year || words().any(is_year))
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Data sets that are folders of Parquet files, and the columns that their subfolders name.
 
+use std::fs::DirEntry;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -12,10 +13,6 @@ use crate::{Error, ReadOptions, Result, fail};
 
 /// Hive's name for the partition of rows that have no value.
 const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";
-/// Folders by which a table format keeps track of rows that its Parquet files still hold, though
-/// they were deleted or rewritten.
-const LOGS: [(&str, &str); 3] =
-    [("_delta_log", "Delta Lake"), (".hoodie", "Hudi"), ("metadata", "Iceberg")];
 
 /// Opens files as they are, and folders as the Parquet files in and below them.
 pub(crate) fn open_all(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Vec<Source>> {
@@ -30,20 +27,31 @@ pub(crate) fn open_all(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Res
     Ok(sources)
 }
 
+/// The format that keeps a log here of which rows in the Parquet files still count.
+fn table_format(folder: &Path) -> Option<&'static str> {
+    if folder.join("_delta_log").is_dir() {
+        return Some("Delta Lake");
+    }
+    if folder.join(".hoodie").is_dir() {
+        return Some("Hudi");
+    }
+    let mut metadata = folder.join("metadata").read_dir().ok()?.flatten();
+    let is_log = |file: DirEntry| file.file_name().to_string_lossy().ends_with(".metadata.json");
+    metadata.any(is_log).then_some("Iceberg")
+}
+
 fn open_folder(folder: &Path, options: &ReadOptions) -> Result<Vec<Source>> {
     let name = folder.display();
-    let has_log = |log: &str| {
-        folder.join(log).is_dir() && (log != "metadata" || folder.join("data").is_dir())
-    };
-    if let Some((_, format)) = LOGS.iter().find(|(log, _)| has_log(log)) {
+    if let Some(format) = table_format(folder) {
         fail!(
-            "{name} is a {format} table, whose files also hold deleted rows; export it to Parquet"
+            "{name} is a table of {format}, whose files also hold deleted rows; export it to Parquet"
         );
     }
     let mut files = Vec::new();
     list(folder, &mut files).map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
     let (parts, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_parquet(file));
     let mut sources = parts.iter().map(|p| Source::open(p, options)).collect::<Result<Vec<_>>>()?;
+    sources.iter_mut().for_each(|source| source.is_from_folder = true);
     let Some(first) = sources.first_mut() else {
         fail!("{name} is a folder with no Parquet file; name the files in it");
     };
@@ -98,7 +106,11 @@ pub(crate) fn partitions(file: &Path) -> Vec<Implied> {
     let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
     let mut found: Vec<Implied> = Vec::new();
     for folder in file.parent().into_iter().flatten().filter_map(|folder| folder.to_str()) {
-        if let Some((name, value)) = folder.split_once('=').filter(|(name, _)| !name.is_empty()) {
+        // Hive escapes any further =, so lr=0.1,batch=32 is a name of another kind.
+        let is_partition = |(name, value): &(&str, &str)| !name.is_empty() && !value.contains('=');
+        if folder == ".." {
+            found.clear();
+        } else if let Some((name, value)) = folder.split_once('=').filter(is_partition) {
             let name = decoded(name);
             found.retain(|outer| outer.name() != name);
             found.push(Implied::Partition {

@@ -29,10 +29,11 @@ pub struct IdList<'a> {
 impl IdList<'_> {
     /// Calls `each` with every id in the file, and returns notes on how it was read.
     pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
-        let options = &ReadOptions { input_format: None, ..self.options.clone() };
+        let options =
+            &ReadOptions { input_format: None, changes_rows: true, ..self.options.clone() };
         let source = Source::open(path, options)?;
-        let first = match source.format {
-            Format::Csv | Format::Json => first_line(&source)?,
+        let (first, second) = match source.format {
+            Format::Csv | Format::Json => first_lines(&source)?,
             Format::Parquet => return read_table(table_of(vec![source], options, false)?, each),
             _ => {
                 let take = |ids: &[i64]| -> Result<()> {
@@ -49,7 +50,7 @@ impl IdList<'_> {
             }
             let is_table =
                 source.format == Format::Json && first.trim_start().starts_with(['{', '[']);
-            if is_table || self.is_header(&first) {
+            if is_table || self.is_header(&first, second.as_deref()) {
                 return read_table(table_of(vec![source], options, false)?, each);
             }
         }
@@ -62,8 +63,14 @@ impl IdList<'_> {
         Ok(source.notes)
     }
 
-    /// Whether the line names the ids, or is the header that pandas or R gives a bare list.
-    fn is_header(&self, line: &str) -> bool {
+    /// Whether the line names the ids, is the header that pandas or R gives a bare list, or is a
+    /// word above integers.
+    fn is_header(&self, line: &str, next: Option<&str>) -> bool {
+        let is_word = line.trim_start_matches(['"', '#', ' ']).starts_with(char::is_alphabetic);
+        if self.id_type == ColumnType::Int && is_word && next.is_some_and(|n| self.id_in(n).is_ok())
+        {
+            return true;
+        }
         let names_ids = |cells: Vec<String>| {
             let cells: Vec<&str> = cells.iter().map(String::as_str).collect();
             self.options.id_columns.iter().any(|id| in_any_case(id, cells.clone()).is_some())
@@ -86,6 +93,13 @@ impl IdList<'_> {
             _ => bare.to_owned(),
         };
         if self.id_type == ColumnType::Text {
+            let mut cells =
+                DELIMITERS.into_iter().flat_map(|delimiter| split_line(bare, delimiter));
+            if !(self.has)(&text) && cells.any(|cell| (self.has)(&cell)) {
+                return Err(
+                    "an id is among other cells; give a header that names its column".into()
+                );
+            }
             return Ok(Some(text.into()));
         }
         let number = text.parse().ok().or_else(|| whole_float(&text));
@@ -96,15 +110,16 @@ impl IdList<'_> {
     }
 }
 
-/// The first line that is not blank.
-fn first_line(source: &Source) -> Result<String> {
+/// The first two lines that are not blank.
+fn first_lines(source: &Source) -> Result<(String, Option<String>)> {
     let mut lines = Lines::new(source)?;
-    loop {
-        match lines.next(MAX_ROW_BYTES)? {
-            Some(line) if !line.is_empty() && line.trim().is_empty() => {}
-            line => return Ok(line.unwrap_or_default().trim_end_matches(['\r', '\n']).into()),
+    let mut next = || loop {
+        match lines.next(MAX_ROW_BYTES)?.filter(|line| !line.is_empty()) {
+            Some(line) if line.trim().is_empty() => {}
+            line => return Ok(line.map(|line| line.trim_end_matches(['\r', '\n']).to_owned())),
         }
-    }
+    };
+    Ok((next()?.unwrap_or_default(), next()?))
 }
 
 /// The ids of a file such as `[3, 4]` or `["a", "b"]`.
@@ -113,7 +128,10 @@ fn json_array(source: &Source) -> Option<Vec<Id>> {
         return None;
     };
     let items: Vec<Json> = serde_json::from_reader(source.reader().ok()?.take(1 << 28)).ok()?;
-    let id = |item: &Json| item.as_i64().map(Id::Int).or_else(|| item.as_str().map(Id::from));
+    let id = |item: &Json| match item.as_str() {
+        Some(text) => Some(Id::from(text)),
+        None => item.as_i64().or_else(|| whole_float(&item.to_string())).map(Id::Int),
+    };
     items.iter().map(id).collect()
 }
 

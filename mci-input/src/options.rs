@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
+use mci_format::ColumnType;
 use mci_format::internal::{DateOrder, Heading};
 use mci_table::{ColumnRule, Decimal, Front, Rules};
 
@@ -105,7 +106,12 @@ pub struct ReadOptions {
     /// Whether only a table's vectors are wanted or, if it has none, only its ids.
     #[arg(skip)]
     pub skips_attributes: bool,
-    /// The columns of the index being updated.
+    /// Whether the table changes rows that are there, so that a missing value erases one.
+    #[arg(skip)]
+    pub changes_rows: bool,
+    /// The type of the ids and the attributes of the index being updated.
+    #[arg(skip)]
+    pub id_type: Option<ColumnType>,
     #[arg(skip)]
     pub known: Vec<Heading>,
     /// Where pipes are copied and compressed files unpacked.
@@ -114,7 +120,7 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
-    pub(crate) fn table_rules(&self, holds_vectors: bool) -> Rules {
+    pub fn table_rules(&self, holds_vectors: bool) -> Rules {
         Rules {
             front: Front::CommandLine,
             holds_vectors,
@@ -126,6 +132,7 @@ impl ReadOptions {
             first_year: self.first_year,
             nulls: self.nulls.clone(),
             id_columns: self.id_columns.clone(),
+            id_type: self.id_type,
             known: self.known.clone(),
         }
     }

@@ -17,6 +17,8 @@ pub(crate) struct Source {
     pub extension: String,
     /// Whether it is a sheet of a workbook, written out as CSV.
     pub is_sheet: bool,
+    /// Whether the user named a folder that holds it.
+    pub is_from_folder: bool,
     /// What a user should know about how it was opened.
     pub notes: Vec<String>,
     bytes: Bytes,
@@ -133,6 +135,7 @@ impl Source {
             format: Format::Csv,
             extension,
             is_sheet: false,
+            is_from_folder: false,
             notes: Vec::new(),
             bytes,
             start: 0,

@@ -21,6 +21,8 @@ struct FilePart {
     source: Source,
     options: ReadOptions,
     holds_vectors: bool,
+    /// Whether the folders in its path give it columns.
+    is_partition: bool,
 }
 
 /// A table of attributes, from a file or a folder.
@@ -44,7 +46,10 @@ pub(crate) fn table_of(
             true => ReadOptions { delimiter: Some(b','), ..options.clone() },
             false => options.clone(),
         };
-        Box::new(FilePart { source, options, holds_vectors })
+        // One text file is no data set, and where changes happen to lie must not change more.
+        let is_data_set = has_several || source.format == Format::Parquet;
+        let is_partition = source.is_from_folder || is_data_set && !options.changes_rows;
+        Box::new(FilePart { source, options, holds_vectors, is_partition })
     };
     let parts = sources.into_iter().map(part).collect();
     let mut table = Table::new(name, parts, options.table_rules(holds_vectors))?;
@@ -54,10 +59,10 @@ pub(crate) fn table_of(
 
 impl Part for FilePart {
     fn records(&self) -> Result<Box<dyn Records + '_>> {
-        let Self { source, options, holds_vectors } = self;
+        let Self { source, options, holds_vectors, .. } = self;
         Ok(match source.format {
             Format::Csv => Box::new(dialect::open(source, options, *holds_vectors)?),
-            Format::Json => Box::new(json::JsonRecords::new(source)?),
+            Format::Json => Box::new(json::JsonRecords::new(source, options.changes_rows)?),
             Format::Parquet => Box::new(parquet::ParquetRecords::new(source, options)?),
             _ => fail!(
                 "{} is a binary array; attributes come from CSV, TSV, JSON, Parquet or .xlsx",
@@ -67,6 +72,10 @@ impl Part for FilePart {
     }
 
     fn partitions(&self) -> Vec<Implied> {
-        folders::partitions(Path::new(&self.source.name))
+        if self.is_partition {
+            folders::partitions(Path::new(&self.source.name))
+        } else {
+            Vec::new()
+        }
     }
 }

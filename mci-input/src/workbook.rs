@@ -1,10 +1,13 @@
 //! Writes a sheet of an `.xlsx` workbook as CSV, so that it is read by the same rules.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::io::{self, BufReader, Write};
+use std::ops::RangeInclusive;
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use mci_format::internal::in_any_case;
+use mci_table::is_numeric;
 
 /// What Excel allows. Only damage puts a cell beyond them.
 const MOST_ROWS: u32 = 1 << 20;
@@ -44,7 +47,9 @@ pub(crate) fn to_csv(
         Ok(())
     })?;
     // A row of the sheet is a line, so that messages point to it.
-    let mut pen = Pen { out, width, row: 0, column: 0 };
+    let merged = workbook.merge_cells_by_sheet_name(sheet).map_err(damaged)?;
+    let last_rows = merged.into_iter().map(|cells| (cells.start, cells.end.0)).collect();
+    let mut pen = Pen { out, width, row: 0, column: 0, last_rows, carried: BTreeMap::new() };
     each_cell(&mut workbook, sheet, |place, text| pen.write(place, text))?;
     if width > 0 {
         pen.end_row()?;
@@ -53,7 +58,7 @@ pub(crate) fn to_csv(
     Ok(has_choice.then(|| format!("read the sheet \"{sheet}\"; --sheet picks another of {list}")))
 }
 
-/// Calls `take` with the row, column and text of each cell that is not empty.
+/// Calls `take` with the row, column and CSV of each cell that is not empty.
 fn each_cell(
     workbook: &mut Workbook,
     sheet: &str,
@@ -73,7 +78,7 @@ fn each_cell(
             );
             return Err(io::Error::other(format!("{problem}; open and save it in a spreadsheet")));
         }
-        let text = text_of(cell.value);
+        let text = csv_of(cell.value);
         if !text.is_empty() {
             take(cell.pos, &text)?;
         }
@@ -81,7 +86,7 @@ fn each_cell(
     Ok(())
 }
 
-fn text_of(value: DataRef<'_>) -> String {
+fn csv_of(value: DataRef<'_>) -> String {
     match value {
         DataRef::Int(number) => number.to_string(),
         DataRef::Float(number) => {
@@ -93,9 +98,19 @@ fn text_of(value: DataRef<'_>) -> String {
         DataRef::Bool(value) => value.to_string(),
         DataRef::DateTime(time) => time_text(time),
         DataRef::Error(error) => error.to_string(),
-        DataRef::SharedString(text) => text.into(),
-        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text,
+        DataRef::SharedString(text) => quoted(text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            quoted(&text)
+        }
         DataRef::Empty => String::new(),
+    }
+}
+
+/// Quotes that a cell does not need mark it as text, as the sheet does the version 1.10.
+fn quoted(text: &str) -> String {
+    match text.contains([',', '"', '\n', '\r']) || is_numeric(text) && !text.starts_with('[') {
+        true => format!("\"{}\"", text.replace('"', "\"\"")),
+        false => text.into(),
     }
 }
 
@@ -118,6 +133,10 @@ struct Pen<'a, W> {
     row: u32,
     /// The separators written in this row.
     column: u32,
+    /// For the first cell of each merged range, its last row. pandas merges repeats in an index.
+    last_rows: HashMap<(u32, u32), u32>,
+    /// For each column, the cell that goes on below, and the rows that it fills.
+    carried: BTreeMap<u32, (String, RangeInclusive<u32>)>,
 }
 
 impl<W: Write> Pen<'_, W> {
@@ -128,12 +147,30 @@ impl<W: Write> Pen<'_, W> {
         while self.row < row {
             self.end_row()?;
         }
+        self.carry(column)?;
         self.go_to(column)?;
-        // Quotes around a cell that needs none would mark it as text.
-        match text.contains([',', '"', '\n', '\r']) {
-            true => write!(self.out, "\"{}\"", text.replace('"', "\"\"")),
-            false => self.out.write_all(text.as_bytes()),
+        match self.last_rows.get(&(row, column)) {
+            Some(&last) => self.carried.insert(column, (text.into(), row + 1..=last)),
+            None => self.carried.remove(&column),
+        };
+        self.out.write_all(text.as_bytes())
+    }
+
+    /// Writes the merged cells that this row lacks before the column `end`.
+    fn carry(&mut self, end: u32) -> io::Result<()> {
+        let due = self
+            .carried
+            .range_mut(self.column..end)
+            .filter(|(_, (_, rows))| rows.contains(&self.row));
+        let take = |(&column, (text, rows)): (&u32, &mut (String, RangeInclusive<u32>))| {
+            rows.next();
+            (column, text.clone())
+        };
+        for (column, text) in due.map(take).collect::<Vec<_>>() {
+            self.go_to(column)?;
+            self.out.write_all(text.as_bytes())?;
         }
+        Ok(())
     }
 
     fn go_to(&mut self, column: u32) -> io::Result<()> {
@@ -142,6 +179,7 @@ impl<W: Write> Pen<'_, W> {
     }
 
     fn end_row(&mut self) -> io::Result<()> {
+        self.carry(self.width)?;
         self.go_to(self.width - 1)?;
         self.row += 1;
         self.column = 0;

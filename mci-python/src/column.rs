@@ -100,7 +100,7 @@ impl Column<'_> {
                     return Err(PyValueError::new_err(problem));
                 }
                 Cell::Float(widened, precision) => {
-                    let written = precision.as_written(widened);
+                    let written = kept_in(widened, precision).as_written(widened);
                     return Ok(Parameter::Span(written.min(widened), written.max(widened)));
                 }
                 Cell::Digits(digits) if digits.contains('.') => digits.parse::<f64>().ok().into(),
@@ -111,6 +111,19 @@ impl Column<'_> {
             }))
         };
         self.cells()?.into_iter().map(parameter).collect()
+    }
+}
+
+/// pandas and Polars hand out a float32 as a plain float. Hardly any other has this many digits
+/// and is exactly a float32.
+fn kept_in(number: f64, given: Precision) -> Precision {
+    const WIDENED_DIGITS: usize = 12;
+    let digits = || format!("{:e}", number.abs()).find('e').map_or(0, |length| length - 1);
+    let is_widened = given == Precision::Double && f64::from(number as f32) == number;
+    if is_widened && number.fract() != 0.0 && digits() >= WIDENED_DIGITS {
+        Precision::Single
+    } else {
+        given
     }
 }
 

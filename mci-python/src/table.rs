@@ -160,11 +160,13 @@ impl Table {
         id_names: Vec<String>,
         update: Option<PyRefMut<'_, Writer>>,
     ) -> PyResult<Self> {
-        let known = match update {
-            Some(mut update) => update.intake()?.known_columns(&id_names),
-            None => Vec::new(),
-        };
-        let rules = Rules { front: Front::Python, id_columns: id_names, known, ..Rules::default() };
+        let mut rules = Rules { front: Front::Python, id_columns: id_names, ..Rules::default() };
+        if let Some(mut update) = update
+            && let Some((ids, attributes)) = update.intake()?.columns().split_first()
+        {
+            rules.id_type = Some(ids.column_type);
+            rules.known = attributes.to_vec();
+        }
         let source = Arc::new(Source {
             name: source.getattr("name")?.extract()?,
             pandas: source.getattr("pandas")?.extract()?,

@@ -1,8 +1,11 @@
 import datetime as dt
+import fcntl
+import multiprocessing
 import os
 import pickle
 import signal
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 import h5py
@@ -16,11 +19,6 @@ import mci_index
 
 VECTORS = np.random.default_rng(1).normal(size=(500, 24)).astype(np.float32)
 NOON = dt.datetime(2024, 6, 30, 12, tzinfo=dt.UTC)
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "x.mci"
 
 
 def nearest(query, allowed, k):
@@ -128,7 +126,6 @@ def test_bad_input_raises_and_leaves_the_file(path):
         (ValueError, "not bool", lambda: index.search(VECTORS, filter=np.ones(500, bool))),
         (ValueError, "go in a list", lambda: index.search(VECTORS, filter=np.array(["price < 2"]))),
         (ValueError, "threads is -1", lambda: index.search(VECTORS, threads=-1)),
-        (ValueError, "holds vectors", lambda: mci_index.build(path, bad, {"v": list(VECTORS)})),
         (TypeError, "not a path", lambda: mci_index.build(path, "vectors.h5")),
         (TypeError, "one text", lambda: mci_index.update(path, set={"id": [1, 2], "a": "xy"})),
         (KeyError, "no row with id", lambda: index.get(500)),
@@ -166,6 +163,30 @@ def test_another_thread_runs_during_a_build_and_ctrl_c_stops_it(path):
     with pytest.raises(KeyboardInterrupt):
         mci_index.build(path, np.random.default_rng(2).random((300_000, 32), np.float32))
     assert not list(path.parent.iterdir())
+
+
+def test_a_path_through_a_link_means_what_the_system_takes_it_for(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    os.makedirs("data/v1")
+    os.symlink("data/v1", "current")
+    mci_index.build("current/../x.mci", VECTORS[:2])
+    index = mci_index.open("current/../x.mci")
+    monkeypatch.chdir("data/v1")
+    assert len(pickle.loads(pickle.dumps(index))) == 2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_worker_forked_during_an_update_does_not_keep_its_lock(path, tmp_path):
+    mci_index.build(path, VECTORS[:3])
+    with ExitStack() as workers:
+
+        def batches():
+            workers.enter_context(multiprocessing.get_context("fork").Pool(1))
+            yield VECTORS[3:4]
+
+        mci_index.update(path, add=batches(), output=tmp_path / "y.mci")
+        with open(path) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @pytest.mark.skipif("MCI_TEST_DATA" not in os.environ, reason="needs MCI_TEST_DATA")

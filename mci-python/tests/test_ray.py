@@ -107,3 +107,16 @@ def test_a_failed_build_leaves_no_set(tmp_path):
     assert not os.listdir(tmp_path)
     with pytest.raises(mci_index.IndexFileError, match="not a whole set"):
         ShardedIndex(tmp_path / "set")
+
+
+def test_rows_keep_their_order_and_a_shard_without_values_its_neighbours_type(tmp_path):
+    def make(batch):
+        numbers = batch["id"]
+        # The first block is the last to be ready.
+        time.sleep(4 * (numbers[0] == 0))
+        rows = [{"v": VECTORS[n].tolist(), "n": n, "late": n if n >= 20 else None} for n in numbers]
+        return pa.Table.from_pylist(rows)
+
+    blocks = ray.data.range(40, override_num_blocks=4).map_batches(make, batch_size=10)
+    index = mci_index.open(build_shards(blocks, tmp_path / "set", shards=4, vector_column="v"))
+    assert (index.count("id = n"), index.count("late < 25")) == (40, 5)

@@ -4,9 +4,12 @@ use std::borrow::Cow;
 
 use mci_format::internal::is_currency_sign;
 
+use crate::spelling::is_numeric;
+
 /// Currencies that are written as a word. It needs a space, since CAD123 is a part number.
-const WORDS: &str = "USD EUR GBP JPY CNY CHF CAD AUD NZD INR BRL MXN SEK NOK DKK PLN CZK HUF RUB \
-                     TRY ZAR KRW SGD HKD kr kr. zł Kč Ft Rs Rs. Rp руб руб.";
+const WORDS: &str = "AED ARS AUD BDT BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR \
+                     ILS INR ISK JPY KES KRW MXN MYR NGN NOK NZD PEN PHP PKR PLN QAR RMB RON RUB \
+                     SAR SEK SGD THB TRY TWD UAH USD VND ZAR Ft Kč kr kr. lei RM Rp Rs Rs. zł руб руб.";
 /// Currencies that follow the number directly.
 const ENDINGS: [char; 3] = ['円', '元', '원'];
 /// No amount is longer, in bytes.
@@ -87,13 +90,19 @@ fn without_unit(text: &str) -> (&str, &str) {
     }
 }
 
-/// Whether the text is a number and a short unit, as `5 kg` and `1.2K` are.
+/// Whether the text is a number with a short unit, as `5 kg`, `1.2K` and `RM12.50` are.
 pub(crate) fn is_measure(text: &str) -> bool {
-    let number = text.trim_start_matches(is_currency_sign).trim_start_matches(['-', '+', ' ']);
-    let unit = number.trim_start_matches(|c: char| c.is_ascii_digit() || ".,".contains(c));
-    number.starts_with(|c: char| c.is_ascii_digit())
-        && unit.trim().chars().count() <= 4
-        && !unit.contains(|c: char| c.is_ascii_digit())
+    let Some(start) = text.find(|c: char| c.is_ascii_digit()) else { return false };
+    let (before, rest) = text.split_at(start);
+    let after = rest.trim_start_matches(|c: char| c.is_ascii_digit() || "., ".contains(c));
+    let number = rest[..rest.len() - after.len()].trim_end_matches([' ', ',', '.']);
+    // A word and a whole number, as in A4 or No. 5, are more often a name.
+    let is_name = before.contains(char::is_alphabetic) && !number.contains(['.', ',']);
+    [before, after].iter().all(|unit| unit.trim().chars().count() <= 4)
+        && !after.contains(|c: char| c.is_ascii_digit())
+        && !is_name
+        && !before.eq_ignore_ascii_case("v")
+        && is_numeric(number)
 }
 
 #[cfg(test)]

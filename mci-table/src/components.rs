@@ -59,7 +59,7 @@ pub(crate) fn find(
     has_header: Option<bool>,
 ) -> Vec<usize> {
     let is_padding = |at: &mut usize| {
-        profiles[*at].filled == 0 && profiles[*at].first(Mark::MissingMark).is_none()
+        profiles[*at].filled == 0 && profiles[*at].first(Mark::MissingSign).is_none()
     };
     while free.pop_if(is_padding).is_some() {}
     free.retain(|&at| !(at == 0 && profiles[at].name == "index"));
@@ -85,15 +85,20 @@ fn longest_run(profiles: &[Profile], free: &[usize], numbers: &[usize]) -> Vec<u
         let consecutive = family.chunk_by(|a, b| a.0.wrapping_add(1) == b.0);
         runs.extend(consecutive.map(|run| run.iter().map(|&(_, at)| at).collect()));
     }
+    let place = |at: &usize| free.partition_point(|other| other < at);
+    let stands_together = |run: &Vec<usize>| {
+        let places = || run.iter().map(place);
+        places().max().zip(places().min()).is_some_and(|(last, first)| last - first < run.len())
+    };
+    // Scattered columns that count from far on, as sales2020 and sales2021 do, are attributes.
+    let counts_from_start =
+        |run: &Vec<usize>| numbered(&profiles[run[0]].name).is_some_and(|n| n.1 <= 1);
+    runs.retain(|run| counts_from_start(run) || stands_together(run));
     let longest = runs.iter().map(Vec::len).max().unwrap_or(0);
     runs.retain(|run| run.len() == longest);
     // Of several as long, one counts only if it stands together: x1, y1, x2, y2 is one vector.
     if runs.len() > 1 {
-        let place = |at: &usize| free.partition_point(|other| other < at);
-        runs.retain(|run| {
-            let places = || run.iter().map(place);
-            places().max().zip(places().min()).is_some_and(|(last, first)| last - first < longest)
-        });
+        runs.retain(stands_together);
     }
     runs.into_iter().max_by_key(|run| run[0]).unwrap_or_default()
 }

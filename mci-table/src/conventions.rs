@@ -48,7 +48,7 @@ impl Conventions {
             profile.is(kinds[at]) && !profile.is(kinds[1 - at])
         };
         let only_mark = |profile: &Profile, at: usize| {
-            only(FLOATS, profile, at) && (at == 0 || profile.has_comma) && profile.strings == 0
+            only(FLOATS, profile, at) && (at == 0 || profile.has_comma) && profile.is_plain()
         };
         let only_order = |profile: &Profile, at: usize| {
             only(TIMES, profile, at) && profile.first(Mark::DateOrCode).is_none()

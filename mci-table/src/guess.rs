@@ -5,10 +5,11 @@ use mci_format::internal::{DateOrder, SpelledTime};
 
 use crate::conventions::{Conventions, INTS};
 use crate::profile::{Booleans, FIRST_YEAR, Kind, Mark, Profile};
-use crate::{Decimal, Error, Result, Rules, fail};
+use crate::{Decimal, Error, Front, Result, Rules, fail};
 
-/// The length of `612 345 678`. A column of such numbers, all as long, may be of telephones.
-const TELEPHONE_BYTES: usize = 11;
+/// The length of `612345678`. A column of whole numbers in groups, none of them
+/// shorter, may be of telephones.
+const TELEPHONE_BYTES: usize = 9;
 
 /// How a column's texts are read. Each is known if all the values can be read that way.
 #[derive(Default)]
@@ -30,22 +31,25 @@ impl Guess {
         }
         let doubted = |Error(doubt): Error, may_be_text: bool| match is_guessed && may_be_text {
             true => Ok(Self { doubt: Some(doubt), ..Self::default() }),
+            false if rules.front == Front::Python => {
+                let (name, given) = (&profile.name, given.unwrap_or(ColumnType::Text));
+                fail!("the texts in \"{name}\" have no one reading as {given}; convert them first")
+            }
             false => Err(Error(doubt)),
         };
         let mut guess = Self::default();
         if given != Some(ColumnType::Tags) && !(is_guessed && profile.has_only_strings()) {
             match decimal(profile, rules, conventions) {
                 Ok(decimal) => guess.decimal = decimal,
-                Err(doubt) => {
-                    let is_plain = profile.unit.is_none() && profile.first(Mark::Spaced).is_none();
-                    return doubted(doubt, !is_plain || profile.strings > 0);
-                }
+                Err(doubt) => return doubted(doubt, !profile.is_plain() || profile.is_implied),
             }
         }
         if given != Some(ColumnType::Tags) && !profile.is_id {
+            let is_short =
+                [Mark::ShortYear, Mark::DateOrCode].iter().any(|&m| profile.first(m).is_some());
             match date_order(profile, rules, conventions) {
                 Ok(order) => guess.date_order = order,
-                Err(doubt) => return doubted(doubt, profile.first(Mark::ShortYear).is_some()),
+                Err(doubt) => return doubted(doubt, is_short || profile.is_implied),
             }
         }
         Ok(guess)
@@ -69,23 +73,26 @@ impl Guess {
         }
     }
 
-    /// Says how a date was read that some would read with the year first.
-    pub fn short_year_note(&self, profile: &Profile, rules: &Rules) -> Option<String> {
-        let example = profile.first(Mark::ShortYear).filter(|_| rules.date_order.is_none())?;
+    /// Says how a date such as 10/12/14 was read, which could be another day or a size.
+    pub fn short_date_note(&self, profile: &Profile, rules: &Rules) -> Option<String> {
+        let example = profile.first(Mark::ShortNumbers).filter(|_| profile.given().is_none())?;
         let spelled = SpelledTime::parse(&example.text)?;
         let read = |order| spelled.instant(order, rules.first_year.unwrap_or(FIRST_YEAR));
         let taken = read(self.date_order?)?;
-        read(DateOrder::Ymd).filter(|&other| other != taken)?;
-        let (name, day) = (&profile.name, &taken.to_string()[..10]);
-        let remedy = "if it starts with the year, pass --date-order ymd";
-        Some(format!("{example} in \"{name}\" is read as {day}; {remedy}"))
+        let name = &profile.name;
+        let mut remedy = format!("if it is no date, {}", rules.how_to_make(name, &["text"]));
+        if rules.date_order.is_none() && read(DateOrder::Ymd).is_some_and(|other| other != taken) {
+            remedy += "; if it starts with the year, --date-order ymd";
+        }
+        Some(format!("{example} in \"{name}\" is read as {}; {remedy}", &taken.to_string()[..10]))
     }
 }
 
 fn decimal(profile: &Profile, rules: &Rules, conventions: &Conventions) -> Result<Option<Decimal>> {
     let name = &profile.name;
     if profile.wanted.is_none() && profile.first(Mark::NotNumber).is_none() {
-        let as_float = rules.how_to_make(name, &["float"]);
+        let as_float =
+            rules.how_to_make(name, &[profile.given().map_or("float", ColumnType::name)]);
         if let Some(example) = profile.first(Mark::OtherUnit) {
             let first = profile.unit.as_deref().unwrap_or_default();
             fail!("{example} in \"{name}\" is not in {first}; to ignore the units, {as_float}");
@@ -93,12 +100,23 @@ fn decimal(profile: &Profile, rules: &Rules, conventions: &Conventions) -> Resul
         if let Some(example) = profile.first(Mark::Percent) {
             fail!("{example} in \"{name}\" is a percentage; to read 12% as 12, {as_float}");
         }
-        let is_even = profile.widths.is_some_and(|(a, b)| a == b && a >= TELEPHONE_BYTES);
-        if let Some(example) = profile.first(Mark::Spaced).filter(|_| is_even)
-            && profile.given().is_none()
-        {
-            let as_int = rules.how_to_make(name, &["int"]);
-            fail!("{example} in \"{name}\" may be a code; if it is a number, {as_int}");
+    }
+    let first = profile.first(Mark::Value).filter(|_| profile.first(Mark::NotNumber).is_none());
+    if let (None, Some(first)) = (profile.given(), first) {
+        let as_number = |kind| rules.how_to_make(name, &[kind]);
+        let are_long = profile.least_width.is_some_and(|width| width >= TELEPHONE_BYTES);
+        if let Some(example) = profile.first(Mark::Spaced).filter(|_| are_long) {
+            fail!("{example} in \"{name}\" may be a code; if it is a number, {}", as_number("int"));
+        }
+        if profile.is(Kind::Bracketed) {
+            fail!(
+                "{first} in \"{name}\" is in parentheses; if it is a loss, {}",
+                as_number("float")
+            );
+        }
+        // Folders named v=1.1 and v=1.10 hold different rows.
+        if profile.is_implied && profile.is(Kind::PointFloat) && !profile.is(Kind::PointInt) {
+            fail!("\"{name}\" may be versions; if its values are numbers, {}", as_number("float"));
         }
     }
     conventions.decimal(profile, rules)
@@ -111,9 +129,16 @@ fn date_order(
 ) -> Result<Option<DateOrder>> {
     let name = &profile.name;
     let are_dates = profile.is(Kind::DateLike) || profile.given() == Some(ColumnType::Timestamp);
+    // A spreadsheet that separates with semicolons writes its dates as 25.03.24.
+    let is_continental = |text: &str| {
+        conventions.semicolons
+            && profile.is(Kind::DayFirst)
+            && text.split('.').all(|n| n.len() == 2)
+    };
     if let Some(example) = profile.first(Mark::DateOrCode)
         && are_dates
         && rules.date_order.is_none()
+        && !is_continental(&example.text)
     {
         let remedy = "pass --date-order dmy, --date-order mdy or --date-order ymd";
         fail!("{example} in \"{name}\" may be a date or a code; if it is a date, {remedy}");

@@ -41,6 +41,7 @@ impl Reading {
             (Cell::Text(text, Origin::Typed), ColumnType::Timestamp) if text.ends_with("1970") => {
                 "the years are 0 to 9999, so check its unit"
             }
+            _ if profile.is_implied => "it is a folder's name, so skip the column with --column",
             _ if profile.is_id => "repair it",
             _ => "repair or empty the cell",
         };
@@ -59,6 +60,12 @@ impl Reading {
             }
             ColumnType::Text => Some(text.into()),
             _ if !keeps_words && spelling::is_missing(text.trim()) => Some(Value::Null),
+            // The declared text '007' is another id than 7.
+            ColumnType::Int
+                if profile.is_id && from == Origin::Typed && profile.wanted.is_none() =>
+            {
+                text.parse().ok().filter(|id: &i64| id.to_string() == text).map(Value::Int)
+            }
             ColumnType::Tags if from == Origin::Json && profile.lists.are_typed => {
                 Some(vec![text.to_owned()].into())
             }

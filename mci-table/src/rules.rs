@@ -55,7 +55,8 @@ pub struct Rules {
     pub nulls: Vec<String>,
     /// The names that the column of ids may have, the likeliest first.
     pub id_columns: Vec<String>,
-    /// The columns of the index being updated, and one for each of `id_columns`.
+    /// The type of the ids and the attributes of the index being updated.
+    pub id_type: Option<ColumnType>,
     pub known: Vec<Heading>,
 }
 
@@ -65,6 +66,15 @@ fn means(wanted: &str, name: &str, names: &[String]) -> bool {
         && in_any_case(wanted, names.iter().map(String::as_str).chain([name])) == Some(name)
 }
 
+/// A flag with its value, as a shell takes them.
+pub(crate) fn flag(name: &str, value: &str) -> String {
+    let joint = if value.starts_with('-') { '=' } else { ' ' };
+    match value.chars().all(|c| c.is_alphanumeric() || "_.-:".contains(c)) {
+        true => format!("{name}{joint}{value}"),
+        false => format!("{name}{joint}'{}'", value.replace('\'', r"'\''")),
+    }
+}
+
 impl Rules {
     /// The override of the column `name` among a file's `names`. One with no type skips it.
     pub fn override_of(&self, name: &str, names: &[String]) -> Option<Option<ColumnType>> {
@@ -72,16 +82,22 @@ impl Rules {
         rule.map(|rule| rule.column_type)
     }
 
-    pub(crate) fn names_ids(&self, name: &str, names: &[String]) -> bool {
-        self.id_columns.iter().any(|id| means(id, name, names))
+    /// The one of a table's `names` that holds the ids. An attribute `ID` of the index is not `id`.
+    pub fn id_column_among<'a>(&self, names: &'a [impl AsRef<str>]) -> Option<&'a str> {
+        let is_attribute = |name: &str| self.known.iter().any(|known| known.name == name);
+        let find = |id: &String| {
+            let found = in_any_case(id, names.iter().map(AsRef::as_ref))?;
+            Some(found).filter(|found| found == id || !is_attribute(found))
+        };
+        self.id_columns.iter().find_map(find)
     }
 
     /// How the user gives a column one of some types, or with `skip` leaves it out.
     pub(crate) fn how_to_make(&self, name: &str, types: &[&str]) -> String {
-        let is_plain = name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
-        let quote = if is_plain { "" } else { "'" };
         let step = |&kind: &&str| match (self.front, kind) {
-            (Front::CommandLine, _) => format!("pass --column {quote}{name}:{kind}{quote}"),
+            (Front::CommandLine, _) => {
+                format!("pass {}", flag("--column", &format!("{name}:{kind}")))
+            }
             (Front::Python, "skip") => "drop it".into(),
             (Front::Python, _) => format!("convert it to {kind}"),
         };

@@ -99,7 +99,9 @@ impl Survey {
         if let Some(&position) = self.positions.get(spelled) {
             return Ok(position);
         }
-        let known = rules.known.iter().map(|known| known.name.as_str());
+        // The name of new ids is the table's to spell.
+        let ids = rules.id_columns.iter().filter(|_| rules.id_type.is_some());
+        let known = rules.known.iter().map(|known| &known.name).chain(ids).map(String::as_str);
         let others = known.chain(self.profiles[..earlier].iter().map(|p| p.name.as_str()));
         let is_free = |name: &&str| !records.names().iter().any(|own| own == name);
         let name = in_any_case(spelled, others).filter(is_free).unwrap_or(spelled).to_owned();
@@ -148,7 +150,10 @@ impl Survey {
         let count = self.profiles.len();
         let position = self.position_of(name, records, count, rules)?;
         if declared.is_none() && position == count && !rules.skips_attributes {
-            self.notes.push(format!("the column \"{name}\" comes from the names of the folders"));
+            let remedy = rules.how_to_make(name, &["skip"]);
+            self.notes.push(format!(
+                "the column \"{name}\" comes from the folders' names; to do without, {remedy}"
+            ));
         }
         let profile = &mut self.profiles[position];
         let filled_before = profile.filled;

@@ -1,7 +1,7 @@
 //! Tables from any source: the first pass learns the columns, and the second yields typed rows.
 
 use mci_format::Value;
-use mci_format::internal::{Heading, in_any_case};
+use mci_format::internal::Heading;
 
 use crate::profile::Profile;
 use crate::reading::Reading;
@@ -48,11 +48,12 @@ impl Table {
             true => VectorColumns::find(&name, &profiles, rows, &rules, &conventions, &mut notes),
             false => Ok(VectorColumns::default()),
         };
+        let has_lists = profiles.iter().any(|profile| profile.lists.lengths.is_some());
         let vectors = match (vectors, &advice) {
-            (Err(_), Some(advice))
-                if profiles.iter().all(|p| p.lists.lengths.is_none()) || rows == 1 =>
-            {
-                fail!("{name} has no vector column: {advice}")
+            (Err(_), Some(advice)) if !has_lists => fail!("{name} has no vector column: {advice}"),
+            (Ok(vectors), Some(advice)) if rules.holds_vectors && rows == 1 => {
+                notes.push(format!("{name} is read as one row, but {advice}"));
+                vectors
             }
             (vectors, _) => vectors?,
         };
@@ -98,8 +99,9 @@ impl Table {
 
     /// The name of the likeliest column of ids, if there is one.
     pub fn id_column(&self) -> Option<&str> {
-        let names = || self.columns.iter().map(|column| column.name.as_str());
-        self.rules.id_columns.iter().find_map(|wanted| in_any_case(wanted, names()))
+        let names: Vec<&str> = self.columns.iter().map(|column| column.name.as_str()).collect();
+        let found = self.rules.id_column_among(&names)?;
+        names.iter().copied().find(|&name| name == found)
     }
 
     /// The names of all the columns in the parts, used or not.

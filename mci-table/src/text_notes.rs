@@ -3,6 +3,7 @@
 use crate::Rules;
 use crate::conventions::{FLOATS, TIMES};
 use crate::profile::{Example, Kind, Mark, Profile};
+use crate::rules::flag;
 
 /// `None` if nobody would expect the column to be anything else.
 pub(crate) fn why_text(profile: &Profile, rules: &Rules) -> Option<String> {
@@ -10,7 +11,8 @@ pub(crate) fn why_text(profile: &Profile, rules: &Rules) -> Option<String> {
     let is_like = |kind: Kind, readable: [Kind; 2]| {
         profile.is_mostly(&[kind]) || has_some(readable) && profile.has_few_words()
     };
-    let (example, cause, remedy) = if is_like(Kind::DateLike, TIMES) {
+    let has_more_dates = profile.fitting(Kind::DateLike) >= profile.fitting(Kind::NumberLike);
+    let (example, cause, remedy) = if is_like(Kind::DateLike, TIMES) && has_more_dates {
         about_dates(profile, rules, has_some(TIMES))?
     } else if is_like(Kind::NumberLike, FLOATS) {
         about_numbers(profile, rules, has_some(FLOATS))?
@@ -23,12 +25,16 @@ pub(crate) fn why_text(profile: &Profile, rules: &Rules) -> Option<String> {
 /// The first cell in the way, what is wrong with it, and what to do.
 type Obstacle<'a> = (&'a Example, &'static str, String);
 
+fn as_missing(example: &Example) -> String {
+    format!("repair it or, if it means missing, pass {}", flag("--null", &example.text))
+}
+
 fn about_numbers<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Option<Obstacle<'a>> {
     let keep = rules.how_to_make(&profile.name, &["text"]);
     let as_number = rules.how_to_make(&profile.name, &["float"]);
     if let Some(example) = profile.first(Mark::NotNumber) {
         let remedy = match has_some {
-            true => format!("repair it or pass --null '{}'", example.text),
+            true => as_missing(example),
             false => format!("write the numbers alone or, if it is text, {keep}"),
         };
         return Some((example, "is not a number", remedy));
@@ -57,7 +63,7 @@ fn about_dates<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Optio
     let keep = rules.how_to_make(&profile.name, &["text"]);
     if let Some(example) = profile.first(Mark::NotTime) {
         let remedy = match has_some {
-            true => format!("repair it or pass --null '{}'", example.text),
+            true => as_missing(example),
             false => format!("write it as 2024-06-30T12:00+02:00 or, if it is text, {keep}"),
         };
         return Some((example, "is not a date that MCI reads", remedy));
@@ -78,10 +84,10 @@ fn about_dates<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Optio
 pub(crate) fn about_missing(profile: &Profile, notes: &mut Vec<String>) {
     let name = &profile.name;
     if let Some(example) = profile.first(Mark::MissingWord) {
-        let remedy = format!("if it means missing, pass --null {}", example.text);
+        let remedy = format!("if it means missing, pass {}", flag("--null", &example.text));
         notes.push(format!("{example} in \"{name}\" is kept as text; {remedy}"));
     }
-    if let Some(example) = profile.first(Mark::MissingMark) {
+    if let Some(example) = profile.first(Mark::MissingSign) {
         let remedy = "put it in quotes to keep it as text";
         notes.push(format!("{example} in \"{name}\" is read as missing; {remedy}"));
     }

@@ -101,7 +101,7 @@ impl Typing<'_> {
                 fail!("{holds}, but ids are integers or text; {}", how_to_make(&["text"]))
             }
             Declared::Bool | Declared::Float | Declared::Timestamp | Declared::List
-                if is_text_in_index && !profile.is_id =>
+                if is_text_in_index =>
             {
                 fail!(
                     "{holds}, which does not fit its type in the index; {}",
@@ -151,11 +151,26 @@ impl Typing<'_> {
     /// Tells of each way in which the stored values are not what the user may expect.
     fn note_changes(&mut self, profile: &Profile, guess: &Guess, column_type: ColumnType) {
         let name = &profile.name;
+        let is_parsed = profile.declared == Some(Declared::Text) && column_type != ColumnType::Text;
+        if is_parsed && profile.wanted.is_none() && profile.filled > 0 {
+            let table = self.table;
+            self.notes.push(format!(
+                "{table}: the texts of \"{name}\" are read as {column_type}, as in the index"
+            ));
+        }
         match column_type {
+            ColumnType::Int | ColumnType::Float if profile.wanted.is_none() => {
+                if let Some((example, unit)) = profile.first(Mark::Unit).zip(profile.unit.as_ref())
+                {
+                    self.notes.push(format!(
+                        "{example} in \"{name}\" is read as a number, without its {unit}"
+                    ));
+                }
+            }
             ColumnType::Tags if profile.lists.has_missing_items => self.notes.push(format!(
                 "lists in \"{name}\" have missing items, which tags cannot hold; they are left out"
             )),
-            ColumnType::Timestamp => self.notes.extend(guess.short_year_note(profile, self.rules)),
+            ColumnType::Timestamp => self.notes.extend(guess.short_date_note(profile, self.rules)),
             ColumnType::Text if !profile.is_id => {
                 if profile.wanted.is_none() && profile.filled > 0 {
                     self.notes.extend(self.why_text(profile, guess));
@@ -181,7 +196,10 @@ impl Typing<'_> {
             }),
             Some(_) => None,
             None => match &guess.doubt {
-                Some(doubt) => Some(format!("{doubt}. As it is, the column is text")),
+                Some(doubt) => {
+                    let keep = self.rules.how_to_make(name, &["text"]);
+                    Some(format!("{doubt}. As it is, the column is text; to say so, {keep}"))
+                }
                 None => text_notes::why_text(profile, self.rules),
             },
         }

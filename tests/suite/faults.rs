@@ -2,7 +2,7 @@
 
 #![cfg(target_os = "linux")]
 
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::process::Stdio;
 
 use mci_tests::folder::Folder;
@@ -30,7 +30,9 @@ fn a_signal_leaves_the_old_file_and_no_lasting_scratch() {
         ("KILL", "create big.npy -o x.mci"),
     ] {
         let mut build = folder
-            .command(&format!("exec env --default-signal mci-build {verb} --threads 1"))
+            .command(&format!(
+                "exec env --default-signal --ignore-signal=HUP mci-build {verb} --threads 1"
+            ))
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
@@ -136,4 +138,94 @@ fn a_builder_that_failed_to_write_cannot_finish() {
     assert!((0..1000).any(|_| builder.push(mci_build::Row::new([0.0; 1000])).is_err()));
     folder.ok("mkdir scratch");
     assert!(builder.finish().unwrap_err().to_string().contains("start again"));
+}
+
+#[test]
+fn a_hang_up_stops_a_build_unless_it_is_ignored() {
+    let folder = with_old_index().0;
+    for (flag, survives) in [("--default-signal", false), ("--ignore-signal=HUP", true)] {
+        let line = format!("exec env {flag} mci-build create big.npy -o x.mci --threads 1");
+        let mut build = folder.command(&line).stderr(Stdio::null()).spawn().unwrap();
+        while folder.names() == CLEAN {
+            assert!(build.try_wait().unwrap().is_none(), "the draft was never seen");
+        }
+        folder.ok(&format!("kill -HUP {}", build.id()));
+        assert_eq!(build.wait().unwrap().success(), survives);
+        assert_eq!(folder.names(), CLEAN);
+    }
+}
+
+#[test]
+fn a_stopped_search_leaves_no_draft() {
+    let folder = with_old_index().0;
+    let line = "exec env --default-signal mci-query search x.mci --queries big.npy -k 50 -o a.csv";
+    let mut search = folder.command(line).spawn().unwrap();
+    while folder.names() == CLEAN {
+        assert!(search.try_wait().unwrap().is_none(), "the draft was never seen");
+    }
+    folder.ok(&format!("kill -TERM {}", search.id()));
+    assert!(!search.wait().unwrap().success());
+    assert_eq!(folder.names(), CLEAN);
+}
+
+#[test]
+fn a_link_stays_and_the_file_behind_it_is_replaced_whole() {
+    let folder = with_old_index().0;
+    folder.ok("mkdir d; ln -s new.mci d/next.mci; mci-build create small.npy -o d/next.mci");
+    folder.ok("test -L d/next.mci && mci-query verify d/new.mci");
+    folder.ok("echo earlier > old.csv; ln -s old.csv latest.csv; yes 'no = 1' | head -50 > f.txt");
+    let search = "mci-query search x.mci --queries small.npy";
+    folder.fails(&format!("{search} --filters f.txt -o latest.csv"), &["no column"]);
+    assert_eq!(folder.read("old.csv"), b"earlier\n");
+    folder.ok(&format!("{search} -o latest.csv && test -L latest.csv"));
+    folder.ok(&format!("touch held; ln held twin; {search} --format csv -o /dev/stdout > held"));
+    assert!(
+        folder.read("old.csv").starts_with(b"query,")
+            && folder.read("twin") == folder.read("old.csv")
+    );
+    folder.fails("ln -s loop.mci loop.mci; mci-build create small.npy -o loop.mci", &["circle"]);
+}
+
+#[test]
+fn a_replaced_file_keeps_its_owner_and_group() {
+    let folder = with_old_index().0;
+    // Root may give the files away. Anyone else may give them to one of their own groups.
+    folder.ok("touch a.csv; chown 12345:23456 x.mci a.csv || chgrp $(id -G | rev | cut -d' ' -f1 | rev) x.mci a.csv");
+    let owners = || {
+        ["x.mci", "a.csv"]
+            .map(|name| folder.path(name).metadata().unwrap())
+            .map(|m| (m.uid(), m.gid()))
+    };
+    let before = owners();
+    folder.ok("mci-build update x.mci --add small.npy && mci-query export x.mci --attrs a.csv");
+    assert_eq!(owners(), before);
+}
+
+#[test]
+fn a_cold_scan_does_not_wait_for_each_page() {
+    // A temporary folder may be in memory, where nothing is ever cold.
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let path = folder.path().join("x.mci");
+    let vectors = clustered(2, 20_000, 64);
+    let options = mci_build::Options::new().neighbors(8).min_clique(4);
+    let mut builder = mci_build::Builder::new(&path, mci_build::Schema::new(64), &options).unwrap();
+    builder.extend(vectors.iter().cloned().map(mci_build::Row::new)).unwrap();
+    builder.finish().unwrap();
+    Folder::default().ok(&format!("dd if='{}' iflag=nocache count=0", path.display()));
+    let major_faults = || {
+        let stat = std::fs::read_to_string("/proc/thread-self/stat").unwrap();
+        stat.rsplit_once(')')
+            .unwrap()
+            .1
+            .split_whitespace()
+            .nth(9)
+            .unwrap()
+            .parse::<usize>()
+            .unwrap()
+    };
+    let index = mci_query::Index::open(&path).unwrap();
+    let before = major_faults();
+    index.search(&vectors[0], &mci_query::Search::new(10).plan(mci_query::Plan::Exact)).unwrap();
+    let (waits, pages) = (major_faults() - before, 20_000 * 64 * 4 / 4096);
+    assert!(waits < pages / 4, "{waits} waits for {pages} pages");
 }

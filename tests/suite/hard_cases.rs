@@ -220,3 +220,24 @@ fn exact_stays_exact_beyond_the_working_space() {
         assert_eq!(model.recall(&hits, &query, 1, |_| true), 1.0);
     }
 }
+
+#[test]
+fn groups_of_near_copies_do_not_tune_the_default_effort_down() {
+    const DIM: usize = 96;
+    let mut random = fastrand::Rng::with_seed(3);
+    let mut around = |centre: &[f32], spread: f32| -> Vec<f32> {
+        centre.iter().map(|x| x + spread * (random.f32() - 0.5)).collect()
+    };
+    let mut documents: Vec<_> = (0..1060).map(|_| around(&[0.0; DIM], 1.0)).collect();
+    let strangers = documents.split_off(1000);
+    let vectors: Vec<_> = (0..12_000).map(|row| around(&documents[row / 12], 0.1)).collect();
+    let members: Vec<_> = vectors.iter().step_by(200).cloned().collect();
+    let (model, index) = built(Metric::Cosine, &vectors, DIM);
+    for (queries, k) in [(strangers, 10), (members, 30)] {
+        let recall = |query: &Vec<f32>| {
+            model.recall(&index.search(query, &Search::new(k)).unwrap(), query, k, |_| true)
+        };
+        let mean = queries.iter().map(recall).sum::<f64>() / queries.len() as f64;
+        assert!(mean >= 0.98, "recall {mean} at k = {k}");
+    }
+}

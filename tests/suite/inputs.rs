@@ -20,6 +20,16 @@ fn npy(dtype: &str, by_column: bool, encode: fn(f32) -> Vec<u8>) -> Vec<u8> {
     .concat()
 }
 
+/// A number that is not negative, in IEEE's 128 bits or in x86's 80 with stray bytes after them.
+fn long_double(number: f32, is_quadruple: bool) -> Vec<u8> {
+    let bits = u128::from(number.to_bits());
+    let exponent = if number == 0.0 { 0 } else { (bits >> 23) - 127 + 16383 };
+    let fraction = bits % (1 << 23);
+    let leading_one = u128::from(number != 0.0) << 63;
+    let extended = 0x7f3a_1c20_55e1 << 80 | exponent << 64 | leading_one | fraction << 40;
+    (if is_quadruple { exponent << 112 | fraction << 89 } else { extended }).to_le_bytes().into()
+}
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
@@ -40,6 +50,8 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         (|v: [f32; 3]| v.map(|x| x as u8).to_vec(), [4, 0, 0, 0, 3, 0, 0, 0], [3, 0, 0, 0]);
     let files = [
         ("a.npy", npy(">f8", true, |x| f64::from(x).to_be_bytes().into())),
+        ("x86.npy", npy("<f16", false, |x| long_double(x, false))),
+        ("arm.npy", npy("<f16", false, |x| long_double(x, true))),
         ("b.NPY", npy("<i8", false, |x| (x as i64).to_le_bytes().into())),
         ("c.npy.gz", gzip(&npy(">u2", true, |x| (x as u16).to_be_bytes().into()))),
         (
@@ -133,7 +145,15 @@ fn parts_and_pipes_are_read_as_one_stream() {
 
 #[test]
 fn files_that_hold_no_vectors_say_why() {
-    let cases: [(&str, &[u8], &[&str]); 15] = [
+    let cases: [(&str, &[u8], &[&str]); 23] = [
+        ("a.feather", b"ARROW1\0\0\xff\xff", &["Feather", "write_table"]),
+        ("a.pkl", b"\x80\x04\x95\x10\0\0", &["pickle"]),
+        ("a.csv.zst", b"\x28\xb5\x2f\xfd\0", &["zstd"]),
+        ("a.npy", b"version https://git-lfs.github.com/spec/v1\n", &["git lfs pull"]),
+        ("a.xlsx", b"PK\x03\x04", &["workbook"]),
+        ("a.csv", b"id,e\n1,\"[0.1 0.2 ... 0.8 0.9]\"\n", &["line 2", "shortened"]),
+        ("a.csv", b"id,e\n1,\"tensor([0.1, 0.2])\"\n", &["line 2", "not a plain list"]),
+        ("a.json", br#"{"object":"list","data":[{"embedding":[0.5,1.5]}]}"#, &["jq -c '.data[]'"]),
         ("a.csv", b"d0,d1\n1,2\n,\n3,4\n", &["line 4", "empty cells"]),
         ("a.json", br#"{"0":{"0":1,"1":2},"1":{"0":3,"1":4}}"#, &["orient='records'"]),
         ("a.jsonl", b"{\"at\":[1],\"v\":[1,2]}\n{\"at\":[1],\"v\":[]}\n", &["--vector-column"]),
@@ -170,4 +190,12 @@ fn parquet_keeps_its_declared_types() {
     let last = r#"{"id":3,"zip":null,"count":null,"price":null,"sold":null,"day":null,"tags":null,"size.w":null}"#;
     let rows = folder.ok("mci-query export x.mci --attrs a.jsonl && cat a.jsonl");
     assert_eq!((rows.lines().next(), rows.lines().last()), (Some(first), Some(last)));
+}
+
+#[test]
+fn wrapped_attributes_are_not_taken_for_a_missing_header() {
+    let folder = Folder::default();
+    folder.write("v.csv", "5,2\n3,4\n").write("a.json", r#"{"data":[{"s":"a"},{"s":"b"}]}"#);
+    let message = folder.run("mci-build create v.csv --attrs a.json -o x.mci", 1).1;
+    assert!(message.contains("wrapped in .data") && !message.contains("header"), "{message}");
 }

@@ -2,6 +2,7 @@
 
 mod block_walk;
 mod building;
+mod columns;
 mod damage;
 mod faults;
 mod filters;
@@ -15,5 +16,6 @@ mod outputs;
 mod public_data;
 mod search;
 mod service;
+mod spellings;
 mod tables;
 mod updates;

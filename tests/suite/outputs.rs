@@ -148,3 +148,31 @@ fn verify_reports_every_file_and_eval_doubts_a_foreign_truth() {
     folder.fails("mci-query count x.mci --filter 'where sold'", &["leave out WHERE"]);
     folder.fails("mci-query count x.mci --filter 'id * 2 < 3'", &["no arithmetic"]);
 }
+
+#[test]
+fn get_prints_the_rows_it_finds_and_names_those_it_does_not() {
+    let (rows, message) =
+        shop().run("mci-query get shop.mci 5 17 6 --select price --format csv", 1);
+    assert_eq!(rows, "id,price\n17,20.25\n");
+    assert!(message.contains("id '5'") && message.contains("id '6'"), "{message}");
+}
+
+#[test]
+fn select_names_columns_as_a_filter_does() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v,Price,\"w, kg\"\n[1],2,3\n").ok("mci-build create a.csv -o x.mci");
+    let rows = folder.ok("mci-query get x.mci 0 --select 'price, \"w, kg\"' --format json");
+    assert_eq!(rows.trim(), r#"{"id":0,"attrs":{"Price":2,"w, kg":3}}"#);
+    folder.fails("mci-query get x.mci 0 --select '\"price\"'", &["did you mean"]);
+}
+
+#[test]
+fn a_format_that_contradicts_the_ending_is_wrong_usage() {
+    let folder = shop();
+    for (flags, status) in
+        [("json -o a.csv", 2), ("csv -o a.npy", 2), ("json -o a.jsonl", 0), ("csv -o a.txt", 0)]
+    {
+        folder.run(&format!("mci-query search shop.mci --like 8 --format {flags}"), status);
+    }
+    assert_eq!(folder.names(), ["a.jsonl", "a.txt", "shop.jsonl", "shop.mci"]);
+}

@@ -50,7 +50,8 @@ fn resaved_tables_give_the_same_rows() {
             .replace("2024-03-25", "25 Mar 2024")
             .replace("2024-01-02", "2024-01-02 05:30:00+05:30"),
     ];
-    let wide = [
+    let encoded = [
+        CLEAN.chars().map(|c| c as u8).collect(),
         utf16(format!("\u{feff}{}", CLEAN.replace(',', "\t")), u16::to_le_bytes),
         utf16(CLEAN.into(), u16::to_be_bytes),
     ];
@@ -59,7 +60,7 @@ fn resaved_tables_give_the_same_rows() {
         json.replace("null", "NaN"),
         format!("[{}]", json.trim().replace('\n', ",\r\n").replace("\"count\":null,", "")),
     ];
-    for table in texts.into_iter().chain(jsons).map(String::into_bytes).chain(wide) {
+    for table in texts.into_iter().chain(jsons).map(String::into_bytes).chain(encoded) {
         assert_eq!(read(2, &table, "").0, ROWS, "{}", String::from_utf8_lossy(&table));
     }
 }
@@ -67,7 +68,7 @@ fn resaved_tables_give_the_same_rows() {
 #[test]
 fn an_ambiguous_table_names_the_flag_that_settles_it() {
     let cases: [(&[u8], &str, &str); 3] = [
-        (b"a\nCaf\xe9\n", "--encoding windows-1252", "\"Café\""),
+        (b"a\n\x93\xfa\x96\x7b\n", "--encoding shift_jis", "\"日本\""),
         (b"a\n01/02/2024\n", "--date-order mdy", "\"2024-01-02T00:00:00Z\""),
         (b"a,b\n\"1,234\",x\n", "--decimal comma", "1.234,"),
     ];

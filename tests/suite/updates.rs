@@ -217,7 +217,7 @@ fn a_rebuild_changes_the_types_that_an_update_keeps() {
     let folder = Folder::default();
     folder.write("a.csv", "v,old,price,zip\n[1],x,5,1010\n[2],y,6,\n");
     assert!(folder.run("mci-build create a.csv -o x.mci", 0).1.contains("metric l2"));
-    folder.write("set.csv", "id,price\n0,2.5\n").write("twin.csv", "id,Price\n0,2\n");
+    folder.write("set.csv", "id,price\n0,2.5\n").write("twin.csv", "id,price,Price\n0,2,3\n");
     folder.fails("mci-build update x.mci --set twin.csv", &["\"Price\"", "\"price\"", "case"]);
     let remedy = "mci-build create x.mci --column price:float";
     folder.fails("mci-build update x.mci --set set.csv --column price:float", &[remedy]);
@@ -239,4 +239,27 @@ fn an_index_never_replaces_a_table() {
     folder.fails("mci-build create a.csv -o b.csv", &["b.csv", "not an index"]);
     folder.fails("mci-build update x.mci --add a.csv -o b.csv", &["b.csv", "not an index"]);
     assert_eq!(folder.read("b.csv"), b"n\n1\n");
+}
+
+#[test]
+fn an_unknown_section_is_dropped_with_a_warning_or_stops_the_update() {
+    use mci_format::internal::{IRREPLACEABLE, Kind};
+
+    let with_unknown = |flags: u16| {
+        let mut bytes = mci_tests::files::golden_bytes("example");
+        mci_tests::damage::repair_checksums(&mut bytes, |_, entries| {
+            let tuning =
+                entries.iter_mut().find(|entry| entry.kind == Kind::Tuning as u16).unwrap();
+            (tuning.kind, tuning.flags) = (29.into(), flags.into());
+        });
+        bytes
+    };
+    let folder = Folder::default();
+    for line in ["update x.mci --delete-where 'id = 0'", "create x.mci -o y.mci"] {
+        let line = format!("mci-build {line} --quiet");
+        let warning = folder.write("x.mci", with_unknown(0)).run(&line, 0).1;
+        assert!(warning.starts_with("warning") && warning.contains("unknown_29"), "{warning}");
+        folder.write("x.mci", with_unknown(IRREPLACEABLE)).fails(&line, &["newer version", "29"]);
+        assert_eq!(folder.ok("mci-query count x.mci"), "2\n");
+    }
 }

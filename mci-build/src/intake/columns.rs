@@ -93,12 +93,6 @@ impl Intake {
         names
     }
 
-    /// The columns as a table should be read for them, if its ids go by one of `id_names`.
-    pub fn known_columns(&self, id_names: &[String]) -> Vec<Heading> {
-        let as_ids = |name: &String| Heading::typed(name, self.columns[0].column_type);
-        id_names.iter().map(as_ids).chain(self.columns.iter().cloned()).collect()
-    }
-
     pub(crate) fn check_value(
         &self,
         position: usize,

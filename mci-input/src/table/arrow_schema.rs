@@ -11,8 +11,8 @@ use polars_arrow_format::ipc::{FieldRef, MessageHeaderRef, MessageRef, TypeRef};
 /// The fields that are looked at. Only damage, which can make them a cycle, leads to more.
 const MOST_FIELDS: usize = 1 << 18;
 
-/// The columns, by dotted name, whose integers count a unit that only Arrow knows.
-pub(super) fn counted_columns(encoded: &str) -> HashMap<String, Declared> {
+/// The columns, by dotted name, whose type only Arrow knows.
+pub(super) fn hidden_types(encoded: &str) -> HashMap<String, Declared> {
     let bytes = BASE64_STANDARD.decode(encoded).unwrap_or_default();
     // The message follows its length and, since Arrow 0.15, a marker.
     let start = if bytes.starts_with(&[0xff; 4]) { 8 } else { 4 };
@@ -43,7 +43,11 @@ fn find(message: &[u8]) -> planus::Result<HashMap<String, Declared>> {
             let own = child.name()?.unwrap_or_default().trim();
             waiting.push((if is_struct { format!("{name}.{own}") } else { name.clone() }, child));
         }
-        if let Some(what) = counted(field)? {
+        if let Some(TypeRef::Int(integer)) = field.type_()?
+            && integer.bit_width()? > 64
+        {
+            found.insert(name, Declared::Other("128-bit integers".into()));
+        } else if let Some(what) = counted(field)? {
             found.insert(name, Declared::Counts(what.into()));
         }
     }

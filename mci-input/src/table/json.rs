@@ -30,12 +30,17 @@ pub(super) struct JsonRecords<'a> {
     names: Vec<String>,
     positions: HashMap<String, usize>,
     records_read: u64,
+    /// Whether a key that a record lacks erases a value.
+    changes_rows: bool,
+    /// The values in the record that has fewest, and in this one.
+    fewest_values: usize,
+    values: usize,
     /// How to get at the rows, if the first record seems to hold several.
     advice: Option<String>,
 }
 
 impl<'a> JsonRecords<'a> {
-    pub fn new(source: &'a Source) -> Result<Self> {
+    pub fn new(source: &'a Source, changes_rows: bool) -> Result<Self> {
         let [first, second] = source.first_visible()?;
         if first.is_none() {
             fail!("{} is empty; write or copy it again", source.name);
@@ -50,6 +55,9 @@ impl<'a> JsonRecords<'a> {
             names: Vec::new(),
             positions: HashMap::new(),
             records_read: 0,
+            changes_rows,
+            fewest_values: usize::MAX,
+            values: 0,
             advice: None,
         };
         while records.in_array && records.byte()? != Some(b'[') {}
@@ -129,6 +137,7 @@ impl<'a> JsonRecords<'a> {
             self.names.push(name);
             self.names.len() - 1
         });
+        self.values += 1;
         cells.resize_with(self.names.len(), Cell::default);
         if std::mem::replace(&mut cells[position], cell(json)) != Cell::Null {
             fail!(
@@ -218,7 +227,10 @@ fn wrapped_rows(json: &Json, path: &str) -> Option<String> {
 /// What to do if a record has a list for each column, or an object for each id.
 fn listed_columns(json: &Json) -> Option<String> {
     let fields = json.as_object().filter(|fields| fields.len() > 1)?;
-    let are_several = fields.values().all(Json::is_array) || fields.values().all(Json::is_object);
+    let length = |field: &Json| field.as_array().map(Vec::len).filter(|&length| length > 1);
+    let first = length(fields.values().next()?);
+    let are_columns = first.is_some() && fields.values().all(|field| length(field) == first);
+    let are_several = are_columns || fields.values().all(Json::is_object);
     are_several.then(|| "one record seems to hold all the rows; write an object for each".into())
 }
 
@@ -265,7 +277,15 @@ impl Records for JsonRecords<'_> {
                 .try_for_each(|(key, json)| self.flatten(key.trim().into(), json, cells))?,
             list => self.flatten("vector".into(), list, cells)?,
         }
+        self.fewest_values = self.fewest_values.min(std::mem::take(&mut self.values));
         Ok(Some(Fill::Values))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let problem = "some records lack keys that others have, which sets those values to NULL";
+        let note =
+            format!("{}: {problem}; to keep them, set each column on its own", self.source.name);
+        Vec::from_iter((self.changes_rows && self.fewest_values < self.names.len()).then_some(note))
     }
 
     fn advice(&self) -> Option<String> {

@@ -13,7 +13,7 @@ use parquet::data_type::DataType;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 
-use super::arrow_schema::counted_columns;
+use super::arrow_schema::hidden_types;
 use super::parquet_types::{binary, declared, integer, old_timestamp};
 use crate::source::Source;
 use crate::{Error, ReadOptions, Result, fail};
@@ -101,12 +101,12 @@ impl<'a> ParquetRecords<'a> {
             .get_fields()
             .iter()
             .for_each(|field| leaf_names(field, field.name().trim(), &mut names));
-        let mut counted = counted_columns(footer_entry(&file, "ARROW:schema").unwrap_or_default());
+        let mut hidden = hidden_types(footer_entry(&file, "ARROW:schema").unwrap_or_default());
         let rules = options.table_rules(false);
         for (at, (name, descriptor)) in names.iter().zip(schema.columns()).enumerate() {
             let declared = match declared(descriptor) {
                 unfit @ Declared::Other(_) => unfit,
-                plain => counted.remove(name).unwrap_or(plain),
+                plain => hidden.remove(name).unwrap_or(plain),
             };
             let is_skipped = rules.override_of(name, &names) == Some(None);
             let is_wanted = !is_skipped && !matches!(declared, Declared::Other(_));

@@ -15,7 +15,9 @@ def described(value: object) -> str:
     if value is None:
         return "None"
     name = "text" if isinstance(value, str) else type(value).__name__
-    return name if name in ("text", "bytes") else f"{'an' if name[0] in 'aeiouAEIOU' else 'a'} {name}"
+    return (
+        name if name in ("text", "bytes") else f"{'an' if name[0] in 'aeiouAEIOU' else 'a'} {name}"
+    )
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:

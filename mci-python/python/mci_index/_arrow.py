@@ -20,18 +20,28 @@ KINDS = {
     "float64": ["is_float64"],
     "text": ["is_string", "is_large_string", "is_string_view"],
     "bytes": ["is_binary", "is_large_binary", "is_binary_view", "is_fixed_size_binary"],
-    "list": ["is_list", "is_large_list", "is_fixed_size_list", "is_list_view", "is_large_list_view"],
+    "list": [
+        "is_list",
+        "is_large_list",
+        "is_fixed_size_list",
+        "is_list_view",
+        "is_large_list_view",
+    ],
 }
 
 
 def columns(name: str, array: Any) -> list[Column]:
     """One column or, for structs and maps, one with a dotted name for each field."""
-    chunks = array.chunks or [pa.nulls(0, array.type)] if isinstance(array, pa.ChunkedArray) else [array]
+    chunks = (
+        array.chunks or [pa.nulls(0, array.type)] if isinstance(array, pa.ChunkedArray) else [array]
+    )
     try:
         parts = [leaves(name, chunk) for chunk in chunks]
     except pa.ArrowException:
         return [unfit(name, f"values of type {array.type}")]
-    joined = ((same[0], chain.from_iterable(c.values for c in same)) for same in zip(*parts, strict=True))
+    joined = (
+        (same[0], chain.from_iterable(c.values for c in same)) for same in zip(*parts, strict=True)
+    )
     return [column._replace(values=list(values)) for column, values in joined]
 
 
@@ -53,7 +63,9 @@ def leaves(name: str, array: Any) -> list[Column]:
         fields = zip(of_type, array.flatten(), strict=True)
         return [leaf for field, child in fields for leaf in leaves(f"{name}.{field.name}", child)]
     if types.is_map(of_type):
-        entry = pa.struct([of_type.key_field.with_name("key"), of_type.item_field.with_name("value")])
+        entry = pa.struct(
+            [of_type.key_field.with_name("key"), of_type.item_field.with_name("value")]
+        )
         return of_lists(name, array.cast(pa.list_(entry)))
     if types.is_decimal(of_type):
         spell = (lambda value: format(value, "f")) if of_type.scale > 0 else int
@@ -67,7 +79,10 @@ def leaves(name: str, array: Any) -> list[Column]:
 
 
 def of_lists(name: str, array: Any) -> list[Column]:
-    lengths = [len(items) if items.is_valid else None for items in array]
+    try:
+        lengths = pc.list_value_length(array).to_pylist()
+    except pa.ArrowNotImplementedError:
+        lengths = [len(items) if items.is_valid else None for items in array]
     return [regrouped(items, lengths) for items in leaves(name, array.flatten())]
 
 

@@ -45,10 +45,10 @@ def expression(name: str, filter: Any, values: Any) -> Expression | None:
     listed = [] if values is None else list(values)
     if filter is None:
         if listed:
-            raise ValueError(f"values fill the placeholders of one expression, and {name} is none")
+            raise ValueError(f"values fill the placeholders of a single expression in {name}")
         return None
     if not isinstance(filter, str):
-        raise TypeError(f"{name} must be SQL text such as \"price < 20\", not {described(filter)}")
+        raise TypeError(f'{name} must be SQL text such as "price < 20", not {described(filter)}')
     places = enumerate(listed) if names is None else zip(map(repr, names), listed, strict=True)
     parameters = [parameter(f"values[{place}]", value) for place, value in places]
     return Expression(text(name, filter), parameters, names)
@@ -59,6 +59,9 @@ def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
     if not is_collection(ids):
         remedy = "; give its column or keys" if is_table(ids) else "; put one id in a list"
         raise TypeError(f"{name} must be a collection of ids, not {described(ids)}{remedy}")
+    # numpy.where gives its positions in a tuple.
+    if isinstance(ids, tuple) and len(ids) == 1 and isinstance(ids[0], np.ndarray):
+        ids = ids[0]
     # A search for one query gives its ids as one row.
     if isinstance(ids, np.ndarray) and ids.ndim == 2 and 1 in ids.shape:
         ids = np.ravel(ids)
@@ -70,11 +73,19 @@ def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
 
 
 def one_id(id: Any) -> Column:
+    if isinstance(id, str):
+        return Column("id", "text", [id])
+    if type(id) in (int, np.int64):
+        return Column("id", "int", [int(id)])
     if is_collection(id) or is_table(id):
-        raise TypeError(f"id must be one integer or text, not {described(id)}; ask for each in turn")
+        raise TypeError(
+            f"id must be one integer or text, not {described(id)}; ask for each in turn"
+        )
     found = flat("id", [id])
     if found.kind == "null" or found.values[0] != found.values[0]:
-        raise KeyError("the id is missing; a search pads its hits with None where too few rows match")
+        raise KeyError(
+            "the id is missing; a search pads its hits with None where too few rows match"
+        )
     if found.kind not in ID_KINDS:
         raise TypeError(f"id must be an integer or text, not {described(id)}")
     return found

@@ -1,6 +1,7 @@
 """Searching and reading files."""
 
 import datetime as dt
+import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -40,6 +41,9 @@ def one_for_each(filter: Any, queries: int) -> list[str | None]:
     if filter and len(filter) != queries:
         counts = f"there are {len(filter):,} filters for {queries:,} queries"
         raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
+    # SQL would take a bare number for TRUE.
+    if number := next((item for item in filter if item and item.isdigit()), None):
+        raise ValueError(f"the filter '{number}' is no condition; pass allowed ids as ids=")
     return [None if item is None else text("filter", item) for item in filter]
 
 
@@ -53,7 +57,9 @@ class Index:
     """One or more mapped files, searched as one. It is thread-safe, and pickles as its paths."""
 
     def __init__(self, paths: Path | Iterable[Path]) -> None:
-        is_several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes | os.PathLike)
+        is_several = isinstance(paths, Iterable) and not isinstance(
+            paths, str | bytes | os.PathLike | io.IOBase
+        )
         listed: Any = paths if is_several else [paths]
         self._paths = [absolute_path("each of paths" if is_several else "paths", p) for p in listed]
         self._native = _native.Index(self._paths)
@@ -106,14 +112,16 @@ class Index:
 
     def _allowed(self, name: str, ids: Any) -> Column:
         given = id_column(name, ids)
-        if given.values and given.kind == "text" and not self._native.has_text_ids():
+        if given.kind == "text" and any(given.values) and not self._native.has_text_ids():
             raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
         return given
 
     def _allowed_by(self, filter: Any) -> Column:
         """The ids in a filter that is no expression."""
         if not is_collection(filter):
-            wanted = 'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
+            wanted = (
+                'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
+            )
             raise TypeError(f"filter must be {wanted}, not {described(filter)}")
         given = self._allowed("filter", filter)
         first = next((value for value in given.values if value is not None), None)
@@ -143,7 +151,9 @@ class Index:
         """A row's stored vector, as float32."""
         return np.array(self._native.get(one_id(id))[1], np.float32)
 
-    def count(self, filter: str | None = None, *, values: Sequence[Any] | Mapping[str, Any] = ()) -> int:
+    def count(
+        self, filter: str | None = None, *, values: Sequence[Any] | Mapping[str, Any] = ()
+    ) -> int:
         """The number of rows that pass a filter."""
         return self._native.count(expression("filter", filter, values))
 

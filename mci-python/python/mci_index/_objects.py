@@ -17,9 +17,11 @@ from ._arguments import described
 from ._column import Column, regrouped, unfit
 
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
-MICROSECOND = dt.timedelta(microseconds=1)
+PLAIN_EPOCH = dt.datetime(1970, 1, 1)
+EPOCH_DAY = EPOCH.toordinal()
 # The types whose values go to the native half as they are. It takes NaN as missing.
 PLAIN: dict[type, str] = {bool: "bool", int: "int", float: "float64", str: "text"}
+WHOLE = ("str", "int", "bool", "date", "datetime", "Timestamp", "list", "dict", "NoneType")
 # The first that fits counts.
 KINDS: list[tuple[Any, str]] = [
     (bool | np.bool_, "bool"),
@@ -30,14 +32,18 @@ KINDS: list[tuple[Any, str]] = [
     (float | np.floating, "float64"),
     (Decimal, "decimal"),
     (str | UUID, "text"),
-    (bytes | bytearray, "bytes"),
+    (bytes | bytearray | memoryview, "bytes"),
     (dt.date | np.datetime64, "timestamp"),
     (dt.time, "time"),
     (Mapping, "struct"),
     (list | tuple | Set | range | np.ndarray, "list"),
 ]
 # Values of different kinds from one of these go into a column of its last.
-FAMILIES = [("int", "decimal"), ("int", "decimal", "float16", "float32", "float64"), ("text", "bytes")]
+FAMILIES = [
+    ("int", "decimal"),
+    ("int", "decimal", "float16", "float32", "float64"),
+    ("text", "bytes"),
+]
 
 
 def kind_of(of_type: type) -> str:
@@ -70,12 +76,15 @@ def unix_nanos(value: Any) -> int:
         seconds = value.astype("M8[s]")
         fraction = (value - seconds).astype("m8[ns]")
         return int(seconds.astype(np.int64)) * 10**9 + int(fraction.astype(np.int64))
-    if hasattr(value, "to_datetime64"):
-        return unix_nanos(value.to_datetime64())
     if not isinstance(value, dt.datetime):
-        value = dt.datetime.combine(value, dt.time())
-    aware = value if value.utcoffset() is not None else value.replace(tzinfo=dt.UTC)
-    return int((aware - EPOCH) // MICROSECOND) * 1000
+        return (int(value.toordinal()) - EPOCH_DAY) * 86_400 * 10**9
+    if hasattr(value, "to_datetime64"):
+        try:
+            return int(value.value)  # type: ignore[attr-defined]
+        except OverflowError:
+            return unix_nanos(value.to_datetime64())
+    since = value - (PLAIN_EPOCH if value.utcoffset() is None else EPOCH)
+    return (since.days * 86_400 + since.seconds) * 10**9 + since.microseconds * 1000
 
 
 def as_float(value: Any) -> int | float:
@@ -91,7 +100,9 @@ CONVERTERS: dict[str, Callable[[Any], Any]] = {
     "float16": float,
     "float32": float,
     "float64": as_float,
-    "decimal": lambda value: format(value if isinstance(value, Decimal) else Decimal(int(value)), "f"),
+    "decimal": lambda value: format(
+        value if isinstance(value, Decimal) else Decimal(int(value)), "f"
+    ),
     "text": lambda value: str(value) if isinstance(value, UUID) else value,
     "bytes": lambda value: str(value).encode() if isinstance(value, str | UUID) else bytes(value),
     "timestamp": unix_nanos,
@@ -117,7 +128,9 @@ def common_kind(name: str, values: list[Any]) -> str:
 def of_lists(name: str, lists: list[Any]) -> list[Column]:
     present = [items for items in lists if items is not None]
     # A second embedding comes here, and would be slow to take apart.
-    forms = {(type(items), getattr(items, "dtype", None), getattr(items, "ndim", 1)) for items in present}
+    forms: set[tuple[type, Any, int]] = {
+        (type(items), getattr(items, "dtype", None), getattr(items, "ndim", 1)) for items in present
+    }
     if len(forms) == 1:
         holder, dtype, ndim = forms.pop()
         kind = plain_kind(chain.from_iterable(present)) if holder is list else None
@@ -134,7 +147,9 @@ def columns(name: str, values: list[Any]) -> list[Column]:
     """One column or, for dicts, one with a dotted name for each key."""
     if kind := plain_kind(values):
         return [Column(name, kind, values)]
-    values = [unwrapped(value) for value in values]
+    # Most types have no missing value and wrap nothing, so their values need no look.
+    whole = {t for t in set(map(type, values)) if t.__name__ in WHOLE}
+    values = [value if type(value) in whole else unwrapped(value) for value in values]
     kind = common_kind(name, values)
     present = [value for value in values if value is not None]
     if kind == "struct":

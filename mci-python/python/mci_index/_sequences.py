@@ -33,6 +33,8 @@ def is_collection(value: object) -> bool:
     """Whether a value holds several, and iterates over them. A table does not."""
     if isinstance(value, str | bytes | bytearray | pa.Scalar) or is_table(value):
         return False
+    if isinstance(value, np.void):
+        return value.dtype.names is not None
     is_array = hasattr(value, "__array__") or hasattr(value, "__arrow_c_stream__")
     return getattr(value, "ndim", 1) != 0 and (is_array or isinstance(value, Iterable))
 
@@ -46,6 +48,8 @@ def of_numpy(name: str, array: np.ndarray) -> tuple[int, list[Held]]:
     if dtype.names:
         fields = (of_numpy(f"{name}.{field}", array[field])[1] for field in dtype.names)
         return len(array), [held for field in fields for held in field]
+    if array.shape[1:] == (1,) and dtype.kind == "f":
+        return of_numpy(name, np.ravel(array))
     if array.ndim > 1:
         return of_objects(name, list(array))
     if dtype.kind == "m":
@@ -55,22 +59,25 @@ def of_numpy(name: str, array: np.ndarray) -> tuple[int, list[Held]]:
     if dtype.kind not in "biufM":
         return of_objects(name, array.tolist())
     if dtype.kind == "M" and np.datetime_data(dtype) not in [(unit, 1) for unit in _arrow.NANOS]:
-        is_coarse = np.datetime_data(dtype)[0] in ("Y", "M", "W", "D", "h", "m", "s")
-        dtype = np.dtype("M8[s]" if is_coarse else "M8[ns]")
+        unit = np.datetime_data(dtype)[0]
+        nearest = "ns" if unit in ("ps", "fs", "as") else "s"
+        dtype = np.dtype(f"M8[{unit if unit in _arrow.NANOS else nearest}]")
     plain = array.astype(np.float64 if dtype.itemsize > 8 else dtype.newbyteorder("="), copy=False)
     return len(array), [(name, pa.array(plain, from_pandas=True))]
 
 
 def of_series(name: str, series: Any) -> tuple[int, list[Held]]:
     """Of pandas or Polars, or a pandas index."""
-    if str(series.dtype) not in ("object", "Object", "Int128", "UInt128"):
+    if isinstance(series.dtype, np.dtype):
+        return of_numpy(name, series.to_numpy())
+    if str(series.dtype) not in ("Object", "Int128", "UInt128"):
         try:
             is_polars = hasattr(series, "to_arrow")
             array = series.to_arrow() if is_polars else pa.array(series, from_pandas=True)
             return len(series), [(name, array)]
         except (pa.ArrowException, TypeError, OverflowError):
             pass  # Each value can still be looked at, as for categories of mixed types.
-    return of_objects(name, series.to_list())
+    return of_objects(name, list(series))
 
 
 def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[Held]]:
@@ -79,12 +86,18 @@ def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[He
         found = "one text" if isinstance(values, str) else described(values)
         raise TypeError(f'"{name}" is {found}; give a list with a value for each row')
     if in_order and isinstance(values, set | frozenset):
-        raise TypeError(f'"{name}" is a set, which has no order; give a list in the order of the rows')
+        raise TypeError(
+            f'"{name}" is a set, which has no order; give a list in the order of the rows'
+        )
     if isinstance(values, list | tuple | range | Set):
         return of_objects(name, list(values))
+    if isinstance(values, np.void):
+        return of_objects(name, [values[field] for field in values.dtype.names or ()])
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return len(values), [(name, values)]
-    if is_from("pandas", values, "Series", "Index") or is_from("polars", values, "Series"):
+    if is_from("pandas", values, "Series", "Index", "Categorical") or is_from(
+        "polars", values, "Series"
+    ):
         return of_series(name, values)
     try:
         if hasattr(values, "__arrow_c_stream__"):
@@ -93,7 +106,9 @@ def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[He
             return hold(name, pa.array(values))
         array = np.asanyarray(values) if hasattr(values, "__array__") else None
     except (pa.ArrowException, TypeError, RuntimeError):
-        raise TypeError(f'"{name}" is {described(values)} that cannot be read; give a list') from None
+        raise TypeError(
+            f'"{name}" is {described(values)} that cannot be read; give a list'
+        ) from None
     return of_objects(name, list(values)) if array is None else of_numpy(name, array)
 
 

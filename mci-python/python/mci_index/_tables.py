@@ -4,7 +4,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,11 +22,15 @@ Block = tuple[int, list[Held]]
 class Source:
     """A table by blocks of rows. There is at least one, so that even no rows give the columns."""
 
-    def __init__(self, name: str, blocks: Callable[[], Iterable[Block]], schema: Any = None) -> None:
+    def __init__(
+        self, name: str, blocks: Callable[[], Iterable[Block]], schema: Any = None
+    ) -> None:
         self.name = name
         self.blocks = blocks
         # What pandas says of its index, as JSON.
-        self.pandas = ((schema and schema.metadata) or {}).get(b"pandas", b"").decode(errors="replace")
+        self.pandas = (
+            ((schema and schema.metadata) or {}).get(b"pandas", b"").decode(errors="replace")
+        )
 
     def batches(self) -> Iterator[tuple[int, list[Column]]]:
         for rows, held in self.blocks():
@@ -64,7 +68,8 @@ def with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         if name is None and values.dtype.kind not in "iu":
-            yield f"__index_level_{level}__", values
+            # It is only named in a warning, whatever it holds.
+            yield f"__index_level_{level}__", pa.nulls(len(values), pa.string())
         elif name is not None and name not in frame.columns:
             yield name, values
 
@@ -83,7 +88,9 @@ def of_stream(name: str, stream: Any, scratch: Callable[[], Any]) -> Source:
     try:
         reader = pa.RecordBatchReader.from_stream(stream)
     except pa.ArrowException:
-        raise TypeError(f"{name} must be a table, not one column; give it as {{name: values}}") from None
+        raise TypeError(
+            f"{name} must be a table, not one column; give it as {{name: values}}"
+        ) from None
     file = scratch()
     with pa.ipc.new_stream(file, reader.schema) as writer:
         for batch in reader:
@@ -94,6 +101,26 @@ def of_stream(name: str, stream: Any, scratch: Callable[[], Any]) -> Source:
         return pa.ipc.open_stream(file)
 
     return of_arrow(name, reader.schema, batches)
+
+
+def scratch_file(folder: str) -> IO[bytes]:
+    try:
+        return tempfile.TemporaryFile(dir=folder)
+    except OSError as error:
+        raise type(error)(f"cannot write files in {folder}: {error.strerror}") from None
+
+
+def of_rows(name: str, rows: list[Any]) -> Source | None:
+    for number, row in enumerate(rows):
+        if not isinstance(row, Mapping):
+            raise TypeError(f"{name}, row {number:,}: give a dict, not {described(row)}")
+        # NULL would stand for the missing key, and erase a value that the user did not mention.
+        if name == "set" and row.keys() != rows[0].keys():
+            raise ValueError(
+                f"set, row {number:,}: it has other keys than row 0; give each the same"
+            )
+    count, held = of_objects("", rows)
+    return Source(name, lambda: [(count, held)]) if count and held else None
 
 
 def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | None:
@@ -108,14 +135,13 @@ def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | Non
         return of_columns(name, ((series.name, series) for series in table.get_columns()))
     if isinstance(table, np.ndarray) and table.dtype.names and table.ndim == 1:
         return of_columns(name, ((field, table[field]) for field in table.dtype.names))
-    if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
-        rows, held = of_objects("", list(table))
-        return Source(name, lambda: [(rows, held)]) if rows and held else None
+    if isinstance(table, list | tuple):
+        return of_rows(name, list(table))
     if isinstance(table, pa.Table):
         return of_arrow(name, table.schema, table.to_batches) if table.num_columns else None
     if is_from("polars", table, "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; call collect() on it")
     if hasattr(table, "__arrow_c_stream__") and not is_from("pandas", table, "Series"):
-        return of_stream(name, table, lambda: files.enter_context(tempfile.TemporaryFile(dir=folder)))
+        return of_stream(name, table, lambda: files.enter_context(scratch_file(folder)))
     wanted = "a dict of columns, a list of dicts, or a pandas, Polars or Arrow table"
     raise TypeError(f"{name} must be {wanted}, not {described(table)}")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Set
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -24,9 +25,9 @@ def check_holder(name: str, values: Any) -> None:
         raise TypeError(f"{name} must be an array, not {described(values)}; take the vectors out")
     if hasattr(values, "toarray"):
         raise TypeError(f"{name} is a sparse matrix; make it dense with toarray()")
-    if isinstance(values, Set) or not (isinstance(values, Iterable) or hasattr(values, "shape")):
-        if not hasattr(values, "__array__"):
-            raise TypeError(f"{name} must be an array, not {described(values)}")
+    is_array = hasattr(values, "shape") or hasattr(values, "__array__")
+    if not is_array and (isinstance(values, Set) or not isinstance(values, Iterable)):
+        raise TypeError(f"{name} must be an array, not {described(values)}")
 
 
 def as_array(name: str, values: Any) -> np.ndarray | None:
@@ -48,7 +49,9 @@ def stacked(name: str, rows: Iterable[Any], first: int) -> np.ndarray:
         array = as_array(place, row)
         if array is None or array.ndim != 1:
             is_missing = row is None or (isinstance(row, float) and np.isnan(row))
-            problem = "is missing" if is_missing else f"is {described(row)}, not one list of numbers"
+            problem = (
+                "is missing" if is_missing else f"is {described(row)}, not one list of numbers"
+            )
             raise ValueError(f"{place}: the vector {problem}; remove or repair the row")
         if arrays and len(array) != len(arrays[0]):
             sizes = f"has {len(array):,} components but others have {len(arrays[0]):,}"
@@ -60,7 +63,7 @@ def stacked(name: str, rows: Iterable[Any], first: int) -> np.ndarray:
 def as_numbers(name: str, array: np.ndarray, first: int) -> np.ndarray:
     """A 2-D array of objects, as a frame of mixed or nullable columns gives."""
     for (row, component), value in np.ndenumerate(array):
-        if not isinstance(value, Real):
+        if not isinstance(value, Real | Decimal):
             found = f"component {component} is {described(value)}, not a number"
             remedy = "give only the vectors, as one column of lists or a column for each component"
             raise ValueError(f"{name}, row {first + row:,}: {found}; {remedy}")
@@ -78,7 +81,9 @@ def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
     if array is None:
         array = stacked(name, values, first)
     if array.dtype == object and array.ndim == 1 and len(array):
-        is_one_vector = isinstance(array[0], Real) and all(np.ndim(item) == 0 for item in array)
+        is_one_vector = isinstance(array[0], Real | Decimal) and all(
+            np.ndim(item) == 0 for item in array
+        )
         array = array[None] if is_one_vector else stacked(name, array, first)
     if array.dtype == object and array.ndim == 2:
         array = as_numbers(name, array, first)
@@ -96,7 +101,7 @@ def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
 def pieces(name: str, vectors: Any) -> Iterable[Any]:
     """Arrays and data sets are read a slice at a time, so they need not fit in memory."""
     check_holder(name, vectors)
-    shape = getattr(vectors, "shape", ())
+    shape: Any = getattr(vectors, "shape", ())
     if len(shape) == 2:
         rows = getattr(vectors, "iloc", vectors)
         step = max(1, BATCH_BYTES // (4 * max(shape[1], 1)))
@@ -105,7 +110,8 @@ def pieces(name: str, vectors: Any) -> Iterable[Any]:
         head = as_array(name, vectors[0])
         if head is not None and head.ndim == 0:
             return [vectors]
-        if head is not None and head.ndim == 1:
+        has_batches = any(getattr(row, "ndim", 1) == 2 for row in vectors)
+        if head is not None and head.ndim == 1 and not has_batches:
             starts = range(0, len(vectors), LISTED_ROWS)
             slices = (vectors[start : start + LISTED_ROWS] for start in starts)
             return (stacked(name, rows, start) for start, rows in zip(starts, slices, strict=True))
@@ -116,7 +122,9 @@ def vector_batches(name: str, vectors: Any) -> Iterator[np.ndarray]:
     done = 0
     for piece in pieces(name, vectors):
         if piece is None:
-            raise ValueError(f"{name}, row {done:,}: the vector is missing; remove or repair the row")
+            raise ValueError(
+                f"{name}, row {done:,}: the vector is missing; remove or repair the row"
+            )
         batch = matrix(name, piece, done)
         done += len(batch)
         yield batch

@@ -27,10 +27,12 @@ class Settings(NamedTuple):
     preset: str
 
 
-def settings_of(memory: Any, temp_dir: Any, threads: Any, seed: Any = 0, preset: Any = "default") -> Settings:
+def settings_of(
+    memory: Any, temp_dir: Any, threads: Any, seed: Any = 0, preset: Any = "default"
+) -> Settings:
     return Settings(
         memory_size(memory),
-        None if temp_dir is None else absolute_path("temp_dir", temp_dir),
+        None if temp_dir is None or temp_dir == "" else absolute_path("temp_dir", temp_dir),
         thread_count(threads),
         whole_number("seed", seed, 0, 2**64 - 1),
         text("preset", preset),
@@ -60,7 +62,9 @@ def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
         rows = Rows(None, read(attrs, [text("ids", ids)], update))
         if rows.attrs is None or rows.attrs.id_column is None:
             names = ", ".join(rows.attrs.names if rows.attrs else ["none"])
-            raise ValueError(f'the attributes have no column "{ids}" for the ids; they have: {names}')
+            raise ValueError(
+                f'the attributes have no column "{ids}" for the ids; they have: {names}'
+            )
     elif ids is None:
         rows = Rows(None, read(attrs, own_names, update))
     else:
@@ -72,7 +76,6 @@ def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
     if rows.ids and rows.attrs and rows.ids.rows != rows.attrs.rows:
         counts = f"{rows.ids.rows:,} ids but {rows.attrs.rows:,} rows of attributes"
         raise ValueError(f"there are {counts}; each row needs one")
-    warn_of(*rows)
     return rows
 
 
@@ -86,6 +89,7 @@ def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
             counts = f"{count:,} vectors but {table.rows:,} {what}"
             raise ValueError(f"there are {counts}; each vector needs one")
     writer.push_rows(rows.ids, rows.attrs)
+    warn_of(*rows)
 
 
 def set_values(writer: Writer, changes: Source) -> None:
@@ -94,8 +98,8 @@ def set_values(writer: Writer, changes: Source) -> None:
     if table.id_column is None:
         names = ", ".join(table.names)
         raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {names}')
-    warn_of(table)
     writer.set_rows(table)
+    warn_of(table)
 
 
 def finish(writer: Writer) -> dict[str, int]:

@@ -43,7 +43,9 @@ def _blocks_in_order(dataset: Any, count: int) -> list[Any]:
 
 def _float_columns(schemas: list[Any]) -> set[str]:
     """pandas makes floats of the integers in a block that has a gap. All shards need one type."""
-    return {field.name for schema in schemas for field in schema if pa.types.is_floating(field.type)}
+    return {
+        field.name for schema in schemas for field in schema if pa.types.is_floating(field.type)
+    }
 
 
 def _build_shard(

@@ -26,7 +26,7 @@ pub(super) fn time(text: &str) -> Result<Timestamp, String> {
     let has_reading =
         |spelled: SpelledTime| orders.iter().any(|&o| spelled.instant(o, 2000).is_some());
     let problem = match spelled.is_some_and(has_reading) {
-        true => "could be more than one day",
+        true => "leaves its day, month or century open",
         false => "is not a date or time",
     };
     Err(format!("'{}' {problem}; write it as 2024-06-30 or 2024-06-30T12:00:00Z", Escaped(text)))

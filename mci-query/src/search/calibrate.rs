@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::costs::Costs;
 use super::planner::{BLOCKS_PREFERRED, Choice, TUNED_K};
+use super::rank::Neighbor;
 use super::work::Limits;
 use super::{Task, with_scratch};
 use crate::filter::{Node, RowSet};
@@ -17,7 +18,7 @@ use crate::{Index, Plan};
 mod queries;
 mod truth;
 
-use queries::Query;
+use queries::{Kind, Query};
 
 const QUERIES: usize = 250;
 /// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
@@ -48,10 +49,8 @@ struct Trial<'a> {
     shard: &'a Shard,
     queries: &'a [Query],
     matches: RowSet,
-    /// The distance of each query's last true neighbour.
-    radii: Vec<f64>,
-    /// Of all the queries together.
-    true_hits: usize,
+    /// Each query's true neighbours, nearest first.
+    truth: Vec<Vec<Neighbor>>,
     /// As in [`Choice::scan_effort`].
     scan_effort: u32,
 }
@@ -117,9 +116,7 @@ impl<'a> Trial<'a> {
             .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
         let matches = RowSet::new(words, shard);
         let truth = truth::nearest(shard, queries, || Node::Set(&matches), TUNED_K);
-        let radii = truth.iter().map(|hits| hits.last().map_or(0.0, |hit| hit.distance)).collect();
-        let true_hits = truth.iter().map(Vec::len).sum();
-        Self { shard, queries, matches, radii, true_hits, scan_effort: NEARLY_EXACT }
+        Self { shard, queries, matches, truth, scan_effort: NEARLY_EXACT }
     }
 
     /// Each query's distances, and its cost.
@@ -131,7 +128,7 @@ impl<'a> Trial<'a> {
             scan_effort: self.scan_effort,
             ..Choice::new(plan, effort, share)
         };
-        let search = |Query { vector: query, left_out }: &Query| {
+        let search = |Query { vector: query, left_out, .. }: &Query| {
             let (matches, limits) = (&Node::Set(&self.matches), Limits::default());
             let task = Task { shard, query, matches, k: TUNED_K, choice, left_out, limits };
             with_scratch(|scratch| {
@@ -140,6 +137,18 @@ impl<'a> Trial<'a> {
             })
         };
         self.queries.par_iter().map(search).collect()
+    }
+
+    /// Of the queries that stand for `kind`.
+    fn recall(&self, runs: &[(Vec<f64>, f32)], kind: Kind) -> f64 {
+        let (mut right, mut wanted) = (0, 0);
+        for ((query, truth), (found, _)) in self.queries.iter().zip(&self.truth).zip(runs) {
+            if let Some(last) = truth.last().filter(|_| query.kind.is_none_or(|own| own == kind)) {
+                right += found.iter().filter(|&&distance| distance <= last.distance).count();
+                wanted += truth.len();
+            }
+        }
+        if wanted == 0 { 1.0 } else { right as f64 / wanted as f64 }
     }
 
     /// The default effort of the walk over member blocks, and its mean cost.
@@ -166,11 +175,8 @@ impl<'a> Trial<'a> {
             // Low efforts are cheaper to try, so the guess leans that way.
             let step = low + (high - low) / 3;
             let runs = self.run(plan, walks_blocks, effort(step) as u32);
-            let right = runs
-                .iter()
-                .zip(&self.radii)
-                .map(|((found, _), radius)| found.iter().filter(|&d| d <= radius).count());
-            if right.sum::<usize>() as f64 >= target * self.true_hits as f64 {
+            if [Kind::Member, Kind::Stranger].iter().all(|&kind| self.recall(&runs, kind) >= target)
+            {
                 best = (effort(step), mean_cost(&runs));
                 high = step;
             } else {
@@ -182,5 +188,5 @@ impl<'a> Trial<'a> {
 }
 
 fn mean_cost(runs: &[(Vec<f64>, f32)]) -> f32 {
-    runs.iter().map(|(_, cost)| cost).sum::<f32>() / QUERIES as f32
+    runs.iter().map(|(_, cost)| cost).sum::<f32>() / runs.len() as f32
 }

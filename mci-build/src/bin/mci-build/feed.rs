@@ -114,9 +114,8 @@ impl Rows {
             }
         }
         let mut rows = Self { id_source: vectors.name.clone(), id_column: None, vectors, table };
-        let columns = rows.columns();
-        let find = |wanted: &String| in_any_case(wanted, columns.iter().map(|c| c.name.as_str()));
-        rows.id_column = options.id_columns.iter().find_map(find).map(Into::into);
+        let names: Vec<String> = rows.columns().into_iter().map(|column| column.name).collect();
+        rows.id_column = options.table_rules(false).id_column_among(&names).map(Into::into);
         Ok(rows)
     }
 

@@ -68,8 +68,12 @@ pub fn run(arguments: Arguments) -> Result {
     refuse_new_types(file, update.intake().columns(), &work.reading)?;
     let ids =
         arguments.id_column.clone().map_or_else(|| update.intake().id_names(), |name| vec![name]);
-    let known = update.intake().known_columns(&ids);
-    let mut reading = ReadOptions { known, id_columns: ids, ..work.reading.clone() };
+    let mut reading = ReadOptions {
+        id_columns: ids,
+        id_type: Some(update.index().id_type()),
+        known: update.intake().columns()[1..].to_vec(),
+        ..work.reading.clone()
+    };
 
     if let Some(path) = delete {
         delete_listed(&mut update, path, &reading, &work)?;
@@ -82,7 +86,7 @@ pub fn run(arguments: Arguments) -> Result {
         .map(|path| set_values(&mut update, path, &reading, &work))
         .transpose()?
         .unwrap_or_default();
-    reading.known = update.intake().known_columns(&reading.id_columns);
+    reading.known = update.intake().columns()[1..].to_vec();
     let mut rows = (!add.is_empty())
         .then(|| Rows::open(add, attrs.as_ref(), arguments.layout, &reading, &work))
         .transpose()?;
@@ -183,7 +187,7 @@ fn set_values(
     reading: &ReadOptions,
     work: &Work,
 ) -> Result<Vec<String>> {
-    let table = open_table(path, reading)?;
+    let table = open_table(path, &ReadOptions { changes_rows: true, ..reading.clone() })?;
     work.notes(&table.notes);
     let missing = || {
         let problem = format!("{} has no column \"{}\"", table.name, reading.id_columns[0]);

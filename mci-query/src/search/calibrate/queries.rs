@@ -1,4 +1,4 @@
-//! Turns a sample of a file's rows into queries that are as hard as new vectors.
+//! Turns a sample of a file's rows into queries, both like the rows and as hard as new vectors.
 
 use fastrand::Rng;
 use mci_distance::squared_norm;
@@ -18,14 +18,24 @@ const LEAST_COPIES: usize = 4;
 /// the next quarter does. Rows that are spread evenly give 1, in any number of dimensions.
 const GAP: f64 = 1.1;
 
-pub(super) struct Query {
-    pub vector: Vec<f32>,
-    /// The query's own row and its near-copies, ascending. They would be found at any effort,
-    /// and a new vector has none.
-    pub left_out: Vec<u32>,
+/// What a query stands for, where its row has near-copies. Users ask both kinds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// One more of the group.
+    Member,
+    /// The first of a new group, whose neighbours are all far off.
+    Stranger,
 }
 
-/// A query from each of `count` equal runs of rows. There must be at least that many rows.
+pub(super) struct Query {
+    pub vector: Vec<f32>,
+    /// The query's own row and, for a stranger, its near-copies. Ascending.
+    pub left_out: Vec<u32>,
+    /// `None` if the row has no near-copies, and so stands for both.
+    pub kind: Option<Kind>,
+}
+
+/// `count` queries of each kind, from as many equal runs of rows. There must be that many rows.
 pub(super) fn sample(shard: &Shard, count: usize, random: &mut Rng) -> Vec<Query> {
     let file = &shard.file;
     let rows = file.rows();
@@ -33,16 +43,27 @@ pub(super) fn sample(shard: &Shard, count: usize, random: &mut Rng) -> Vec<Query
         let row = random.usize(part * rows / count..(part + 1) * rows / count) as u32;
         let mut vector = Vec::new();
         file.element_type().decode(file.vector(row), &mut vector);
-        Query { vector, left_out: vec![row] }
+        Query { vector, left_out: vec![row], kind: None }
     };
     let mut queries: Vec<Query> = (0..count).map(pick).collect();
     let k = MOST_COPIES.min(rows / LEAST_GROUPS);
     let neighbors = nearest(shard, &queries, || Node::Constant(true), k);
+    let mut strangers = Vec::new();
     for (query, neighbors) in queries.iter_mut().zip(neighbors) {
-        let copies = count_copies(shard, &query.vector, &neighbors);
-        query.left_out.extend(neighbors[..copies].iter().map(|neighbor| neighbor.row));
-        query.left_out.sort_unstable();
+        let copies = &neighbors[..count_copies(shard, &query.vector, &neighbors)];
+        if !copies.is_empty() {
+            query.kind = Some(Kind::Member);
+            let mut left_out = query.left_out.clone();
+            left_out.extend(copies.iter().map(|copy| copy.row));
+            left_out.sort_unstable();
+            strangers.push(Query {
+                vector: query.vector.clone(),
+                left_out,
+                kind: Some(Kind::Stranger),
+            });
+        }
     }
+    queries.append(&mut strangers);
     queries
 }
 

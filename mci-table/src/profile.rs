@@ -25,6 +25,8 @@ pub(crate) enum Kind {
     Whole,
     /// A number in parentheses with no unit: a loss, or a pair such as `(640,480)`.
     Bracketed,
+    /// A number that may be a date which a spreadsheet saved without its format.
+    Serial,
     /// Anything that a reader would take for a number, or for a date.
     NumberLike,
     DateLike,

@@ -92,6 +92,8 @@ impl Reading {
             }
             (_, ColumnType::Int) => cell.as_whole().map(Value::Int),
             (_, ColumnType::Text) => cell.spelled().map(Value::Text),
+            // A declared number may count days or seconds from any start.
+            (_, ColumnType::Timestamp) => None,
             _ => Self { decimal: Decimal::Point, ..*self }.parse(&cell.spelled()?, rules),
         }
     }
@@ -122,7 +124,10 @@ impl Reading {
             }
             ColumnType::Timestamp => {
                 let first_year = rules.first_year.unwrap_or(FIRST_YEAR);
-                SpelledTime::parse(text)?.instant(self.date_order, first_year).map(Value::Timestamp)
+                let spelled = || SpelledTime::parse(text)?.instant(self.date_order, first_year);
+                spelled()
+                    .or_else(|| spelling::serial_date(text.parse().ok()?))
+                    .map(Value::Timestamp)
             }
             _ => Some(Value::Tags(match spelling::list(text) {
                 Some(items) => items.into_iter().flatten().collect(),

@@ -1,5 +1,6 @@
 //! The usual spellings of numbers, booleans, lists and missing values.
 
+use mci_format::Timestamp;
 use mci_format::internal::needs_formula_guard;
 
 use crate::Decimal;
@@ -52,10 +53,10 @@ pub(crate) fn number(text: &str, mark: Decimal) -> Option<Number> {
     if !text.bytes().any(|byte| b", '".contains(&byte) || byte == group as u8 || !byte.is_ascii()) {
         return plain_number(text);
     }
-    if !text.starts_with(|c: char| c.is_ascii_digit() || "+-.,\u{2212}".contains(c)) {
+    if !text.starts_with(|c| matches!(narrow(c), '0'..='9' | '+' | '-' | '.' | ',')) {
         return None;
     }
-    let text = text.replace('\u{2212}', "-");
+    let text: String = text.chars().map(narrow).collect();
     let (whole, fraction) = text.split_at(text.find(point).unwrap_or(text.len()));
     let digits = whole.trim_start_matches(['-', '+']);
     let is_grouped_right = |mark: char| {
@@ -68,6 +69,22 @@ pub(crate) fn number(text: &str, mark: Decimal) -> Option<Number> {
         return None;
     }
     plain_number(&(whole.replace(is_group, "") + &fraction.replace(point, ".")))
+}
+
+/// The ASCII for a typeset minus, and for the wide digits and marks of East Asian keyboards.
+pub(crate) fn narrow(c: char) -> char {
+    match c {
+        '\u{2212}' => '-',
+        '＋'..='９' => char::from_u32(c as u32 + '0' as u32 - '０' as u32).unwrap_or(c),
+        _ => c,
+    }
+}
+
+/// The instant that a spreadsheet means by this count of days, if it lies in 1927 to 2173.
+pub(crate) fn serial_date(days: f64) -> Option<Timestamp> {
+    const DAYS_TO_1970: f64 = 25_569.0;
+    let millis = ((days - DAYS_TO_1970) * 86_400_000.0).round() as i128;
+    (10_000.0..100_000.0).contains(&days).then(|| Timestamp::from_unix_nanos(millis * 1_000_000))?
 }
 
 /// Whether `mark` splits the digits in threes or, as in India's 12,34,567, in twos and a three.

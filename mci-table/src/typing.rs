@@ -160,6 +160,12 @@ impl Typing<'_> {
         }
         match column_type {
             ColumnType::Int | ColumnType::Float if profile.wanted.is_none() => {
+                let may_be_dates =
+                    profile.is(Kind::Serial) && profile.given().is_none() && !profile.is_id;
+                if let Some(example) = profile.first(Mark::Value).filter(|_| may_be_dates) {
+                    let remedy = self.rules.how_to_make(name, &["timestamp"]);
+                    self.notes.push(format!("{example} in \"{name}\" is read as a number; if it is a spreadsheet's date, {remedy}"));
+                }
                 if let Some((example, unit)) = profile.first(Mark::Unit).zip(profile.unit.as_ref())
                 {
                     self.notes.push(format!(

@@ -70,6 +70,8 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         ("a.fbin", [&shape[..], &rows(&floats, &[])].concat()),
         ("a.u8bin", [&shape[..], &rows(&bytes, &[])].concat()),
         ("a.i8bin", [&shape[..], &rows(&bytes, &[])].concat()),
+        ("titled.csv", text("Report,,\n,,\n", |_, [a, b, c]| format!("{a},{b},{c}\n"), "")),
+        ("fenced.csv", text("```csv\n", |_, [a, b, c]| format!("{a},{b},{c}\n"), "```\n")),
         ("plain.csv", text("", |_, [a, b, c]| format!("{a},{b},{c}\n"), "")),
         ("pandas.csv", text(",0,1,2\n", |row, [a, b, c]| format!("{row},{a:?},{b:?},{c:?}\n"), "")),
         (

@@ -32,6 +32,7 @@ fn one_reading_is_taken() {
         (["($5.50)", "$1,200.25"], json!([-5.5, 1200.25])),
         (["9,99 €", "1.200,00 €"], json!([9.99, 1200.0])),
         (["CHF 1'200.50", "CHF 3"], json!([1200.5, 3.0])),
+        (["１２３．５", "－２"], json!([123.5, -2.0])),
         (["1 200", "35"], json!([1200, 35])),
         (["12,34,567", "12"], json!([1_234_567, 12])),
         (["3/25/23", "4/13/99"], days(["2023-03-25", "1999-04-13"])),
@@ -132,4 +133,13 @@ fn only_plain_numbers_show_other_columns_the_decimal_mark() {
             json!([1.25, 3.125])
         );
     }
+}
+
+#[test]
+fn a_spreadsheets_count_of_days_is_a_date_if_the_user_says_so() {
+    let table = column(["45376", "45293.5"]);
+    let (values, note) = read(&table, "");
+    assert!(values == json!([45376.0, 45293.5]) && note.contains("--column c:timestamp"), "{note}");
+    let dates = json!(["2024-03-25T00:00:00Z", "2024-01-02T12:00:00Z"]);
+    assert_eq!(read(&table, "--column c:timestamp").0, dates);
 }

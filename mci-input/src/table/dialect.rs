@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use mci_format::internal::Counted;
 use mci_table::{Cell, Fill, Origin, Records, UNNAMED, is_missing, is_numeric, unguarded};
 
 use super::csv::Splitter;
@@ -21,6 +22,8 @@ pub(super) struct TextRecords<'a> {
     quotes_mean_text: bool,
     /// The cells that a row must have. A header may end in empty ones that rows lack.
     least: usize,
+    /// Whether a title has been skipped and no row read yet, so that empty rows are padding.
+    is_below_title: bool,
     notes: Vec<String>,
 }
 
@@ -188,7 +191,8 @@ pub(super) fn open<'a>(
         && cells
             .iter()
             .any(|cell| matches!(cell, Cell::Text(text, Origin::Plain) if !text.is_empty()));
-    Ok(TextRecords { splitter, names, has_header, quotes_mean_text, least, notes })
+    let is_below_title = titles > 0 && !has_header;
+    Ok(TextRecords { splitter, names, has_header, quotes_mean_text, least, is_below_title, notes })
 }
 
 impl Records for TextRecords<'_> {
@@ -200,21 +204,21 @@ impl Records for TextRecords<'_> {
         while self.splitter.next(cells)? {
             let is_plain = |cell: &Cell| matches!(cell, Cell::Text(_, Origin::Plain));
             match (is_blank(cells), &cells[..]) {
+                (true, _) if self.is_below_title => continue,
+                // The end of a table that was copied from Markdown.
+                (false, [only]) if text(only) == "```" && self.names.len() > 1 => continue,
                 (true, [only]) if is_plain(only) && self.names.len() > 1 => continue,
                 (true, [only]) if is_plain(only) => return Ok(Some(Fill::Blank)),
                 (true, _) => return Ok(Some(Fill::Separators)),
-                _ => {}
+                _ => self.is_below_title = false,
             }
             if cells.len() < self.least
                 || !is_blank(cells.get(self.names.len()..).unwrap_or_default())
             {
-                let (found, wanted) = (cells.len(), self.names.len());
+                let (found, wanted) = (Counted(cells.len() as u64, "cell"), self.names.len());
                 let remedy =
                     "quote any cell that holds the delimiter, or pass --delimiter or --skip-rows";
-                fail!(
-                    "{}: the row has {found} cells but the first has {wanted}; {remedy}",
-                    self.place()
-                );
+                fail!("{}: the row has {found} but the first has {wanted}; {remedy}", self.place());
             }
             if !self.quotes_mean_text {
                 for cell in cells.iter_mut() {

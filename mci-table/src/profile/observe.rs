@@ -11,6 +11,9 @@ use crate::{Cell, Decimal, Origin, Rules};
 /// The two-digit years that spreadsheets, which start at 1930, and POSIX read differently.
 const TWO_CENTURIES: std::ops::Range<u32> = 30..69;
 
+/// The days that a spreadsheet counts for the years 2000 to 2039.
+const SERIAL_DATES: std::ops::Range<f64> = 36_526.0..51_136.0;
+
 /// The cell being observed.
 struct Seen<'a> {
     fits: [bool; KINDS],
@@ -137,12 +140,12 @@ impl Profile {
 
     /// Says whether the text is a number under either decimal mark.
     fn observe_number(&mut self, text: &str, seen: &mut Seen<'_>) -> bool {
-        if self.is_id && text.contains([' ', '\'', '’']) {
+        if self.is_id && text.contains(|c| matches!(c, ' ' | '\'' | '’' | '０'..='９')) {
             return false;
         }
         let Amount { bare, unit } = if self.is_id { Amount::plain(text) } else { Amount::of(text) };
         let point = spelling::number(&bare, Decimal::Point);
-        let has_mark = bare.contains(['.', ',']);
+        let has_mark = bare.contains(['.', ',', '．', '，']);
         let comma = if has_mark { spelling::number(&bare, Decimal::Comma) } else { point };
         if point.or(comma).is_none() {
             return false;
@@ -174,6 +177,8 @@ impl Profile {
         }
         self.least_width = Some(self.least_width.unwrap_or(usize::MAX).min(bare.len()));
         self.mark(Mark::NotTime, text, seen);
+        let is_serial = point.is_some_and(|number| SERIAL_DATES.contains(&number.as_f64()));
+        seen.fits[Kind::Serial as usize] = is_serial && bare.len() == text.len() && !self.has_comma;
         if !unit.is_empty() {
             self.mark(Mark::Unit, text, seen);
         }

@@ -174,6 +174,9 @@ fn unequal_rows(table: &Table, vectors: &Vectors, options: &ReadOptions) -> Stri
         _ if is_text && table.rows() == vectors.rows + 1 && options.header == Some(false) => {
             " (if it has a header, pass --attrs-header true)".into()
         }
+        _ if is_text && table.rows() == vectors.rows + 1 => {
+            ", so remove any row of totals or units, or a second row of headers".into()
+        }
         _ => String::new(),
     };
     let rows = format!("{} has {}", table.name, Counted(table.rows(), "row"));

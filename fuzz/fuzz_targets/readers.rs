@@ -3,7 +3,7 @@
 
 #![no_main]
 
-use mci_input::{Error, ReadOptions, Vectors, open_table, read_integer_rows, read_lines};
+use mci_input::{Error, IdList, ReadOptions, Vectors, open_table, read_integer_rows, read_lines};
 use mci_tests::folder::Folder;
 
 const NAMES: [&str; 7] = ["x", "x.fvecs", "x.bvecs", "x.u8bin", "x.fbin", "x.ibin", "x.jsonl"];
@@ -34,5 +34,7 @@ libfuzzer_sys::fuzz_target!(init: {
         });
     }
     let _ = read_integer_rows(&path, &options, |_| Ok::<_, Error>(()));
+    let named = ReadOptions { id_columns: vec!["id".into()], ..options.clone() };
+    let _ = IdList { id_type: mci_query::ColumnType::Int, has: &|_| false, options: &named }.read(&path, drop);
     let _ = read_lines(&path, &options, |_, _| Ok::<_, Error>(()));
 });

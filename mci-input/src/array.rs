@@ -17,6 +17,13 @@ const CHUNK: usize = 1 << 20;
 /// A number's kind, as NumPy's letter, and its size in bytes.
 pub(crate) type Scalar = (u8, usize);
 
+/// What an array of one dimension is.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Flat {
+    Row,
+    Column,
+}
+
 pub(crate) struct Array {
     pub source: Source,
     pub rows: u64,
@@ -91,7 +98,7 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
 }
 
 impl Array {
-    pub fn open(source: Source) -> Result<Self> {
+    pub fn open(source: Source, flat: Flat) -> Result<Self> {
         let (name, bytes, mut head) = (&source.name, source.bytes()?, Vec::new());
         source
             .reopen()?
@@ -117,6 +124,7 @@ impl Array {
             _ => (vec![word(0)?, word(1)?], scalar, Layout { start: 8, ..Layout::default() }),
         };
         let (rows, dim) = match shape[..] {
+            [rows] if flat == Flat::Column => (rows, 1),
             [dim] => (1, dim),
             [rows, dim] => (rows, dim),
             _ => fail!(
@@ -255,11 +263,12 @@ pub fn read_integer_rows<E: From<Error>>(
     options: &ReadOptions,
     each: impl FnMut(&[i64]) -> std::result::Result<(), E>,
 ) -> std::result::Result<u64, E> {
-    integer_rows(Source::open(path, options)?, each)
+    integer_rows(Source::open(path, options)?, Flat::Row, each)
 }
 
 pub(crate) fn integer_rows<E: From<Error>>(
     source: Source,
+    flat: Flat,
     mut each: impl FnMut(&[i64]) -> std::result::Result<(), E>,
 ) -> std::result::Result<u64, E> {
     let wrong = Error(format!(
@@ -269,7 +278,7 @@ pub(crate) fn integer_rows<E: From<Error>>(
     if source.format.is_table() {
         return Err(wrong.into());
     }
-    let (array, mut numbers) = (Array::open(source)?, Vec::new());
+    let (array, mut numbers) = (Array::open(source, flat)?, Vec::new());
     let number = |bytes: &[u8]| match bytes.first_chunk() {
         Some(&bytes) => i64::from_le_bytes(bytes),
         // From 32 bits up, the largest unsigned value is padding, as -1 is.

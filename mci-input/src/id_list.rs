@@ -8,7 +8,7 @@ use mci_format::{ColumnType, Id, Value};
 use mci_table::{Table, unguarded, whole_float};
 use serde_json::Value as Json;
 
-use crate::array::integer_rows;
+use crate::array::{Flat, integer_rows};
 use crate::lines::{Lines, MAX_ROW_BYTES, each_line};
 use crate::options::Format;
 use crate::source::Source;
@@ -40,7 +40,7 @@ impl IdList<'_> {
                     ids.iter().for_each(|&id| each(id.into()));
                     Ok(())
                 };
-                return integer_rows(source, take).map(|_| Vec::new());
+                return integer_rows(source, Flat::Column, take).map(|_| Vec::new());
             }
         };
         if !(self.has)(&first) && !(self.has)(first.trim()) {

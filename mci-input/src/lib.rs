@@ -12,6 +12,7 @@ mod id_list;
 mod lines;
 mod long_double;
 mod options;
+mod panics;
 mod program;
 mod signals;
 mod source;

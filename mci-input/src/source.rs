@@ -9,6 +9,7 @@ use encoding_rs::{UTF_8, WINDOWS_1252};
 use mci_format::internal::MAGIC;
 
 use crate::options::Format;
+use crate::panics::catch_panic;
 use crate::{Error, ReadOptions, Result, encoding, fail, foreign, workbook};
 
 pub(crate) struct Source {
@@ -214,7 +215,8 @@ impl Source {
     fn into_sheet(mut self, options: &ReadOptions) -> Result<Self> {
         let (file, mut note) = (self.reopen()?, None);
         let sheet = spool(options, |out| {
-            note = workbook::to_csv(file, options.sheet.as_deref(), out)?;
+            let written = catch_panic(|| workbook::to_csv(file, options.sheet.as_deref(), out));
+            note = written.ok_or(io::Error::other("the workbook is damaged; save it again"))??;
             Ok(0)
         });
         self.bytes = Bytes::Spooled(sheet.map_err(|cause| self.failed(cause))?);

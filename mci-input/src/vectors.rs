@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use mci_format::internal::{Count, Heading};
 use mci_format::{ElementType, Value};
 
-use crate::array::Array;
+use crate::array::{Array, Flat};
 use crate::source::{Source, joined_names};
 use crate::table::table_of;
 use crate::{Error, ReadOptions, Result, Table, fail, folders};
@@ -73,7 +73,10 @@ impl Vectors {
         if options.vector_column.is_some() {
             fail!("{name} is not a table, so it has no column to name; leave out --vector-column");
         }
-        let arrays = sources.into_iter().map(Array::open).collect::<Result<Vec<_>>>()?;
+        let arrays = sources
+            .into_iter()
+            .map(|source| Array::open(source, Flat::Row))
+            .collect::<Result<Vec<_>>>()?;
         let first = &arrays[0];
         if let Some(other) = arrays.iter().find(|other| other.dim != first.dim) {
             let [a, b] =

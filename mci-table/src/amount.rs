@@ -27,6 +27,7 @@ impl<'a> Amount<'a> {
         Self { bare: text.into(), unit: "" }
     }
 
+    #[inline]
     pub fn of(text: &'a str) -> Self {
         let text = text.trim();
         let unsigned = text.trim_start_matches(['-', '+']);

@@ -1,5 +1,7 @@
 //! The usual spellings of numbers, booleans, lists and missing values.
 
+use std::borrow::Cow;
+
 use mci_format::Timestamp;
 use mci_format::internal::needs_formula_guard;
 
@@ -50,13 +52,15 @@ pub(crate) fn number(text: &str, mark: Decimal) -> Option<Number> {
     let (point, group) = if mark == Decimal::Point { ('.', ',') } else { (',', '.') };
     let is_group = |c: char| c == group || GROUP_MARKS.contains(&c);
     let text = text.trim();
-    if !text.bytes().any(|byte| b", '".contains(&byte) || byte == group as u8 || !byte.is_ascii()) {
+    let is_mark = |byte: u8| matches!(byte, b',' | b' ' | b'\'' | 0x80..) || byte == group as u8;
+    if !text.bytes().any(is_mark) {
         return plain_number(text);
     }
     if !text.starts_with(|c| matches!(narrow(c), '0'..='9' | '+' | '-' | '.' | ',')) {
         return None;
     }
-    let text: String = text.chars().map(narrow).collect();
+    let text: Cow<str> =
+        if text.is_ascii() { text.into() } else { text.chars().map(narrow).collect() };
     let (whole, fraction) = text.split_at(text.find(point).unwrap_or(text.len()));
     let digits = whole.trim_start_matches(['-', '+']);
     let is_grouped_right = |mark: char| {
@@ -89,13 +93,14 @@ pub(crate) fn serial_date(days: f64) -> Option<Timestamp> {
 
 /// Whether `mark` splits the digits in threes or, as in India's 12,34,567, in twos and a three.
 fn are_thousands(digits: &str, mark: char) -> bool {
-    let groups: Vec<&str> = digits.split(mark).collect();
-    let [first, middle @ .., last] = &groups[..] else { return false };
-    let all_have =
-        |length: usize| first.len() <= length && middle.iter().all(|g| g.len() == length);
-    groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()))
+    let Some((first, rest)) = digits.split_once(mark) else { return false };
+    let (middle, last) = rest.split_at(rest.rfind(mark).map_or(0, |at| at + mark.len_utf8()));
+    let all_have = |length: usize| {
+        first.len() <= length && middle.split_terminator(mark).all(|group| group.len() == length)
+    };
+    last.len() == 3
         && first.starts_with(|c| c != '0')
-        && last.len() == 3
+        && digits.chars().all(|c| c.is_ascii_digit() || c == mark)
         && (all_have(3) || mark == ',' && all_have(2))
 }
 

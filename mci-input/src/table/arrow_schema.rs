@@ -8,6 +8,8 @@ use mci_table::Declared;
 use polars_arrow_format::ipc::planus::{self, ReadAsRoot};
 use polars_arrow_format::ipc::{FieldRef, MessageHeaderRef, MessageRef, TypeRef};
 
+use crate::panics::catch_panic;
+
 /// The fields that are looked at. Only damage, which can make them a cycle, leads to more.
 const MOST_FIELDS: usize = 1 << 18;
 
@@ -17,7 +19,7 @@ pub(super) fn hidden_types(encoded: &str) -> HashMap<String, Declared> {
     // The message follows its length and, since Arrow 0.15, a marker.
     let start = if bytes.starts_with(&[0xff; 4]) { 8 } else { 4 };
     // A schema that cannot be read leaves the types that Parquet gives.
-    find(bytes.get(start..).unwrap_or_default()).unwrap_or_default()
+    catch_panic(|| find(bytes.get(start..)?).ok()).flatten().unwrap_or_default()
 }
 
 fn find(message: &[u8]) -> planus::Result<HashMap<String, Declared>> {

@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use mci_format::internal::Count;
 use mci_table::{Cell, Declared, Fill, Implied, Precision, Records, range_index};
@@ -15,6 +13,7 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 
 use super::arrow_schema::hidden_types;
 use super::parquet_types::{binary, declared, integer, old_timestamp};
+use crate::panics::catch_panic;
 use crate::source::Source;
 use crate::{Error, ReadOptions, Result, fail};
 
@@ -42,23 +41,9 @@ struct Leaf {
     ready: VecDeque<Cell>,
 }
 
-/// Runs the `parquet` crate, which panics on some damaged files, and makes any failure an error.
+/// Makes any failure of the `parquet` crate an error that names the file.
 fn guarded<T>(source: &Source, work: impl FnOnce() -> Decoded<T>) -> Result<T> {
-    thread_local!(static IS_GUARDED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
-    static QUIET: Once = Once::new();
-    QUIET.call_once(|| {
-        let usual = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !IS_GUARDED.get() {
-                usual(info)
-            }
-        }));
-    });
-    IS_GUARDED.set(true);
-    let outcome =
-        panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err("it is damaged".into()));
-    IS_GUARDED.set(false);
-    outcome.map_err(|cause| {
+    catch_panic(work).unwrap_or_else(|| Err("it is damaged".into())).map_err(|cause| {
         Error(format!("cannot read {} as Parquet ({cause}); write or copy it again", source.name))
     })
 }

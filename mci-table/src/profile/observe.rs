@@ -27,6 +27,7 @@ impl Seen<'_> {
 }
 
 impl Profile {
+    #[inline]
     fn mark(&mut self, mark: Mark, text: &str, seen: &Seen<'_>) {
         if self.first(mark).is_none() {
             self.examples.resize_with(self.examples.len().max(mark as usize + 1), || None);
@@ -145,7 +146,7 @@ impl Profile {
         }
         let Amount { bare, unit } = if self.is_id { Amount::plain(text) } else { Amount::of(text) };
         let point = spelling::number(&bare, Decimal::Point);
-        let has_mark = bare.contains(['.', ',', '．', '，']);
+        let has_mark = bare.bytes().any(|byte| matches!(byte, b'.' | b',' | 0x80..));
         let comma = if has_mark { spelling::number(&bare, Decimal::Comma) } else { point };
         if point.or(comma).is_none() {
             return false;
@@ -182,7 +183,7 @@ impl Profile {
         if !unit.is_empty() {
             self.mark(Mark::Unit, text, seen);
         }
-        seen.fits[Kind::Bracketed as usize] = unit.is_empty() && text.trim_start().starts_with('(');
+        seen.fits[Kind::Bracketed as usize] = unit.is_empty() && text.starts_with('(');
         if unit.is_empty() && !has_mark && bare.contains(' ') {
             self.mark(Mark::Spaced, text, seen);
         } else if unit == "%" {

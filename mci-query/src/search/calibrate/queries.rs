@@ -14,6 +14,8 @@ const MOST_COPIES: usize = 512;
 const LEAST_GROUPS: usize = 16;
 /// Fewer near-copies leave most of the hits to be found elsewhere, so they ease a query little.
 const LEAST_COPIES: usize = 4;
+/// If under one query in this many has near-copies, the others stand for new vectors well enough.
+const RARE_COPIES: usize = 10;
 /// A group ends where a quarter more neighbours widen the distance by this many times as much as
 /// the next quarter does. Rows that are spread evenly give 1, in any number of dimensions.
 const GAP: f64 = 1.1;
@@ -49,21 +51,22 @@ pub(super) fn sample(shard: &Shard, count: usize, random: &mut Rng) -> Vec<Query
     let k = MOST_COPIES.min(rows / LEAST_GROUPS);
     let neighbors = nearest(shard, &queries, || Node::Constant(true), k);
     let mut strangers = Vec::new();
-    for (query, neighbors) in queries.iter_mut().zip(neighbors) {
+    for (at, (query, neighbors)) in queries.iter().zip(neighbors).enumerate() {
         let copies = &neighbors[..count_copies(shard, &query.vector, &neighbors)];
         if !copies.is_empty() {
-            query.kind = Some(Kind::Member);
             let mut left_out = query.left_out.clone();
             left_out.extend(copies.iter().map(|copy| copy.row));
             left_out.sort_unstable();
-            strangers.push(Query {
-                vector: query.vector.clone(),
-                left_out,
-                kind: Some(Kind::Stranger),
-            });
+            let vector = query.vector.clone();
+            strangers.push((at, Query { vector, left_out, kind: Some(Kind::Stranger) }));
         }
     }
-    queries.append(&mut strangers);
+    if strangers.len() * RARE_COPIES >= count {
+        for (at, stranger) in strangers {
+            queries[at].kind = Some(Kind::Member);
+            queries.push(stranger);
+        }
+    }
     queries
 }
 

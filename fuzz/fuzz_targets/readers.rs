@@ -35,6 +35,6 @@ libfuzzer_sys::fuzz_target!(init: {
     }
     let _ = read_integer_rows(&path, &options, |_| Ok::<_, Error>(()));
     let named = ReadOptions { id_columns: vec!["id".into()], ..options.clone() };
-    let _ = IdList { id_type: mci_query::ColumnType::Int, has: &|_| false, options: &named }.read(&path, drop);
+    let _ = IdList { id_type: mci_query::ColumnType::Int, has: &|_| false, options: &named, column_is_named: false }.read(&path, drop);
     let _ = read_lines(&path, &options, |_, _| Ok::<_, Error>(()));
 });

@@ -112,18 +112,20 @@ impl<'a> SpelledTime<'a> {
         let small = |field: &str| field.parse::<u32>().ok().filter(|_| field.len() <= 2);
         let is_named = |field: &str| !is_digits(field);
         let has_short_year = fields.iter().all(|field| field.len() <= 2);
+        let is_dotted = separators[0].starts_with('.') && !has_short_year;
         let [year, month, day] = match fields {
             [year, month, day] if year.len() == 4 && !is_named(year) => [year, month, day],
             [month, day, year] if is_named(month) => [year, month, day],
+            [year, month, day] if is_named(month) && order == DateOrder::Ymd && day.len() <= 2 => {
+                [year, month, day]
+            }
             [day, month, year] if is_named(month) => [year, month, day],
             [year, month, day] if separators[0].starts_with(['年', '년']) => [year, month, day],
             _ if has_short_year && !matches!(separators, ["/", "/"] | ["-", "-"] | [".", "."]) => {
                 return None;
             }
             [year, month, day] if order == DateOrder::Ymd => [year, month, day],
-            [day, month, year] if order == DateOrder::Dmy || separators[0].starts_with('.') => {
-                [year, month, day]
-            }
+            [day, month, year] if order == DateOrder::Dmy || is_dotted => [year, month, day],
             [month, day, year] => [year, month, day],
         };
         let month = small(month).or_else(|| place_among(MONTHS, month))?;

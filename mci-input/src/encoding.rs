@@ -54,7 +54,7 @@ pub(crate) fn western_word(mut text: impl BufRead) -> io::Result<Option<String>>
         let has_utf8 = piece.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
         let is_utf8 =
             str::from_utf8(&piece).map_or_else(|e| is_cut && e.error_len().is_none(), |_| true);
-        if is_utf8 || has_utf8 && first_word.is_none() || piece.iter().any(|b| UNUSED.contains(b)) {
+        if is_utf8 || has_utf8 || piece.iter().any(|b| UNUSED.contains(b)) {
             return Ok(None);
         }
         for run in piece.split(u8::is_ascii) {

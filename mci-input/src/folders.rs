@@ -40,15 +40,21 @@ fn table_format(folder: &Path) -> Option<&'static str> {
     metadata.any(is_log).then_some("Iceberg")
 }
 
+fn refuse_logged(folder: &Path) -> io::Result<()> {
+    let Some(format) = table_format(folder) else { return Ok(()) };
+    let problem =
+        format!("{} is a table of {format}, whose files hold deleted rows", folder.display());
+    Err(io::Error::other(format!("{problem}; export it to Parquet")))
+}
+
 fn open_folder(folder: &Path, options: &ReadOptions) -> Result<Vec<Source>> {
     let name = folder.display();
-    if let Some(format) = table_format(folder) {
-        fail!(
-            "{name} is a table of {format}, whose files also hold deleted rows; export it to Parquet"
-        );
-    }
     let mut files = Vec::new();
-    list(folder, &mut files).map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
+    let listed = folder.canonicalize().and_then(|whole| {
+        whole.ancestors().try_for_each(refuse_logged)?;
+        list(folder, &mut files)
+    });
+    listed.map_err(|cause| Error(format!("cannot read {name}: {cause}")))?;
     let (parts, others): (Vec<_>, Vec<_>) = files.into_iter().partition(|file| is_parquet(file));
     let mut sources = parts.iter().map(|p| Source::open(p, options)).collect::<Result<Vec<_>>>()?;
     sources.iter_mut().for_each(|source| source.is_from_folder = true);
@@ -82,6 +88,7 @@ fn list(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
         }
         // This fails on links that lead back to a folder above, before the stack would.
         if path.metadata()?.is_dir() {
+            refuse_logged(&path)?;
             list(&path, files)?;
         } else {
             files.push(path);

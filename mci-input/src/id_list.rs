@@ -24,6 +24,8 @@ pub struct IdList<'a> {
     pub has: &'a dyn Fn(&str) -> bool,
     /// With the names that a column of its ids may have.
     pub options: &'a ReadOptions,
+    /// Whether the user gave the name, so that no other column will do.
+    pub column_is_named: bool,
 }
 
 impl IdList<'_> {
@@ -34,7 +36,9 @@ impl IdList<'_> {
         let source = Source::open(path, options)?;
         let (first, second) = match source.format {
             Format::Csv | Format::Json => first_lines(&source)?,
-            Format::Parquet => return read_table(table_of(vec![source], options, false)?, each),
+            Format::Parquet => {
+                return self.read_table(table_of(vec![source], options, false)?, each);
+            }
             _ => {
                 let take = |ids: &[i64]| -> Result<()> {
                     ids.iter().for_each(|&id| each(id.into()));
@@ -51,23 +55,60 @@ impl IdList<'_> {
             let is_table =
                 source.format == Format::Json && first.trim_start().starts_with(['{', '[']);
             if is_table || self.is_header(&first, second.as_deref()) {
-                return read_table(table_of(vec![source], options, false)?, each);
+                return self.read_table(table_of(vec![source], options, false)?, each);
             }
         }
+        // A spreadsheet pads every line alike.
+        let padding = first.chars().last().filter(|&c| ",;".contains(c) && !(self.has)(&first));
         each_line(&source, |number, line| -> Result<()> {
             let placed =
                 |problem| Error(format!("{}, line {}: {problem}", source.name, Count(number)));
-            self.id_in(line).map_err(placed)?.into_iter().for_each(&mut each);
+            self.id_in(line, padding).map_err(placed)?.into_iter().for_each(&mut each);
             Ok(())
         })?;
         Ok(source.notes)
+    }
+
+    fn read_table(&self, table: Table, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
+        let names: Vec<&str> = table.columns().iter().map(|column| column.name.as_str()).collect();
+        let mut notes = table.notes.clone();
+        let column = match (table.id_column(), &names[..]) {
+            (Some(name), _) => name,
+            // pandas and R write a bare list beside its index, under a name of their own.
+            (None, &[name] | &["index", name @ ("0" | "x")]) if !self.column_is_named => {
+                notes.push(format!("{}: the ids are taken from \"{name}\"", table.name));
+                name
+            }
+            _ => {
+                let names = table.names().take(8).collect::<Vec<_>>().join(", ");
+                fail!("{} has no column of ids; pass --id-column with one of {names}", table.name)
+            }
+        };
+        let position = names.iter().position(|&name| name == column).unwrap_or(0);
+        table.read(|values, place| -> Result<()> {
+            match values.swap_remove(position) {
+                Value::Null => {}
+                Value::Int(number) => each(number.into()),
+                Value::Text(text) => each(text.into()),
+                other => {
+                    fail!(
+                        "{}: '{other}' is no id; name the column of ids with --id-column",
+                        place()
+                    )
+                }
+            }
+            Ok(())
+        })?;
+        Ok(notes)
     }
 
     /// Whether the line names the ids, is the header that pandas or R gives a bare list, or is a
     /// word above integers.
     fn is_header(&self, line: &str, next: Option<&str>) -> bool {
         let is_word = line.trim_start_matches(['"', '#', ' ']).starts_with(char::is_alphabetic);
-        if self.id_type == ColumnType::Int && is_word && next.is_some_and(|n| self.id_in(n).is_ok())
+        if self.id_type == ColumnType::Int
+            && is_word
+            && next.is_some_and(|n| self.id_in(n, None).is_ok())
         {
             return true;
         }
@@ -80,13 +121,12 @@ impl IdList<'_> {
     }
 
     /// `None` for a blank line.
-    fn id_in(&self, line: &str) -> std::result::Result<Option<Id>, String> {
+    fn id_in(&self, line: &str, padding: Option<char>) -> std::result::Result<Option<Id>, String> {
         // A text id may have spaces at its ends, quotes or commas. If no row has it, they are CSV's.
         if let Some(id) = [line, line.trim()].into_iter().find(|id| (self.has)(id)) {
             return Ok(Some(id.into()));
         }
-        let bare =
-            line.trim().trim_end_matches(|c: char| c.is_ascii() && DELIMITERS.contains(&(c as u8)));
+        let bare = line.trim().trim_end_matches(|c| Some(c) == padding);
         let text = match &split_line(bare, b'\n')[..] {
             [cell] if cell.is_empty() => return Ok(None),
             [cell] => unguarded(cell).to_owned(),
@@ -133,31 +173,4 @@ fn json_array(source: &Source) -> Option<Vec<Id>> {
         None => item.as_i64().or_else(|| whole_float(&item.to_string())).map(Id::Int),
     };
     items.iter().map(id).collect()
-}
-
-fn read_table(table: Table, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
-    let names: Vec<&str> = table.columns().iter().map(|column| column.name.as_str()).collect();
-    let (column, notes) = match (table.id_column(), &names[..]) {
-        (Some(name), _) => (name, Vec::new()),
-        (None, [name] | ["index", name]) => {
-            (*name, vec![format!("{}: the ids are taken from \"{name}\"", table.name)])
-        }
-        _ => {
-            let names = table.names().take(8).collect::<Vec<_>>().join(", ");
-            fail!("{} has no column of ids; pass --id-column with one of {names}", table.name)
-        }
-    };
-    let position = names.iter().position(|&name| name == column).unwrap_or(0);
-    table.read(|values, place| -> Result<()> {
-        match values.swap_remove(position) {
-            Value::Null => {}
-            Value::Int(number) => each(number.into()),
-            Value::Text(text) => each(text.into()),
-            other => {
-                fail!("{}: '{other}' is no id; name the column of ids with --id-column", place())
-            }
-        }
-        Ok(())
-    })?;
-    Ok(notes)
 }

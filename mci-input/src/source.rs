@@ -51,7 +51,8 @@ pub(crate) fn is_parquet(path: &Path) -> bool {
     let name = path.to_string_lossy().to_lowercase();
     let starts_so =
         || File::open(path).and_then(|f| head(&f)).is_ok_and(|h| h.starts_with(b"PAR1"));
-    path.is_file() && (name.ends_with(".parquet") || starts_so())
+    let has_bytes = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
+    has_bytes && (name.ends_with(".parquet") || starts_so())
 }
 
 /// One name for several inputs.
@@ -189,7 +190,7 @@ impl Source {
         let (name, starts) = (&self.name, |magic: &[u8]| head.starts_with(magic));
         let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
         let is_marked = named.is_none_or(|format| format.is_table() || format == Format::Npy)
-            || str::from_utf8(head).is_ok();
+            || str::from_utf8(head).is_ok() && !head.iter().any(is_control);
         match named {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
             // Text may start with the same letters, but has no control bytes after them.

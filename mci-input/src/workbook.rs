@@ -89,12 +89,9 @@ fn each_cell(
 fn csv_of(value: DataRef<'_>) -> String {
     match value {
         DataRef::Int(number) => number.to_string(),
-        DataRef::Float(number) => {
-            let text = number.to_string();
-            // A fourth decimal keeps 1.234 from looking like a thousand and more.
-            let has_three = text.split_once('.').is_some_and(|(_, fraction)| fraction.len() == 3);
-            if has_three { text + "0" } else { text }
-        }
+        // Its digits would read as an integer that no float holds.
+        DataRef::Float(number) if number.abs() >= 1e15 => format!("{number:e}"),
+        DataRef::Float(number) => number.to_string(),
         DataRef::Bool(value) => value.to_string(),
         DataRef::DateTime(time) => time_text(time),
         DataRef::Error(error) => error.to_string(),

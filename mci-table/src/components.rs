@@ -90,10 +90,11 @@ fn longest_run(profiles: &[Profile], free: &[usize], numbers: &[usize]) -> Vec<u
         let places = || run.iter().map(place);
         places().max().zip(places().min()).is_some_and(|(last, first)| last - first < run.len())
     };
-    // Scattered columns that count from far on, as sales2020 and sales2021 do, are attributes.
+    // Scattered columns are attributes if they are few, or count from far on as sales2020 does.
     let counts_from_start =
         |run: &Vec<usize>| numbered(&profiles[run[0]].name).is_some_and(|n| n.1 <= 1);
-    runs.retain(|run| counts_from_start(run) || stands_together(run));
+    let are_most = |run: &Vec<usize>| 2 * run.len() > numbers.len();
+    runs.retain(|run| counts_from_start(run) && are_most(run) || stands_together(run));
     let longest = runs.iter().map(Vec::len).max().unwrap_or(0);
     runs.retain(|run| run.len() == longest);
     // Of several as long, one counts only if it stands together: x1, y1, x2, y2 is one vector.

@@ -80,8 +80,8 @@ impl Conventions {
                 match (self.decimal, profile.has_comma, self.semicolons) {
                     // Another column's commas may be lists, and must not turn 1.125 into 1125.
                     (Some(Decimal::Comma), false, false) => fail!("{}", ambiguous()),
+                    (_, true, false) if has_point_currency => Some(Decimal::Point),
                     (Some(mark), ..) => Some(mark),
-                    (None, true, false) if has_point_currency => Some(Decimal::Point),
                     (None, false, false) if unit.is_none() => Some(Decimal::Point),
                     (None, true, true) if unit.is_none() => Some(Decimal::Comma),
                     _ => fail!("{}", ambiguous()),

@@ -147,6 +147,10 @@ fn date_order(
         let remedy = "pass --first-year 1930 for the past, or --first-year 1969";
         fail!("{example} in \"{name}\" may lie in either century; {remedy}");
     }
+    let are_continental = profile.first(Mark::DateOrCode).is_some_and(|e| is_continental(&e.text));
+    if are_continental && rules.date_order.is_none() {
+        return Ok(Some(DateOrder::Dmy));
+    }
     let order = conventions.date_order(profile, rules)?;
     // The other cells would be read one way, and this one refused or read the other.
     if let (None, None, Some(example)) = (order, rules.date_order, profile.first(Mark::TwoTimes))

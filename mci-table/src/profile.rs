@@ -38,6 +38,7 @@ const KINDS: usize = Kind::DateLike as usize + 1;
 #[derive(Clone, Copy)]
 pub(crate) enum Mark {
     Value,
+    Number,
     NotNumber,
     NotTime,
     /// Not a number with a decimal point, and not one with a decimal comma.
@@ -51,6 +52,7 @@ pub(crate) enum Mark {
     TwoTimes,
     /// Digits that would change as a number: padded, or too many.
     Code,
+    Padded,
     /// Digits in groups with spaces between them.
     Spaced,
     Unit,

@@ -48,8 +48,9 @@ impl Survey {
         loop {
             let fill = records.next(&mut cells)?;
             for name in &records.names()[layout.cells.len()..] {
+                let count = self.profiles.len();
                 let position = self.position_of(name, records, filled_before.len(), rules)?;
-                if position < filled_before.len() && layout.cells.contains(&position) {
+                if position < count && layout.cells.contains(&position) {
                     let place = records.place();
                     fail!("{place}: \"{name}\" is also spelled in another case; spell it one way");
                 }
@@ -135,7 +136,10 @@ impl Survey {
         if in_any_case(name, taken.map(|&at| self.profiles[at].name.as_str())).is_some() {
             return Ok(());
         }
+        // One id for a whole folder would replace a row where the user meant to add some.
+        let names_ids = rules.id_type.is_some() && rules.id_column_among(&[name]).is_some();
         let declared = match implied {
+            Implied::Partition { .. } if names_ids => return Ok(()),
             // The rows were cut or split after pandas described them.
             Implied::Range { rows: described, .. } if described != rows => {
                 let problem =

@@ -160,23 +160,21 @@ impl Typing<'_> {
         }
         match column_type {
             ColumnType::Int | ColumnType::Float if profile.wanted.is_none() => {
-                let may_be_dates =
-                    profile.is(Kind::Serial) && profile.given().is_none() && !profile.is_id;
-                if let Some(example) = profile.first(Mark::Value).filter(|_| may_be_dates) {
-                    let remedy = self.rules.how_to_make(name, &["timestamp"]);
-                    self.notes.push(format!("{example} in \"{name}\" is read as a number; if it is a spreadsheet's date, {remedy}"));
-                }
-                if let Some((example, unit)) = profile.first(Mark::Unit).zip(profile.unit.as_ref())
-                {
-                    self.notes.push(format!(
-                        "{example} in \"{name}\" is read as a number, without its {unit}"
-                    ));
-                }
+                self.notes.extend(about_numbers(profile, self.rules));
             }
             ColumnType::Tags if profile.lists.has_missing_items => self.notes.push(format!(
                 "lists in \"{name}\" have missing items, which tags cannot hold; they are left out"
             )),
-            ColumnType::Timestamp => self.notes.extend(guess.short_date_note(profile, self.rules)),
+            ColumnType::Timestamp => {
+                self.notes.extend(guess.short_date_note(profile, self.rules));
+                if let Some(example) =
+                    profile.first(Mark::Number).filter(|_| profile.wanted.is_none())
+                {
+                    self.notes.push(format!(
+                        "{example} in \"{name}\" is read as a spreadsheet's count of days"
+                    ));
+                }
+            }
             ColumnType::Text if !profile.is_id => {
                 if profile.wanted.is_none() && profile.filled > 0 {
                     self.notes.extend(self.why_text(profile, guess));
@@ -210,6 +208,28 @@ impl Typing<'_> {
             },
         }
     }
+}
+
+/// Tells of a text that is read as a number, and is more than one or may be something else.
+fn about_numbers(profile: &Profile, rules: &Rules) -> Option<String> {
+    let is_guessed = profile.given().is_none() && !profile.is_id;
+    let if_not = |what: &str, kind: &str| {
+        format!("; if it is {what}, {}", rules.how_to_make(&profile.name, &[kind]))
+    };
+    let (example, rest) = if let Some(unit) = &profile.unit {
+        (profile.first(Mark::Unit)?, format!(", without its {unit}"))
+    } else if let Some(example) = profile.first(Mark::Padded) {
+        (example, ", without its zeros, since the index has numbers there".into())
+    } else if let Some(example) = profile.first(Mark::Spaced).filter(|_| is_guessed) {
+        (example, if_not("two", "text"))
+    } else {
+        let may_be_dates = is_guessed && profile.is(Kind::Serial);
+        (
+            profile.first(Mark::Value).filter(|_| may_be_dates)?,
+            if_not("a spreadsheet's date", "timestamp"),
+        )
+    };
+    Some(format!("{example} in \"{}\" is read as a number{rest}", profile.name))
 }
 
 /// Whether the column is lists of numbers that nobody would filter by, as a second embedding is.

@@ -31,7 +31,11 @@ fn components_are_taken_in_the_order_of_their_numbers() {
         assert_eq!((index.rows(), index.get(0).unwrap().vector()), (1, wanted));
     }
     let folder = Folder::default();
-    folder.write("pairs.csv", "x1,y1,x2,y2\n1,2,3,4\n").write("gap.csv", "d0,d1,d3\n1,2,3\n");
+    folder
+        .write("pairs.csv", "x1,y1,x2,y2\n1,2,3,4\n")
+        .write("few.csv", "a,b,x1,c,x2\n5,4,3,2,1\n");
+    assert!(folder.run("mci-build create few.csv -o x.mci", 0).1.contains("1 x 5"));
+    folder.write("gap.csv", "d0,d1,d3\n1,2,3\n");
     assert!(folder.run("mci-build create pairs.csv -o x.mci", 0).1.contains("1 x 4"));
     assert!(folder.run("mci-build create gap.csv -o x.mci", 0).1.contains("\"d3\" is not part"));
 }
@@ -56,11 +60,16 @@ fn a_folder_is_its_parquet_files_with_their_partitions() {
     for part in ["n=10/brand=A%2FB", "n=9/brand=__HIVE_DEFAULT_PARTITION__", "_temporary"] {
         folder.ok(&format!("mkdir -p set/{part} && cp '{}' set/{part}/part-0", matrix.display()));
     }
-    folder.ok("touch set/_SUCCESS; mci-build create set --vector-column v -o x.mci");
+    folder.ok(
+        "touch set/_SUCCESS set/empty.parquet; mci-build create set --vector-column v -o x.mci",
+    );
     let rows = folder.ok("mci-query get x.mci 3 4 --select n,brand --format csv");
     assert_eq!(rows, "id,n,brand\n3,9,\n4,10,\"A/B\"\n");
     assert_eq!(folder.ok("mci-query count x.mci"), "8\n");
-    folder.fails("mkdir set/_delta_log; mci-build create set -o x.mci", &["Delta Lake"]);
+    for name in ["set", ".", "set/n=9"] {
+        let line = format!("mkdir -p set/_delta_log; mci-build create {name} -o x.mci");
+        folder.fails(&line, &["Delta Lake"]);
+    }
 
     folder.ok("mkdir dim=2");
     folder.write("dim=2/v.csv", "1,2\n");
@@ -100,6 +109,23 @@ fn a_list_of_ids_is_read_however_it_was_saved() {
         folder.write("gone", "99\n");
         assert!(folder.run("mci-build update x.mci --delete gone", 0).1.contains("such as '99'"));
     }
+}
+
+#[test]
+fn a_list_that_leaves_its_ids_in_doubt_deletes_nothing() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v\n[1]\n[2]\n").ok("mci-build create a.csv -o x.mci");
+    for (list, flags, words) in [
+        (",qty\n0,1\n", "", "no column of ids"),
+        ("qty\n1\n", "--id-column sku", "no column of ids"),
+        ("{\"ID\":0}\n{\"id\":1}\n", "", "another case"),
+    ] {
+        folder.write("gone", list);
+        folder.fails(&format!("mci-build update x.mci --delete gone {flags}"), &[words]);
+    }
+    folder
+        .ok("mkdir id=1; cp a.csv id=1; mci-build update x.mci --add id=1/a.csv --add id=1/a.csv");
+    assert_eq!(folder.ok("mci-query count x.mci"), "6\n");
 }
 
 #[test]

@@ -48,6 +48,7 @@ fn one_reading_is_taken() {
         let (found, note) = read(&column(cells), "");
         assert!(found == values && !note.contains("is text"), "{cells:?}: {found}\n{note}");
     }
+    assert_eq!(read("c;n\n01.04.23;x\n02.04.23;x\n", "").0, days(["2023-04-01", "2023-04-02"]));
     assert_eq!(read("{\"c\":5}\n{\"c\":\"9.99\"}", ""), (json!([5.0, 9.99]), String::new()));
 }
 
@@ -61,6 +62,12 @@ fn a_note_names_the_cell_in_the_way_and_a_flag_that_works() {
         (column(["5%", "12.5%"]), "line 2: '5%'", "--column c:float", json!([5.0, 12.5])),
         (column(["€1.200", "€15"]), "line 2: '€1.200'", "--decimal comma", json!([1200, 15])),
         (column(["5", "--"]), "line 3: '--'", "--null=--", json!([5, null])),
+        (
+            column(["03.04.24", "12.25.24"]),
+            "'03.04.24'",
+            "--date-order mdy",
+            days(["2024-03-04", "2024-12-25"]),
+        ),
         (column(["5", "ask"]), "line 3: 'ask'", "--null ask", json!([5, null])),
         (
             column(["612 345 678", "699 000 111"]),

@@ -152,6 +152,10 @@ impl Profile {
             return false;
         }
         seen.fit(&[Kind::NumberLike]);
+        self.mark(Mark::Number, text, seen);
+        if matches!(point, Some(Number::Code(_))) && bare.starts_with('0') {
+            self.mark(Mark::Padded, text, seen);
+        }
         for (number, int, float, misfit) in [
             (point, Kind::PointInt, Kind::PointFloat, Mark::NotPoint),
             (comma, Kind::CommaInt, Kind::CommaFloat, Mark::NotComma),

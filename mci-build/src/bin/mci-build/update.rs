@@ -76,7 +76,7 @@ pub fn run(arguments: Arguments) -> Result {
     };
 
     if let Some(path) = delete {
-        delete_listed(&mut update, path, &reading, &work)?;
+        delete_listed(&mut update, path, arguments.id_column.is_some(), &reading, &work)?;
     }
     if let Some(text) = &arguments.delete_where {
         update.delete_where(&Filter::parse(text)?)?;
@@ -170,12 +170,18 @@ fn report(summary: &Summary, first_unknown: Option<Id>, file: &Path, work: &Work
     ));
 }
 
-fn delete_listed(update: &mut Update, path: &Path, reading: &ReadOptions, work: &Work) -> Result {
+fn delete_listed(
+    update: &mut Update,
+    path: &Path,
+    column_is_named: bool,
+    reading: &ReadOptions,
+    work: &Work,
+) -> Result {
     let index = update.index().clone();
     let has = &|id: &str| index.get(id).is_some();
     // The list's other columns are not read, so nothing in them may stand in the way.
     let options = &ReadOptions { skips_attributes: true, ..reading.clone() };
-    let list = IdList { id_type: index.id_type(), has, options };
+    let list = IdList { id_type: index.id_type(), has, options, column_is_named };
     work.notes(&list.read(path, |id| _ = update.delete(id))?);
     Ok(())
 }

@@ -115,7 +115,7 @@ impl<'a> Trial<'a> {
         (0..shard.file.rows())
             .for_each(|row| words[row / 64] |= u64::from(admits(row)) << (row % 64));
         let matches = RowSet::new(words, shard);
-        let truth = truth::nearest(shard, queries, || Node::Set(&matches), TUNED_K);
+        let truth = truth::among(shard, queries, &matches, TUNED_K);
         Self { shard, queries, matches, truth, scan_effort: NEARLY_EXACT }
     }
 

@@ -4,7 +4,6 @@ use fastrand::Rng;
 use mci_distance::squared_norm;
 
 use super::truth::nearest;
-use crate::filter::Node;
 use crate::search::rank::Neighbor;
 use crate::shard::Shard;
 
@@ -33,6 +32,8 @@ pub(super) struct Query {
     pub vector: Vec<f32>,
     /// The query's own row and, for a stranger, its near-copies. Ascending.
     pub left_out: Vec<u32>,
+    /// The nearest few hundred of the other rows, nearest first.
+    pub neighbors: Vec<Neighbor>,
     /// `None` if the row has no near-copies, and so stands for both.
     pub kind: Option<Kind>,
 }
@@ -45,21 +46,15 @@ pub(super) fn sample(shard: &Shard, count: usize, random: &mut Rng) -> Vec<Query
         let row = random.usize(part * rows / count..(part + 1) * rows / count) as u32;
         let mut vector = Vec::new();
         file.element_type().decode(file.vector(row), &mut vector);
-        Query { vector, left_out: vec![row], kind: None }
+        Query { vector, left_out: vec![row], neighbors: Vec::new(), kind: None }
     };
     let mut queries: Vec<Query> = (0..count).map(pick).collect();
     let k = MOST_COPIES.min(rows / LEAST_GROUPS);
-    let neighbors = nearest(shard, &queries, || Node::Constant(true), k);
+    let neighbors = nearest(shard, &queries.iter().collect::<Vec<_>>(), None, k);
     let mut strangers = Vec::new();
-    for (at, (query, neighbors)) in queries.iter().zip(neighbors).enumerate() {
-        let copies = &neighbors[..count_copies(shard, &query.vector, &neighbors)];
-        if !copies.is_empty() {
-            let mut left_out = query.left_out.clone();
-            left_out.extend(copies.iter().map(|copy| copy.row));
-            left_out.sort_unstable();
-            let vector = query.vector.clone();
-            strangers.push((at, Query { vector, left_out, kind: Some(Kind::Stranger) }));
-        }
+    for (at, (query, neighbors)) in queries.iter_mut().zip(neighbors).enumerate() {
+        query.neighbors = neighbors;
+        strangers.extend(as_stranger(shard, query).map(|stranger| (at, stranger)));
     }
     if strangers.len() * RARE_COPIES >= count {
         for (at, stranger) in strangers {
@@ -70,8 +65,19 @@ pub(super) fn sample(shard: &Shard, count: usize, random: &mut Rng) -> Vec<Query
     queries
 }
 
+/// The same query without its near-copies, if it has some.
+fn as_stranger(shard: &Shard, query: &Query) -> Option<Query> {
+    let count = count_copies(shard, &query.vector, &query.neighbors)?;
+    let (copies, others) = query.neighbors.split_at(count);
+    let mut left_out = query.left_out.clone();
+    left_out.extend(copies.iter().map(|copy| copy.row));
+    left_out.sort_unstable();
+    let vector = query.vector.clone();
+    Some(Query { vector, left_out, neighbors: others.to_vec(), kind: Some(Kind::Stranger) })
+}
+
 /// How many of the neighbours, which come nearest first, lie before the last wide gap.
-fn count_copies(shard: &Shard, query: &[f32], neighbors: &[Neighbor]) -> usize {
+fn count_copies(shard: &Shard, query: &[f32], neighbors: &[Neighbor]) -> Option<usize> {
     // Ratios need the distances of the working space, since those of `dot` are negative.
     let (slope, intercept) = shard.space.conversion(squared_norm(query).sqrt());
     let distance = |at: usize| (slope * neighbors[at].distance + intercept).max(0.0).sqrt();
@@ -81,5 +87,5 @@ fn count_copies(shard: &Shard, query: &[f32], neighbors: &[Neighbor]) -> usize {
         let beyond = quarter_on(last);
         distance(beyond).powi(2) > GAP * distance(last) * distance(quarter_on(beyond))
     };
-    (LEAST_COPIES..neighbors.len()).rev().find(ends_group).unwrap_or(0)
+    (LEAST_COPIES..neighbors.len()).rev().find(ends_group)
 }

@@ -139,6 +139,14 @@ fn a_name_in_another_case_is_the_same_column() {
 }
 
 #[test]
+fn a_third_spelling_of_two_columns_is_refused() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v,Price,PRICE\n[1],1,2\n").write("set.csv", "id,price\n0,5\n");
+    folder.ok("mci-build create a.csv -o x.mci");
+    folder.fails("mci-build update x.mci --set set.csv", &["\"price\"", "only in case"]);
+}
+
+#[test]
 fn an_attribute_that_is_named_like_the_ids_stays_an_attribute() {
     let folder = Folder::default();
     folder.write("a.csv", "v,ID\n[1],11\n").write("b.csv", "v,ID\n[2],0\n");

@@ -55,7 +55,8 @@ impl Intake {
     pub fn add_column(&mut self, heading: Heading) -> Result<usize> {
         let name = heading.name.as_str();
         let old_columns = self.old.as_ref().map_or(0, |old| old.index.file().columns().count());
-        let twin = in_any_case(name, self.columns[..old_columns].iter().map(|old| &*old.name));
+        let mut old_names = self.columns[..old_columns].iter().map(|old| old.name.as_str());
+        let twin = old_names.find(|old| old.to_lowercase() == name.to_lowercase());
         let problem = if self.positions.contains_key(name) {
             format!("there are two columns named \"{}\"; rename one", Escaped(name))
         } else if let Some(twin) = twin {

@@ -85,13 +85,8 @@ impl Intake {
             )));
         }
         let next_id = ids.is_none().then_some(0);
-        let (id_name, id_type) = ids.unwrap_or_else(|| {
-            let mut name = "id".to_owned();
-            while columns.iter().any(|taken| taken.name == name) {
-                name.insert(0, '_');
-            }
-            (name, ColumnType::Int)
-        });
+        let (id_name, id_type) =
+            ids.unwrap_or_else(|| (Heading::free_id_name(&columns), ColumnType::Int));
         if !matches!(id_type, ColumnType::Int | ColumnType::Text) {
             return Err(Error::invalid(format!(
                 "the ids in \"{}\" are of type {id_type}; they must be int or text",

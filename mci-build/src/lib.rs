@@ -54,6 +54,8 @@ pub use update::Update;
 /// What the MCI programs need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use mci_format::internal::Heading;
+
     pub use crate::intake::{Intake, Placement};
     pub use crate::size::{Size, parse_size};
 }

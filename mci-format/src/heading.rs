@@ -11,6 +11,15 @@ pub struct Heading {
 }
 
 impl Heading {
+    /// The name for ids that were given none: `id`, after as many `_` as set it apart from `columns`.
+    pub fn free_id_name(columns: &[Self]) -> String {
+        let mut name = "id".to_owned();
+        while columns.iter().any(|column| column.name == name) {
+            name.insert(0, '_');
+        }
+        name
+    }
+
     /// A column whose type stays.
     pub fn typed(name: impl Into<String>, column_type: ColumnType) -> Self {
         Self { name: name.into(), column_type, is_untyped: false }

@@ -4,12 +4,16 @@ use mci_format::internal::MAGIC;
 
 const NUMPY_SAVE: &str = "numpy.save('vectors.npy', ...)";
 
+/// Text may start with a format's letters, but has no control bytes after them.
+pub(crate) fn is_binary(head: &[u8]) -> bool {
+    head.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
+}
+
 /// What the file is and what to do with it, to follow its name and "is".
 pub(crate) fn describe(head: &[u8], extension: &str) -> Option<String> {
     let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
     let starts = |magic: &[u8]| head.starts_with(magic);
-    // Text may start with the same letters, but has no control bytes after them.
-    let is_binary = head.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
+    let is_binary = is_binary(head);
     let is_named = |endings: &[&str]| is_binary && endings.contains(&extension);
     let in_python = |what: &str, line: &str| format!("{what}; convert it in Python with {line}");
     let to_parquet = |what: &str, reader: &str| {

@@ -188,15 +188,12 @@ impl Source {
 
     fn binary_format(&self, head: &[u8], named: Option<Format>) -> Result<Option<Format>> {
         let (name, starts) = (&self.name, |magic: &[u8]| head.starts_with(magic));
-        let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+        let is_binary = foreign::is_binary(head);
         let is_marked = named.is_none_or(|format| format.is_table() || format == Format::Npy)
-            || str::from_utf8(head).is_ok() && !head.iter().any(is_control);
+            || str::from_utf8(head).is_ok() && !is_binary;
         match named {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
-            // Text may start with the same letters, but has no control bytes after them.
-            _ if starts(b"PAR1")
-                && (named == Some(Format::Parquet) || head.iter().any(is_control)) =>
-            {
+            _ if starts(b"PAR1") && (named == Some(Format::Parquet) || is_binary) => {
                 Ok(Some(Format::Parquet))
             }
             // A row count may look like the mark of another format.

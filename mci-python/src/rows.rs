@@ -1,6 +1,6 @@
 //! Gives a build or an update the ids and attributes of its new rows.
 
-use mci_build::internal::{Intake, Placement};
+use mci_build::internal::{Heading, Intake, Placement};
 use mci_build::{Id, Schema};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -21,11 +21,7 @@ impl Rows<'_> {
         let attrs = self.attrs.map(|attrs| &attrs.table);
         let columns = attrs.map_or(&[][..], |table| table.columns());
         if let Some(ids) = self.ids.and_then(|ids| ids.table.columns().first()) {
-            let mut name = "id".to_owned();
-            while columns.iter().any(|column| column.name == name) {
-                name.insert(0, '_');
-            }
-            schema = schema.ids(name, ids.column_type);
+            schema = schema.ids(Heading::free_id_name(columns), ids.column_type);
         }
         let id_column = attrs.and_then(|table| table.id_column());
         for column in columns {

@@ -129,17 +129,12 @@ fn date_order(
 ) -> Result<Option<DateOrder>> {
     let name = &profile.name;
     let are_dates = profile.is(Kind::DateLike) || profile.given() == Some(ColumnType::Timestamp);
+    let may_be_code = profile.first(Mark::DateOrCode).filter(|_| rules.date_order.is_none());
     // A spreadsheet that separates with semicolons writes its dates as 25.03.24.
-    let is_continental = |text: &str| {
-        conventions.semicolons
-            && profile.is(Kind::DayFirst)
-            && text.split('.').all(|n| n.len() == 2)
-    };
-    if let Some(example) = profile.first(Mark::DateOrCode)
-        && are_dates
-        && rules.date_order.is_none()
-        && !is_continental(&example.text)
-    {
+    let are_continental = conventions.semicolons
+        && profile.is(Kind::DayFirst)
+        && may_be_code.is_some_and(|code| code.text.split('.').all(|field| field.len() == 2));
+    if let Some(example) = may_be_code.filter(|_| are_dates && !are_continental) {
         let remedy = "pass --date-order dmy, --date-order mdy or --date-order ymd";
         fail!("{example} in \"{name}\" may be a date or a code; if it is a date, {remedy}");
     }
@@ -147,8 +142,7 @@ fn date_order(
         let remedy = "pass --first-year 1930 for the past, or --first-year 1969";
         fail!("{example} in \"{name}\" may lie in either century; {remedy}");
     }
-    let are_continental = profile.first(Mark::DateOrCode).is_some_and(|e| is_continental(&e.text));
-    if are_continental && rules.date_order.is_none() {
+    if are_continental {
         return Ok(Some(DateOrder::Dmy));
     }
     let order = conventions.date_order(profile, rules)?;

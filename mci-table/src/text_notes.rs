@@ -25,18 +25,23 @@ pub(crate) fn why_text(profile: &Profile, rules: &Rules) -> Option<String> {
 /// The first cell in the way, what is wrong with it, and what to do.
 type Obstacle<'a> = (&'a Example, &'static str, String);
 
+/// For a cell that is neither number nor date: among some that are, it may stand for none.
+fn unreadable_remedy(example: &Example, has_some: bool, rewrite: &str, keep: &str) -> String {
+    match has_some {
+        true => format!("repair it or, {}", as_missing(example)),
+        false => format!("{rewrite} or, if it is text, {keep}"),
+    }
+}
+
 fn as_missing(example: &Example) -> String {
-    format!("repair it or, if it means missing, pass {}", flag("--null", &example.text))
+    format!("if it means missing, pass {}", flag("--null", &example.text))
 }
 
 fn about_numbers<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Option<Obstacle<'a>> {
     let keep = rules.how_to_make(&profile.name, &["text"]);
     let as_number = rules.how_to_make(&profile.name, &["float"]);
     if let Some(example) = profile.first(Mark::NotNumber) {
-        let remedy = match has_some {
-            true => as_missing(example),
-            false => format!("write the numbers alone or, if it is text, {keep}"),
-        };
+        let remedy = unreadable_remedy(example, has_some, "write the numbers alone", &keep);
         return Some((example, "is not a number", remedy));
     }
     if let Some(example) = profile.first(Mark::Code) {
@@ -62,10 +67,8 @@ fn about_numbers<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Opt
 fn about_dates<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Option<Obstacle<'a>> {
     let keep = rules.how_to_make(&profile.name, &["text"]);
     if let Some(example) = profile.first(Mark::NotTime) {
-        let remedy = match has_some {
-            true => as_missing(example),
-            false => format!("write it as 2024-06-30T12:00+02:00 or, if it is text, {keep}"),
-        };
+        let remedy =
+            unreadable_remedy(example, has_some, "write it as 2024-06-30T12:00+02:00", &keep);
         return Some((example, "is not a date that MCI reads", remedy));
     }
     if TIMES.iter().any(|&kind| profile.is(kind)) {
@@ -84,7 +87,7 @@ fn about_dates<'a>(profile: &'a Profile, rules: &Rules, has_some: bool) -> Optio
 pub(crate) fn about_missing(profile: &Profile, notes: &mut Vec<String>) {
     let name = &profile.name;
     if let Some(example) = profile.first(Mark::MissingWord) {
-        let remedy = format!("if it means missing, pass {}", flag("--null", &example.text));
+        let remedy = as_missing(example);
         notes.push(format!("{example} in \"{name}\" is kept as text; {remedy}"));
     }
     if let Some(example) = profile.first(Mark::MissingSign) {

@@ -160,7 +160,7 @@ impl Typing<'_> {
         }
         match column_type {
             ColumnType::Int | ColumnType::Float if profile.wanted.is_none() => {
-                self.notes.extend(about_numbers(profile, self.rules));
+                self.notes.extend(number_note(profile, self.rules));
             }
             ColumnType::Tags if profile.lists.has_missing_items => self.notes.push(format!(
                 "lists in \"{name}\" have missing items, which tags cannot hold; they are left out"
@@ -211,7 +211,7 @@ impl Typing<'_> {
 }
 
 /// Tells of a text that is read as a number, and is more than one or may be something else.
-fn about_numbers(profile: &Profile, rules: &Rules) -> Option<String> {
+fn number_note(profile: &Profile, rules: &Rules) -> Option<String> {
     let is_guessed = profile.given().is_none() && !profile.is_id;
     let if_not = |what: &str, kind: &str| {
         format!("; if it is {what}, {}", rules.how_to_make(&profile.name, &[kind]))

@@ -86,7 +86,10 @@ fn token<'a>(before: &str, text: &'a str) -> Result<(Token<'a>, usize), String> 
         }
         ('"' | '`', _) => quoted(text, first).map(|(name, n)| (Token::QuotedName(name), n))?,
         ('0'..='9' | '.', _) => number(text)?,
-        _ if is_name_part(first) => (Token::Word(name(text)), name(text).len()),
+        _ if is_name_part(first) => {
+            let word = name(text);
+            (Token::Word(word), word.len())
+        }
         _ => return Err(hints::for_symbol(before, text)),
     })
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use mci_build::{Builder, ColumnType, Metric, Options, Schema, Value};
-use mci_format::internal::{Column, Heading, in_any_case};
+use mci_format::internal::{Column, Heading};
 use mci_query::Index;
 
 use crate::Result;
@@ -46,11 +46,9 @@ pub fn from_index(
     let index = Index::open(path)?;
     let file = index.file();
     let ids = file.column(0);
-    let rule_for = |name: &str| {
-        let mut rules = work.reading.rules.iter();
-        let rule = rules.rfind(|rule| in_any_case(&rule.name, file.column_names()) == Some(name));
-        rule.map(|rule| rule.column_type)
-    };
+    let rules = work.reading.table_rules(false);
+    let names: Vec<String> = file.column_names().map(String::from).collect();
+    let rule_for = |name: &str| rules.override_of(name, &names);
     file.check_rewritable()?;
     work.warn_of_dropped(path, &file.unknown_parts());
     if rule_for(ids.name).is_some() {

@@ -32,7 +32,7 @@ fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
 }
 
 fn draft_for(target: &Path) -> io::Result<(File, TempPath)> {
-    /// Every draft so far. One that has been put in place no longer has this name.
+    /// The paths of this process's drafts. Removing that of a renamed one does nothing.
     static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
     static WATCHER: Once = Once::new();
     WATCHER.call_once(|| remove_when_stopped(&DRAFTS));

@@ -26,6 +26,7 @@ mod heading;
 mod key;
 mod layout;
 mod mapping;
+mod numbers;
 #[doc(hidden)]
 mod records;
 mod replace;
@@ -59,6 +60,7 @@ pub mod internal {
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::mapping::Advice;
+    pub use crate::numbers::*;
     pub use crate::records::*;
     pub use crate::replace::{folder_of, inherit_access, link_chain};
     pub use crate::section::Kind;

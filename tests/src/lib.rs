@@ -6,6 +6,7 @@ pub mod damage;
 pub mod files;
 pub mod folder;
 pub mod model;
+pub mod modules;
 
 /// The manual's Rust examples compile.
 #[cfg(doctest)]

@@ -6,7 +6,7 @@ use mci_distance::Isa;
 use mci_format::Mapping;
 use mci_format::internal::{Advice, BuildRecord, Heading, Kind, TYPE_IS_FIXED, Writer};
 use mci_query::Index;
-use mci_query::internal::{Storage, Tuning, calibrate};
+use mci_query::internal::{Storage, Tuning};
 use rayon::ThreadPool;
 use zerocopy::IntoBytes;
 
@@ -78,7 +78,7 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
                 records: old.views().tuning.to_vec(),
                 walk_records: old.views().walk_tuning.to_vec(),
             },
-            None => calibrate(&index, job.seed),
+            None => index.calibrate(job.seed),
         };
         let cliques = index.file().views().cliques;
         summary.cliques = cliques.lists() as u64;

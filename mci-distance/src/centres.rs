@@ -6,10 +6,10 @@
 use mci_format::internal::{BLOCK, CentreTrailer, PointShape};
 use zerocopy::FromZeros;
 
-use crate::Isa;
-use crate::isa::{Lanes, dispatch, read};
+use crate::isa::{Isa, Lanes, dispatch, read};
 use crate::points::trailer;
 use crate::quad::Quads;
+use crate::space::squared_norm;
 
 /// The code that would stand for zero.
 const MIDDLE: f32 = 7.5;
@@ -62,7 +62,7 @@ impl Centres<'_> {
 /// Appends the code of `values` to `out`, and moves them to the centre that it stands for. The
 /// trailer that it returns has the step and the norm.
 pub fn encode_centre(values: &mut [f32], out: &mut Vec<u8>) -> CentreTrailer {
-    let mean_square = crate::squared_norm(values) / values.len() as f64;
+    let mean_square = squared_norm(values) / values.len() as f64;
     let step = (STEP * mean_square.sqrt() as f32).max(1e-18);
     let level = |value: f32| (value / step + MIDDLE + 0.5).clamp(0.0, 15.0) as u8;
     let start = out.len();
@@ -70,7 +70,7 @@ pub fn encode_centre(values: &mut [f32], out: &mut Vec<u8>) -> CentreTrailer {
         out.extend((0..HALF).map(|at| level(block[at]) | level(block[HALF + at]) << 4));
     }
     decode(&out[start..], step, values);
-    let squared_norm = crate::squared_norm(values) as f32;
+    let squared_norm = squared_norm(values) as f32;
     CentreTrailer {
         step: step.into(),
         squared_norm: squared_norm.into(),

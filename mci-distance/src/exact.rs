@@ -2,8 +2,7 @@
 
 use mci_format::{ElementType, Metric};
 
-use crate::Isa;
-use crate::isa::{Lanes, dispatch};
+use crate::isa::{Isa, Lanes, dispatch};
 use crate::quad::{Quad, Quads};
 use crate::space::squared_norm;
 

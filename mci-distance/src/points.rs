@@ -3,8 +3,7 @@
 use mci_format::internal::{PointShape, PointTrailer};
 use zerocopy::IntoBytes;
 
-use crate::Isa;
-use crate::isa::{Lanes, dispatch, read};
+use crate::isa::{Isa, Lanes, dispatch, read};
 use crate::quad::{Quad, Quads};
 
 /// Points stored one after another.

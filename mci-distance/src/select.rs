@@ -4,8 +4,8 @@ use std::ops::{Range, RangeInclusive};
 
 use mci_format::internal::{Codes, U32};
 
-use crate::Rows;
 use crate::isa::{Lanes, MAX_LANES, dispatch};
+use crate::rows::Rows;
 
 /// The positions of the set bits of each byte.
 static POSITIONS: [[u8; 8]; 256] = {

@@ -4,8 +4,7 @@ use mci_format::Metric;
 use mci_format::internal::{F64, PointShape, PointTrailer, SpaceRecord};
 use zerocopy::{FromBytes, IntoBytes};
 
-use crate::Isa;
-use crate::isa::{Lanes, dispatch};
+use crate::isa::{Isa, Lanes, dispatch};
 use crate::rotation::Rotation;
 
 /// Coordinates are clamped to this, so that no squared distance overflows.

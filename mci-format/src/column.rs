@@ -8,7 +8,7 @@ use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
 use crate::heading::Heading;
 use crate::key::{decode_key, encode_keys};
-use crate::{ColumnType, Id, Value};
+use crate::value::{ColumnType, Id, Value};
 
 /// The code of a missing value. Key `i` of the dictionary has code `i + 1`.
 pub const NULL_CODE: u32 = 0;

@@ -29,11 +29,11 @@ macro_rules! stored_enum {
         }
 
         impl std::str::FromStr for $name {
-            type Err = crate::ParseError;
+            type Err = crate::error::ParseError;
 
             fn from_str(text: &str) -> Result<Self, Self::Err> {
                 $(if text.eq_ignore_ascii_case($text) { return Ok(Self::$variant); })*
-                Err(crate::ParseError::new(text, $expected))
+                Err(crate::error::ParseError::new(text, $expected))
             }
         }
     };

@@ -1,6 +1,7 @@
 //! A file's description as named values.
 
-use crate::{IndexFile, Value};
+use crate::file::IndexFile;
+use crate::value::Value;
 
 impl<B: AsRef<[u8]>> IndexFile<B> {
     /// What `info` shows, on the command line and in Python.

@@ -10,11 +10,12 @@ use zerocopy::{FromBytes, Immutable};
 
 use crate::column::{Codes, Column};
 use crate::csr::Csr;
+use crate::element::{ElementType, Metric};
+use crate::error::FileError;
 use crate::layout::Layout;
-use crate::mapping::Advice;
+use crate::mapping::{Advice, Mapping};
 use crate::records::{BuildRecord, PointShape, TuningRecord, WalkRecord};
 use crate::section::Kind;
-use crate::{ElementType, FileError, Mapping, Metric};
 
 /// A `.mci` file whose header and section table are sound, over mapped or borrowed bytes.
 ///
@@ -160,6 +161,12 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// Where a section that belongs to no column lies.
     pub fn range(&self, kind: Kind) -> Range<usize> {
         self.layout.whole.range(kind)
+    }
+
+    /// The `param` of a section that belongs to no column, or 0 if it is absent.
+    #[inline]
+    pub fn param(&self, kind: Kind) -> u32 {
+        self.layout.whole.param(kind)
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! A column as a table or an index announces it, before its values.
 
-use crate::ColumnType;
+use crate::value::ColumnType;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Heading {

@@ -1,6 +1,7 @@
 //! The byte keys that store values in order.
 
-use crate::{ColumnType, Timestamp, Value};
+use crate::timestamp::Timestamp;
+use crate::value::{ColumnType, Value};
 
 const SIGN: u64 = 1 << 63;
 

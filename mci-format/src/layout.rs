@@ -6,11 +6,13 @@ use std::ops::Range;
 use zerocopy::FromBytes;
 
 use crate::column::code_width;
+use crate::element::{ElementType, Metric};
+use crate::error::FileError;
 use crate::header::*;
 use crate::records::*;
 use crate::section::{CACHE_LINE, Kind};
 use crate::text::Count;
-use crate::{ColumnType, ElementType, FileError, Metric};
+use crate::value::ColumnType;
 
 /// Everything that opening a file learns.
 pub(crate) struct Layout {
@@ -59,6 +61,11 @@ impl Group {
     #[inline]
     pub fn range(&self, kind: Kind) -> Range<usize> {
         self.entries[Self::slot(kind)].as_ref().map_or(0..0, range_of)
+    }
+
+    #[inline]
+    pub fn param(&self, kind: Kind) -> u32 {
+        self.entries[Self::slot(kind)].map_or(0, |entry| entry.param.get())
     }
 }
 

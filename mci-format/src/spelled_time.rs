@@ -1,8 +1,10 @@
 //! Dates and times as people, mail, feeds, logs and spreadsheets spell them.
 
-use crate::Timestamp;
+use crate::timestamp::Timestamp;
 
 mod clock;
+
+use clock::is_digits;
 
 const MONTHS: &str =
     "january february march april may june july august september october november december";
@@ -42,10 +44,6 @@ fn place_among(names: &str, word: &str) -> Option<u32> {
     let starts = |name: &str| name.get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word));
     let place = names.split(' ').position(starts).filter(|_| word.len() >= 3)?;
     Some(place as u32 + 1)
-}
-
-fn is_digits(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// Runs of digits and runs of letters, each with what follows it up to the next.

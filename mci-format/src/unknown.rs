@@ -1,10 +1,11 @@
 //! What a later version put in a file, and this one cannot write again.
 
+use crate::error::FileError;
+use crate::file::IndexFile;
 use crate::header::{IRREPLACEABLE, SectionEntry};
 use crate::layout::section_name;
 use crate::records::BuildRecord;
 use crate::section::Kind;
-use crate::{FileError, IndexFile};
 
 #[doc(hidden)]
 impl<B: AsRef<[u8]>> IndexFile<B> {

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::Timestamp;
 use crate::element::stored_enum;
+use crate::timestamp::Timestamp;
 
 stored_enum! {
     /// The type of an attribute column. Every type also allows [`Value::Null`].

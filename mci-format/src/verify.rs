@@ -6,12 +6,14 @@ use zerocopy::little_endian::{F64, U32, U64};
 
 use crate::column::{Column, NULL_CODE, band};
 use crate::csr::Csr;
+use crate::error::FileError;
+use crate::file::IndexFile;
 use crate::header::Header;
 use crate::key::decode_key;
 use crate::layout::{column_section_name, range_of, section_name};
 use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, SpaceRecord};
 use crate::section::Kind;
-use crate::{ColumnType, FileError, IndexFile};
+use crate::value::ColumnType;
 
 /// The section at fault, and what is wrong with it.
 type Check = Result<(), (Kind, &'static str)>;

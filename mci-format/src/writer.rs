@@ -5,9 +5,9 @@ use std::io::{self, Seek, SeekFrom, Write};
 use xxhash_rust::xxh3::Xxh3;
 use zerocopy::{FromZeros, IntoBytes};
 
+use crate::element::{ElementType, Metric};
 use crate::header::*;
 use crate::section::{Kind, PAGE};
-use crate::{ElementType, Metric};
 
 /// Writing whole, aligned 2 MiB chunks lets the page cache hold the file in huge pages.
 const CHUNK: usize = 2 << 20;

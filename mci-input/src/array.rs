@@ -5,11 +5,11 @@ use std::path::Path;
 
 use mci_format::ElementType;
 use mci_format::internal::{Count, MAX_DIM};
+use mci_table::{Error, Result, fail};
 
 use crate::long_double::LongDouble;
-use crate::options::Format;
+use crate::options::{Format, ReadOptions};
 use crate::source::Source;
-use crate::{Error, ReadOptions, Result, fail};
 
 /// The bytes read at a time.
 const CHUNK: usize = 1 << 20;

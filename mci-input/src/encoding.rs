@@ -3,8 +3,7 @@
 use std::io::{self, BufRead, Read, Write};
 
 use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
-
-use crate::{Result, fail};
+use mci_table::{Result, fail};
 
 /// The bytes that Windows-1252 does not use.
 const UNUSED: [u8; 5] = [0x81, 0x8d, 0x8f, 0x90, 0x9d];

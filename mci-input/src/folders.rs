@@ -5,11 +5,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use mci_format::internal::Counted;
-use mci_table::Implied;
+use mci_table::{Error, Implied, Result, fail};
 use percent_encoding::percent_decode_str;
 
+use crate::options::ReadOptions;
 use crate::source::{Source, is_parquet};
-use crate::{Error, ReadOptions, Result, fail};
 
 /// Hive's name for the partition of rows that have no value.
 const NO_VALUE: &str = "__HIVE_DEFAULT_PARTITION__";

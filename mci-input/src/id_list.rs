@@ -5,15 +5,14 @@ use std::path::Path;
 
 use mci_format::internal::{Count, Escaped, in_any_case};
 use mci_format::{ColumnType, Id, Value};
-use mci_table::{Table, unguarded, whole_float};
+use mci_table::{Error, Result, Table, fail, unguarded, whole_float};
 use serde_json::Value as Json;
 
 use crate::array::{Flat, integer_rows};
 use crate::lines::{Lines, MAX_ROW_BYTES, each_line};
-use crate::options::Format;
+use crate::options::{Format, ReadOptions};
 use crate::source::Source;
 use crate::table::{split_line, table_of};
-use crate::{Error, ReadOptions, Result, fail};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 

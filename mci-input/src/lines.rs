@@ -5,10 +5,10 @@ use std::io::{BufRead, BufReader};
 use std::path::Path;
 
 use mci_format::internal::Count;
+use mci_table::{Error, Result, fail};
 
-use crate::options::Format;
+use crate::options::{Format, ReadOptions};
 use crate::source::Source;
-use crate::{Error, ReadOptions, Result, fail};
 
 /// The longest line, row or JSON record.
 pub(crate) const MAX_ROW_BYTES: usize = 16 << 20;

@@ -9,6 +9,8 @@ use mci_format::internal::Escaped;
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
 
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.
 pub fn tell(line: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{line}");
@@ -30,7 +32,7 @@ fn allow_many_files() {
 }
 
 /// Prints the failure, if any. A reader that closes the pipe has simply seen enough.
-pub fn run_program(main: impl FnOnce() -> Result<(), Failure>) -> ExitCode {
+pub fn run_program(main: impl FnOnce() -> Result) -> ExitCode {
     allow_many_files();
     let Err(failure) = main() else { return ExitCode::SUCCESS };
     if failure
@@ -49,14 +51,17 @@ pub fn run_program(main: impl FnOnce() -> Result<(), Failure>) -> ExitCode {
 pub fn refuse_overwrite(
     output: &Path,
     inputs: impl IntoIterator<Item = impl AsRef<Path>>,
-) -> Result<(), crate::Error> {
+) -> mci_table::Result<()> {
     let is_output = |input: &Path| {
         input.is_file()
             && output.is_file()
             && same_file::is_same_file(input, output).unwrap_or(false)
     };
     if inputs.into_iter().any(|input| is_output(input.as_ref())) {
-        crate::fail!("{} is both an input and the output; choose another output", output.display());
+        mci_table::fail!(
+            "{} is both an input and the output; choose another output",
+            output.display()
+        );
     }
     Ok(())
 }

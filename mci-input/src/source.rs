@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use encoding_rs::{UTF_8, WINDOWS_1252};
 use mci_format::internal::MAGIC;
+use mci_table::{Error, Result, fail};
 
-use crate::options::Format;
+use crate::options::{Format, ReadOptions};
 use crate::panics::catch_panic;
-use crate::{Error, ReadOptions, Result, encoding, fail, foreign, workbook};
+use crate::{encoding, foreign, workbook};
 
 pub(crate) struct Source {
     pub name: String,

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use mci_table::{Implied, Part, Records, Table};
+use mci_table::{Implied, Part, Records, Result, Table, fail};
 
-use crate::options::Format;
+use crate::folders;
+use crate::options::{Format, ReadOptions};
 use crate::source::{Source, joined_names};
-use crate::{ReadOptions, Result, fail, folders};
 
 mod arrow_schema;
 mod csv;

@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use mci_format::internal::{Count, Heading};
 use mci_format::{ElementType, Value};
+use mci_table::{Error, Result, Table, fail};
 
 use crate::array::{Array, Flat};
+use crate::folders;
+use crate::options::ReadOptions;
 use crate::source::{Source, joined_names};
 use crate::table::table_of;
-use crate::{Error, ReadOptions, Result, Table, fail, folders};
 
 pub struct Vectors {
     pub name: String,

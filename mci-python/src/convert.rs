@@ -8,7 +8,12 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyKeyError, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::IndexFileError;
+pyo3::create_exception!(
+    mci_index,
+    IndexFileError,
+    pyo3::exceptions::PyOSError,
+    "A file is not an index, or is cut short, damaged or too new."
+);
 
 pub fn query_error(error: impl Into<Error>) -> PyErr {
     let error = error.into();

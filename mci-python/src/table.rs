@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
+use mci_build::internal::Heading;
 use mci_query::Value;
 use mci_table::{Cell, Declared, Error, Fill, Front, Implied, Part, Records, Rules, range_index};
 use pyo3::exceptions::PyValueError;
@@ -9,7 +10,6 @@ use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 
 use crate::column::Column;
-use crate::writer::Writer;
 
 /// A `Source` of `_tables.py`.
 struct Source {
@@ -150,20 +150,17 @@ impl Table {
     }
 }
 
-#[pymethods]
 impl Table {
-    /// Reads the source once, for a new file or for the one that `update` changes.
-    #[new]
-    fn new(
+    /// Reads the source once. `columns` are the ids and attributes of the file that it will
+    /// change, or empty for a new file.
+    pub fn survey(
         py: Python<'_>,
         source: Bound<'_, PyAny>,
         id_names: Vec<String>,
-        update: Option<PyRefMut<'_, Writer>>,
+        columns: &[Heading],
     ) -> PyResult<Self> {
         let mut rules = Rules { front: Front::Python, id_columns: id_names, ..Rules::default() };
-        if let Some(mut update) = update
-            && let Some((ids, attributes)) = update.intake()?.columns().split_first()
-        {
+        if let Some((ids, attributes)) = columns.split_first() {
             rules.id_type = Some(ids.column_type);
             rules.known = attributes.to_vec();
         }
@@ -176,6 +173,15 @@ impl Table {
         let parts: Vec<Box<dyn Part>> = vec![Box::new(Shared(source.clone()))];
         let table = py.detach(|| mci_table::Table::new(source.name.clone(), parts, rules));
         Ok(Self { table: table.map_err(|error| source.exception(error))?, source })
+    }
+}
+
+#[pymethods]
+impl Table {
+    /// Reads the source once, for a new file.
+    #[new]
+    fn new(py: Python<'_>, source: Bound<'_, PyAny>, id_names: Vec<String>) -> PyResult<Self> {
+        Self::survey(py, source, id_names, &[])
     }
 
     #[getter]

@@ -78,7 +78,7 @@ fn closed() -> PyErr {
 }
 
 impl Writer {
-    pub fn intake(&mut self) -> PyResult<&mut Intake> {
+    fn intake(&mut self) -> PyResult<&mut Intake> {
         Ok(match self.work.as_mut().ok_or_else(closed)? {
             Work::Build(builder) => builder.intake(),
             Work::Update(update) => update.intake(),
@@ -120,6 +120,11 @@ impl Writer {
         let options = settings.options(&cancel)?;
         let update = interruptible(py, &cancel, || Update::open_to(path, output, &options))?;
         Ok(Self { work: Some(Work::Update(update)), cancel })
+    }
+
+    /// Reads the source once, for the file that this writer changes.
+    fn table(&mut self, py: Python<'_>, source: Bound<'_, PyAny>, id_names: Vec<String>) -> PyResult<Table> {
+        Table::survey(py, source, id_names, self.intake()?.columns())
     }
 
     fn id_names(&mut self) -> PyResult<Vec<String>> {

@@ -3,7 +3,9 @@
 use mci_format::internal::Escaped;
 use mci_format::{FileError, Id};
 
-use crate::FilterError;
+mod filter;
+
+pub use filter::FilterError;
 
 /// An error from opening or searching an index. Its message names the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
@@ -61,14 +63,31 @@ pub enum Error {
     #[error("{problem}")]
     #[non_exhaustive]
     Invalid {
+        /// Which of these faults it is.
+        kind: InvalidKind,
         /// What is wrong, and what to do.
         problem: String,
     },
 }
 
+/// The fault behind an [`Error::Invalid`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum InvalidKind {
+    /// The number of hits, the effort or epsilon of a [`Search`](crate::Search) is out of range.
+    Option,
+    /// The numbers of a batch are no whole number of queries.
+    BatchLength,
+    /// The list of files to open is empty.
+    NoFiles,
+    /// Files to be searched as one differ in dimension, metric, or the type of their ids or of a
+    /// column.
+    UnlikeFiles,
+}
+
 impl Error {
-    pub(crate) fn invalid(problem: String) -> Self {
-        Self::Invalid { problem }
+    pub(crate) fn invalid(kind: InvalidKind, problem: String) -> Self {
+        Self::Invalid { kind, problem }
     }
 
     /// Says which query of a batch the error is about.

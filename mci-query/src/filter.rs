@@ -1,7 +1,7 @@
 //! Filters: which rows a search may return.
 //!
-//! Text is lexed and parsed into an `Expr`, which knows no index. Binding an `Expr` to a file
-//! gives a `Node`, which tests rows by their column codes.
+//! `syntax` parses text into an `Expr`, which knows no index. `bind` turns an `Expr` into the
+//! `Matches` of one file, which tests rows by their column codes.
 
 use std::fmt;
 use std::ops::Not;
@@ -11,33 +11,17 @@ use std::sync::Arc;
 use mci_format::{Id, Value};
 use roaring::RoaringBitmap;
 
-use crate::{Error, Index, Record};
+use crate::error::{Error, FilterError};
+use crate::matches::Matches;
+use crate::record::Record;
+use crate::row_set::RowSet;
+use crate::shards::Shards;
 
 mod bind;
-mod blocks;
-mod error;
-mod expr;
-mod hints;
-mod lex;
-mod like;
-mod node;
-#[doc(hidden)]
-mod parameters;
-mod parse;
-mod ranges;
-mod row_set;
-mod scalar;
-mod sieve;
+mod syntax;
 
-pub use error::FilterError;
-use expr::Expr;
-pub(crate) use node::Node;
-pub use parameters::{Parameter, Parameters};
-pub(crate) use row_set::RowSet;
-pub(crate) use sieve::Sieve;
-
-/// Levels of parentheses and `NOT`, or of combined filters. It bounds the use of the stack.
-const MAX_DEPTH: usize = 128;
+use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
+pub use syntax::parameters::{Parameter, Parameters};
 
 /// A condition on rows. It is `Send + Sync` and cheap to clone.
 ///
@@ -53,16 +37,7 @@ const MAX_DEPTH: usize = 128;
 /// ```
 #[derive(Clone)]
 #[must_use]
-pub struct Filter(Arc<Inner>);
-
-struct Inner {
-    expr: Expr,
-    /// The text that `expr` was parsed from, for error messages.
-    source: String,
-    depth: usize,
-    /// The matching rows of each file it was prepared for, by the file's serial number.
-    prepared: Vec<(u64, RowSet)>,
-}
+pub struct Filter(Arc<Tree>);
 
 impl Filter {
     /// Parses a SQL `WHERE` expression. Its columns are checked when it meets an index.
@@ -81,8 +56,8 @@ impl Filter {
 
     #[doc(hidden)]
     pub fn with_parameters(text: &str, parameters: &Parameters) -> Result<Self, FilterError> {
-        let expr = parse::parse(text, parameters)?;
-        Ok(Self(Arc::new(Inner { expr, source: text.into(), depth: 0, prepared: Vec::new() })))
+        let expr = syntax::parse::parse(text, parameters)?;
+        Ok(Self(Arc::new(Tree { expr, source: text.into(), depth: 0, prepared: Vec::new() })))
     }
 
     /// Admits the rows with these ids. Ids that the index lacks are ignored.
@@ -108,11 +83,12 @@ impl Filter {
 
     fn new(expr: Expr, depth: usize) -> Self {
         let expr = if depth > MAX_DEPTH { Expr::TooDeep } else { expr };
-        Self(Arc::new(Inner { expr, source: String::new(), depth, prepared: Vec::new() }))
+        Self(Arc::new(Tree { expr, source: String::new(), depth, prepared: Vec::new() }))
     }
 
     fn join(mut self, other: Self, all: bool) -> Self {
-        let (depth, other) = (other.0.depth + 1, Expr::Filter(other));
+        let depth = other.0.depth + 1;
+        let other = Expr::Shared(other.0);
         // A chain of one operator stays flat, however long it grows.
         if let Some(inner) = Arc::get_mut(&mut self.0).filter(|_| depth <= MAX_DEPTH)
             && let Expr::Join { all: same, parts } = &mut inner.expr
@@ -123,42 +99,38 @@ impl Filter {
             return self;
         }
         let depth = depth.max(self.0.depth + 1);
-        Self::new(Expr::Join { all, parts: vec![Expr::Filter(self), other] }, depth)
+        Self::new(Expr::Join { all, parts: vec![Expr::Shared(self.0), other] }, depth)
     }
 
-    /// The rows of one file of `index` that pass.
+    /// The live rows of one of the files that pass.
     pub(crate) fn bind<'a>(
         &'a self,
-        index: &'a Index,
+        shards: &'a Shards,
         shard: usize,
-    ) -> Result<Node<'a>, FilterError> {
-        let allowance = &bind::allowance(&index.shards()[shard]);
-        bind::Binder { index, shard, source: "", allowance }.filter(self, true)
+    ) -> Result<Matches<'a>, FilterError> {
+        Ok(Matches::new(&shards[shard], bind::bind(&self.0, shards, shard)?))
     }
 
-    pub(crate) fn prepared_for(&self, index: &Index) -> Result<Self, Error> {
-        let shards = index.shards();
-        if self.0.prepared.iter().map(|(serial, _)| *serial).eq(shards.iter().map(|s| s.serial)) {
+    pub(crate) fn prepared_for(&self, shards: &Shards) -> Result<Self, Error> {
+        let serials = self.0.prepared.iter().map(|prepared| prepared.serial);
+        if serials.eq(shards.iter().map(|shard| shard.serial)) {
             return Ok(self.clone());
         }
         let mut prepared = Vec::new();
         for (at, shard) in shards.iter().enumerate() {
             shard.check_cells()?;
-            let bits = self.bind(index, at)?.to_bits(shard.file.rows());
-            prepared.push((shard.serial, RowSet::new(bits, shard)));
+            let rows =
+                RowSet::new(self.bind(shards, at)?.to_bits(), shard.file.views().cell_offsets);
+            prepared.push(Prepared { serial: shard.serial, rows });
         }
         // Preparing again after each reload must not pile up the older row sets.
         let plain = match &self.0.expr {
-            Expr::Filter(plain) => plain.clone(),
-            _ => self.clone(),
+            Expr::Shared(plain) => plain.clone(),
+            _ => self.0.clone(),
         };
-        let depth = plain.0.depth + 1;
-        Ok(Self(Arc::new(Inner {
-            expr: Expr::Filter(plain),
-            source: String::new(),
-            depth,
-            prepared,
-        })))
+        let depth = plain.depth + 1;
+        let expr = Expr::Shared(plain);
+        Ok(Self(Arc::new(Tree { expr, source: String::new(), depth, prepared })))
     }
 }
 
@@ -168,7 +140,7 @@ impl Not for Filter {
 
     fn not(self) -> Self {
         let depth = self.0.depth + 1;
-        Self::new(Expr::Not(Box::new(Expr::Filter(self))), depth)
+        Self::new(Expr::Not(Box::new(Expr::Shared(self.0))), depth)
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::ops::Deref;
 
-use crate::{Plan, Record};
+use crate::plan::Plan;
+use crate::record::Record;
 
 /// A row that a search found. It dereferences to its [`Record`], for the id and attributes.
 #[derive(Debug, Clone)]

@@ -16,32 +16,42 @@
 //! [`LiveIndex`] follows a file that is replaced while it is served. The `mci-build` crate
 //! makes the files.
 
+mod calibrate;
 mod error;
 mod filter;
 mod hits;
 mod index;
 mod live;
+mod matches;
 mod options;
+mod plan;
+mod planner;
+mod plans;
 mod record;
+mod row_set;
+mod scorer;
 mod search;
 mod shard;
+mod shards;
 
-pub use error::Error;
-pub use filter::{Filter, FilterError};
+pub use error::{Error, FilterError, InvalidKind};
+pub use filter::Filter;
 pub use hits::{Hit, Hits, Report};
 pub use index::Index;
 pub use live::LiveIndex;
 pub use mci_format::{
     ColumnType, ElementType, FileError, Id, Metric, ParseError, Timestamp, Value,
 };
-pub use options::{Plan, Search};
+pub use options::Search;
+pub use plan::Plan;
 pub use record::Record;
 pub use roaring::RoaringBitmap;
 
 /// What the other MCI crates need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::calibrate::Tuning;
     pub use crate::filter::{Parameter, Parameters};
-    pub use crate::search::{Tuning, calibrate};
+    pub use crate::plans::SCALE_VERSION;
     pub use crate::shard::Storage;
 }

@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::SystemTime;
 
-use crate::{Error, Index};
+use crate::error::Error;
+use crate::index::Index;
 
 /// An index that can move to newer files while queries run. A clone is the same handle.
 ///

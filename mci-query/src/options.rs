@@ -1,56 +1,12 @@
 //! How to search: how many hits, among which rows, and how hard to look.
 
-use std::fmt;
-use std::str::FromStr;
 use std::time::Duration;
 
-use mci_format::ParseError;
 use mci_format::internal::Count;
 
-use crate::{Error, Filter};
-
-/// A way of finding the nearest rows. Each works under any filter.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
-#[non_exhaustive]
-pub enum Plan {
-    /// Whichever of `Exact`, `Cells` and `Cliques` is expected to be fastest for the query.
-    #[default]
-    Auto,
-    /// Compares every matching row. The hits are the true nearest.
-    Exact,
-    /// Scans the matching rows of the nearest cells.
-    Cells,
-    /// Walks the cliques, from the nearest ones of the nearest cells.
-    Cliques,
-    /// Walks the cliques from random seeds, as the paper's Algorithm 2 is written.
-    Paper,
-}
-
-impl Plan {
-    const NAMES: [(Self, &str); 5] = [
-        (Self::Auto, "auto"),
-        (Self::Exact, "exact"),
-        (Self::Cells, "cells"),
-        (Self::Cliques, "cliques"),
-        (Self::Paper, "paper"),
-    ];
-}
-
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMES[*self as usize].1)
-    }
-}
-
-impl FromStr for Plan {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        let found = Self::NAMES.iter().find(|(_, name)| name.eq_ignore_ascii_case(text));
-        let unknown = || ParseError::new(text, "one of auto, exact, cells, cliques, paper");
-        found.map(|&(plan, _)| plan).ok_or_else(unknown)
-    }
-}
+use crate::error::{Error, InvalidKind};
+use crate::filter::Filter;
+use crate::plan::Plan;
 
 /// The settings of a search. Make one, and use it for any number of queries.
 ///
@@ -116,7 +72,7 @@ impl Search {
         Self { epsilon: Some(epsilon), ..self }
     }
 
-    /// Ends each query after this long, with the best hits so far.
+    /// Ends each query after this long, with the best hits that it has found.
     /// [`Report::stopped_early`](crate::Report::stopped_early) says whether it did.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
@@ -137,6 +93,6 @@ impl Search {
         } else {
             return Ok(());
         };
-        Err(Error::invalid(problem))
+        Err(Error::invalid(InvalidKind::Option, problem))
     }
 }

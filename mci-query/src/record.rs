@@ -3,23 +3,25 @@
 use std::fmt;
 use std::sync::Arc;
 
+use mci_format::internal::RowNumber;
 use mci_format::{Id, Value};
 
+use crate::error::Error;
 use crate::shard::Shard;
-use crate::{Error, Index};
+use crate::shards::Shards;
 
 /// A row's id, attributes and vector, read from the file on demand. It keeps the file open.
 #[derive(Clone)]
 pub struct Record {
     /// Shared by the hits of one query only, so that threads do not contend for its count.
-    pub(crate) index: Arc<Index>,
+    pub(crate) shards: Arc<Shards>,
     pub(crate) shard: u32,
-    pub(crate) row: u32,
+    pub(crate) row: RowNumber,
 }
 
 impl Record {
     pub(crate) fn shard(&self) -> &Shard {
-        &self.index.shards()[self.shard as usize]
+        &self.shards[self.shard as usize]
     }
 
     /// The row's id.
@@ -29,9 +31,9 @@ impl Record {
 
     /// The value in a column. It is NULL if only other files of the index have the column.
     pub fn get(&self, column: &str) -> Result<Value, Error> {
-        match self.index.column(self.shard as usize, column) {
+        match self.shards.column(self.shard as usize, column) {
             Some(column) => Ok(column.value(self.row)),
-            None => self.index.check_column(column).map(|()| Value::Null),
+            None => self.shards.check_column(column).map(|()| Value::Null),
         }
     }
 
@@ -42,12 +44,13 @@ impl Record {
 
     /// The stored vector.
     pub fn vector(&self) -> Vec<f32> {
-        let (file, mut vector) = (&self.shard().file, Vec::new());
+        let file = &self.shard().file;
+        let mut vector = Vec::new();
         file.element_type().decode(file.vector(self.row), &mut vector);
         vector
     }
 
-    /// Which of the files given to [`Index::open_all`] holds the row, from 0.
+    /// Which of the files given to [`Index::open_all`](crate::Index::open_all) holds the row, from 0.
     pub fn file_number(&self) -> usize {
         self.shard as usize
     }

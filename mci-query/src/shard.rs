@@ -5,8 +5,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use mci_distance::Space;
-use mci_format::internal::{Advice, Kind};
-use mci_format::{FileError, IndexFile, Mapping};
+use mci_format::internal::{Advice, Kind, RowNumber};
+use mci_format::{FileError, Id, IndexFile, Mapping};
+use roaring::RoaringBitmap;
+
+use crate::row_set::RowSet;
 
 /// Linux reads no more than its read-ahead window for one request, which may be as small as this.
 const REQUEST_BYTES: usize = 128 << 10;
@@ -33,6 +36,8 @@ pub(crate) struct Shard {
     pub space: Space,
     /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
     pub serial: u64,
+    /// The rows that count, if some are dead. No search, count or lookup sees the others.
+    pub live: Option<RowSet>,
     cells_are_sound: OnceLock<()>,
     was_scanned: AtomicBool,
 }
@@ -52,9 +57,32 @@ impl Shard {
             file,
             space,
             serial,
+            live: None,
             cells_are_sound: OnceLock::new(),
             was_scanned: false.into(),
         })
+    }
+
+    /// Opens a file in which the rows with these numbers are dead.
+    pub fn open_masked(path: &Path, dead: &RoaringBitmap) -> Result<Self, FileError> {
+        let mut shard = Self::open(path)?;
+        if !dead.is_empty() {
+            shard.check_cells()?;
+            let cell_offsets = shard.file.views().cell_offsets;
+            let live = RowSet::from_fn(shard.file.rows(), cell_offsets, |row| !dead.contains(row));
+            shard.live = Some(live);
+        }
+        Ok(shard)
+    }
+
+    pub fn live_rows(&self) -> usize {
+        self.live.as_ref().map_or(self.file.rows(), RowSet::count)
+    }
+
+    /// The live row with this id.
+    pub fn row_of(&self, id: &Id) -> Option<RowNumber> {
+        let row = self.file.column(0).row_of(id)?;
+        self.live.as_ref().is_none_or(|live| live.contains(row)).then_some(row)
     }
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.

@@ -3,8 +3,9 @@
 use mci_format::ColumnType;
 use mci_format::internal::DateOrder;
 
+use crate::error::{Result, fail};
 use crate::profile::{Kind, Mark, Profile};
-use crate::{Decimal, Result, Rules, fail};
+use crate::rules::{Decimal, Rules};
 
 /// What the table as a whole shows about how it was written.
 #[derive(Default)]

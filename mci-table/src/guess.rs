@@ -4,8 +4,9 @@ use mci_format::ColumnType;
 use mci_format::internal::{DateOrder, SpelledTime};
 
 use crate::conventions::{Conventions, INTS};
+use crate::error::{Error, Result, fail};
 use crate::profile::{Booleans, FIRST_YEAR, Kind, Mark, Profile};
-use crate::{Decimal, Error, Front, Result, Rules, fail};
+use crate::rules::{Decimal, Front, Rules};
 
 /// The length of `612345678`. A column of whole numbers in groups, none of them
 /// shorter, may be of telephones.

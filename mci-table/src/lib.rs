@@ -11,6 +11,7 @@ mod cell;
 mod components;
 mod conventions;
 mod declared;
+mod error;
 mod guess;
 mod pandas;
 mod profile;
@@ -26,21 +27,9 @@ mod vector_columns;
 
 pub use cell::{Cell, Origin, Precision};
 pub use declared::Declared;
+pub use error::{Error, Result, fail};
 pub use pandas::range_index;
 pub use records::{Fill, Implied, MAX_CELLS, Part, Records, UNNAMED};
 pub use rules::{ColumnRule, Decimal, Front, Rules};
 pub use spelling::{is_missing, is_numeric, unguarded, whole_float};
 pub use table::Table;
-
-/// Input that cannot be read. The message names the file, the place and the remedy.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(pub String);
-
-pub type Result<T> = std::result::Result<T, Error>;
-
-/// Returns an [`Error`] with a formatted message.
-#[macro_export]
-macro_rules! fail {
-    ($($message:tt)*) => { return Err($crate::Error(format!($($message)*)).into()) };
-}

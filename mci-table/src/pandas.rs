@@ -2,7 +2,7 @@
 
 use serde_json::Value as Json;
 
-use crate::Implied;
+use crate::records::Implied;
 
 /// The index that pandas' metadata describes, if it is evenly spaced and has a name. Any other
 /// is stored as a column.

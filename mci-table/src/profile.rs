@@ -5,7 +5,10 @@ use std::fmt;
 use mci_format::ColumnType;
 use mci_format::internal::Heading;
 
-use crate::{Declared, Origin, Rules, spelling};
+use crate::cell::Origin;
+use crate::declared::Declared;
+use crate::rules::Rules;
+use crate::spelling;
 
 mod observe;
 

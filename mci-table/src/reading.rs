@@ -4,9 +4,10 @@ use mci_format::internal::{DateOrder, Escaped, SpelledTime};
 use mci_format::{ColumnType, Value};
 
 use crate::amount::Amount;
+use crate::cell::{Cell, Origin};
 use crate::profile::{FIRST_YEAR, Kind, Profile, SHOWN_CHARS};
+use crate::rules::{Decimal, Rules};
 use crate::spelling::{self, EXACT_IN_FLOAT, Number};
-use crate::{Cell, Decimal, Origin, Rules};
 
 pub(crate) struct Reading {
     pub column_type: ColumnType,

@@ -3,7 +3,9 @@
 use mci_format::Value;
 use mci_format::internal::{MAX_COLUMNS, MAX_DIM};
 
-use crate::{Cell, Declared, Origin, Result};
+use crate::cell::{Cell, Origin};
+use crate::declared::Declared;
+use crate::error::Result;
 
 /// The most columns that could all be used.
 pub const MAX_CELLS: usize = MAX_DIM + MAX_COLUMNS;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use mci_format::Timestamp;
 use mci_format::internal::needs_formula_guard;
 
-use crate::Decimal;
+use crate::rules::Decimal;
 
 /// A float holds every whole number up to this size.
 pub(crate) const EXACT_IN_FLOAT: u64 = 1 << 53;

@@ -5,8 +5,11 @@ use std::collections::HashMap;
 use mci_format::internal::{Count, in_any_case};
 
 use crate::conventions::Conventions;
+use crate::declared::Declared;
+use crate::error::{Result, fail};
 use crate::profile::Profile;
-use crate::{Declared, Fill, Implied, MAX_CELLS, Part, Records, Result, Rules, fail};
+use crate::records::{Fill, Implied, MAX_CELLS, Part, Records};
+use crate::rules::Rules;
 
 /// The rows of one fill.
 #[derive(Clone, Copy, Default)]

@@ -3,12 +3,15 @@
 use mci_format::Value;
 use mci_format::internal::Heading;
 
+use crate::cell::Cell;
+use crate::error::{Error, Result, fail};
 use crate::profile::Profile;
 use crate::reading::Reading;
+use crate::records::{Fill, Implied, Part};
+use crate::rules::Rules;
 use crate::survey::{Layout, Survey, Tally};
 use crate::typing::Typing;
 use crate::vector_columns::VectorColumns;
-use crate::{Cell, Error, Fill, Implied, Part, Result, Rules, fail};
 
 pub struct Table {
     pub name: String,

@@ -1,9 +1,8 @@
 //! Tells why a column that looks like numbers or dates is text, where 120 comes before 20.
 
-use crate::Rules;
 use crate::conventions::{FLOATS, TIMES};
 use crate::profile::{Example, Kind, Mark, Profile};
-use crate::rules::flag;
+use crate::rules::{Rules, flag};
 
 /// `None` if nobody would expect the column to be anything else.
 pub(crate) fn why_text(profile: &Profile, rules: &Rules) -> Option<String> {

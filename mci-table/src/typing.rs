@@ -7,10 +7,14 @@ use mci_format::ColumnType;
 use mci_format::internal::{DateOrder, Heading};
 
 use crate::conventions::Conventions;
+use crate::declared::Declared;
+use crate::error::{Result, fail};
 use crate::guess::Guess;
 use crate::profile::{Kind, Lists, Mark, Profile};
 use crate::reading::Reading;
-use crate::{Decimal, Declared, Front, Result, Rules, UNNAMED, fail, pandas, text_notes};
+use crate::records::UNNAMED;
+use crate::rules::{Decimal, Front, Rules};
+use crate::{pandas, text_notes};
 
 /// From this length on, lists of numbers are vectors even if they are ragged or whole.
 const LONG_LIST: usize = 64;

@@ -2,9 +2,13 @@
 
 use mci_format::internal::{Count, MAX_DIM, in_any_case, nearest_name};
 
+use crate::cell::Cell;
 use crate::conventions::Conventions;
+use crate::declared::Declared;
+use crate::error::{Error, Result, fail};
 use crate::profile::{Kind, Mark, Profile};
-use crate::{Cell, Decimal, Declared, Error, Result, Rules, components, fail, spelling};
+use crate::rules::{Decimal, Rules};
+use crate::{components, spelling};
 
 const SHORTENED: &str =
     "was saved shortened, with '...'; save each vector as a list, or use Parquet";

@@ -9,6 +9,11 @@ use mci_query::{ColumnType, Filter, Hits, Index, Metric, Plan, Search, Value};
 
 pub const PLANS: [Plan; 5] = [Plan::Auto, Plan::Exact, Plan::Cells, Plan::Cliques, Plan::Paper];
 
+/// The most that a reported distance may be off, as a share of its magnitude.
+const DISTANCE_ERROR: f64 = 4e-6;
+/// Rows this near each other may change places: a few steps of an `f32`.
+const RANKING_SLACK: f64 = 3e-7;
+
 #[derive(Debug, Clone)]
 pub struct Entry {
     pub vector: Vec<f32>,
@@ -56,6 +61,10 @@ pub fn topical(seed: u64, rows: usize, dim: usize) -> Vec<Vec<f32>> {
     (0..rows).map(|_| row()).collect()
 }
 
+pub fn ids(hits: &Hits) -> Vec<i64> {
+    hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect()
+}
+
 pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
     let sum = |a: &[f32], b: &[f32], term: fn(f64, f64) -> f64| {
         a.iter().zip(b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>()
@@ -65,7 +74,12 @@ pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
         Metric::L2 => sum(a, b, |x, y| (x - y) * (x - y)).sqrt(),
         Metric::Dot => -dot(a, b),
         _ if dot(a, a) == 0.0 || dot(b, b) == 0.0 => 1.0,
-        _ => (1.0 - dot(a, b) / (dot(a, a).sqrt() * dot(b, b).sqrt())).max(0.0),
+        // Half the squared gap of the unit vectors is 1 - cos, and keeps its digits near 0.
+        _ => {
+            let [length_a, length_b] = [a, b].map(|vector| dot(vector, vector).sqrt());
+            let gap = |(&x, &y): (&f32, &f32)| f64::from(x) / length_a - f64::from(y) / length_b;
+            a.iter().zip(b).map(|pair| gap(pair).powi(2) / 2.0).sum()
+        }
     }
 }
 
@@ -95,6 +109,42 @@ impl Model {
         index
     }
 
+    /// The size of the numbers that a distance is computed from. Its rounding is a share of this.
+    fn magnitude(&self, query: &[f32], entry: &Entry, found: f64) -> f64 {
+        let length = |vector: &[f32]| distance(Metric::Dot, vector, vector).abs().sqrt();
+        match self.metric {
+            Metric::Dot => length(query) * length(&entry.vector),
+            // A cosine distance this large is computed as 1 less a product.
+            Metric::Cosine if found > 0.009 => 1.0,
+            // Unit vectors in `f64` differ by up to 1e-16 a component even if they are parallel.
+            Metric::Cosine => found + 1e-22,
+            _ => found,
+        }
+    }
+
+    /// The `k` least distances of the admitted rows.
+    fn truth(&self, query: &[f32], k: usize, admits: impl Fn(i64) -> bool) -> Vec<f64> {
+        let admitted = self.rows.iter().filter(|(id, _)| admits(**id));
+        let mut truth: Vec<f64> =
+            admitted.map(|(_, entry)| distance(self.metric, query, &entry.vector)).collect();
+        truth.sort_by(f64::total_cmp);
+        truth.truncate(k);
+        truth
+    }
+
+    /// Whether a row is as near as the last true hit, but for what `f32` cannot tell apart.
+    fn is_right(&self, query: &[f32], entry: &Entry, last: f64) -> bool {
+        let found = distance(self.metric, query, &entry.vector);
+        found <= last + RANKING_SLACK * self.magnitude(query, entry, found)
+    }
+
+    /// How many rows [`recall`](Self::recall) would take for right. If that is far above `k`, it
+    /// shows little.
+    pub fn right_answers(&self, query: &[f32], k: usize) -> usize {
+        let last = self.truth(query, k, |_| true)[k - 1];
+        self.rows.values().filter(|entry| self.is_right(query, entry, last)).count()
+    }
+
     /// Checks what every search promises, and returns the share of the hits that are right.
     #[track_caller]
     pub fn recall(
@@ -104,12 +154,8 @@ impl Model {
         k: usize,
         admits: impl Fn(i64) -> bool,
     ) -> f64 {
-        let to = |entry: &Entry| distance(self.metric, query, &entry.vector);
-        let mut truth: Vec<f64> =
-            self.rows.iter().filter(|(id, _)| admits(**id)).map(|(_, entry)| to(entry)).collect();
-        truth.sort_by(f64::total_cmp);
-        truth.truncate(k);
-        let ids: Vec<i64> = hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect();
+        let truth = self.truth(query, k, &admits);
+        let ids = ids(hits);
         assert_eq!(hits.len(), truth.len(), "a search gives min(k, matches) hits");
         assert_eq!(ids.iter().collect::<HashSet<_>>().len(), ids.len(), "no id comes twice");
         assert!(ids.iter().all(|&id| admits(id)), "every hit passes the filter");
@@ -121,21 +167,16 @@ impl Model {
         assert!((1..ids.len()).all(in_order), "hits come nearest first, ties by id");
         let mut right = 0;
         for (hit, id) in hits.iter().zip(&ids) {
-            let (entry, norm) =
-                (&self.rows[id], |v: &[f32]| distance(Metric::Dot, v, v).abs().sqrt());
-            let tolerance = 4e-6
-                * match self.metric {
-                    Metric::L2 => to(entry),
-                    Metric::Dot => norm(query) * norm(&entry.vector),
-                    _ => 1.0,
-                };
-            let wanted = to(entry).clamp(f32::MIN.into(), f32::MAX.into());
+            let entry = &self.rows[id];
+            let exact = distance(self.metric, query, &entry.vector);
+            let tolerance = DISTANCE_ERROR * self.magnitude(query, entry, exact);
+            let wanted = exact.clamp(f32::MIN.into(), f32::MAX.into());
             assert!(
                 (f64::from(hit.distance()) - wanted).abs() <= tolerance + 1e-44,
                 "{} is not {wanted}",
                 hit.distance()
             );
-            right += usize::from(to(entry) <= truth[truth.len() - 1] + 2.0 * tolerance);
+            right += usize::from(self.is_right(query, entry, truth[truth.len() - 1]));
         }
         if hits.is_empty() { 1.0 } else { right as f64 / hits.len() as f64 }
     }

@@ -119,6 +119,8 @@ fn find_paths(code: &[TokenTree], scope: &Module, paths: &mut Vec<Module>) {
             continue;
         }
         match (before, token) {
+            // The body of a macro runs where it is called.
+            ([.., dollar], TokenTree::Ident(_)) if is_punct(dollar, '$') => {}
             (_, TokenTree::Ident(_)) if after_colons(&code[at + 1..]).is_some() => {
                 follow(&code[at..], scope.clone(), paths);
             }

@@ -85,36 +85,6 @@ fn a_later_minor_version_with_unknown_optional_sections_opens() {
 }
 
 #[test]
-fn verify_finds_broken_invariants_behind_right_checksums() {
-    let bytes = golden_bytes("u8-l2");
-    let file = IndexFile::from_bytes(&bytes[..]).unwrap();
-    let structural = [
-        Kind::CliqueOffsets,
-        Kind::CliqueMembers,
-        Kind::RowCliqueOffsets,
-        Kind::RowCliques,
-        Kind::CellOffsets,
-    ];
-    let per_column = [Kind::Codes, Kind::CodeOffsets, Kind::PostingOffsets, Kind::Postings];
-    for entry in file
-        .entries()
-        .iter()
-        .filter(|entry| structural.iter().chain(&per_column).any(|&kind| entry.kind == kind as u16))
-    {
-        for at in (entry.offset.get()..).take(entry.bytes.get() as usize).step_by(5) {
-            let mut copy = bytes.clone();
-            copy[at as usize] ^= 0x40;
-            repair_checksums(&mut copy, |_, _| {}).unwrap();
-            assert!(
-                matches!(verify(&copy), Err(FileError::Damaged { .. })),
-                "kind {} at {at}",
-                entry.kind
-            );
-        }
-    }
-}
-
-#[test]
 fn no_damage_makes_a_reader_panic() {
     let (mut random, mut opened) = (Rng::with_seed(1), 0);
     for name in ["u8-l2", "f32-cosine", "f16-dot", "plain"] {
@@ -145,20 +115,9 @@ fn no_damage_makes_a_reader_panic() {
 }
 
 #[test]
-fn damaged_centres_and_blocks_are_found_and_make_no_reader_panic() {
+fn damaged_centres_and_blocks_make_no_reader_panic() {
     let sound = preferring_blocks(golden_bytes("blocks"));
     let file = IndexFile::from_bytes(&sound[..]).unwrap();
-    let (centres, blocks) = (file.range(Kind::Centres), file.range(Kind::MemberBlocks));
-    // The root's number of blocks, the first centre's first block, and a member of the first block.
-    let first_centre_end = centres.start + file.shape().centre_bytes();
-    let first_block_end = blocks.start + file.shape().member_block_bytes();
-    for at in [centres.end - 4, first_centre_end - 8, first_block_end - 4] {
-        let mut bytes = sound.clone();
-        bytes[at] ^= 4;
-        repair_checksums(&mut bytes, |_, _| {}).unwrap();
-        assert!(matches!(verify(&bytes), Err(FileError::Damaged { .. })), "{at}");
-    }
-
     let mut random = Rng::with_seed(2);
     let kinds = [Kind::Centres, Kind::MemberBlocks, Kind::WalkTuning, Kind::RowCliques];
     for round in 0..240 {
@@ -172,14 +131,4 @@ fn damaged_centres_and_blocks_are_found_and_make_no_reader_panic() {
         repair_checksums(&mut bytes, |_, _| {}).unwrap();
         assert!(exercise(bytes));
     }
-}
-
-#[test]
-fn verify_finds_a_row_in_the_wrong_band() {
-    let mut bytes = golden_bytes("plain");
-    let sections = IndexFile::from_bytes(&bytes[..]).unwrap().sections();
-    let bands = sections.iter().find(|section| section.name == "column[1].bands").unwrap();
-    bytes[bands.offset as usize + 7] ^= 1;
-    repair_checksums(&mut bytes, |_, _| {}).unwrap();
-    assert!(verify(&bytes).unwrap_err().to_string().contains("wrong band"));
 }

@@ -26,10 +26,13 @@ fn few_matches_are_all_found_at_the_lowest_effort() {
             Filter::from_fn(move |row| row.id().as_i64().unwrap() < matches),
         ];
         for filter in filters {
-            let hits = index
-                .search(&vectors[99], &Search::new(12).plan(plan).effort(1).filter(filter))
-                .unwrap();
-            assert_eq!(model.recall(&hits, &vectors[99], 12, |id| id < matches), 1.0);
+            // With fewer hits than matches, they must also be the nearest of them.
+            for k in [12, 10, 4] {
+                let search = Search::new(k).plan(plan).effort(1).filter(filter.clone());
+                let hits = index.search(&vectors[99], &search).unwrap();
+                let recall = model.recall(&hits, &vectors[99], k, |id| id < matches);
+                assert_eq!(recall, 1.0, "{plan}: {k} of {matches}");
+            }
         }
     }
 }
@@ -129,6 +132,8 @@ fn offset_scale_and_a_dominant_dimension_cost_no_recall() {
             let queries = vectors.split_off(2500);
             let (model, index) = built(metric, &vectors, 72);
             check_plans(&model, &index, &queries, &format!("{case} {metric}"));
+            let right: usize = queries.iter().map(|query| model.right_answers(query, 10)).sum();
+            assert!(right <= 15 * queries.len(), "{case} {metric}: {right} rows pass for right");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What a service relies on: several files, reloading, limits and filters made in code.
+//! What a service relies on: reloading, limits and filters made in code.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -6,50 +6,9 @@ use std::sync::mpsc::{self, TryRecvError};
 use std::time::Duration;
 
 use mci_build::{Options, Schema};
-use mci_query::{ColumnType, Error, Filter, Hits, Index, LiveIndex, Metric, Plan, Search, Value};
+use mci_query::{Error, Filter, Index, LiveIndex, Metric, Search, Value};
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS, clustered};
-
-fn ids(hits: &Hits) -> Vec<i64> {
-    hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect()
-}
-
-#[test]
-fn several_files_give_the_hits_of_one() {
-    let (folder, mut vectors) = (Folder::default(), clustered(1, 900, 20));
-    vectors.extend_from_within(..300);
-    let whole = Model::new(Metric::L2, &vectors);
-    let paths = ["a.mci", "b.mci", "c.mci"].map(|name| folder.path(name));
-    for (part, path) in (0..).zip(&paths) {
-        let rows = whole
-            .rows
-            .iter()
-            .filter(|(id, _)| **id % 7 % 3 == part)
-            .map(|(&id, entry)| (id, entry.clone()));
-        let schema = if part == 1 {
-            Schema::new(20).column("extra", ColumnType::Int)
-        } else {
-            Schema::new(20)
-        };
-        Model { metric: Metric::L2, rows: rows.collect() }.build(path, schema, &Options::new());
-    }
-    let (one, many) = (
-        whole.build(&folder.path("all.mci"), Schema::new(20), &Options::new()),
-        Index::open_all(&paths).unwrap(),
-    );
-    let search = |text| Search::new(15).plan(Plan::Exact).filter(Filter::parse(text).unwrap());
-    for query in &vectors[..30] {
-        let hits = many.search(query, &search("bucket < 60 AND extra IS NULL")).unwrap();
-        assert_eq!(ids(&hits), ids(&one.search(query, &search("bucket < 60")).unwrap()));
-        assert!(
-            hits.iter()
-                .all(|hit| hit.get("extra").unwrap() == Value::Null && hit.get("extar").is_err())
-        );
-    }
-    assert_eq!(ids(&many.search_like(5, &search("TRUE")).unwrap())[0], 905);
-    Model::new(Metric::Dot, &vectors).build(&paths[2], Schema::new(20), &Options::new());
-    assert!(matches!(Index::open_all(&paths), Err(Error::Invalid { .. })));
-}
+use mci_tests::model::{Model, PLANS, clustered, ids};
 
 #[test]
 fn a_replaced_file_drops_no_query() {

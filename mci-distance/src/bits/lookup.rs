@@ -5,16 +5,14 @@
 
 #![allow(unsafe_code)]
 
-use std::arch::x86_64::__m128i;
-
 use zerocopy::IntoBytes;
 
-use super::{Job, PART};
-use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
+use super::code::PART;
+use super::request::Job;
+use super::tables::{SAFE_BLOCKS, add_entries};
+use crate::isa::{MAX_LANES, Part, Shuffles, prefetch, read};
 
 const MAX_BATCH: usize = 4 * MAX_LANES;
-/// Blocks whose lookups add up within 16 bits.
-pub(super) const SAFE_BLOCKS: usize = 16;
 
 /// The codes of `4 * N` rows, each known to lie inside `codes`.
 struct Batch<'a> {
@@ -28,59 +26,14 @@ impl Batch<'_> {
     #[inline(always)]
     fn load<L: Shuffles>(&self, lanes: L, part: usize, first: usize, step: usize) -> L::I {
         assert!(part < self.code_bytes / PART);
-        let mut parts: [__m128i; 4] = read(&[0; 64]);
+        let mut parts = [[0; PART]; 4];
         for (lane, out) in parts.iter_mut().enumerate().take(L::N / 4) {
             let at = self.starts[first + lane * step] + part * PART;
             // SAFETY: the row's code lies inside `codes`, and the part inside the code.
-            *out = unsafe { self.codes.as_ptr().add(at).cast::<__m128i>().read_unaligned() };
+            *out = unsafe { self.codes.as_ptr().add(at).cast::<Part>().read_unaligned() };
         }
         lanes.join(parts)
     }
-}
-
-/// Makes the table of each four values: the sum of each subset less the lowest such sum, over 256.
-#[inline(always)]
-pub(super) fn fill_tables<L: Shuffles>(lanes: L, values: &[i16], tables: &mut [[u8; 16]]) {
-    // The mask of the subsets that hold each value: even subsets, then odd ones.
-    let holds = |bit: usize, odd: usize| {
-        let mask: [i16; 8] = std::array::from_fn(|pair| -(((2 * pair + odd) >> bit & 1) as i16));
-        read::<__m128i>(mask.as_bytes())
-    };
-    let per_vector = L::N / 4;
-    for (tables, values) in tables.chunks_exact_mut(per_vector).zip(values.chunks_exact(L::N)) {
-        let mut parts: [__m128i; 4] = read(&[0; 64]);
-        for (part, four) in parts.iter_mut().zip(values.as_chunks::<4>().0) {
-            *part = read([*four; 2].as_bytes());
-        }
-        let (fours, mut sums) = (lanes.join(parts), [lanes.splat_int(0x0080_0080); 2]);
-        for bit in 0..4 {
-            let value =
-                lanes.look_up(fours, lanes.splat_int(0x0100_0100 + 0x0202_0202 * bit as i32));
-            for (odd, sum) in sums.iter_mut().enumerate() {
-                *sum =
-                    lanes.add_halves(*sum, lanes.above_least(value, lanes.repeat(holds(bit, odd))));
-            }
-        }
-        let odd = lanes.and(sums[1], lanes.splat_int(0xff00_ff00u32 as i32));
-        tables.as_mut_bytes().copy_from_slice(lanes.xor(lanes.drop_byte(sums[0]), odd).as_bytes());
-    }
-}
-
-/// Adds the table entries of each byte to `both`, and those of the odd bytes alone to `odd`.
-#[inline(always)]
-pub(super) fn add_entries<L: Shuffles>(
-    lanes: L,
-    bytes: L::I,
-    tables: &[[u8; 16]],
-    [both, odd]: &mut [L::I; 2],
-) {
-    let nibble = lanes.splat_int(0x0f0f_0f0f);
-    let low = lanes.look_up(lanes.repeat(read(&tables[0])), lanes.and(bytes, nibble));
-    let high =
-        lanes.look_up(lanes.repeat(read(&tables[1])), lanes.and(lanes.drop_nibble(bytes), nibble));
-    let entries = lanes.add_halves(low, high);
-    (*both, *odd) =
-        (lanes.add_halves(*both, entries), lanes.add_halves(*odd, lanes.drop_byte(entries)));
 }
 
 #[inline(always)]
@@ -90,7 +43,10 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
     estimates: &mut [f32],
     spreads: &mut [f32],
 ) {
-    let (Job { codes, rows, .. }, code_bytes, size) = (job, job.query.code_bytes, 4 * L::N);
+    let Job { codes, rows, .. } = job;
+    let code_bytes = job.query.code_bytes;
+    // A batch has a row for each byte of a vector.
+    let size = 4 * L::N;
     let Some(highest) = rows.iter().copied().reduce(u32::max) else { return };
     assert!((highest as usize) < codes.len() / code_bytes, "a row has no bit code");
     // Each turn asks for one batch and scores the one before.
@@ -168,11 +124,14 @@ fn finish<L: Shuffles>(
     for (j, words) in words.iter_mut().enumerate() {
         *words = batch.load(lanes, batch.code_bytes / PART - 1, first + j, 4);
     }
-    let ([a, b], [c, d]) =
-        (lanes.zip_words(words[0], words[2]), lanes.zip_words(words[1], words[3]));
-    let ([bias, factor], [spread, cells]) = (lanes.zip_words(a, c), lanes.zip_words(b, d));
+    // Two rounds of zips transpose the trailers, which leaves a vector for each field.
+    let [a, b] = lanes.zip_words(words[0], words[2]);
+    let [c, d] = lanes.zip_words(words[1], words[3]);
+    let [bias, factor] = lanes.zip_words(a, c);
+    let [spread, cells] = lanes.zip_words(b, d);
 
     let distance = |cell: u32| job.cell_distances.get(cell as usize).copied().unwrap_or(0.0);
+    // Rows mostly come a cell at a time, and then need no gather, which is slow.
     let cell: u32 = read(cells.as_bytes());
     let same = lanes.within(cells, lanes.splat_int(cell as i32), lanes.splat_int(0));
     let to_cells = if same == (1 << L::N) - 1 {

@@ -3,10 +3,9 @@
 use mci_format::internal::MEMBER_BLOCK;
 use zerocopy::IntoBytes;
 
-use super::BitQuery;
-use super::blocks::SPREAD_PER_FACTOR;
-use super::lookup::SAFE_BLOCKS;
-use super::members::{LINE, Visit};
+use super::code::{LINE, SPREAD_PER_FACTOR};
+use super::request::{BitQuery, Visit};
+use super::tables::SAFE_BLOCKS;
 use crate::isa::{Shuffles, prefetch};
 
 /// How far ahead of the scan memory is asked for, in bytes.
@@ -26,6 +25,7 @@ pub(super) fn scan_members_by_lookup<L: Shuffles>(
     // The tables of a line's low nibbles, and of its high ones.
     let tables = query.tables.as_flattened().as_chunks::<LINE>().0.as_chunks::<2>().0;
     let lines = blocks.as_chunks::<LINE>().0;
+    // In lines: the signs, the words and the members.
     let size = tables.len() + 2;
     let ahead = AHEAD.div_ceil(size * LINE);
     for visit in visits.iter().take(ahead) {
@@ -63,7 +63,8 @@ fn totals<L: Shuffles>(
     let mut totals = [0.0; MEMBER_BLOCK];
     for (tables, block) in tables.chunks(SAFE_LINES).zip(block.chunks(SAFE_LINES)) {
         // The entries of all bytes as 16-bit sums, and those of the odd bytes alone.
-        let (mut both, mut odd) = (lanes.splat_int(0), lanes.splat_int(0));
+        let mut both = lanes.splat_int(0);
+        let mut odd = lanes.splat_int(0);
         for ([low, high], line) in tables.iter().zip(block) {
             prefetch(lines, later);
             later += 1;

@@ -5,24 +5,16 @@
 //! member: the signs of the line's `p`-th four coordinates, and above them those of its
 //! `p + 4`-th. So a vector of any width finds the tables that it needs side by side.
 
-use mci_format::internal::{FACTOR_SHIFT, MEMBER_BLOCK, NO_MEMBER, PointShape};
+use mci_format::internal::{MEMBER_BLOCK, NO_MEMBER, PointShape};
 
-use super::BitQuery;
-use super::blocks::{SPREAD_PER_FACTOR, word_of};
-use crate::Isa;
-use crate::isa::{Portable, dispatch, read};
+use super::code::{LINE, byte_of, word_of};
+use super::masks::scan_by_masks;
+use super::member_scan::scan_members_by_lookup;
+use super::request::{BitQuery, Visit};
+use crate::isa::{Isa, dispatch, read};
 
-pub(super) const LINE: usize = 4 * MEMBER_BLOCK;
 /// The word of an empty place: a bias beyond any limit, and no factor.
 const EMPTY: u32 = 0x7f00_0000;
-
-/// A block to scan.
-#[derive(Clone, Copy)]
-pub struct Visit {
-    pub block: u32,
-    /// The query's squared distance to the block's centre.
-    pub distance: f32,
-}
 
 /// Blocks stored one after another.
 #[derive(Clone, Copy)]
@@ -67,11 +59,6 @@ impl MemberBlocks<'_> {
     }
 }
 
-/// A member's byte in each quarter. Even bytes are then the first eight, and odd ones the rest.
-fn byte_of(member: usize) -> usize {
-    member % 8 * 2 + member / 8
-}
-
 /// Appends the block of up to 16 `members`, whose row-by-row codes are `codes`.
 pub fn pack_member_block(shape: PointShape, members: &[u32], codes: &[u8], out: &mut Vec<u8>) {
     let start = out.len();
@@ -97,42 +84,4 @@ dispatch! {
     fn scan_members(
         query: &BitQuery, blocks: &[u8], visits: &[Visit], estimates: &mut [f32], spreads: &mut [f32]
     ) = scan_members_by_lookup or scan_by_masks
-}
-
-#[cfg(target_arch = "x86_64")]
-use super::member_scan::scan_members_by_lookup;
-
-fn scan_by_masks(
-    _: Portable,
-    query: &BitQuery,
-    blocks: &[u8],
-    visits: &[Visit],
-    estimates: &mut [f32],
-    spreads: &mut [f32],
-) {
-    let count = query.scaled.len() / 32;
-    for (first, visit) in (0..).step_by(MEMBER_BLOCK).zip(visits) {
-        let lines = &blocks.as_chunks::<LINE>().0[visit.block as usize * (count + 2)..];
-        let mut totals = [0i32; MEMBER_BLOCK];
-        for (line, values) in lines.iter().zip(query.scaled.as_chunks::<32>().0) {
-            let mut sums = [0i16; MEMBER_BLOCK];
-            for (quarter, bytes) in line.as_chunks::<MEMBER_BLOCK>().0.iter().enumerate() {
-                let bytes = bytes.map(i16::from);
-                for bit in 0..8 {
-                    let value = values[4 * quarter + bit % 4 + bit / 4 * 16];
-                    for i in 0..MEMBER_BLOCK {
-                        sums[i] = sums[i].wrapping_add(value & (bytes[i] << (15 - bit) >> 15));
-                    }
-                }
-            }
-            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += i32::from(sum));
-        }
-        for member in 0..MEMBER_BLOCK {
-            let word = u32::from_le_bytes(read(&lines[count][4 * member..]));
-            let factor = f32::from_bits(word << FACTOR_SHIFT);
-            let product = query.slope * totals[byte_of(member)] as f32 + query.intercept;
-            estimates[first + member] = visit.distance + f32::from_bits(word) + factor * product;
-            spreads[first + member] = SPREAD_PER_FACTOR * factor;
-        }
-    }
 }

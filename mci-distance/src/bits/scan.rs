@@ -1,12 +1,12 @@
 //! Scans blocks of bit codes by table lookups inside registers.
 
+use mci_format::internal::BIT_BLOCK;
 use zerocopy::IntoBytes;
 
-use super::blocks::SPREAD_PER_FACTOR;
-use super::lookup::{SAFE_BLOCKS, add_entries};
-use super::{BitQuery, BlockScan, Estimates, PART};
+use super::code::{PART, SPREAD_PER_FACTOR};
+use super::request::{BitQuery, BlockScan, Estimates};
+use super::tables::{SAFE_BLOCKS, add_entries};
 use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
-use mci_format::internal::BIT_BLOCK;
 
 /// How far ahead of the scan memory is asked for, in bytes.
 const AHEAD: usize = 2048;
@@ -18,12 +18,18 @@ pub(super) fn scan_by_lookup<L: Shuffles>(
     scan: BlockScan<'_>,
     out: &mut Estimates,
 ) {
-    let (lines, together) = (query.tables.len() / 2, L::N / 8);
-    let (size, first) = (BIT_BLOCK * (lines + 4), scan.first as usize / BIT_BLOCK);
+    // A block is a line of 32 bytes for each byte of signs, and four lines of words.
+    let lines = query.tables.len() / 2;
+    let size = BIT_BLOCK * (lines + 4);
+    // The blocks that one vector holds a line of.
+    let together = L::N / 8;
+    let first = scan.first as usize / BIT_BLOCK;
     let wanted =
         |at: usize| scan.wanted.get(at / 2).map_or(0, |word| (word >> (at % 2 * 32)) as u32);
     let count = (0..2 * scan.wanted.len()).rfind(|&at| wanted(at) != 0).map_or(0, |last| last + 1);
-    let (end, next) = ((first + count) * size, scan.next as usize / BIT_BLOCK * size);
+    // In bytes. Fetching runs on from the end of this scan into the next.
+    let end = (first + count) * size;
+    let next = scan.next as usize / BIT_BLOCK * size;
     let mut at = 0;
     while at < count {
         if wanted(at) == 0 {
@@ -37,7 +43,9 @@ pub(super) fn scan_by_lookup<L: Shuffles>(
         let ahead = if ahead < end { ahead } else { ahead - end + next };
         let totals = totals(lanes, query, blocks, (scan.blocks, ahead));
 
-        let (mut near, mut fields) = ([0; 2], [[[0.0; MAX_LANES]; 2]; 4]);
+        // For each block, a bit for each row that may be near; for each run, estimates and factors.
+        let mut near = [0; 2];
+        let mut fields = [[[0.0; MAX_LANES]; 2]; 4];
         for (run, total) in totals.into_iter().enumerate() {
             let words =
                 lanes.join_wide([read(&blocks[0][lines + run]), read(&blocks[1][lines + run])]);
@@ -57,7 +65,8 @@ pub(super) fn scan_by_lookup<L: Shuffles>(
             let mut kept = near & wanted(at + part);
             while kept != 0 {
                 let bit = kept.trailing_zeros() as usize;
-                let ([estimates, factors], lane) = (&fields[bit / 8], 8 * part + bit % 8);
+                let [estimates, factors] = &fields[bit / 8];
+                let lane = 8 * part + bit % 8;
                 let row = (first + at + part) * BIT_BLOCK + bit;
                 out.push(row as u32, estimates[lane], SPREAD_PER_FACTOR * factors[lane]);
                 kept &= kept - 1;
@@ -75,7 +84,8 @@ fn totals<L: Shuffles>(
     blocks: [&[[u8; BIT_BLOCK]]; 2],
     (all, mut ahead): (&[u8], usize),
 ) -> [L::F; 4] {
-    let (mut totals, low_half) = ([lanes.splat(0.0); 4], lanes.splat_int(0xffff));
+    let low_half = lanes.splat_int(0xffff);
+    let mut totals = [lanes.splat(0.0); 4];
     let mut parts = blocks[0].as_chunks::<PART>().0.iter().zip(blocks[1].as_chunks::<PART>().0);
     for tables in query.tables.as_chunks::<{ 2 * PART }>().0.chunks(SAFE_BLOCKS) {
         let mut sums = [lanes.splat_int(0); 2];
@@ -91,7 +101,9 @@ fn totals<L: Shuffles>(
                 );
             }
         }
-        let (even, odd) = (lanes.sub_raised(sums[0], sums[1]), sums[1]);
+        // Byte j of each lane belongs to run j.
+        let [both, odd] = sums;
+        let even = lanes.sub_raised(both, odd);
         let runs = [
             lanes.and(even, low_half),
             lanes.and(odd, low_half),

@@ -5,7 +5,8 @@ use std::array::from_fn;
 use half::f16;
 use zerocopy::transmute;
 
-use super::{Lanes, read};
+use super::lanes::Lanes;
+use super::memory::read;
 
 const N: usize = 8;
 type F = [f32; N];

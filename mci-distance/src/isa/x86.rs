@@ -3,38 +3,11 @@
 use std::arch::x86_64::*;
 
 use mci_format::internal::FACTOR_SHIFT;
-use zerocopy::{FromBytes, IntoBytes};
+use zerocopy::{FromBytes, IntoBytes, transmute};
 
-use super::{Lanes, read};
-
-/// Operations on bytes that act within each 16-byte quarter or half of a vector.
-pub(crate) trait Shuffles: Lanes {
-    /// The first `N / 4` parts side by side.
-    fn join(self, parts: [__m128i; 4]) -> Self::I;
-    /// The first `N / 8` parts side by side.
-    fn join_wide(self, parts: [__m256i; 2]) -> Self::I;
-    fn repeat(self, part: __m128i) -> Self::I;
-    /// Interleaves the low halves, then the high halves, by bytes.
-    fn zip_bytes(self, a: Self::I, b: Self::I) -> [Self::I; 2];
-    /// The same by 32-bit words.
-    fn zip_words(self, a: Self::I, b: Self::I) -> [Self::I; 2];
-    fn look_up(self, table: Self::I, nibbles: Self::I) -> Self::I;
-    fn add_halves(self, a: Self::I, b: Self::I) -> Self::I;
-    /// The sum of the 16-byte parts, by 16-bit halves.
-    fn add_parts(self, a: Self::I) -> __m128i;
-    /// Shifts each 16-bit half right by 8.
-    fn drop_byte(self, a: Self::I) -> Self::I;
-    /// Subtracts 256 times each 16-bit half of `b` from that of `a`.
-    fn sub_raised(self, a: Self::I, b: Self::I) -> Self::I;
-    /// For each 16-bit half: `(value & mask) - min(value, 0)`.
-    fn above_least(self, value: Self::I, mask: Self::I) -> Self::I;
-    /// The items of `table` at the positions, or 0 where one is out of range.
-    fn gather(self, table: &[f32], positions: Self::I) -> Self::F;
-    /// Shifts each lane right by 16.
-    fn high_half(self, a: Self::I) -> Self::I;
-    /// Shifts each lane left by [`FACTOR_SHIFT`].
-    fn raise_factor(self, a: Self::I) -> Self::I;
-}
+use super::lanes::Lanes;
+use super::memory::read;
+use super::shuffles::{Part, Shuffles};
 
 macro_rules! operations {
     ($(fn $name:ident($($arg:ident: $ty:ty),*) -> $out:ty = $body:expr;)*) => {$(
@@ -162,22 +135,22 @@ impl Shuffles for Avx2 {
     }
 
     operations! {
-        fn join(parts: [__m128i; 4]) -> __m256i = _mm256_set_m128i(parts[1], parts[0]);
-        fn join_wide(parts: [__m256i; 2]) -> __m256i = _mm256_castps_si256(_mm256_castsi256_ps(parts[0]));
+        fn join(parts: [Part; 4]) -> __m256i = _mm256_set_m128i(read(&parts[1]), read(&parts[0]));
+        fn join_wide(runs: [[u8; 32]; 2]) -> __m256i = _mm256_castps_si256(read(&runs[0]));
         fn sub_raised(a: __m256i, b: __m256i) -> __m256i = _mm256_sub_epi16(a, _mm256_slli_epi16::<8>(b));
         fn above_least(value: __m256i, mask: __m256i) -> __m256i =
             _mm256_sub_epi16(_mm256_and_si256(value, mask), _mm256_min_epi16(value, _mm256_setzero_si256()));
         fn high_half(a: __m256i) -> __m256i = _mm256_srli_epi32::<16>(a);
         fn raise_factor(a: __m256i) -> __m256i = _mm256_slli_epi32::<{ FACTOR_SHIFT as i32 }>(a);
-        fn repeat(part: __m128i) -> __m256i = _mm256_broadcastsi128_si256(part);
+        fn repeat(part: Part) -> __m256i = _mm256_broadcastsi128_si256(read(&part));
         fn zip_bytes(a: __m256i, b: __m256i) -> [__m256i; 2] =
             [_mm256_unpacklo_epi8(a, b), _mm256_unpackhi_epi8(a, b)];
         fn zip_words(a: __m256i, b: __m256i) -> [__m256i; 2] =
             [_mm256_unpacklo_epi32(a, b), _mm256_unpackhi_epi32(a, b)];
         fn look_up(table: __m256i, nibbles: __m256i) -> __m256i = _mm256_shuffle_epi8(table, nibbles);
         fn add_halves(a: __m256i, b: __m256i) -> __m256i = _mm256_add_epi16(a, b);
-        fn add_parts(a: __m256i) -> __m128i =
-            _mm_add_epi16(_mm256_castsi256_si128(a), _mm256_extracti128_si256::<1>(a));
+        fn add_parts(a: __m256i) -> Part =
+            transmute!(_mm_add_epi16(_mm256_castsi256_si128(a), _mm256_extracti128_si256::<1>(a)));
         fn drop_byte(a: __m256i) -> __m256i = _mm256_srli_epi16::<8>(a);
     }
 }
@@ -266,27 +239,28 @@ impl Shuffles for Avx512 {
     }
 
     operations! {
-        fn join(parts: [__m128i; 4]) -> __m512i = {
+        fn join(parts: [Part; 4]) -> __m512i = {
+            let parts: [__m128i; 4] = transmute!(parts);
             let low = _mm512_castsi256_si512(_mm256_set_m128i(parts[1], parts[0]));
             _mm512_inserti64x4::<1>(low, _mm256_set_m128i(parts[3], parts[2]))
         };
-        fn join_wide(parts: [__m256i; 2]) -> __m512i =
-            _mm512_inserti64x4::<1>(_mm512_castsi256_si512(parts[0]), parts[1]);
+        fn join_wide(runs: [[u8; 32]; 2]) -> __m512i =
+            _mm512_inserti64x4::<1>(_mm512_castsi256_si512(read(&runs[0])), read(&runs[1]));
         fn sub_raised(a: __m512i, b: __m512i) -> __m512i = _mm512_sub_epi16(a, _mm512_slli_epi16::<8>(b));
         fn above_least(value: __m512i, mask: __m512i) -> __m512i =
             _mm512_sub_epi16(_mm512_and_si512(value, mask), _mm512_min_epi16(value, _mm512_setzero_si512()));
         fn high_half(a: __m512i) -> __m512i = _mm512_srli_epi32::<16>(a);
         fn raise_factor(a: __m512i) -> __m512i = _mm512_slli_epi32::<FACTOR_SHIFT>(a);
-        fn repeat(part: __m128i) -> __m512i = _mm512_broadcast_i32x4(part);
+        fn repeat(part: Part) -> __m512i = _mm512_broadcast_i32x4(read(&part));
         fn zip_bytes(a: __m512i, b: __m512i) -> [__m512i; 2] =
             [_mm512_unpacklo_epi8(a, b), _mm512_unpackhi_epi8(a, b)];
         fn zip_words(a: __m512i, b: __m512i) -> [__m512i; 2] =
             [_mm512_unpacklo_epi32(a, b), _mm512_unpackhi_epi32(a, b)];
         fn look_up(table: __m512i, nibbles: __m512i) -> __m512i = _mm512_shuffle_epi8(table, nibbles);
         fn add_halves(a: __m512i, b: __m512i) -> __m512i = _mm512_add_epi16(a, b);
-        fn add_parts(a: __m512i) -> __m128i = {
+        fn add_parts(a: __m512i) -> Part = {
             let two = _mm256_add_epi16(_mm512_castsi512_si256(a), _mm512_extracti64x4_epi64::<1>(a));
-            _mm_add_epi16(_mm256_castsi256_si128(two), _mm256_extracti128_si256::<1>(two))
+            transmute!(_mm_add_epi16(_mm256_castsi256_si128(two), _mm256_extracti128_si256::<1>(two)))
         };
         fn drop_byte(a: __m512i) -> __m512i = _mm512_srli_epi16::<8>(a);
     }

@@ -1,7 +1,5 @@
 //! The time of day and the zone in a spelled date.
 
-use super::is_digits;
-
 /// The zones whose short name has one meaning, with their hours east of UTC.
 const ZONES: [(&str, i32); 25] = [
     ("Z", 0),
@@ -40,6 +38,10 @@ struct Suffix<'a> {
     zone: Option<&'a str>,
     /// The year, or the whole date.
     others: Vec<&'a str>,
+}
+
+pub(super) fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// Where the hour starts, and the colon after it.

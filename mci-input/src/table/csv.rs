@@ -4,11 +4,10 @@
 //! The first tells `"007"` from 7, and the second would lose rows.
 
 use mci_format::internal::Count;
-use mci_table::{Cell, MAX_CELLS, Origin};
+use mci_table::{Cell, MAX_CELLS, Origin, Result, fail};
 
 use crate::lines::{Lines, MAX_ROW_BYTES};
 use crate::source::Source;
-use crate::{Result, fail};
 
 pub(super) struct Splitter<'a> {
     lines: Lines<'a>,

@@ -3,11 +3,13 @@
 use std::collections::HashSet;
 
 use mci_format::internal::Counted;
-use mci_table::{Cell, Fill, Origin, Records, UNNAMED, is_missing, is_numeric, unguarded};
+use mci_table::{
+    Cell, Fill, Origin, Records, Result, UNNAMED, fail, is_missing, is_numeric, unguarded,
+};
 
 use super::csv::Splitter;
+use crate::options::ReadOptions;
 use crate::source::Source;
-use crate::{ReadOptions, Result, fail};
 
 /// The rows that the layout is judged by.
 const SAMPLE_ROWS: usize = 40;

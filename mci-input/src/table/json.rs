@@ -7,12 +7,11 @@ use std::iter::Peekable;
 
 use mci_format::Value;
 use mci_format::internal::{Count, MAX_TAGS};
-use mci_table::{Cell, Fill, MAX_CELLS, Origin, Precision, Records};
+use mci_table::{Cell, Error, Fill, MAX_CELLS, Origin, Precision, Records, Result, fail};
 use serde_json::Value as Json;
 
 use crate::lines::{MAX_ROW_BYTES, not_utf8};
 use crate::source::Source;
-use crate::{Error, Result, fail};
 
 /// Values in one record. Each takes about 100 bytes while it is read.
 const MAX_ITEMS: usize = MAX_CELLS + MAX_TAGS;

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::fs::File;
 
 use mci_format::internal::Count;
-use mci_table::{Cell, Declared, Fill, Implied, Precision, Records, range_index};
+use mci_table::{
+    Cell, Declared, Error, Fill, Implied, Precision, Records, Result, fail, range_index,
+};
 use parquet::basic::{ConvertedType as Converted, Repetition};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
@@ -13,9 +15,9 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 
 use super::arrow_schema::hidden_types;
 use super::parquet_types::{binary, declared, integer, old_timestamp};
+use crate::options::ReadOptions;
 use crate::panics::catch_panic;
 use crate::source::Source;
-use crate::{Error, ReadOptions, Result, fail};
 
 const BATCH: usize = 64;
 /// Fewer for lists, each of which may be a long vector.

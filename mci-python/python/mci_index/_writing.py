@@ -47,7 +47,9 @@ class Rows(NamedTuple):
 
 
 def read(found: Source | None, id_names: list[str], update: Writer | None) -> Table | None:
-    return None if found is None else Table(found, id_names, update)
+    if found is None:
+        return None
+    return Table(found, id_names) if update is None else update.table(found, id_names)
 
 
 def warn_of(*tables: Table | None) -> None:
@@ -72,7 +74,7 @@ def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
         # An empty list has no type of its own.
         column = column._replace(kind="int") if column.kind == "null" else column
         listed = Source("ids", lambda: [(len(column.values), [("ids", column)])])
-        rows = Rows(Table(listed, ["ids"], update), read(attrs, own_names[:1], update))
+        rows = Rows(read(listed, ["ids"], update), read(attrs, own_names[:1], update))
     if rows.ids and rows.attrs and rows.ids.rows != rows.attrs.rows:
         counts = f"{rows.ids.rows:,} ids but {rows.attrs.rows:,} rows of attributes"
         raise ValueError(f"there are {counts}; each row needs one")
@@ -94,7 +96,7 @@ def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
 
 def set_values(writer: Writer, changes: Source) -> None:
     id_names = writer.id_names()
-    table = Table(changes, id_names, writer)
+    table = writer.table(changes, id_names)
     if table.id_column is None:
         names = ", ".join(table.names)
         raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {names}')

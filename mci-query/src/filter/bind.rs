@@ -8,27 +8,28 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
-use mci_format::internal::{Column, NULL_CODE};
+use mci_format::internal::{Code, Column, NULL_CODE};
 use mci_format::{ColumnType, Id};
 
-use super::expr::{Comparison, Expr, Operand, Term};
-use super::like::Pattern;
-use super::node::Node;
-use super::ranges::{complement, normalised};
-use super::scalar::Scalar;
-use super::{Filter, FilterError, hints};
+use super::syntax::expr::{Comparison, Expr, Operand, Term, Tree, too_deep};
+use super::syntax::hints;
+use super::syntax::like::Pattern;
+use super::syntax::scalar::Scalar;
+use crate::error::FilterError;
+use crate::matches::{Node, complement, normalised};
+use crate::record::Record;
 use crate::shard::Shard;
-use crate::{Index, Record};
+use crate::shards::Shards;
 
 type Result<T> = std::result::Result<T, FilterError>;
 
 #[derive(Clone, Copy)]
-pub(super) struct Binder<'a, 'b> {
-    pub index: &'a Index,
-    pub shard: usize,
-    pub source: &'a str,
+struct Binder<'a, 'b> {
+    shards: &'a Shards,
+    shard: usize,
+    source: &'a str,
     /// The steps that comparing texts may still take.
-    pub allowance: &'b Cell<u64>,
+    allowance: &'b Cell<u64>,
 }
 
 /// An operand in this file. A column that only other files have is NULL.
@@ -44,30 +45,32 @@ const FEW_IDS: u64 = 1024;
 const MANY_KEY_BYTES: usize = 64 << 10;
 const NO_ROW: Node<'_> = Node::Constant(false);
 
-/// Enough for a few patterns over every text of the file, and a second or so more.
-pub(super) fn allowance(shard: &Shard) -> Cell<u64> {
-    Cell::new((1 << 30) + 32 * shard.file.storage().as_ref().len() as u64)
+/// The rows of one of the files for which `tree` is true.
+pub(super) fn bind<'a>(tree: &'a Tree, shards: &'a Shards, shard: usize) -> Result<Node<'a>> {
+    // Enough for a few patterns over every text of the file, and a second or so more.
+    let file_bytes = shards[shard].file.storage().as_ref().len() as u64;
+    let allowance = &Cell::new((1 << 30) + 32 * file_bytes);
+    Binder { shards, shard, source: "", allowance }.tree(tree, true)
 }
 
 impl<'a> Binder<'a, '_> {
-    pub fn filter(self, filter: &'a Filter, wanted: bool) -> Result<Node<'a>> {
-        match filter.0.prepared.iter().find(|(serial, _)| *serial == self.shard().serial) {
-            Some((_, rows)) if wanted => Ok(Node::Set(rows)),
-            Some((_, rows)) if filter.0.expr.is_never_null() => {
-                Ok(Node::Set(rows).or_its_opposite(false))
+    fn tree(self, tree: &'a Tree, wanted: bool) -> Result<Node<'a>> {
+        match tree.prepared.iter().find(|prepared| prepared.serial == self.shard().serial) {
+            Some(prepared) if wanted || tree.expr.is_never_null() => {
+                Ok(Node::Set(&prepared.rows).or_its_opposite(wanted))
             }
-            _ => Self { source: &filter.0.source, ..self }.rows_where(&filter.0.expr, wanted),
+            _ => Self { source: &tree.source, ..self }.rows_where(&tree.expr, wanted),
         }
     }
 
     fn shard(self) -> &'a Shard {
-        &self.index.shards()[self.shard]
+        &self.shards[self.shard]
     }
 
     fn rows_where(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
         let ids = || self.shard().file.column(0);
         let two_valued = match expr {
-            Expr::Filter(filter) => return self.filter(filter, wanted),
+            Expr::Shared(tree) => return self.tree(tree, wanted),
             Expr::Not(inner) => return self.rows_where(inner, !wanted),
             Expr::Join { all, parts } => {
                 let parts = parts.iter().map(|part| self.rows_where(part, wanted));
@@ -98,15 +101,15 @@ impl<'a> Binder<'a, '_> {
                 Node::Test(Box::new(move |row| id(row).is_some_and(|id| wanted.contains(id))))
             }
             Expr::Closure(test) => {
-                let index = Arc::new(self.index.clone());
-                let record = RefCell::new(Record { index, shard: self.shard as u32, row: 0 });
+                let shards = Arc::new(self.shards.clone());
+                let record = RefCell::new(Record { shards, shard: self.shard as u32, row: 0 });
                 Node::Test(Box::new(move |row| {
                     record.borrow_mut().row = row;
                     test(&record.borrow())
                 }))
             }
             Expr::Is(inner, value) => self.rows_where(inner, *value)?,
-            Expr::TooDeep => return Err(FilterError::too_deep("", 0)),
+            Expr::TooDeep => return Err(too_deep("", 0)),
         };
         Ok(two_valued.or_its_opposite(wanted))
     }
@@ -135,22 +138,23 @@ impl<'a> Binder<'a, '_> {
             Term::Literal(value) => return Ok(Bound::Literal(value)),
             Term::Column { name, quoted } => (name.as_str(), *quoted),
         };
-        let name = if quoted { name } else { self.index.column_name(name) };
-        let has_others = self.index.shards().len() > 1;
-        match self.index.column(self.shard, name) {
+        let name = if quoted { name } else { self.shards.column_name(name) };
+        let has_others = self.shards.len() > 1;
+        match self.shards.column(self.shard, name) {
             // Without values, its type may be a stand-in, or not that of the other files.
             Some(column) if column.is_untyped() || has_others && !column.has_values() => {
                 Ok(Bound::Null)
             }
             Some(column) => Ok(Bound::Column(column)),
-            None if self.index.has_column(name) => Ok(Bound::Null),
+            None if self.shards.has_column(name) => Ok(Bound::Null),
             None => {
-                let (file, nearest) = (self.index.name(), self.index.nearest_column(name));
+                let file = self.shards.name();
                 if let Some(hint) = hints::for_word(name) {
                     return Err(
                         self.error(operand, format!("{file} has no column \"{name}\"; {hint}"))
                     );
                 }
+                let nearest = self.shards.nearest_column(name);
                 let before = self.source[..operand.at].trim_end();
                 let is_value =
                     before.ends_with(['=', '<', '>', ',']) || quoted && !nearest.ends_with('?');
@@ -177,7 +181,7 @@ impl<'a> Binder<'a, '_> {
         column: &Column<'a>,
         literal: &Scalar,
         place: &Operand,
-    ) -> Result<Range<u32>> {
+    ) -> Result<Range<Code>> {
         self.spend(literal.size(), place)?;
         let literal = literal
             .for_column(column.column_type)
@@ -276,7 +280,10 @@ impl<'a> Binder<'a, '_> {
     }
 
     fn is_in(self, subject: &'a Operand, items: &'a [Operand], wanted: bool) -> Result<Node<'a>> {
-        let (bound, mut codes, mut parts) = (self.scalar(subject)?, Vec::new(), Vec::new());
+        let bound = self.scalar(subject)?;
+        // Literals make one test of the column's codes. Any other item is compared on its own.
+        let mut codes = Vec::new();
+        let mut parts = Vec::new();
         for item in items {
             match (&bound, &item.term) {
                 (Bound::Column(column), Term::Literal(literal)) => {
@@ -312,7 +319,7 @@ impl<'a> Binder<'a, '_> {
                 if keys.len() >= MANY_KEY_BYTES {
                     self.shard().will_read(keys);
                 }
-                let mut codes: Vec<Range<u32>> = Vec::new();
+                let mut codes: Vec<Range<Code>> = Vec::new();
                 for (code, key) in (start..end).map(|code| (code, column.key(code))) {
                     self.spend(pattern.steps(key.len()), subject)?;
                     match codes.last_mut() {
@@ -349,7 +356,8 @@ impl<'a> Binder<'a, '_> {
             }
             Bound::Literal(_) => return Err(self.error(subject, "CONTAINS needs a tags column")),
         };
-        let (mut codes, mut parts) = (Vec::new(), Vec::new());
+        let mut codes = Vec::new();
+        let mut parts = Vec::new();
         for tag in tags {
             match &tag.term {
                 Term::Literal(literal) => codes.push(self.equal_codes(&column, literal, tag)?),
@@ -377,7 +385,7 @@ fn nulls(column: Column<'_>) -> Node<'_> {
 }
 
 /// The rows that have a value, and whose code is among `codes` or, if not `inside`, is not.
-fn values(column: Column<'_>, codes: Vec<Range<u32>>, inside: bool) -> Node<'_> {
+fn values(column: Column<'_>, codes: Vec<Range<Code>>, inside: bool) -> Node<'_> {
     let codes = normalised(codes);
     Node::codes(column, if inside { codes } else { complement(&codes, 1..column.code_end()) })
 }

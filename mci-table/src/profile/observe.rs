@@ -5,8 +5,9 @@ use mci_format::{ColumnType, Value};
 
 use super::{Example, FIRST_YEAR, KINDS, Kind, Lists, Mark, Profile, SHOWN_CHARS};
 use crate::amount::{self, Amount};
+use crate::cell::{Cell, Origin};
+use crate::rules::{Decimal, Rules};
 use crate::spelling::{self, EXACT_IN_FLOAT, Number};
-use crate::{Cell, Decimal, Origin, Rules};
 
 /// The two-digit years that spreadsheets, which start at 1930, and POSIX read differently.
 const TWO_CENTURIES: std::ops::Range<u32> = 30..69;

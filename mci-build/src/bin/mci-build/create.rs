@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use mci_build::{Builder, ColumnType, Metric, Preset, Schema};
 use mci_format::internal::{Count, Heading};
-use mci_input::{ReadOptions, is_index, read_integer_rows};
+use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
 
-use crate::Result;
 use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
 use crate::rebuild::from_index;
 use crate::work::{Resources, Work, refuse_other_file};

@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use mci_build::internal::{Intake, Placement};
 use mci_build::{Error, Id, Value};
 use mci_format::internal::{Counted, Heading, in_any_case, nearest_name};
-use mci_input::{ReadOptions, Table, Vectors, open_table, parse_delimiter};
+use mci_input::{ReadOptions, Result, Table, Vectors, open_table, parse_delimiter};
 
-use crate::Result;
 use crate::work::Work;
 
 /// For when the vectors are text too, and laid out differently.

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use mci_build::{Builder, Metric, Schema};
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, Vectors, npy_header};
+use mci_input::{ReadOptions, Result, Vectors, npy_header};
 
-use crate::Result;
 use crate::work::{Resources, Work};
 
 /// Write each row's nearest neighbours, found by NN-Descent

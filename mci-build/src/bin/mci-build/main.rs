@@ -12,8 +12,6 @@ mod rebuild;
 mod update;
 mod work;
 
-type Result<T = ()> = std::result::Result<T, mci_input::Failure>;
-
 const EXAMPLES: &str = "\
 Examples:
   mci-build create vectors.npy --attrs products.csv --metric cosine -o shop.mci

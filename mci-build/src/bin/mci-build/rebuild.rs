@@ -4,9 +4,9 @@ use std::path::Path;
 
 use mci_build::{Builder, ColumnType, Metric, Options, Schema, Value};
 use mci_format::internal::{Column, Heading};
+use mci_input::Result;
 use mci_query::Index;
 
-use crate::Result;
 use crate::feed::{check_names, in_file};
 use crate::work::Work;
 

@@ -5,9 +5,8 @@ use std::path::{Path, PathBuf};
 use mci_build::internal::Intake;
 use mci_build::{Filter, Id, Summary, Update};
 use mci_format::internal::{Count, Counted, Heading, in_any_case};
-use mci_input::{IdList, ReadOptions, open_table};
+use mci_input::{IdList, ReadOptions, Result, open_table};
 
-use crate::Result;
 use crate::feed::{AttrsLayout, Rows, blame, check_names, place};
 use crate::work::{Resources, Work, refuse_other_file};
 

@@ -9,10 +9,8 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, parse_size};
 use mci_build::{Options, Summary};
 use mci_format::internal::{Counted, Escaped, folder_of};
-use mci_input::{ReadOptions, is_index, refuse_overwrite, stop_signals, tell, tell_notes};
+use mci_input::{ReadOptions, Result, is_index, refuse_overwrite, stop_signals, tell, tell_notes};
 use signal_hook::flag;
-
-use crate::Result;
 
 /// Reporting every row would cost more than reading it.
 const ROWS_PER_REDRAW: u64 = 4096;

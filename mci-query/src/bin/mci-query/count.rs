@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use mci_input::Result;
 use mci_query::{Filter, Index};
 
-use crate::Result;
 use crate::output::Output;
 
 /// Print the number of rows that pass a filter

@@ -6,14 +6,14 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, read_integer_rows, tell};
+use mci_input::{ReadOptions, Result, read_integer_rows, tell};
 use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Value};
 use rayon::prelude::*;
 
 use crate::output::Output;
 use crate::queries::{Searcher, Settings, open_queries};
+use crate::table;
 use crate::text::{self, Format};
-use crate::{Result, table};
 
 const HIGHEST_EFFORT: u32 = 4096;
 /// Effort stops rising at this recall.

@@ -4,10 +4,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use mci_format::internal::folder_of;
-use mci_input::{npy_header, refuse_overwrite};
+use mci_input::{Result, npy_header, refuse_overwrite};
 use mci_query::{ElementType, Index, Value};
 
-use crate::Result;
 use crate::output::{Output, extension};
 use crate::text::{Csv, json, json_array, json_object};
 

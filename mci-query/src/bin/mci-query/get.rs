@@ -3,12 +3,13 @@
 use std::io::Write;
 use std::path::PathBuf;
 
+use mci_input::Result;
 use mci_query::{Index, Record, Value};
 
 use crate::output::Output;
 use crate::results::{Display, json_attributes, values};
+use crate::table;
 use crate::text::{self, Format};
-use crate::{Result, table};
 
 /// Show the rows with these ids
 #[derive(clap::Args)]

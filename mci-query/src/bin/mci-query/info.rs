@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use mci_format::SectionInfo;
 use mci_format::internal::Count;
+use mci_input::Result;
 use mci_query::{ColumnType, Index, Value};
 
 use crate::output::Output;
+use crate::table;
 use crate::text::{json, json_array, json_object, json_row};
-use crate::{Result, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {

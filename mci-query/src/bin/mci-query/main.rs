@@ -18,8 +18,6 @@ mod table;
 mod text;
 mod verify;
 
-type Result<T = ()> = std::result::Result<T, mci_input::Failure>;
-
 const EXAMPLES: &str = "\
 Examples:
   mci-query search shop.mci --like 17 --filter \"price < 20 AND color = 'red'\"

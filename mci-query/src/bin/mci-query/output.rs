@@ -92,7 +92,7 @@ impl Output {
         Ok(Self { writer: BufWriter::with_capacity(1 << 18, Box::new(file)), name, rename })
     }
 
-    pub fn finish(mut self) -> crate::Result {
+    pub fn finish(mut self) -> mci_input::Result {
         self.flush()?;
         let renamed = self.rename.map_or(Ok(()), |(draft, path)| draft.persist(path));
         Ok(renamed.map_err(|failure| failed(&self.name, &failure.error))?)

@@ -3,10 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, Vectors, read_lines, tell_notes};
+use mci_input::{ReadOptions, Result, Vectors, read_lines, tell_notes};
 use mci_query::{Error, Filter, Hits, Index, Plan, Search};
-
-use crate::Result;
 
 /// Fewer queries never load the file in bulk, however small it is.
 const FEWEST_TO_WARM: u64 = 8;

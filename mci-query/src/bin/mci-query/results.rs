@@ -3,11 +3,12 @@
 use std::io::Write;
 use std::path::Path;
 
+use mci_input::Result;
 use mci_query::{ColumnType, Hit, Hits, Index, Record, Value};
 
 use crate::output::{Output, extension};
+use crate::table;
 use crate::text::{self, Csv, Format};
-use crate::{Result, table};
 
 /// Stands for a missing hit in a binary format.
 const PADDING: i64 = -1;

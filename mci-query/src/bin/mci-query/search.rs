@@ -4,11 +4,10 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use mci_format::internal::{Count, Escaped};
-use mci_input::{ReadOptions, Vectors, refuse_overwrite, tell};
+use mci_input::{ReadOptions, Result, Vectors, refuse_overwrite, tell};
 use mci_query::{ElementType, Hits, Index, Plan};
 use rayon::prelude::*;
 
-use crate::Result;
 use crate::output::Output;
 use crate::queries::{Searcher, Settings, open_queries};
 use crate::results::{Display, Rendered, Renderer};

@@ -4,9 +4,9 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use mci_format::internal::Escaped;
+use mci_input::Result;
 use mci_query::Index;
 
-use crate::Result;
 use crate::output::Output;
 
 /// Check every byte, and the file's structure

@@ -1,0 +1,74 @@
+//! What the kernels are given, and what they give back.
+
+use super::code::PART;
+
+/// A query, ready to be compared with bit codes.
+#[derive(Default)]
+pub struct BitQuery {
+    /// For each four coordinates, the query's total over each subset, scaled and made positive.
+    pub(super) tables: Vec<[u8; 16]>,
+    /// The query's codes, scaled for the tables. The portable path leaves them as they are.
+    pub(super) scaled: Vec<i16>,
+    /// For the portable path: in each block, the coordinates that bit 0 to 7 of each byte meets.
+    pub(super) planes: Vec<[[i16; PART]; 8]>,
+    /// The product of the signs and the query is `slope * total + intercept`.
+    pub(super) slope: f32,
+    pub(super) intercept: f32,
+    pub(super) code_bytes: usize,
+    pub(super) noise: f32,
+}
+
+/// Rows to estimate from their row-by-row codes.
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub(super) query: &'a BitQuery,
+    pub(super) codes: &'a [u8],
+    pub(super) cell_distances: &'a [f32],
+    pub(super) rows: &'a [u32],
+}
+
+/// Rows with their estimated squared distances and spreads.
+#[derive(Default)]
+pub struct Estimates {
+    pub rows: Vec<u32>,
+    pub distances: Vec<f32>,
+    pub spreads: Vec<f32>,
+}
+
+impl Estimates {
+    #[inline(always)]
+    pub fn push(&mut self, row: u32, distance: f32, spread: f32) {
+        self.rows.push(row);
+        self.distances.push(distance);
+        self.spreads.push(spread);
+    }
+
+    pub fn clear(&mut self) {
+        self.rows.clear();
+        self.distances.clear();
+        self.spreads.clear();
+    }
+}
+
+/// A scan of rows of one cell.
+#[derive(Clone, Copy)]
+pub struct BlockScan<'a> {
+    pub blocks: &'a [u8],
+    /// The row of the first bit of `wanted`, a multiple of 64.
+    pub first: u32,
+    pub wanted: &'a [u64],
+    /// The first row of the scan after this one, which is fetched meanwhile.
+    pub next: u32,
+    pub cell_distance: f32,
+    /// A row is kept if `estimate - reach * spread <= limit`.
+    pub reach: f32,
+    pub limit: f32,
+}
+
+/// A block to scan.
+#[derive(Clone, Copy)]
+pub struct Visit {
+    pub block: u32,
+    /// The query's squared distance to the block's centre.
+    pub distance: f32,
+}

@@ -1,0 +1,83 @@
+//! What the steps of a search cost on a file, in rough nanoseconds.
+//!
+//! The numbers are fitted to timings of the benchmark's data sets; only their ratios matter. A
+//! file's tuning is stored in these units, so they fall under `SCALE_VERSION` too.
+
+use mci_format::{IndexFile, Metric};
+
+use crate::scorer::Work;
+use crate::shard::Storage;
+
+/// Of any query: reading it, and ranking its hits.
+const QUERY: f32 = 2000.0;
+/// Of visiting a cell, of expanding a clique, and of listing one of its members.
+const CELL: f32 = 20.0;
+const CLIQUE: f32 = 60.0;
+const MEMBER: f32 = 4.0;
+/// What a distance costs besides its arithmetic when its row is picked out by an estimate.
+const PICKED: f32 = 60.0;
+
+#[cfg_attr(test, derive(Default))]
+pub(crate) struct Costs {
+    /// Of rotating the query and comparing it with the centroids.
+    pub start: f32,
+    /// The same without the centroids, which a walk over member blocks does not read.
+    pub block_walk_start: f32,
+    /// Of a block of members, and of a distance to a centre. Both are scattered reads.
+    block: f32,
+    centre: f32,
+    /// Of a row in a block of 1-bit codes.
+    scanned: f32,
+    /// Of a 1-bit code on its own, or of a distance where the file has no such codes.
+    pub gathered: f32,
+    /// Of a distance to a row that is in the cache.
+    pub(super) distance: f32,
+}
+
+impl Costs {
+    pub fn of(file: &IndexFile<Storage>) -> Self {
+        let views = file.views();
+        let shape = file.shape();
+        let row_bytes =
+            match (views.byte_codes.is_empty(), file.element_type().size(), file.metric()) {
+                (false, ..) => shape.point_bytes(),
+                (true, 1, Metric::L2) => file.dim(),
+                // Widening each component to a float is slower than reading it.
+                (true, size, _) => file.dim() * size.max(3),
+            };
+        // Each cost is a fixed part, and the bytes read over the bytes handled in a nanosecond.
+        let bounding = if views.byte_codes.is_empty() { 0.0 } else { 8.0 };
+        let distance = 10.0 + bounding + row_bytes as f32 / 28.0;
+        let estimate = 3.0 + shape.bit_code_bytes() as f32 / 4.5;
+        let centroids = 3 * views.cell_offsets.len() + views.centroids.len() / 60;
+        Self {
+            start: QUERY + (3 * shape.width + centroids) as f32,
+            block_walk_start: QUERY + (3 * shape.width) as f32,
+            block: 15.0 + shape.member_block_bytes() as f32 / 11.0,
+            centre: 15.0 + shape.centre_bytes() as f32 / 7.0,
+            scanned: 0.3 + shape.width as f32 / 110.0,
+            gathered: if views.bit_codes.is_empty() { distance } else { estimate },
+            distance,
+        }
+    }
+
+    pub fn of_exact(&self, rows: f32) -> f32 {
+        QUERY + rows * self.distance
+    }
+
+    pub fn of_work(&self, work: &Work) -> f32 {
+        let parts = [
+            (work.scanned, self.scanned),
+            (work.gathered, self.gathered),
+            (work.distances, PICKED + 2.0 * self.distance),
+            (work.cells, CELL),
+            (work.cliques, CLIQUE),
+            (work.members, MEMBER),
+            (work.blocks, self.block),
+            (work.centres, self.centre),
+        ];
+        let start =
+            if work.blocks > 0 && work.cells == 0 { self.block_walk_start } else { self.start };
+        start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
+    }
+}

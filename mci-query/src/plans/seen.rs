@@ -1,0 +1,83 @@
+//! The rows or cliques that a walk has met.
+
+use std::ops::Range;
+
+use mci_distance::Rows;
+use mci_format::internal::U32;
+
+/// A set that is emptied in time proportional to its size.
+#[derive(Default)]
+pub(super) struct Seen {
+    words: Vec<u64>,
+    /// The members, in order of arrival.
+    pub list: Rows,
+    /// Members that were added as whole runs, and are not in the list.
+    spans: Vec<Range<u32>>,
+    bound: usize,
+}
+
+impl Seen {
+    /// Empties the set, which then takes items below `bound`.
+    pub fn reset(&mut self, bound: usize) {
+        if self.list.len() > self.words.len() {
+            self.words.fill(0);
+        } else {
+            self.list.iter().for_each(|&item| self.words[item as usize / 64] = 0);
+        }
+        for span in self.spans.drain(..) {
+            self.words[span.start as usize / 64..=span.end as usize / 64].fill(0);
+        }
+        self.list.clear();
+        self.bound = bound;
+        if self.words.len() <= bound / 64 {
+            self.words = vec![0; bound / 64 + 1];
+        }
+    }
+
+    pub fn insert_span(&mut self, span: Range<u32>) {
+        for word in span.start / 64..span.end.div_ceil(64) {
+            let start = span.start.saturating_sub(64 * word);
+            let end = (span.end - 64 * word).min(64);
+            self.words[word as usize] |= u64::MAX << start & u64::MAX >> (64 - end);
+        }
+        self.spans.push(span);
+    }
+
+    /// Keeps the `places` whose items are new, and adds those items.
+    #[inline]
+    pub fn admit_places(&mut self, places: &mut Rows, item_at: impl Fn(u32) -> u32) {
+        let words = &mut self.words[..];
+        let bound = self.bound;
+        places.retain_from(0, |place| {
+            let item = item_at(place);
+            (item as usize) < bound && mark(words, item)
+        });
+        places.iter().for_each(|&place| self.list.push(item_at(place)));
+    }
+
+    /// Adds those of the items after position `from` of the list that are new, and drops the
+    /// others. Only damage puts one out of bounds.
+    #[inline]
+    pub fn admit(&mut self, from: usize) {
+        let words = &mut self.words[..];
+        let bound = self.bound;
+        self.list.retain_from(from, |item| (item as usize) < bound && mark(words, item));
+    }
+
+    /// Lists items for [`admit`](Self::admit) to decide on.
+    #[inline]
+    pub fn append(&mut self, items: &[U32]) {
+        self.list.append(items.len(), |slots| {
+            slots.iter_mut().zip(items).for_each(|(slot, item)| *slot = item.get());
+            items.len()
+        });
+    }
+}
+
+/// Sets an item's bit, and returns whether it was clear.
+#[inline]
+fn mark(words: &mut [u64], item: u32) -> bool {
+    let word = &mut words[item as usize / 64];
+    let bit = 1 << (item % 64);
+    std::mem::replace(word, *word | bit) & bit == 0
+}

@@ -1,0 +1,345 @@
+//! Finds the nearest among the rows that it is offered, spending least on the farthest. It knows
+//! neither where they come from nor why they were chosen.
+//!
+//! A row passes up to three stages: an estimate from its 1-bit code, bounds from its 8-bit code,
+//! and the distance to its stored vector. To take a row beyond its estimate is to *refine* it. All
+//! but the last stage give squared distances in the working space.
+
+use std::ops::Range;
+
+use mci_distance::{BitQuery, BlockScan, Estimates, Isa, Points, Rows, prefetch};
+use mci_format::internal::{CellNumber, RowNumber, Views};
+
+use crate::shard::Shard;
+
+mod beam;
+mod bounds;
+mod nearest;
+mod rank;
+mod request;
+mod work;
+
+pub(crate) use beam::Beam;
+use bounds::Bounds;
+use nearest::Nearest;
+pub(crate) use rank::Neighbor;
+pub(crate) use request::{Estimator, Goal, Screen, Settings};
+pub(crate) use work::{Limits, Work};
+
+/// Deferred rows are worked off at this number, so that their list stays small.
+const MOST_DEFERRED: usize = 4096;
+/// Scanned rows are refined this many at a time, so that their reads overlap.
+const SCANNED_BATCH: usize = 24;
+
+#[derive(Default)]
+pub(crate) struct Buffers {
+    bits: BitQuery,
+    cell_distances: Vec<f32>,
+    /// Estimates and spreads of the rows being offered.
+    estimated: [Vec<f32>; 2],
+    /// Rows whose estimate misses the threshold by less than its error, with both.
+    deferred: Estimates,
+    /// Rows that a scan of blocks could not rule out.
+    scanned: Estimates,
+    bounds: Bounds,
+    nearest: Nearest,
+    /// Places in a list of estimates, the rows at those places, and the rows that pass the screen.
+    picked: Rows,
+    chosen: Rows,
+    screened: Rows,
+    spare: Vec<f32>,
+}
+
+/// A row may lie within a threshold if `estimate - reach * spread <= limit`.
+pub(crate) struct Margins {
+    pub reach: f32,
+    pub limit: f32,
+}
+
+pub(crate) struct Scorer<'a> {
+    shard: &'a Shard,
+    goal: &'a Goal<'a>,
+    pub views: Views<'a>,
+    pub isa: Isa,
+    pub work: Work,
+    buffers: &'a mut Buffers,
+    screen: Option<&'a dyn Screen>,
+    uses_bits: bool,
+    /// The standard errors of a 1-bit estimate that are allowed for.
+    confidence: f32,
+}
+
+impl<'a> Scorer<'a> {
+    pub fn new(
+        shard: &'a Shard,
+        goal: &'a Goal<'a>,
+        settings: Settings,
+        buffers: &'a mut Buffers,
+    ) -> Self {
+        let isa = Isa::best();
+        let views = shard.file.views();
+        let shape = shard.file.shape();
+        buffers.bounds.reset(isa, shard, goal.query, &settings);
+        let point = &buffers.bounds.projected.point;
+        if settings.estimator == Estimator::Cells {
+            isa.panel_distances(shape, &[point], views.centroids, &mut buffers.cell_distances);
+            buffers.cell_distances.truncate(views.cell_offsets.len() - 1);
+        }
+        let uses_bits = match settings.estimator {
+            Estimator::None => false,
+            Estimator::Cells => !views.bit_codes.is_empty(),
+            Estimator::Caller => true,
+        };
+        if uses_bits {
+            buffers.bits.set(isa, shape, point);
+        }
+        buffers.deferred.clear();
+        buffers.scanned.clear();
+        let ceiling = goal.to_beat.map(|distance| buffers.bounds.just_above(shard, distance));
+        buffers.nearest.reset(goal.k, &settings, ceiling.unwrap_or(f32::INFINITY));
+        Self {
+            shard,
+            goal,
+            views,
+            isa,
+            work: Work::default(),
+            buffers,
+            screen: None,
+            uses_bits,
+            confidence: settings.confidence,
+        }
+    }
+
+    /// From now on a row is refined only if it passes `screen`. Most rows fail on their estimate,
+    /// and so never meet it.
+    #[inline]
+    pub fn screen_with(&mut self, screen: &'a dyn Screen) {
+        self.screen = Some(screen);
+    }
+
+    /// The query's squared distance to each centroid, under [`Estimator::Cells`].
+    pub fn cell_distances(&self) -> &[f32] {
+        &self.buffers.cell_distances
+    }
+
+    /// The query in the working space.
+    pub fn point(&self) -> &[u8] {
+        &self.buffers.bounds.projected.point
+    }
+
+    pub fn bit_query(&self) -> &BitQuery {
+        &self.buffers.bits
+    }
+
+    /// A row beyond this cannot improve the result. It may be infinite until enough rows are seen.
+    pub fn threshold(&self) -> f32 {
+        self.buffers.nearest.beam.threshold()
+    }
+
+    #[inline]
+    pub fn rows_of(&self, cell: CellNumber) -> Range<RowNumber> {
+        let offsets = self.views.cell_offsets;
+        offsets[cell as usize].get()..offsets[cell as usize + 1].get()
+    }
+
+    pub fn lacks_hits(&self) -> bool {
+        self.buffers.nearest.beam.len() < self.goal.k
+    }
+
+    pub fn nearest_unexpanded(&mut self) -> Option<RowNumber> {
+        self.buffers.nearest.beam.nearest_unexpanded()
+    }
+
+    /// Whether a limit has been reached.
+    pub fn must_stop(&mut self) -> bool {
+        self.work.stopped |= self.goal.limits.are_reached(&self.work);
+        self.work.stopped
+    }
+
+    /// Takes rows that were not offered before. False means that a limit has been reached.
+    pub fn offer(&mut self, rows: &[RowNumber]) -> bool {
+        if self.must_stop() || rows.is_empty() {
+            return !self.work.stopped;
+        }
+        // Estimates would rule out nothing while the beam has room for most of the rows.
+        let beam = &self.buffers.nearest.beam;
+        if self.uses_bits && beam.len() + rows.len() > 2 * beam.width() {
+            let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
+            let Buffers { bits, cell_distances, .. } = &*self.buffers;
+            let out = [&mut estimates, &mut spreads];
+            bits.estimate(self.isa, self.views.bit_codes, cell_distances, rows, out);
+            self.work.estimates += rows.len() as u64;
+            self.work.gathered += rows.len() as u64;
+            self.sift(rows, &mut estimates, &spreads);
+            self.buffers.estimated = [estimates, spreads];
+        } else {
+            self.refine(rows);
+        }
+        true
+    }
+
+    /// The section that [`offer`](Self::offer) reads for every row.
+    pub fn first_stage(&self) -> &'a [u8] {
+        if self.uses_bits { self.views.bit_codes } else { self.second_stage() }
+    }
+
+    /// The section that refining a row reads.
+    fn second_stage(&self) -> &'a [u8] {
+        if self.buffers.bounds.uses_byte_codes { self.views.byte_codes } else { self.views.vectors }
+    }
+
+    /// Asks memory for the 1-bit codes of rows that will be offered.
+    #[inline]
+    pub fn prefetch(&self, rows: &[RowNumber]) {
+        let size = self.shard.file.shape().bit_code_bytes();
+        rows.iter().for_each(|&row| prefetch(self.views.bit_codes, row as usize * size));
+    }
+
+    /// Takes rows that the caller has estimated itself, and that were not offered before.
+    pub fn take(&mut self, estimated: &mut Estimates) {
+        self.sift(&estimated.rows, &mut estimated.distances, &estimated.spreads);
+    }
+
+    /// Whether [`scan`](Self::scan) may be called.
+    pub fn scans_blocks(&self) -> bool {
+        self.uses_bits && self.isa.scans_blocks() && !self.views.bit_blocks.is_empty()
+    }
+
+    /// Takes rows of `cell` as bits from row `first` on. The scan after it will start at `next`.
+    pub fn scan(&mut self, cell: CellNumber, first: RowNumber, wanted: &[u64], next: RowNumber) {
+        let Margins { reach, limit } = self.margins(self.threshold());
+        let Buffers { bits, cell_distances, scanned, .. } = &mut *self.buffers;
+        let scan = BlockScan {
+            blocks: self.views.bit_blocks,
+            first,
+            wanted,
+            next,
+            cell_distance: cell_distances[cell as usize],
+            reach,
+            limit,
+        };
+        self.isa.scan_blocks(bits, scan, scanned);
+        self.work.estimates += wanted.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+        self.work.scanned += 64 * wanted.len() as u64;
+        if scanned.rows.len() >= SCANNED_BATCH {
+            self.sift_scanned();
+        }
+    }
+
+    /// How far past `threshold` an estimate may lie, given the errors of the codes and the query.
+    pub fn margins(&self, threshold: f32) -> Margins {
+        let Buffers { bits, bounds, .. } = &*self.buffers;
+        // Finite, so that no product below is NaN.
+        let threshold = threshold.min(f32::MAX / 4.0);
+        let query_error = Points { shape: self.shard.file.shape(), bytes: &[] }.error(self.point());
+        Margins {
+            reach: self.confidence * (threshold + bits.noise()).sqrt(),
+            limit: (threshold.sqrt() + bounds.caution * query_error).powi(2),
+        }
+    }
+
+    /// Refines every waiting row that may be a hit.
+    pub fn settle(&mut self) {
+        if self.uses_bits {
+            self.sift_scanned();
+            let threshold = self.buffers.nearest.hit_threshold(self.goal.k);
+            self.refine_deferred(threshold);
+        }
+    }
+
+    /// Replaces `out` with the hits, nearest first.
+    pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {
+        self.settle();
+        let threshold = self.buffers.nearest.hit_threshold(self.goal.k);
+        self.rank(threshold, out);
+        self.work
+    }
+
+    fn sift_scanned(&mut self) {
+        let mut scanned = std::mem::take(&mut self.buffers.scanned);
+        self.take(&mut scanned);
+        scanned.clear();
+        self.buffers.scanned = scanned;
+    }
+
+    /// Refines the likely rows now. The possible ones wait for the threshold to fall.
+    fn sift(&mut self, rows: &[RowNumber], estimates: &mut [f32], spreads: &[f32]) {
+        let mut chosen = std::mem::take(&mut self.buffers.chosen);
+        if self.threshold() == f32::INFINITY {
+            // The best estimates go first, to set a threshold for the rest: half as many again as
+            // the beam holds, or more if a screen may drop some.
+            let Buffers { nearest, picked, spare, .. } = &mut *self.buffers;
+            let likely = nearest.beam.width() * if self.screen.is_some() { 5 } else { 3 } / 2;
+            let limit = self.isa.limit_for_rank(estimates, likely, spare);
+            self.isa.select(estimates, spreads, 0.0, limit, picked);
+            chosen.clear();
+            for &at in picked.iter() {
+                chosen.push(rows[at as usize]);
+                // No limit selects NaN, so the row is not taken twice.
+                estimates[at as usize] = f32::NAN;
+            }
+            self.refine(&chosen);
+        }
+        let threshold = self.threshold();
+        let Margins { reach, limit } = self.margins(threshold);
+        self.isa.select(estimates, spreads, reach, limit, &mut self.buffers.picked);
+        chosen.clear();
+        for at in self.buffers.picked.iter().map(|&at| at as usize) {
+            if estimates[at] <= threshold {
+                chosen.push(rows[at]);
+            } else {
+                self.buffers.deferred.push(rows[at], estimates[at], spreads[at]);
+            }
+        }
+        self.refine(&chosen);
+        self.buffers.chosen = chosen;
+        if self.buffers.deferred.rows.len() > MOST_DEFERRED {
+            self.refine_deferred(self.threshold());
+        }
+    }
+
+    fn refine_deferred(&mut self, threshold: f32) {
+        let Margins { reach, limit } = self.margins(threshold);
+        let mut chosen = std::mem::take(&mut self.buffers.chosen);
+        let Buffers { deferred, picked, .. } = &mut *self.buffers;
+        self.isa.select(&deferred.distances, &deferred.spreads, reach, limit, picked);
+        chosen.clear();
+        picked.iter().for_each(|&at| chosen.push(deferred.rows[at as usize]));
+        deferred.clear();
+        self.refine(&chosen);
+        self.buffers.chosen = chosen;
+    }
+
+    fn refine(&mut self, rows: &[RowNumber]) {
+        let Some(screen) = self.screen else { return self.collect(rows) };
+        let mut screened = std::mem::take(&mut self.buffers.screened);
+        screened.clear();
+        screened.extend_from_slice(rows);
+        screen.screen(&mut screened);
+        self.collect(&screened);
+        self.buffers.screened = screened;
+    }
+
+    /// Bounds the rows, and hands them to the collector.
+    fn collect(&mut self, rows: &[RowNumber]) {
+        if rows.is_empty() {
+            return;
+        }
+        let section = self.second_stage();
+        let Buffers { bounds, nearest, .. } = &mut *self.buffers;
+        bounds.measure(self.isa, self.shard, section, rows);
+        self.work.distances += rows.len() as u64;
+        nearest.add(self.isa, self.goal, rows, bounds);
+        if nearest.is_crowded() {
+            let mut hits = Vec::new();
+            self.rank(self.threshold(), &mut hits);
+            self.buffers.nearest.keep_only(&hits);
+        }
+    }
+
+    fn rank(&mut self, threshold: f32, out: &mut Vec<Neighbor>) {
+        let Buffers { bounds, nearest, .. } = &mut *self.buffers;
+        nearest.rank(self.shard, threshold, bounds, &mut self.work, out);
+        out.truncate(self.goal.k);
+    }
+}

@@ -1,0 +1,67 @@
+//! Modules use each other one way, in the order that the architecture page gives.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use mci_tests::folder::project;
+use mci_tests::modules::Uses;
+
+#[test]
+fn no_crate_has_a_module_cycle() {
+    let mut roots = Vec::new();
+    for entry in project().read_dir().unwrap().map(Result::unwrap) {
+        let source = entry.path().join("src");
+        let programs = source.join("bin").read_dir().into_iter().flatten();
+        roots.extend(programs.map(|program| program.unwrap().path().join("main.rs")));
+        roots.extend(Some(source.join("lib.rs")).filter(|root| root.exists()));
+    }
+    assert!(roots.len() >= 10, "{roots:?}");
+    for root in roots {
+        assert_eq!(Uses::of_crate(&root).cycles(), BTreeSet::new(), "{}", root.display());
+    }
+}
+
+#[test]
+fn each_module_uses_only_those_that_the_architecture_page_puts_below_it() {
+    let page = std::fs::read_to_string(project().join("docs/architecture.md")).unwrap();
+    for name in ["mci-build", "mci-query"] {
+        let block = page.split(&format!("```text\n{name}\n")).nth(1).unwrap();
+        // A line names its modules, and then after two spaces says what they do.
+        let mut line_of = BTreeMap::new();
+        for (number, line) in block.lines().take_while(|line| *line != "```").enumerate() {
+            let names = line.trim().split("  ").next().unwrap().split(", ");
+            line_of.extend(names.map(|name| (name.trim_end_matches('/'), number)));
+        }
+        let mut uses = Uses::of_crate(&project().join(name).join("src/lib.rs")).cut_at(1).0;
+        uses.remove(&Vec::new());
+        assert_eq!(
+            uses.keys().map(|module| module[0].as_str()).collect::<Vec<_>>(),
+            line_of.keys().copied().collect::<Vec<_>>()
+        );
+        for (user, used) in &uses {
+            for used in used {
+                let is_below = line_of[used[0].as_str()] > line_of[user[0].as_str()];
+                assert!(is_below, "in {name}, {user:?} uses {used:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_cycle_is_found_however_its_paths_are_written() {
+    let cycles = |a: &str, inner: &str, b: &str| {
+        let files =
+            [("", "pub use a::A;"), ("a", a), ("a inner", inner), ("b", b), ("a other", "")];
+        let module = |names: &str| names.split_whitespace().map(Into::into).collect();
+        let sources = files.map(|(names, source)| (module(names), source.into())).into();
+        Vec::from_iter(Uses::of_sources(&sources).cycles())
+    };
+    let uses_b = "use crate::b::B;";
+    assert!(cycles(uses_b, "use super::other::O;", "/// crate::a::A\nuse std::a::A;").is_empty());
+    assert!(cycles("use inner::I;", "mod tests { use super::*; }", "").is_empty());
+    assert_eq!(cycles(uses_b, "", "use crate::{b, a::{self, A}};")[0], "a -> b");
+    assert_eq!(cycles(uses_b, "", "fn f() { assert!(super::a::g::<u8>()) }"), ["a -> b"]);
+    assert_eq!(cycles("use inner::I;", "use super::A;", ""), ["a -> a::inner"]);
+    assert_eq!(cycles("use crate::B;", "", ""), ["a -> crate"]);
+    // No file is in a cycle, but the folder is.
+    assert_eq!(cycles("", uses_b, "use crate::a::other::O;"), ["a -> b"]);
+}

@@ -3,9 +3,13 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::cliques::Parameters;
+use crate::assemble;
+use crate::error::Error;
 use crate::intake::Intake;
-use crate::{Error, Options, Row, Schema, Summary, assemble, knn};
+use crate::options::Options;
+use crate::phases::cliques::Parameters;
+use crate::row::{Row, Schema};
+use crate::summary::Summary;
 
 /// Takes rows one at a time, spools them to disk, and then builds the index.
 ///
@@ -37,7 +41,7 @@ impl Builder {
     /// Adds every row, stopping at the first error.
     pub fn extend(&mut self, rows: impl IntoIterator<Item = Row>) -> Result<(), Error> {
         let mut rows = rows.into_iter();
-        self.expect_rows(self.intake.vector_rows.saturating_add(rows.size_hint().0 as u64))?;
+        self.expect_rows(self.intake.vector_rows().saturating_add(rows.size_hint().0 as u64))?;
         rows.try_for_each(|row| self.push(row))
     }
 
@@ -61,7 +65,7 @@ impl Builder {
         header: fn(usize, usize) -> Vec<u8>,
         prefix: fn(usize) -> Vec<u8>,
     ) -> Result<(usize, usize), Error> {
-        knn::write_graph(self.intake, header, prefix)
+        assemble::write_graph(self.intake, header, prefix)
     }
 }
 

@@ -49,6 +49,8 @@ pub enum Error {
     #[error("{problem}")]
     #[non_exhaustive]
     Invalid {
+        /// Which of these faults it is.
+        kind: InvalidKind,
         /// What is wrong, and what to do.
         problem: String,
     },
@@ -57,9 +59,27 @@ pub enum Error {
     Cancelled,
 }
 
+/// The fault behind an [`Error::Invalid`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum InvalidKind {
+    /// A clique parameter in the [`Options`](crate::Options) is out of range.
+    Option,
+    /// The dimension, the type of the ids, or the name or number of the columns is not allowed.
+    Schema,
+    /// There are more rows or different tags than one file holds. Several files would do.
+    TooLarge,
+    /// A value to set has no column, does not fit its column, or was set before.
+    Change,
+    /// Vectors, attributes and a given neighbour graph do not describe the same rows.
+    Mismatch,
+    /// An earlier call failed with [`Error::Io`] and lost a row, so the work must start again.
+    EarlierFailure,
+}
+
 impl Error {
-    pub(crate) fn invalid(problem: String) -> Self {
-        Self::Invalid { problem }
+    pub(crate) fn invalid(kind: InvalidKind, problem: impl Into<String>) -> Self {
+        Self::Invalid { kind, problem: problem.into() }
     }
 }
 

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering;
 use mci_distance::Isa;
 use rayon::prelude::*;
 
+use crate::disk::scratch::Scratch;
+use crate::disk::sorter::Sorter;
 use crate::error::{Error, Result};
-use crate::scratch::Scratch;
-use crate::sorter::Sorter;
-use crate::{Options, Progress};
+use crate::options::{Options, Progress};
 
 /// The caller's view of the work.
 pub(crate) struct Monitor(pub Options);

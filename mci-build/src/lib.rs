@@ -17,34 +17,22 @@
 
 mod assemble;
 mod bits;
-mod budget;
 mod builder;
-mod cells;
-mod centroids;
-mod cliques;
-mod columns;
+mod disk;
 mod error;
-mod graph;
 mod intake;
 mod job;
-mod kmeans;
-mod knn;
-mod nearest;
 mod options;
-mod parts;
+mod phases;
 mod publish;
 mod row;
-mod scratch;
 mod size;
-mod sorter;
 mod source;
-mod space;
 mod summary;
 mod update;
-mod vectors;
 
 pub use builder::Builder;
-pub use error::Error;
+pub use error::{Error, InvalidKind};
 pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
 pub use options::{Options, Preset, Progress};
 pub use row::{Row, Schema};

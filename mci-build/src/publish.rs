@@ -5,15 +5,18 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mci_format::internal::{folder_of, inherit_access, link_chain};
+use mci_format::internal::{Writer, folder_of, inherit_access, link_chain};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
+use crate::disk::scratch::{explain, scratch_file};
 use crate::error::Result;
 use crate::job::Monitor;
-use crate::scratch::{explain, scratch_file};
 
 const DRAFT_SUFFIX: &str = ".mci-draft";
+
+/// Where the phases write their sections.
+pub(crate) type Output<'a> = Writer<&'a Draft<'a>>;
 
 /// Where a file will be published.
 pub(crate) struct Target {

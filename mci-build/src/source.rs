@@ -1,18 +1,66 @@
-//! The vectors that go into a file: those of an old file, then those spooled.
+//! The vectors that go into a file: those of the file that an update starts from, then new ones.
 
+use std::collections::HashMap;
+use std::ops::Range;
+
+use mci_format::internal::RowNumber;
 use mci_format::{ElementType, IndexFile, Metric};
+use mci_query::Index;
 use mci_query::internal::Storage;
 
-use crate::intake::Old;
+use crate::bits::Bits;
 
 /// Stands for no row, in lists and in maps.
-pub(crate) const NONE: u32 = u32::MAX;
+pub(crate) const NONE: RowNumber = RowNumber::MAX;
+
+/// A vector's place among all that go into a file: the rows of the base file under their own
+/// numbers, then the new ones in the order given. It is not its row in the new file, which is known
+/// only once it has a cell.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Input(pub u32);
+
+impl Input {
+    /// The inputs at these places.
+    pub fn each(places: Range<usize>) -> impl Iterator<Item = Self> + Clone {
+        places.map(|place| Self(place as u32))
+    }
+
+    #[inline]
+    pub fn place(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The file that an update starts from, and what the update does to its rows.
+pub(crate) struct BaseFile {
+    pub index: Index,
+    /// Rows that were deleted or replaced.
+    pub removed: Bits,
+    /// For each column, the rows whose value was set.
+    pub set: HashMap<usize, Bits>,
+}
+
+impl BaseFile {
+    pub fn new(index: Index) -> Self {
+        Self { removed: Bits::new(index.file().rows()), set: HashMap::new(), index }
+    }
+
+    pub fn file(&self) -> &IndexFile<Storage> {
+        self.index.file()
+    }
+
+    /// Notes that a row's value in a column is set. False if it was set before.
+    pub fn mark_set(&mut self, position: usize, row: RowNumber) -> bool {
+        let rows = self.file().rows();
+        self.set.entry(position).or_insert_with(|| Bits::new(rows)).insert(row)
+    }
+}
 
 pub(crate) struct Source<'a> {
     pub dim: usize,
     pub element: ElementType,
     pub metric: Metric,
-    pub old: Option<&'a Old>,
+    pub base: Option<&'a BaseFile>,
     pub spooled: &'a [u8],
     /// The greatest length of a spooled vector. Kept for `dot`.
     pub max_norm: f64,
@@ -22,7 +70,7 @@ pub(crate) struct Source<'a> {
 
 impl Source<'_> {
     pub fn old_file(&self) -> Option<&IndexFile<Storage>> {
-        self.old.map(|old| old.index.file())
+        self.base.map(BaseFile::file)
     }
 
     pub fn vector_bytes(&self) -> usize {
@@ -38,7 +86,7 @@ impl Source<'_> {
     }
 
     pub fn removed_rows(&self) -> usize {
-        self.old.map_or(0, |old| old.removed.count())
+        self.base.map_or(0, |base| base.removed.count())
     }
 
     /// The number of inputs, removed ones included.
@@ -52,13 +100,13 @@ impl Source<'_> {
     }
 
     #[inline]
-    pub fn is_kept(&self, input: u32) -> bool {
-        !self.old.is_some_and(|old| old.removed.contains(input))
+    pub fn is_kept(&self, input: Input) -> bool {
+        !self.base.is_some_and(|base| base.removed.contains(input.0))
     }
 
-    pub fn vector(&self, input: u32) -> &[u8] {
-        match (self.old_file(), (input as usize).checked_sub(self.old_rows())) {
-            (Some(file), None) => file.vector(input),
+    pub fn vector(&self, input: Input) -> &[u8] {
+        match (self.old_file(), input.place().checked_sub(self.old_rows())) {
+            (Some(file), None) => file.vector(input.0),
             (_, new) => {
                 &self.spooled[new.unwrap_or(0) * self.vector_bytes()..][..self.vector_bytes()]
             }
@@ -66,10 +114,12 @@ impl Source<'_> {
     }
 
     /// `count` kept inputs at random, or all if they are fewer. They are ascending.
-    pub fn sample(&self, count: usize, seed: u64) -> Vec<u32> {
-        let (mut random, mut left, mut sample) =
-            (fastrand::Rng::with_seed(seed), self.rows(), Vec::new());
-        for input in (0..self.inputs() as u32).filter(|&input| self.is_kept(input)) {
+    pub fn sample(&self, count: usize, seed: u64) -> Vec<Input> {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let mut sample = Vec::new();
+        let mut left = self.rows();
+        for input in Input::each(0..self.inputs()).filter(|&input| self.is_kept(input)) {
+            // Each is taken with the chance that fills the sample from those that are left.
             if random.usize(..left) < count - sample.len() {
                 sample.push(input);
             }

@@ -1,19 +1,22 @@
 //! Changes a file by streaming it into a new one.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 
-use mci_format::internal::{Escaped, Heading};
+use mci_format::internal::{Escaped, Heading, RowNumber};
 use mci_format::{ColumnType, Id, IndexFile, Value};
 use mci_query::{Filter, Index};
 
+use crate::assemble;
 use crate::bits::Bits;
-use crate::cliques::Parameters;
-use crate::intake::{Intake, Old};
+use crate::error::{Error, InvalidKind};
+use crate::intake::{Intake, Placement};
 use crate::job::Monitor;
+use crate::options::Options;
 use crate::publish::Lock;
-use crate::{Error, Options, Row, Schema, Summary, assemble};
+use crate::row::Row;
+use crate::source::Input;
+use crate::summary::Summary;
 
 /// A batch of changes to one file, published together by [`finish`](Self::finish).
 ///
@@ -60,16 +63,7 @@ impl Update {
         file.check_rewritable()?;
         // New checksums must not vouch for old damage.
         file.verify_checksums()?;
-        let build = file.build();
-        let options = options.clone().seed(build.seed.get());
-        let parameters = Parameters::of(file)?;
-        let mut intake = Intake::new(output.as_ref(), Schema::of(&index), &options, parameters)?;
-        intake.next_id = (build.numbered != 0).then_some(build.next_id.get());
-        intake.old = Some(Old {
-            index: index.clone(),
-            removed: Bits::new(file.rows()),
-            set: HashMap::new(),
-        });
+        let intake = Intake::based_on(&index, output.as_ref(), options)?;
         intake.expect_rows(0)?;
         Ok(Self { intake, index, lock, unknown_ids: 0, first_unknown_id: None })
     }
@@ -92,18 +86,18 @@ impl Update {
 
     /// Deletes a row, and says whether the file has it.
     pub fn delete(&mut self, id: impl Into<Id>) -> bool {
-        let (Some(row), Some(old)) = (self.row_of(&id.into()), &mut self.intake.old) else {
+        let (Some(row), Some(base)) = (self.row_of(&id.into()), &mut self.intake.base) else {
             return false;
         };
-        old.removed.insert(row);
+        base.removed.insert(row);
         true
     }
 
     /// Deletes the rows that pass `filter`, and says how many do.
     pub fn delete_where(&mut self, filter: &Filter) -> Result<u64, Error> {
         let matches = Bits(self.index.matching_bits(filter)?);
-        if let Some(old) = &mut self.intake.old {
-            old.removed.insert_all(&matches);
+        if let Some(base) = &mut self.intake.base {
+            base.removed.insert_all(&matches);
         }
         Ok(matches.count() as u64)
     }
@@ -116,7 +110,7 @@ impl Update {
         column: &str,
         value: impl Into<Value>,
     ) -> Result<bool, Error> {
-        let position = self.intake.position(column).map_err(Error::invalid)?;
+        let position = self.intake.position(column).map_err(bad_change)?;
         self.set_values(&id.into(), &[(position, value.into())])
     }
 
@@ -126,7 +120,7 @@ impl Update {
         Ok(Summary { unknown_ids: self.unknown_ids, ..summary })
     }
 
-    fn row_of(&mut self, id: &Id) -> Option<u32> {
+    fn row_of(&mut self, id: &Id) -> Option<RowNumber> {
         let row = self.index.file().column(0).row_of(id);
         if row.is_none() {
             self.unknown_ids += 1;
@@ -145,33 +139,40 @@ impl Update {
         &mut self.intake
     }
 
-    /// Each value comes with its column's position.
+    /// Sets the attributes of the row that a row of a table names. `placed` is scratch.
     #[doc(hidden)]
-    pub fn set_values(&mut self, id: &Id, values: &[(usize, Value)]) -> Result<bool, Error> {
-        let bad =
-            |problem: &str| Error::invalid(format!("id '{}': {problem}", Escaped(&id.to_string())));
-        for (position, value) in values {
-            self.intake.check_value(*position, value).map_err(|problem| bad(&problem))?;
-        }
-        let (Some(row), Some(old)) = (self.row_of(id), &mut self.intake.old) else {
+    pub fn set_placed(
+        &mut self,
+        placement: &Placement,
+        values: &mut Vec<Value>,
+        placed: &mut Vec<(usize, Value)>,
+    ) -> Result<(), Error> {
+        let id = placement.split(values, placed).map_err(bad_change)?;
+        id.map_or(Ok(()), |id| self.set_values(&id, placed).map(drop))
+    }
+
+    /// Each value comes with its column's position.
+    fn set_values(&mut self, id: &Id, values: &[(usize, Value)]) -> Result<bool, Error> {
+        let bad = |problem| bad_change(format!("id '{}': {problem}", Escaped(&id.to_string())));
+        self.intake.check_values(values).map_err(bad)?;
+        let (Some(row), Some(base)) = (self.row_of(id), &mut self.intake.base) else {
             return Ok(false);
         };
-        for (position, _) in values {
-            let name = &self.intake.columns[*position].name;
-            if !old
-                .set
-                .entry(*position)
-                .or_insert_with(|| Bits::new(self.index.file().rows()))
-                .insert(row)
-            {
-                return Err(bad(&format!("\"{}\" is set twice; keep one value", Escaped(name))));
-            }
+        if let Some((position, _)) =
+            values.iter().find(|(position, _)| !base.mark_set(*position, row))
+        {
+            let name = Escaped(&self.intake.columns()[*position].name);
+            return Err(bad(format!("\"{name}\" is set twice; keep one value")));
         }
         for (position, value) in values {
-            self.intake.spool_value(*position, row, value)?;
+            self.intake.spool_value(*position, Input(row), value)?;
         }
         Ok(true)
     }
+}
+
+fn bad_change(problem: impl Into<String>) -> Error {
+    Error::invalid(InvalidKind::Change, problem)
 }
 
 impl fmt::Debug for Update {

@@ -1,6 +1,6 @@
 //! Gives a build or an update the ids and attributes of its new rows.
 
-use mci_build::internal::{Heading, Intake, Placement};
+use mci_build::internal::{Heading, Intake};
 use mci_build::{Id, Schema};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -48,7 +48,7 @@ impl Rows<'_> {
             let push = |_| intake.push_attributes(listed.next(), &[]);
             return (0..rows).try_for_each(push).map_err(build_error);
         };
-        let placement = Placement::new(attrs.table.columns(), attrs.table.id_column(), intake);
+        let placement = intake.place(attrs.table.columns(), attrs.table.id_column());
         let placement = placement.map_err(build_error)?.for_new_rows();
         let (mut placed, mut row) = (Vec::new(), 0);
         attrs.read(|values| {
@@ -68,7 +68,7 @@ impl Rows<'_> {
 
     fn listed_ids(self, intake: &mut Intake) -> PyResult<Vec<Id>> {
         let Some(ids) = self.ids else { return Ok(Vec::new()) };
-        let placement = Placement::new(ids.table.columns(), ids.table.id_column(), intake);
+        let placement = intake.place(ids.table.columns(), ids.table.id_column());
         let placement = placement.map_err(build_error)?;
         let mut listed = Vec::new();
         ids.read(|values| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use mci_build::internal::{Intake, Placement, parse_size};
+use mci_build::internal::{Intake, parse_size};
 use mci_build::{Builder, ColumnType, ElementType, Error, Id, Options, Schema, Update};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -123,7 +123,12 @@ impl Writer {
     }
 
     /// Reads the source once, for the file that this writer changes.
-    fn table(&mut self, py: Python<'_>, source: Bound<'_, PyAny>, id_names: Vec<String>) -> PyResult<Table> {
+    fn table(
+        &mut self,
+        py: Python<'_>,
+        source: Bound<'_, PyAny>,
+        id_names: Vec<String>,
+    ) -> PyResult<Table> {
         Table::survey(py, source, id_names, self.intake()?.columns())
     }
 
@@ -161,11 +166,13 @@ impl Writer {
     fn set_rows(&mut self, py: Python<'_>, changes: &Table) -> PyResult<()> {
         let update = self.changes()?;
         let table = &changes.table;
-        let placement = Placement::new(table.columns(), table.id_column(), update.intake());
+        let placement = update.intake().place(table.columns(), table.id_column());
         let placement = placement.map_err(build_error)?;
         let mut placed = Vec::new();
         py.detach(|| {
-            changes.read(|values| placement.set(update, values, &mut placed).map_err(build_error))
+            changes.read(|values| {
+                update.set_placed(&placement, values, &mut placed).map_err(build_error)
+            })
         })
     }
 

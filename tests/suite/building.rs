@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use mci_build::{Builder, Options, Row, Schema};
+use mci_build::{Builder, InvalidKind, Options, Row, Schema, Update};
 use mci_query::Metric;
 use mci_tests::files::{integers, json_lines};
 use mci_tests::folder::Folder;
@@ -161,4 +161,23 @@ fn a_build_of_more_than_its_budget_stays_within_it() {
     }
     assert!(build.wait().unwrap().success());
     assert!((4 << 10..=budget + (32 << 10)).contains(&peak), "{peak} KiB");
+}
+
+#[test]
+fn each_invalid_request_has_its_kind() {
+    let folder = Folder::default();
+    let path = folder.write("x.mci", mci_tests::files::golden_bytes("example")).path("x.mci");
+    let kind = |error: mci_build::Error| match error {
+        mci_build::Error::Invalid { kind, .. } => kind,
+        other => panic!("{other}"),
+    };
+    let start = |dim, options| Builder::new(&path, Schema::new(dim), &options);
+    assert_eq!(kind(start(0, Options::new()).unwrap_err()), InvalidKind::Schema);
+    assert_eq!(kind(start(2, Options::new().neighbors(0)).unwrap_err()), InvalidKind::Option);
+    let mut builder = start(2, Options::new()).unwrap();
+    assert_eq!(kind(builder.expect_rows(1 << 32).unwrap_err()), InvalidKind::TooLarge);
+    builder.intake().push_vectors(&[0; 8]).unwrap();
+    assert_eq!(kind(builder.finish().unwrap_err()), InvalidKind::Mismatch);
+    let mut update = Update::open(&path, &Options::new()).unwrap();
+    assert_eq!(kind(update.set(0, "count", "many").unwrap_err()), InvalidKind::Change);
 }

@@ -55,8 +55,12 @@ fn version_1_files_open_whole_and_give_their_answers() {
 #[test]
 fn tuned_files_keep_their_default_recall_and_their_layout() {
     let blocks = golden_bytes("blocks");
-    let cases =
-        [(golden_bytes("tuned"), false), (preferring_blocks(blocks.clone()), true), (blocks, true)];
+    let cases = [
+        (golden_bytes("tuned"), false),
+        (preferring_blocks(blocks.clone()), true),
+        (blocks, true),
+        (golden_bytes("typed"), true),
+    ];
     for (bytes, has_blocks) in cases {
         let folder = Folder::default();
         folder.write("x.mci", bytes).ok("mci-query verify x.mci");
@@ -78,4 +82,13 @@ fn tuned_files_keep_their_default_recall_and_their_layout() {
         assert_eq!(info.contains("member_blocks"), has_blocks);
         assert_eq!(info.contains(r#""graph_recall":null"#), !has_blocks);
     }
+}
+
+#[test]
+fn a_column_with_a_fixed_type_and_no_values_keeps_its_type() {
+    let folder = Folder::default();
+    folder.write("x.mci", golden_bytes("typed")).write("set.csv", "id,note\n3,12\n");
+    folder.ok("mci-build update x.mci --set set.csv");
+    let note = Index::open(folder.path("x.mci")).unwrap().get(3).unwrap().get("note").unwrap();
+    assert_eq!(note, "12".into());
 }

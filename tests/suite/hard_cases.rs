@@ -132,8 +132,9 @@ fn offset_scale_and_a_dominant_dimension_cost_no_recall() {
             let queries = vectors.split_off(2500);
             let (model, index) = built(metric, &vectors, 72);
             check_plans(&model, &index, &queries, &format!("{case} {metric}"));
-            let right: usize = queries.iter().map(|query| model.right_answers(query, 10)).sum();
-            assert!(right <= 15 * queries.len(), "{case} {metric}: {right} rows pass for right");
+            // From an outlier every row is equally far, but the other queries must be telling.
+            let vague = queries.iter().filter(|query| model.right_answers(query, 10) > 20).count();
+            assert!(vague <= 1, "{case} {metric}: {vague} queries have many right answers");
         }
     }
 }

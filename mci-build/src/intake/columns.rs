@@ -1,19 +1,28 @@
 //! The columns of the file being written: their names and types, and what fits them.
 
-use mci_format::internal::*;
+use std::collections::HashMap;
+
+use mci_format::internal::{
+    Count, Escaped, Heading, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TAGS, MAX_VALUE_BYTES, encode_keys,
+    nearest_name,
+};
 use mci_format::{ColumnType, Value};
 
-use super::Intake;
-use crate::error::{Error, Result};
+use crate::error::{Error, InvalidKind, Result};
 
 /// Why `value` cannot go into a column, if it cannot.
 fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
-    let (name, mut bytes, mut keys) = (Escaped(name), 0, 0);
+    let name = Escaped(name);
     let fits = match (value, column_type) {
         (Value::Int(number), ColumnType::Float) => *number as f64 as i128 == i128::from(*number),
         _ => value.column_type().is_none_or(|found| found == column_type),
     };
-    encode_keys(value, |key| (bytes, keys) = (bytes + key.len(), keys + 1));
+    let mut bytes = 0;
+    let mut keys = 0;
+    encode_keys(value, |key| {
+        bytes += key.len();
+        keys += 1;
+    });
     if keys > MAX_TAGS {
         return Some(format!(
             "\"{name}\" holds {} tags, above the limit of {}; skip the column",
@@ -44,18 +53,20 @@ fn type_with(column: &Heading, value: &Value) -> ColumnType {
     }
 }
 
-#[doc(hidden)]
-impl Intake {
+#[derive(Default)]
+pub(super) struct Columns {
     /// The ids, then the attributes.
-    pub fn columns(&self) -> &[Heading] {
-        &self.columns
-    }
+    pub headings: Vec<Heading>,
+    positions: HashMap<String, usize>,
+    /// How many of them are those of the file that an update starts from.
+    pub inherited: usize,
+}
 
+impl Columns {
     /// Returns the new column's position.
-    pub fn add_column(&mut self, heading: Heading) -> Result<usize> {
+    pub fn add(&mut self, heading: Heading) -> Result<usize> {
         let name = heading.name.as_str();
-        let old_columns = self.old.as_ref().map_or(0, |old| old.index.file().columns().count());
-        let mut old_names = self.columns[..old_columns].iter().map(|old| old.name.as_str());
+        let mut old_names = self.headings[..self.inherited].iter().map(|old| old.name.as_str());
         let twin = old_names.find(|old| old.to_lowercase() == name.to_lowercase());
         let problem = if self.positions.contains_key(name) {
             format!("there are two columns named \"{}\"; rename one", Escaped(name))
@@ -68,44 +79,40 @@ impl Intake {
                 "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",
                 Count(name.len())
             )
-        } else if self.columns.len() > MAX_COLUMNS {
+        } else if self.headings.len() > MAX_COLUMNS {
             format!("there are more than {} attribute columns; leave some out", Count(MAX_COLUMNS))
         } else {
-            self.positions.insert(name.into(), self.columns.len());
-            self.columns.push(heading);
-            return Ok(self.columns.len() - 1);
+            self.positions.insert(name.into(), self.headings.len());
+            self.headings.push(heading);
+            return Ok(self.headings.len() - 1);
         };
-        Err(Error::invalid(problem))
+        Err(Error::invalid(InvalidKind::Schema, problem))
     }
 
     /// The position of an attribute, or why there is none.
     pub fn position(&self, name: &str) -> std::result::Result<usize, String> {
         self.positions.get(name).copied().filter(|&position| position > 0).ok_or_else(|| {
             let remedy =
-                nearest_name(name, self.columns[1..].iter().map(|column| column.name.as_str()));
+                nearest_name(name, self.headings[1..].iter().map(|column| column.name.as_str()));
             format!("there is no attribute \"{}\"; {remedy}", Escaped(name))
         })
     }
 
     /// The names that a table's column of ids may have, the likeliest first.
     pub fn id_names(&self) -> Vec<String> {
-        let mut names = vec![self.columns[0].name.clone()];
+        let mut names = vec![self.headings[0].name.clone()];
         names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
         names
     }
 
-    pub(crate) fn check_value(
-        &self,
-        position: usize,
-        value: &Value,
-    ) -> std::result::Result<(), String> {
-        let column = &self.columns[position];
+    pub fn check_value(&self, position: usize, value: &Value) -> std::result::Result<(), String> {
+        let column = &self.headings[position];
         misfit(&column.name, type_with(column, value), value).map_or(Ok(()), Err)
     }
 
     /// The type of a column that is given this value, which settles it if it was untyped.
-    pub(super) fn settle_type(&mut self, position: usize, value: &Value) -> ColumnType {
-        let column = &mut self.columns[position];
+    pub fn settle_type(&mut self, position: usize, value: &Value) -> ColumnType {
+        let column = &mut self.headings[position];
         let is_missing = *value == Value::Null || value.as_f64().is_some_and(f64::is_nan);
         if column.is_untyped && !is_missing {
             column.column_type = type_with(column, value);

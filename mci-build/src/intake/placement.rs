@@ -3,9 +3,8 @@
 use mci_format::internal::Heading;
 use mci_format::{Id, Value};
 
-use super::Intake;
-use crate::Update;
-use crate::error::{Error, Result};
+use super::columns::Columns;
+use crate::error::Result;
 
 /// Where the values of a table's columns go.
 #[doc(hidden)]
@@ -19,23 +18,25 @@ pub struct Placement {
 
 #[doc(hidden)]
 impl Placement {
-    /// Columns that the file lacks are added to it, and one that has no type yet takes the table's.
-    pub fn new(columns: &[Heading], id_column: Option<&str>, intake: &mut Intake) -> Result<Self> {
+    pub(super) fn new(
+        columns: &[Heading],
+        id_column: Option<&str>,
+        own: &mut Columns,
+    ) -> Result<Self> {
         let mut placement = Self { positions: Vec::new(), namesake: None, fills_namesake: false };
         for column in columns {
-            let position = match intake.position(&column.name) {
+            let position = match own.position(&column.name) {
                 found if Some(column.name.as_str()) == id_column => {
-                    let is_alike =
-                        |&at: &usize| intake.columns[at].column_type == column.column_type;
+                    let is_alike = |&at: &usize| own.headings[at].column_type == column.column_type;
                     placement.namesake = found.ok().filter(is_alike);
                     0
                 }
-                Ok(position) if intake.columns[position].is_untyped => {
-                    intake.columns[position].clone_from(column);
+                Ok(position) if own.headings[position].is_untyped => {
+                    own.headings[position].clone_from(column);
                     position
                 }
                 Ok(position) => position,
-                Err(_) => intake.add_column(column.clone())?,
+                Err(_) => own.add(column.clone())?,
             };
             placement.positions.push(position);
         }
@@ -71,16 +72,5 @@ impl Placement {
             placed.push((position, id.clone().into()));
         }
         Ok(id)
-    }
-
-    /// Sets the attributes of the row that a row of the table names. `placed` is scratch.
-    pub fn set(
-        &self,
-        update: &mut Update,
-        values: &mut Vec<Value>,
-        placed: &mut Vec<(usize, Value)>,
-    ) -> Result<()> {
-        let id = self.split(values, placed).map_err(|problem| Error::invalid(problem.into()))?;
-        id.map_or(Ok(()), |id| update.set_values(&id, placed).map(drop))
     }
 }

@@ -64,7 +64,7 @@ pub fn place(
             Err(_) => work.say(&format!("new column {}", described(column))),
         }
     }
-    Ok(Placement::new(columns, id_column, intake)?)
+    Ok(intake.place(columns, id_column)?)
 }
 
 /// Fails if a `--column` or `--id-column` names none of `names`.

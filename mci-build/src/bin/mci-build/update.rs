@@ -204,7 +204,7 @@ fn set_values(
     let placement = place(table.columns(), Some(id_column), update.intake(), work)?;
     let mut placed = Vec::new();
     table.read(|values, place| -> Result {
-        let set = placement.set(update, values, &mut placed);
+        let set = update.set_placed(&placement, values, &mut placed);
         Ok(set.map_err(|error| format!("{}: {error}", place()))?)
     })?;
     Ok(table.names().map(String::from).collect())

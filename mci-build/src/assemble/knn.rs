@@ -1,0 +1,127 @@
+//! Writes the neighbour graph alone.
+
+use std::io::{BufWriter, Write};
+
+use mci_distance::{ExactQuery, Isa, Points};
+use mci_format::Metric;
+use mci_format::internal::{RowNumber, U32};
+
+use super::start::start;
+use crate::error::{Error, Result};
+use crate::intake::Intake;
+use crate::job::{Job, Pass};
+use crate::phases::cells::Cells;
+use crate::phases::graph::{Graph, Request};
+use crate::phases::vectors::{self, RowPoints};
+use crate::source::{Input, NONE, Source};
+
+/// NN-Descent works on lists of at least this length, since shorter ones lead to too few rows.
+const SHORTEST_LIST: usize = 32;
+/// Lists in one task.
+const CHUNK: usize = 256;
+
+/// Returns the graph's rows and columns.
+pub(crate) fn write_graph(
+    mut intake: Intake,
+    header: fn(usize, usize) -> Vec<u8>,
+    prefix: fn(usize) -> Vec<u8>,
+) -> Result<(usize, usize)> {
+    let spooled = intake.finish()?.vectors;
+    let (pool, job) = start(&intake)?;
+    let source = intake.source(&spooled);
+    let rows = source.rows();
+    let draft = intake.target.draft()?;
+    let k = intake.parameters.neighbors.min(rows.saturating_sub(1)).max(1);
+    pool.install(|| {
+        let (cells, row_of) = Cells::arrange(&job, &source)?;
+        let stored = &vectors::write(&job, &source, &cells, &row_of, None)?;
+        let request = Request::for_output(RowPoints::new(stored, &cells), k.max(SHORTEST_LIST));
+        let (graph, _) = Graph::of_all(&job, request)?;
+        let mut input_of = vec![0; rows];
+        row_of.iter().zip(0..).for_each(|(&row, input)| input_of[row as usize] = input);
+        spooled.expect_scattered_reads();
+        let ruler = Ruler { isa: job.isa, source: &source, points: request.points, input_of };
+        let graph = in_order(&job, &graph, &ruler)?;
+        let mut out = BufWriter::with_capacity(1 << 20, &draft);
+        let prefix = prefix(k);
+        out.write_all(&header(rows, k))?;
+        for list in graph.renumbered(&job, k, &ruler.input_of)?.items() {
+            out.write_all(&prefix)?;
+            out.write_all(list.bytes)?;
+        }
+        Ok::<_, Error>(out.flush()?)
+    })?;
+    draft.publish(None, job.monitor)?;
+    Ok((rows, k))
+}
+
+/// Measures as finely as the metric allows. The graph's own coarse distances put rows that are
+/// about as near in any order.
+struct Ruler<'a> {
+    isa: Isa,
+    source: &'a Source<'a>,
+    points: Points<'a>,
+    /// The place of each row among the spooled vectors.
+    input_of: Vec<u32>,
+}
+
+/// What a ruler works in.
+#[derive(Default)]
+struct Buffers {
+    exact: ExactQuery,
+    floats: Vec<f32>,
+    inputs: Vec<u32>,
+    distances: Vec<f64>,
+}
+
+impl Ruler<'_> {
+    /// The distance from `row` to each of `others`.
+    fn measure<'b>(
+        &self,
+        row: RowNumber,
+        others: &[RowNumber],
+        buffers: &'b mut Buffers,
+    ) -> &'b [f64] {
+        let Self { isa, source, points, ref input_of } = *self;
+        let Buffers { exact, floats, inputs, distances } = buffers;
+        if source.metric == Metric::Dot {
+            // The neighbours are those of the working space, which the vectors cannot order.
+            points.distances(isa, points.get(row), others, floats);
+            distances.clear();
+            distances.extend(floats.iter().copied().map(f64::from));
+        } else {
+            source.element.decode(source.vector(Input(input_of[row as usize])), floats);
+            exact.set(isa, floats, source.element, source.metric);
+            inputs.clear();
+            inputs.extend(others.iter().map(|&row| input_of[row as usize]));
+            exact.distances(isa, source.spooled, inputs, distances);
+        }
+        distances
+    }
+}
+
+/// The graph with each list sorted by `ruler`.
+fn in_order(job: &Job<'_>, graph: &Graph, ruler: &Ruler<'_>) -> Result<Graph> {
+    let work = |chunk: usize| {
+        let mut buffers = Buffers::default();
+        let mut lists = Vec::new();
+        for row in (chunk * CHUNK..graph.count()).take(CHUNK) {
+            let others: Vec<_> = graph.neighbors(row).collect();
+            let distances = ruler.measure(row as RowNumber, &others, &mut buffers);
+            let mut list: Vec<_> = distances.iter().zip(others).collect();
+            list.sort_by(|a, b| a.0.total_cmp(b.0));
+            let rows = list.into_iter().map(|(_, row)| row).chain(std::iter::repeat(NONE));
+            lists.extend(rows.take(graph.k).map(U32::new));
+        }
+        lists
+    };
+    let mut lists = job.scratch();
+    let size = (graph.count().div_ceil(CHUNK), 4 * CHUNK * graph.k);
+    job.in_order(
+        Pass::only("ordering neighbours"),
+        size,
+        work,
+        |chunk| Ok(lists.put(&chunk[..])?),
+    )?;
+    Ok(Graph::finish(graph.k, lists)?)
+}

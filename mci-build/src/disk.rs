@@ -1,0 +1,4 @@
+//! Working data that may not fit in memory.
+
+pub mod scratch;
+pub mod sorter;

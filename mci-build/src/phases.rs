@@ -1,0 +1,15 @@
+//! The steps of a build. Each takes what it reads and a place to write, and knows nothing of the
+//! code that runs it.
+//!
+//! In order: `space` chooses the working space, `cells` puts each input in a cell and so gives it
+//! its row, `columns` and `vectors` write the rows in that order, `graph` finds each row's
+//! neighbours, and `cliques` mines them. `centroids` and `nearest` serve several of those.
+
+pub mod cells;
+mod centroids;
+pub mod cliques;
+pub mod columns;
+pub mod graph;
+mod nearest;
+mod space;
+pub mod vectors;

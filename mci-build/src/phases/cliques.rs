@@ -1,0 +1,39 @@
+//! Mines the cliques of a file, or carries them through an update, and writes them.
+
+use mci_format::internal::{Csr, Kind};
+
+use super::vectors::RowPoints;
+use crate::error::Result;
+use crate::job::Job;
+use crate::publish::Output;
+
+mod blocks;
+mod gathered;
+mod inverse;
+mod local;
+mod mine;
+mod parameters;
+mod repair;
+
+pub(crate) use gathered::Cliques;
+pub(crate) use mine::mine;
+pub(crate) use parameters::Parameters;
+pub(crate) use repair::repair;
+
+/// Writes the cliques and their inverse. Given the rows' points, it also writes their blocks.
+pub(crate) fn write(
+    job: &Job<'_>,
+    cliques: Cliques,
+    coded: Option<RowPoints<'_>>,
+    out: &mut Output<'_>,
+) -> Result<()> {
+    let rows = cliques.cover.len();
+    let [offsets, members] = cliques.finish()?;
+    let cliques: Csr<'_> = Csr { offsets: offsets.items(), items: members.items() };
+    if let Some(points) = coded.filter(|_| blocks::fit(cliques)) {
+        blocks::write(job, cliques, points, out)?;
+    }
+    out.section(Kind::CliqueOffsets, &offsets)?;
+    out.section(Kind::CliqueMembers, &members)?;
+    inverse::write(job, cliques, rows, out)
+}

@@ -79,14 +79,15 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
     mci_index.build(tmp_path / "one.mci", VECTORS, {"price": PRICES})
     one = mci_index.open(tmp_path / "one.mci")
     for filter in (None, "price < 20"):
-        limit = one.search(QUERIES, filter=filter, plan="exact")[1][:, -1:]
+        truth, limits = one.search(QUERIES, filter=filter, plan="exact")
+        for index in (local, sharded):
+            assert (index.search(QUERIES, filter=filter, plan="exact")[0] == truth).all()
         ids, distances = sharded.search(QUERIES, filter=filter)
-        assert (ids == local.search(QUERIES, filter=filter)[0]).all()
         recall, single = (
-            (d <= limit).mean() for d in (distances, one.search(QUERIES, filter=filter)[1])
+            (d <= limits[:, -1:]).mean() for d in (distances, one.search(QUERIES, filter=filter)[1])
         )
         print(f"recall under {filter}: shards {recall}, one file {single}")
-        assert recall >= max(0.98, single - 0.01)
+        assert recall >= max(0.98, single - 0.005)
         kill_worker("_Searcher")
     assert (sharded.search(QUERIES, filter="price < 20")[0] == ids).all()
 

@@ -65,21 +65,23 @@ pub fn ids(hits: &Hits) -> Vec<i64> {
     hits.iter().map(|hit| hit.id().as_i64().unwrap()).collect()
 }
 
+fn sum(a: &[f32], b: &[f32], term: impl Fn(f64, f64) -> f64) -> f64 {
+    a.iter().zip(b).map(|(&x, &y)| term(x.into(), y.into())).sum()
+}
+
+fn length(vector: &[f32]) -> f64 {
+    sum(vector, vector, |x, y| x * y).sqrt()
+}
+
 pub fn distance(metric: Metric, a: &[f32], b: &[f32]) -> f64 {
-    let sum = |a: &[f32], b: &[f32], term: fn(f64, f64) -> f64| {
-        a.iter().zip(b).map(|(&x, &y)| term(x.into(), y.into())).sum::<f64>()
-    };
-    let dot = |a, b| sum(a, b, |x, y| x * y);
     match metric {
         Metric::L2 => sum(a, b, |x, y| (x - y) * (x - y)).sqrt(),
-        Metric::Dot => -dot(a, b),
-        _ if dot(a, a) == 0.0 || dot(b, b) == 0.0 => 1.0,
-        // Half the squared gap of the unit vectors is 1 - cos, and keeps its digits near 0.
-        _ => {
-            let [length_a, length_b] = [a, b].map(|vector| dot(vector, vector).sqrt());
-            let gap = |(&x, &y): (&f32, &f32)| f64::from(x) / length_a - f64::from(y) / length_b;
-            a.iter().zip(b).map(|pair| gap(pair).powi(2) / 2.0).sum()
-        }
+        Metric::Dot => -sum(a, b, |x, y| x * y),
+        _ => match [a, b].map(length) {
+            [0.0, _] | [_, 0.0] => 1.0,
+            // Half the squared gap of the unit vectors is 1 - cos, and keeps its digits near 0.
+            [of_a, of_b] => sum(a, b, |x, y| (x / of_a - y / of_b).powi(2)) / 2.0,
+        },
     }
 }
 
@@ -111,7 +113,6 @@ impl Model {
 
     /// The size of the numbers that a distance is computed from. Its rounding is a share of this.
     fn magnitude(&self, query: &[f32], entry: &Entry, found: f64) -> f64 {
-        let length = |vector: &[f32]| distance(Metric::Dot, vector, vector).abs().sqrt();
         match self.metric {
             Metric::Dot => length(query) * length(&entry.vector),
             // A cosine distance this large is computed as 1 less a product.
@@ -127,8 +128,11 @@ impl Model {
         let admitted = self.rows.iter().filter(|(id, _)| admits(**id));
         let mut truth: Vec<f64> =
             admitted.map(|(_, entry)| distance(self.metric, query, &entry.vector)).collect();
+        if k < truth.len() {
+            truth.select_nth_unstable_by(k, f64::total_cmp);
+            truth.truncate(k);
+        }
         truth.sort_by(f64::total_cmp);
-        truth.truncate(k);
         truth
     }
 

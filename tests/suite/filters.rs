@@ -36,7 +36,7 @@ fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
     items[random.usize(..items.len())]
 }
 
-fn tables() -> (Index, rusqlite::Connection) {
+fn tables(rows: usize) -> (Index, rusqlite::Connection) {
     use ColumnType::*;
     let columns = [
         ("i", Int),
@@ -57,7 +57,7 @@ fn tables() -> (Index, rusqlite::Connection) {
             "PRAGMA case_sensitive_like = ON; CREATE TABLE r (id, i, wide, f, b, t, at, tags)",
         )
         .unwrap();
-    for id in 0..ROWS as i64 {
+    for id in 0..rows as i64 {
         let tags: Vec<String> = (0..random.usize(..4))
             .map(|_| pick(&mut random, &TAGS[..3 + usize::from(id % 50 == 0)]).into())
             .collect();
@@ -175,8 +175,20 @@ fn condition(random: &mut Rng, depth: u32) -> [String; 2] {
 
 #[test]
 fn random_filters_select_the_rows_that_sqlite_does() {
-    let ((index, database), mut random, mut telling) = (tables(), Rng::with_seed(2), 0);
-    for round in 0..5000 {
+    check_random_filters(ROWS, 5000);
+}
+
+/// Rows are tested 2,048 at a time.
+#[test]
+fn random_filters_select_the_same_rows_across_several_blocks() {
+    check_random_filters(4500, 400);
+}
+
+fn check_random_filters(rows: usize, rounds: u32) {
+    let (index, database) = tables(rows);
+    let mut random = Rng::with_seed(2);
+    let mut telling = 0;
+    for round in 0..rounds {
         let [ours, theirs] = condition(&mut random, round % 4);
         let mut statement =
             database.prepare(&format!("SELECT id FROM r WHERE {theirs} ORDER BY id")).unwrap();
@@ -189,7 +201,7 @@ fn random_filters_select_the_rows_that_sqlite_does() {
             "{ours}"
         );
         let filter = if round % 7 == 0 { index.prepare(&filter).unwrap() } else { filter };
-        let search = Search::new(ROWS)
+        let search = Search::new(rows)
             .plan([Plan::Exact, Plan::Cells, Plan::Cliques][round as usize % 3])
             .filter(filter);
         let mut found: Vec<i64> = index
@@ -212,14 +224,14 @@ fn random_filters_select_the_rows_that_sqlite_does() {
                 && few.iter().all(|hit| wanted.contains(&hit.id().as_i64().unwrap())),
             "{ours}"
         );
-        telling += usize::from((1..ROWS).contains(&wanted.len()));
+        telling += u32::from((1..rows).contains(&wanted.len()));
     }
-    assert!(telling > 3000);
+    assert!(5 * telling > 3 * rounds);
 }
 
 #[test]
 fn mistakes_get_a_place_and_a_remedy() {
-    let index = tables().0;
+    let index = tables(ROWS).0;
     let cases = [
         ("i < 3 AND wdie > 2", "character 11: "),
         ("wdie > 2", "did you mean \"wide\"?"),
@@ -269,7 +281,7 @@ fn mistakes_get_a_place_and_a_remedy() {
 
 #[test]
 fn habits_from_elsewhere_work() {
-    let index = tables().0;
+    let index = tables(ROWS).0;
     let count = |text: &str| index.count(&Filter::parse(text).unwrap()).unwrap();
     let pairs = [
         ("i == 1 && !b || t = 'a'", "i = 1 AND NOT b OR t = 'a'"),
@@ -289,7 +301,7 @@ fn habits_from_elsewhere_work() {
 
 #[test]
 fn a_bound_value_is_never_read_as_sql() {
-    let index = tables().0;
+    let index = tables(ROWS).0;
     let count = |text: &str, values: &[Value]| {
         index.count(&Filter::parse_with(text, values).unwrap()).unwrap()
     };
@@ -307,7 +319,7 @@ fn a_bound_value_is_never_read_as_sql() {
 
 #[test]
 fn long_filters_work_and_deep_ones_are_refused() {
-    let index = tables().0;
+    let index = tables(ROWS).0;
     let count = |text: String| index.count(&Filter::parse(&text)?);
     let evens = || (0..100_000).map(|number| (2 * number).to_string()).collect::<Vec<_>>();
     assert_eq!(count(format!("id IN ({})", evens().join(","))).unwrap(), 350);
@@ -329,7 +341,7 @@ fn long_filters_work_and_deep_ones_are_refused() {
 
 #[test]
 fn the_rows_that_lack_several_tags_are_estimated_sensibly() {
-    let index = tables().0;
+    let index = tables(ROWS).0;
     let no_common_tag =
         Search::new(1).filter(Filter::parse("NOT tags CONTAINS ANY ('x', 'y', 'z')").unwrap());
     assert!(

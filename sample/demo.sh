@@ -2,7 +2,7 @@
 # Builds the programs, indexes the sample as words.mci, and searches it.
 set -eu
 cd "$(dirname "$0")/.."
-cargo build --release
+cargo build --release -p mci-build -p mci-query
 PATH="${CARGO_TARGET_DIR:-$PWD/target}/release:$PATH"
 set -v
 mci-build create sample/words.npy --attrs sample/words.csv --id-column word --metric cosine -o words.mci

@@ -19,6 +19,8 @@ use crate::shards::Shards;
 
 mod bind;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
 use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
 pub use syntax::parameters::{Parameter, Parameters};

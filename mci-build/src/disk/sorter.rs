@@ -73,7 +73,8 @@ impl Run {
 
 impl Sorter {
     pub fn new(folder: &Path, memory: usize) -> Self {
-        let (capacity, spilled) = (memory.min(1 << 31), Scratch::new(folder));
+        let capacity = memory.min(1 << 31);
+        let spilled = Scratch::new(folder);
         Self { capacity, run: Run::default(), spilled, run_ends: Vec::new() }
     }
 

@@ -67,7 +67,8 @@ impl<'a> Centroids<'a> {
     /// The `most` nearest centroids of each point, as nearly as [`nearest`](Self::nearest).
     pub fn nearest_few(&self, points: &[&[u8]], most: usize) -> Vec<Nearest> {
         let mut best = vec![Nearest::new(most); points.len()];
-        let (mut picked, mut spare) = (Rows::default(), Vec::new());
+        let mut picked = Rows::default();
+        let mut spare = Vec::new();
         self.compare(points, |user, first, line| {
             let limit = match best[user].limit() {
                 f32::INFINITY => self.isa.limit_for_rank(line, most, &mut spare),
@@ -161,15 +162,17 @@ mod tests {
 
     /// The share of 500 random points that get their nearest among `count` random centroids.
     fn share_right(count: usize) -> f32 {
-        let (isa, mut random) = (Isa::best(), fastrand::Rng::with_seed(1));
+        let isa = Isa::best();
+        let mut random = fastrand::Rng::with_seed(1);
         let shape = PointShape { inputs: 12, width: 12, quantised: false, coarse: false };
         let mut points = |count: usize| -> Vec<u8> {
             (0..count * shape.width).flat_map(|_| random.f32().to_le_bytes()).collect()
         };
-        let (centroids, asked) =
-            (ordered(isa, Points { shape, bytes: &points(count) }), points(500));
+        let centroids = ordered(isa, Points { shape, bytes: &points(count) });
+        let asked = points(500);
         let asked: Vec<&[u8]> = asked.chunks(shape.point_bytes()).collect();
-        let (mut panels, mut distances) = (Vec::new(), Vec::new());
+        let mut panels = Vec::new();
+        let mut distances = Vec::new();
         pack_panels(shape, centroids.chunks(shape.point_bytes()), &mut panels);
         let found = Centroids::new(isa, shape, &panels, count).nearest(&asked);
         let all: Vec<u32> = (0..count as u32).collect();

@@ -19,7 +19,8 @@ const CHUNK: usize = 256;
 /// `count` centroids in panels, with neighbours next to each other. The sample has at least that
 /// many points.
 pub(crate) fn train(job: &Job<'_>, sample: Points<'_>, count: usize) -> Result<Vec<u8>> {
-    let (shape, size) = (sample.shape, sample.count());
+    let shape = sample.shape;
+    let size = sample.count();
     let mut random = Rng::with_seed(job.seed);
     let mut centroids = Vec::with_capacity(count * shape.point_bytes());
     for part in 0..count {
@@ -73,7 +74,8 @@ fn recentre(
     let shape = sample.shape;
     let count = centroids.len() / shape.point_bytes();
     let (mut sums, mut members) = (vec![0f32; count * shape.width], vec![0; count]);
-    let (mut values, mut point) = (Vec::new(), Vec::new());
+    let mut values = Vec::new();
+    let mut point = Vec::new();
     for (row, &cell) in (0..).zip(cell_of) {
         decode_point(shape, sample.get(row), &mut values);
         let sum = &mut sums[cell as usize * shape.width..];

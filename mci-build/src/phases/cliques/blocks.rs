@@ -79,7 +79,8 @@ pub(super) fn write(
     job.in_order(pass, (groups.len(), TASK_BYTES), work, |cell| level.push(cell))?;
     let of_cells = std::mem::replace(&mut level.centres, job.scratch()).finish()?;
 
-    let (centres, first) = (Centres { shape, bytes: &of_cells }, cliques.lists() as u32);
+    let centres = Centres { shape, bytes: &of_cells };
+    let first = cliques.lists() as u32;
     let members: Vec<u32> = (first..).take(groups.len()).collect();
     level.push(
         encode(job.isa, shape, &members, |at, values| centres.decode(at - first, values)).0,
@@ -97,7 +98,8 @@ fn write_cliques(
     level: &mut Level<'_, '_>,
 ) -> Result<Vec<u32>> {
     let RowPoints { points, cells, .. } = row_points;
-    let (isa, shape) = (job.isa, points.shape);
+    let isa = job.isa;
+    let shape = points.shape;
     let centroids = (0..cells.count()).flat_map(|cell| unpack_point(shape, &cells.panels, cell));
     let centroids = Points { shape, bytes: &centroids.collect::<Vec<_>>() };
     let encode_clique = |clique: usize| {
@@ -110,7 +112,8 @@ fn write_cliques(
         });
         let mut near: Vec<u32> = members.iter().map(|&row| cells.cell_of(row) as u32).collect();
         near.dedup();
-        let (mut point, mut distances) = (Vec::new(), Vec::new());
+        let mut point = Vec::new();
+        let mut distances = Vec::new();
         isa.encode_point(shape, &centre, &mut point);
         centroids.distances(isa, &point, &near, &mut distances);
         let nearest = distances.iter().zip(near).map(|(&distance, cell)| key(distance, cell)).min();

@@ -79,10 +79,13 @@ mod tests {
 
     #[test]
     fn cliques_are_pairwise_within_the_threshold_and_maximal() {
-        let (mut random, isa, mut checked) = (fastrand::Rng::with_seed(1), Isa::best(), 0);
+        let mut random = fastrand::Rng::with_seed(1);
+        let isa = Isa::best();
+        let mut checked = 0;
         for _ in 0..300 {
             // Small whole coordinates make every distance exact, and make copies.
-            let (dim, count) = (random.usize(1..7), random.usize(2..90));
+            let dim = random.usize(1..7);
+            let count = random.usize(2..90);
             let values: Vec<f32> = (0..dim * count).map(|_| random.u8(..6).into()).collect();
             let bytes: Vec<u8> = values.iter().flat_map(|value| value.to_le_bytes()).collect();
             let points = Points {
@@ -94,8 +97,8 @@ mod tests {
                     (0..dim).map(|i| values[a as usize * dim + i] - values[b as usize * dim + i]);
                 gaps.map(|gap| gap * gap).sum::<f32>().sqrt()
             };
-            let (neighbors, alpha) =
-                ((1..count as u32).collect::<Vec<_>>(), [1.21, 2.43, 4.87][random.usize(..3)]);
+            let neighbors = (1..count as u32).collect::<Vec<_>>();
+            let alpha = [1.21, 2.43, 4.87][random.usize(..3)];
             let nearest = neighbors
                 .iter()
                 .map(|&row| distance(0, row))

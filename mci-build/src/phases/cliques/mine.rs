@@ -64,7 +64,8 @@ pub(crate) fn mine(
     cliques: &mut Cliques,
 ) -> Result<()> {
     let points = rows.points;
-    let (count, served) = (graph.count(), Bits::new(points.count()));
+    let count = graph.count();
+    let served = Bits::new(points.count());
     let centre = |list: usize| centres.map_or(list as u32, |rows| rows[list]);
     let mut miner = Miner { isa: job.isa, points, graph, parameters, cliques, served };
     let mut alpha = FIRST_ALPHA;
@@ -87,6 +88,7 @@ pub(crate) fn mine(
                     .map_init(LocalGraph::default, around)
                     .collect();
                 for (seed, mut members) in mined.into_iter().flatten() {
+                    // An earlier clique of the batch may have covered it meanwhile.
                     if miner.is_uncovered(seed) {
                         miner.served.insert(seed);
                         miner.cliques.push(&mut members)?;
@@ -117,7 +119,8 @@ impl Miner<'_> {
     fn for_all_uncovered(&self, local: &mut LocalGraph, alpha: f32) -> Vec<Mined> {
         let count = local.rows.len();
         local.link(self.isa, self.points, count);
-        let (mut covered, mut mined) = (vec![false; count], Vec::new());
+        let mut covered = vec![false; count];
+        let mut mined = Vec::new();
         for seed in 0..count {
             if !covered[seed]
                 && self.is_uncovered(local.rows[seed])

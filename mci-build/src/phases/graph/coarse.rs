@@ -31,7 +31,9 @@ pub(super) fn copy(
     }
     let shape = PointShape { coarse: true, ..points.shape };
     let work = |tile: usize| {
-        let (mut values, mut point, mut coarse) = (Vec::new(), Vec::new(), Vec::new());
+        let mut values = Vec::new();
+        let mut point = Vec::new();
+        let mut coarse = Vec::new();
         let rows = (tile * TILE..points.count()).take(TILE).map(|row| row as u32);
         request.rows().fetch(rows.clone());
         for row in rows {

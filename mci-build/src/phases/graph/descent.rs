@@ -27,7 +27,8 @@ pub(super) fn round(job: &Job<'_>, request: Request<'_>, lists: Lists) -> Result
         Mailbox::fill(job, Pass::of(PHASE, 1, 3), lists.addresses(), tasks, |bucket, out| {
             let mut groups = Groups::default();
             lists.graph.fetch(reverse.addresses.of_bucket(bucket).map(|row| row as u32));
-            let (mut entries, mut group) = (Vec::new(), Vec::new());
+            let mut entries = Vec::new();
+            let mut group = Vec::new();
             for (row, mut senders) in reverse.addresses.of_bucket(bucket).zip(reverse.open(bucket))
             {
                 entries.clear();

@@ -90,9 +90,11 @@ impl<'a> Join<'a> {
     }
 
     fn load(&mut self, group: &[u32]) {
-        let (points, graph) = (self.request.points, self.graph);
+        let points = self.request.points;
+        let graph = self.graph;
         let fetch = |&row: &u32| {
-            let (point, list) = (points.get(row), graph.list(row as usize));
+            let point = points.get(row);
+            let list = graph.list(row as usize);
             (0..point.len().min(1024) + 63).step_by(64).for_each(|at| prefetch(point, at));
             (0..list.len()).step_by(16).for_each(|at| prefetch(list, at));
         };
@@ -114,7 +116,8 @@ impl<'a> Join<'a> {
         distances: &[f32],
         outbox: &mut Outbox<'_>,
     ) -> io::Result<()> {
-        let (row, later) = (group[place], &group[place + 1..]);
+        let row = group[place];
+        let later = &group[place + 1..];
         // The start gave each list its share of copies.
         let least = self.request.copy_distance(row);
         let mut post = |to: u32, other: u32, distance: f32| {

@@ -80,7 +80,8 @@ fn draw_leaders(
     let mut rows: Vec<u32> =
         (0..count).map(|part| random.usize(edge(part)..edge(part + 1)) as u32).collect();
     bisect(job.isa, points, &mut rows);
-    let (mut panels, mut panel) = (job.scratch(), Vec::new());
+    let mut panels = job.scratch();
+    let mut panel = Vec::new();
     for rows in rows.chunks(PANEL) {
         pack_panels(points.shape, rows.iter().map(|&row| points.get(row)), &mut panel);
         panels.put(&panel[..])?;

@@ -82,7 +82,8 @@ impl<'a> Sample<'a> {
 
     /// The same, given only the lists that are judged.
     pub fn recall_of(&self, lists: impl IntoIterator<Item = impl Iterator<Item = u32>>) -> f32 {
-        let (mut rows, mut distances) = (Vec::new(), Vec::new());
+        let mut rows = Vec::new();
+        let mut distances = Vec::new();
         let mut right = 0;
         for (probe, list) in self.probes.iter().zip(lists) {
             rows.clear();
@@ -107,7 +108,9 @@ fn nearest_in_span(
     most: usize,
 ) -> Vec<Nearest> {
     let mut nearest = vec![Nearest::new(most); own.len()];
-    let (mut panels, mut distances, mut picked) = (Vec::new(), Vec::new(), Rows::default());
+    let mut panels = Vec::new();
+    let mut distances = Vec::new();
+    let mut picked = Rows::default();
     let points = request.points;
     let end = points.count().min((task + 1) * SPAN);
     request.rows().fetch((task * SPAN) as u32..end as u32);

@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use mci_distance::{Isa, Rows, pack_panels, unpack_point};
+use mci_format::internal::RowNumber;
 
 use super::lists::{Batch, Lists, NEW};
 use super::request::{Request, TILE};
@@ -23,19 +24,28 @@ const OVERSIZE: usize = 8;
 /// Up to this many rows, packing a cell into panels costs more than it saves.
 const FEW_USERS: usize = 6;
 
-/// The nearest rows offered so far to one row.
+/// The nearest rows offered to one row.
 struct Candidates {
-    own: u32,
+    own: RowNumber,
+    /// Up to twice as many as are wanted, in no order. The farther half is then dropped.
     keys: Vec<u64>,
     /// No farther row can be among the nearest.
     limit: f32,
+    /// A row within this squared distance is a copy, and so many have been taken.
     zero: f32,
     copies: usize,
 }
 
 impl Candidates {
+    /// `distances` are to the rows from `first` on, and `picked` are places among them.
     #[inline]
-    fn offer(&mut self, request: &Request<'_>, distances: &[f32], picked: &[u32], first: u32) {
+    fn offer(
+        &mut self,
+        request: &Request<'_>,
+        distances: &[f32],
+        picked: &[u32],
+        first: RowNumber,
+    ) {
         let k = request.k;
         for (row, distance) in picked.iter().map(|&at| (first + at, distances[at as usize])) {
             if distance <= self.zero {
@@ -57,13 +67,17 @@ impl Candidates {
     }
 }
 
+/// A list for each of the ascending rows in `some`, or else for every row.
 pub(super) fn lists(job: &Job<'_>, request: Request<'_>, some: Option<&[u32]>) -> Result<Lists> {
-    let (cells, rows) = (request.cells, request.points.count());
+    let cells = request.cells;
+    let rows = request.points.count();
     let position =
         |row: u32| some.map_or(row as usize, |rows| rows.partition_point(|&other| other < row));
+    // A tile is one task: a run of lists in one cell. A large cell is cut into equal ones.
     let mut tiles = Vec::new();
     for cell in 0..cells.count() {
-        let (start, end) = (position(cells.offsets[cell]), position(cells.offsets[cell + 1]));
+        let start = position(cells.offsets[cell]);
+        let end = position(cells.offsets[cell + 1]);
         let parts = (end - start).div_ceil(TILE);
         tiles.extend(
             (0..parts).map(|part| {
@@ -91,8 +105,11 @@ fn probed_cells(
     points: &[&[u8]],
     probes: usize,
 ) -> Vec<(usize, Vec<usize>)> {
-    let (cells, shape) = (request.cells, request.cells.space.shape());
-    let (mut distances, mut spare, mut picked) = (Vec::new(), Vec::new(), Rows::default());
+    let cells = request.cells;
+    let shape = request.cells.space.shape();
+    let mut distances = Vec::new();
+    let mut spare = Vec::new();
+    let mut picked = Rows::default();
     isa.panel_distances(
         shape,
         &[&unpack_point(shape, &cells.panels, cell)],
@@ -126,8 +143,10 @@ fn probed_cells(
     probed
 }
 
+/// The lists of `rows`, which lie in `cell`. The *users* of a cell are those of them that probe it.
 fn tile_lists(isa: Isa, request: Request<'_>, cell: usize, rows: &[u32], probes: usize) -> Batch {
-    let (Request { points, cells, k, .. }, shape) = (request, request.points.shape);
+    let Request { points, cells, k, .. } = request;
+    let shape = request.points.shape;
     let own_points: Vec<&[u8]> = rows.iter().map(|&row| points.get(row)).collect();
     let new = |(&own, point): (&u32, &&[u8])| Candidates {
         own,
@@ -137,8 +156,10 @@ fn tile_lists(isa: Isa, request: Request<'_>, cell: usize, rows: &[u32], probes:
         copies: 0,
     };
     let mut nearest: Vec<Candidates> = rows.iter().zip(&own_points).map(new).collect();
-    let (mut panels, mut distances, mut picked, mut spare) =
-        (Vec::new(), Vec::new(), Rows::default(), Vec::new());
+    let mut panels = Vec::new();
+    let mut distances = Vec::new();
+    let mut picked = Rows::default();
+    let mut spare = Vec::new();
     let most = (OVERSIZE * points.count() / cells.count()).max(4 * k).max(2 * TILE);
     let probed: Vec<_> = probed_cells(isa, request, cell, &own_points, probes)
         .into_iter()

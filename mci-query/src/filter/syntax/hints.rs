@@ -9,7 +9,8 @@ const PLACEHOLDER: &str = "a placeholder is ? or :name";
 /// For a character that starts no token. `before` is the filter up to it, and `rest` from it on.
 pub(crate) fn for_symbol(before: &str, rest: &str) -> String {
     let mut chars = rest.chars();
-    let (first, second) = (chars.next().unwrap_or(' '), chars.next().unwrap_or(' '));
+    let first = chars.next().unwrap_or(' ');
+    let second = chars.next().unwrap_or(' ');
     let follows_digit = before.trim_end().ends_with(|c: char| c.is_ascii_digit());
     let hint = match first {
         '&' | '|' => "write AND or OR",

@@ -97,7 +97,8 @@ fn token<'a>(before: &str, text: &'a str) -> Result<(Token<'a>, usize), String> 
 
 /// A doubled quote stands for one.
 fn quoted(text: &str, quote: char) -> Result<(String, usize), String> {
-    let (mut content, mut rest) = (String::new(), &text[1..]);
+    let mut content = String::new();
+    let mut rest = &text[1..];
     loop {
         let unclosed =
             || format!("this {quote} is never closed; write a {quote} inside it as {quote}{quote}");

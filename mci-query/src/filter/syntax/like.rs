@@ -25,7 +25,9 @@ impl Pattern {
         if text.chars().nth(MAX_PATTERN_CHARS).is_some() {
             return Err("the pattern is longer than 50,000 characters; shorten it");
         }
-        let (mut pieces, mut piece, mut run) = (Vec::new(), Piece::new(), String::new());
+        let mut pieces = Vec::new();
+        let mut piece = Piece::new();
+        let mut run = String::new();
         let mut chars = text.chars();
         while let Some(mut c) = chars.next() {
             if Some(c) == escape {

@@ -86,7 +86,8 @@ impl<'a> Parser<'a> {
     /// A chain of `AND` if `all`, otherwise of `OR`.
     fn join(&mut self, all: bool) -> Result<Expr> {
         let part = |parser: &mut Self| if all { parser.unary() } else { parser.join(true) };
-        let (keyword, first) = (if all { "AND" } else { "OR" }, part(self)?);
+        let keyword = if all { "AND" } else { "OR" };
+        let first = part(self)?;
         if !self.take_word(keyword)? {
             return Ok(first);
         }
@@ -178,7 +179,8 @@ impl<'a> Parser<'a> {
     }
 
     fn pattern(&mut self, ignores_case: bool) -> Result<Option<Pattern>> {
-        let (source, Operand { at, term }) = (self.lexer.source, self.operand()?);
+        let source = self.lexer.source;
+        let Operand { at, term } = self.operand()?;
         let mut escape = None;
         if self.take_word("ESCAPE")? {
             escape = match &self.token {
@@ -200,7 +202,8 @@ impl<'a> Parser<'a> {
     }
 
     fn list(&mut self) -> Result<Vec<Operand>> {
-        let (mut items, mut is_first) = (Vec::new(), true);
+        let mut items = Vec::new();
+        let mut is_first = true;
         if let Token::Placeholder(name) = self.token {
             return self.fill(name, &mut items).map(|()| items);
         }
@@ -234,7 +237,8 @@ impl<'a> Parser<'a> {
     }
 
     fn operand(&mut self) -> Result<Operand> {
-        let (source, at) = (self.lexer.source, self.lexer.start);
+        let source = self.lexer.source;
+        let at = self.lexer.start;
         let error = |problem: &str| FilterError::new(source, at, problem);
         let missing = "a column or a value";
         if self.token == Token::End {

@@ -4,6 +4,9 @@
 //! Theoretical Error Bound for Approximate Nearest Neighbor Search". The centroid's part of the
 //! product is stored with the row, so one table for the query serves every cell.
 
+// Only the x86 back ends have shuffles, so elsewhere only tests call the table kernels.
+#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
+
 use mci_format::internal::PointShape;
 
 use crate::isa::{Isa, dispatch};

@@ -12,6 +12,7 @@ mod memory;
 #[cfg(test)]
 mod plain_shuffles;
 mod portable;
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
 mod shuffles;
 #[cfg(target_arch = "x86_64")]
 mod x86;

@@ -1,8 +1,6 @@
 //! SIMD kernels and quantisation for the MCI crates. It has no stable API: use `mci-query`.
 
 #![doc(hidden)]
-// Only the x86 back ends have shuffles, so elsewhere only tests call the table kernels.
-#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 
 mod bits;
 mod centres;

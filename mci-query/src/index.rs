@@ -158,7 +158,7 @@ impl Index {
         Ok(Self { shards: Shards::new(shards.collect::<Result<_, _>>()?)? })
     }
 
-    /// Measures the efforts that the first file needs.
+    /// Measures the efforts that the first file needs. It must have no dead rows.
     pub fn calibrate(&self, seed: u64) -> Tuning {
         calibrate(&self.shards[0], seed)
     }

@@ -29,7 +29,7 @@ pub(crate) const BLOCKS_PREFERRED: f32 = 1.5;
 /// Distances that follow the estimates, for each hit.
 const REFINED_PER_HIT: u64 = 5;
 /// The matches assumed of a filter that seems to have none, since an estimate is no proof.
-const FEWEST_MATCHES: f32 = 0.4;
+const UNSEEN_MATCHES: f32 = 0.4;
 
 /// What the planner needs to know of a filter.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ pub(crate) struct Selection {
 impl Selection {
     pub fn of(shard: &Shard, matches: &Matches<'_>) -> Self {
         Self {
-            share: matches.share().max(FEWEST_MATCHES / shard.file.rows().max(1) as f32),
+            share: matches.share().max(UNSEEN_MATCHES / shard.file.rows().max(1) as f32),
             candidates: matches.candidates(),
             coldness: if matches.is_lookup() { 1.0 } else { COLD },
         }

@@ -238,18 +238,22 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// Refines every waiting row that may be a hit.
+    /// Refines every waiting row that may be among this file's nearest, for a walk to start from.
     pub fn settle(&mut self) {
+        self.refine_waiting(Nearest::own_threshold);
+    }
+
+    fn refine_waiting(&mut self, threshold: fn(&mut Nearest, usize) -> f32) {
         if self.uses_bits {
             self.sift_scanned();
-            let threshold = self.buffers.nearest.hit_threshold(self.goal.k);
+            let threshold = threshold(&mut self.buffers.nearest, self.goal.k);
             self.refine_deferred(threshold);
         }
     }
 
     /// Replaces `out` with the hits, nearest first.
     pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {
-        self.settle();
+        self.refine_waiting(Nearest::hit_threshold);
         let threshold = self.buffers.nearest.hit_threshold(self.goal.k);
         self.rank(threshold, out);
         self.work
@@ -265,12 +269,13 @@ impl<'a> Scorer<'a> {
     /// Refines the likely rows now. The possible ones wait for the threshold to fall.
     fn sift(&mut self, rows: &[RowNumber], estimates: &mut [f32], spreads: &[f32]) {
         let mut chosen = std::mem::take(&mut self.buffers.chosen);
-        if self.threshold() == f32::INFINITY {
+        if !self.buffers.nearest.beam.is_full() {
             // The best estimates go first, to set a threshold for the rest: half as many again as
             // the beam holds, or more if a screen may drop some.
             let Buffers { nearest, picked, spare, .. } = &mut *self.buffers;
             let likely = nearest.beam.width() * if self.screen.is_some() { 5 } else { 3 } / 2;
-            let limit = self.isa.limit_for_rank(estimates, likely, spare);
+            let limit =
+                self.isa.limit_for_rank(estimates, likely, spare).min(nearest.beam.threshold());
             self.isa.select(estimates, spreads, 0.0, limit, picked);
             chosen.clear();
             for &at in picked.iter() {

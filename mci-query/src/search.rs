@@ -108,7 +108,9 @@ impl Running<'_> {
 
     /// The distance of the `k`-th hit, if there are that many; squared under `l2`.
     fn to_beat(&self, metric: Metric) -> Option<f64> {
-        let distance = self.hits.get(self.search.k - 1)?.distance;
+        // Only damage makes a distance infinite.
+        let distance =
+            self.hits.get(self.search.k - 1).filter(|hit| hit.distance.is_finite())?.distance;
         Some(if metric == Metric::L2 { distance * distance } else { distance })
     }
 

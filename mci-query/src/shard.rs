@@ -79,10 +79,14 @@ impl Shard {
         self.live.as_ref().map_or(self.file.rows(), RowSet::count)
     }
 
+    #[inline]
+    pub fn is_live(&self, row: RowNumber) -> bool {
+        self.live.as_ref().is_none_or(|live| live.contains(row))
+    }
+
     /// The live row with this id.
     pub fn row_of(&self, id: &Id) -> Option<RowNumber> {
-        let row = self.file.column(0).row_of(id)?;
-        self.live.as_ref().is_none_or(|live| live.contains(row)).then_some(row)
+        self.file.column(0).row_of(id).filter(|&row| self.is_live(row))
     }
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.

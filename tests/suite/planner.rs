@@ -39,7 +39,8 @@ fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
             agrees(old.cells_effort, new.cells_effort)
                 && agrees(old.cells_cost, new.cells_cost)
                 && agrees(old.cliques_effort, new.cliques_effort)
-                && agrees(old.cliques_cost, new.cliques_cost),
+                && agrees(old.cliques_cost, new.cliques_cost)
+                && agrees(old.far_effort, new.far_effort),
             "{old:?} is now {new:?}"
         );
     }

@@ -6,6 +6,7 @@ use mci_build::{Options, Schema};
 use mci_query::{
     ColumnType, Error, Filter, Index, InvalidKind, Metric, Plan, RoaringBitmap, Search, Value,
 };
+use mci_tests::files::preferring_blocks;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, check_plans, clustered, ids, topical};
 
@@ -88,6 +89,27 @@ fn a_shared_threshold_costs_no_recall_and_spares_distances() {
 }
 
 #[test]
+fn a_file_of_far_rows_before_another_makes_no_search_dearer_or_worse() {
+    let folder = Folder::default();
+    let mut vectors = topical(6, 6060, 96);
+    let queries = vectors.split_off(6000);
+    vectors[..20].iter_mut().flatten().for_each(|value| *value += 5.0);
+    let model = Model::new(Metric::L2, &vectors);
+    let paths = split(&model, &folder, 2, |id| i64::from(id >= 20));
+    std::fs::write(&paths[1], preferring_blocks(folder.read("1.mci"))).unwrap();
+    let [both, alone] = [&paths[..], &paths[1..]].map(|paths| Index::open_all(paths).unwrap());
+    for (plan, k) in PLANS.into_iter().flat_map(|plan| [(plan, 1), (plan, 10)]) {
+        for query in &queries {
+            let search = Search::new(k).plan(plan);
+            let [both, alone] = [&both, &alone].map(|index| index.search(query, &search).unwrap());
+            assert_eq!(ids(&both), ids(&alone), "{plan}");
+            // The far file's rows are each bounded and ranked at most once.
+            assert!(both.report().distances <= alone.report().distances + 40, "{plan}, k = {k}");
+        }
+    }
+}
+
+#[test]
 fn a_row_that_ties_with_the_last_hit_of_an_earlier_file_is_not_lost() {
     type Change = fn(f32) -> f32;
     let changes: [Change; 5] = [|x| x, |x| x + 1e4, |x| x * 1e-30, |x| x * 1e30, |x| 0.0 * x];
@@ -140,6 +162,14 @@ fn dead_rows_are_neither_found_nor_counted() {
     }
     assert_eq!(index.rows(), model.rows.len() as u64);
     assert!(index.get(3).is_none() && index.get(4).is_some());
+    let sees_no_dead_row = Filter::from_fn(move |row| {
+        assert!(!is_dead(row.id().as_i64().unwrap()));
+        true
+    });
+    assert_eq!(
+        index.search(&vectors[0], &Search::new(5).filter(sees_no_dead_row)).unwrap().len(),
+        5
+    );
     // Neither a filter prepared without the masks nor a prepared one's opposite revives a row.
     let low = Filter::parse("(id < 3000) IS TRUE").unwrap();
     let below = model.rows.range(..3000).count() as u64;

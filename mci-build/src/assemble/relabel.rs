@@ -30,7 +30,7 @@ pub(super) fn relabel(
     for (done, entry) in old.entries().iter().enumerate() {
         job.monitor.step("copying", done, old.entries().len())?;
         let position = entry.column.get() as usize;
-        // The first four are written last, for every file.
+        // The build record, the names and the tuning end every file, and are written later.
         let is_stale = |kind: Kind| {
             matches!(kind, Kind::Build | Kind::Name | Kind::Tuning | Kind::WalkTuning)
                 || kind.is_per_column() && is_new(position)

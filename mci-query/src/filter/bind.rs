@@ -104,8 +104,10 @@ impl<'a> Binder<'a, '_> {
                 let shards = Arc::new(self.shards.clone());
                 let record = RefCell::new(Record { shards, shard: self.shard as u32, row: 0 });
                 Node::Test(Box::new(move |row| {
-                    record.borrow_mut().row = row;
-                    test(&record.borrow())
+                    let mut record = record.borrow_mut();
+                    record.row = row;
+                    // A sample of the file may hold dead rows, which no user should see.
+                    record.shard().is_live(row) && test(&record)
                 }))
             }
             Expr::Is(inner, value) => self.rows_where(inner, *value)?,

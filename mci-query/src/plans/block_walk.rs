@@ -25,6 +25,7 @@ const FIRST_TURN: usize = 8;
 const LONGEST_TURN: usize = 48;
 /// After this many turns the limits are near their last values, and more cells are entered.
 const SETTLING_TURNS: usize = 2;
+
 /// False if the query or the matches lie too far off for a walk. The scorer has no rows then.
 pub(super) fn search<'a>(
     task: &'a Task<'a>,

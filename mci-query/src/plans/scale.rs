@@ -9,8 +9,9 @@
 /// The version of this file's formulas and of the planner's costs. A tuning section records the one
 /// it was measured under, and the planner reads no other.
 ///
-/// A change after which the same effort finds less needs a new version, a way to convert the old
-/// records, and new kinds of section, since the first release does not check the version.
+/// A change to what an effort finds needs a new version, and the planner must then convert the old
+/// records. The first release reads records of any version as its own, so efforts that would be
+/// too low for it must also go into new kinds of section.
 pub const SCALE_VERSION: u32 = 0;
 
 /// The number of hits that tuning is measured for.

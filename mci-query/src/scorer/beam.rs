@@ -40,6 +40,10 @@ impl Beam {
         self.best.len()
     }
 
+    pub fn is_full(&self) -> bool {
+        self.best.len() == self.width
+    }
+
     /// A row beyond this cannot enter. It starts to fall once the beam is full.
     pub fn threshold(&self) -> f32 {
         self.threshold
@@ -55,7 +59,7 @@ impl Beam {
         } else if let Some(mut worst) = self.best.peek_mut() {
             *worst = distance.to_bits();
         }
-        if let Some(&worst) = self.best.peek().filter(|_| self.best.len() == self.width) {
+        if let Some(&worst) = self.best.peek().filter(|_| self.is_full()) {
             self.threshold = f32::from_bits(worst);
         }
         if self.walks {

@@ -37,22 +37,25 @@ impl Nearest {
         }
     }
 
-    /// No hit lies beyond this: the `k`-th least upper bound, or the ceiling.
+    /// The `k`-th least upper bound in this file.
+    pub fn own_threshold(&mut self, k: usize) -> f32 {
+        self.beam.kth(k, &mut self.spare)
+    }
+
+    /// No hit lies beyond this.
     pub fn hit_threshold(&mut self, k: usize) -> f32 {
-        self.beam.kth(k, &mut self.spare).min(self.ceiling)
+        self.own_threshold(k).min(self.ceiling)
     }
 
     /// Keeps those of `rows` that may be hits. `bounds` has just measured them.
     pub fn add(&mut self, isa: Isa, goal: &Goal<'_>, rows: &[RowNumber], bounds: &Bounds) {
-        // An empty beam would keep a whole batch, though only its nearest few can stay.
+        // A beam with room would keep a whole batch, though only its nearest few can stay.
         let left_out = goal.left_out.len();
-        let limit = match self.beam.threshold() {
-            f32::INFINITY if rows.len() > 2 * self.beam.width() + left_out => {
-                let rank = self.beam.width() + left_out.max(1);
-                isa.limit_for_rank(&bounds.far, rank, &mut self.spare)
-            }
-            threshold => threshold,
-        };
+        let mut limit = self.beam.threshold();
+        if !self.beam.is_full() && rows.len() > 2 * self.beam.width() + left_out {
+            let rank = self.beam.width() + left_out.max(1);
+            limit = limit.min(isa.limit_for_rank(&bounds.far, rank, &mut self.spare));
+        }
         isa.select(&bounds.near, &bounds.far, 0.0, limit, &mut self.picked);
         for at in self.picked.iter().map(|&at| at as usize) {
             let row = rows[at];

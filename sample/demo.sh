@@ -2,8 +2,11 @@
 # Builds the programs, indexes the sample as words.mci, and searches it.
 set -eu
 cd "$(dirname "$0")/.."
-cargo build --release -p mci-build -p mci-query
-PATH="${CARGO_TARGET_DIR:-$PWD/target}/release:$PATH"
+# Without Parquet and workbooks they compile much sooner. A folder of their own keeps them from
+# replacing whole ones.
+folder="${CARGO_TARGET_DIR:-$PWD/target}/demo"
+cargo build --release --target-dir "$folder" -p mci-build -p mci-query --no-default-features --features cli-basic
+PATH="$folder/release:$PATH"
 set -v
 mci-build create sample/words.npy --attrs sample/words.csv --id-column word --metric cosine -o words.mci
 mci-query search words.mci --like violin -k 4 --select category

@@ -12,12 +12,14 @@ mod id_list;
 mod lines;
 mod long_double;
 mod options;
+#[cfg(feature = "parquet-and-xlsx")]
 mod panics;
 mod program;
 mod signals;
 mod source;
 mod table;
 mod vectors;
+#[cfg(feature = "parquet-and-xlsx")]
 mod workbook;
 
 pub use array::{npy_header, read_integer_rows};

@@ -10,8 +10,12 @@ use mci_format::internal::MAGIC;
 use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
-use crate::panics::catch_panic;
-use crate::{encoding, foreign, workbook};
+use crate::{encoding, foreign};
+#[cfg(feature = "parquet-and-xlsx")]
+use crate::{panics::catch_panic, workbook};
+
+#[cfg(not(feature = "parquet-and-xlsx"))]
+pub(crate) const NOT_BUILT_IN: &str = "which this build cannot read; build the program with its default features, as `cargo install` does";
 
 pub(crate) struct Source {
     pub name: String,
@@ -211,6 +215,12 @@ impl Source {
         }
     }
 
+    #[cfg(not(feature = "parquet-and-xlsx"))]
+    fn into_sheet(self, _: &ReadOptions) -> Result<Self> {
+        fail!("{} is a workbook, {NOT_BUILT_IN}", self.name)
+    }
+
+    #[cfg(feature = "parquet-and-xlsx")]
     fn into_sheet(mut self, options: &ReadOptions) -> Result<Self> {
         let (file, mut note) = (self.reopen()?, None);
         let sheet = spool(options, |out| {

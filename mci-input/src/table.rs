@@ -8,11 +8,14 @@ use crate::folders;
 use crate::options::{Format, ReadOptions};
 use crate::source::{Source, joined_names};
 
+#[cfg(feature = "parquet-and-xlsx")]
 mod arrow_schema;
 mod csv;
 mod dialect;
 mod json;
+#[cfg(feature = "parquet-and-xlsx")]
 mod parquet;
+#[cfg(feature = "parquet-and-xlsx")]
 mod parquet_types;
 
 pub(crate) use csv::split_line;
@@ -63,7 +66,10 @@ impl Part for FilePart {
         Ok(match source.format {
             Format::Csv => Box::new(dialect::open(source, options, *holds_vectors)?),
             Format::Json => Box::new(json::JsonRecords::new(source, options.changes_rows)?),
+            #[cfg(feature = "parquet-and-xlsx")]
             Format::Parquet => Box::new(parquet::ParquetRecords::new(source, options)?),
+            #[cfg(not(feature = "parquet-and-xlsx"))]
+            Format::Parquet => fail!("{} is Parquet, {}", source.name, crate::source::NOT_BUILT_IN),
             _ => fail!(
                 "{} is a binary array; attributes come from CSV, TSV, JSON, Parquet or .xlsx",
                 self.source.name

@@ -28,8 +28,10 @@ const TIMES: [&str; 4] = [
     "2024-01-01T00:00:01Z",
     "2024-06-30T12:00:00Z",
 ];
-const PATTERNS: [&str; 12] =
-    ["%", "", "a%", "%c", "_", "a_c", "%b%", "__%", "a!_c", "b!%", "%_日", "%a%_"];
+const PATTERNS: [&str; 16] = [
+    "%", "", "abc", "ab%", "%a%b%c", "%_c%", "a%", "%c", "_", "a_c", "%b%", "__%", "a!_c", "b!%",
+    "%_日", "%a%_",
+];
 const TAGS: [&str; 5] = ["x", "y", "z", "rare", "none"];
 
 fn pick<T: Copy>(random: &mut Rng, items: &[T]) -> T {
@@ -201,6 +203,12 @@ fn check_random_filters(rows: usize, rounds: u32) {
             "{ours}"
         );
         let filter = if round % 7 == 0 { index.prepare(&filter).unwrap() } else { filter };
+        if round % 7 == 0 {
+            // Rows where it is NULL are not among the opposite's, though the prepared set lacks them.
+            let opposite = format!("SELECT count(*) FROM r WHERE NOT ({theirs})");
+            let count: i64 = database.query_row(&opposite, [], |row| row.get(0)).unwrap();
+            assert_eq!(index.count(&!filter.clone()).unwrap(), count as u64, "NOT {ours}");
+        }
         let search = Search::new(rows)
             .plan([Plan::Exact, Plan::Cells, Plan::Cliques][round as usize % 3])
             .filter(filter);
@@ -269,6 +277,55 @@ fn mistakes_get_a_place_and_a_remedy() {
         ("lower(t) = 'a'", "no functions"),
         ("i = ?", "no value"),
         (" ", "empty"),
+        ("f", "compare it with a value"),
+        ("'a'", "not a condition"),
+        ("t = i", "different types"),
+        ("f = at", "different types"),
+        ("i LIKE '1%'", "LIKE needs text"),
+        ("t LIKE 5", "pattern goes in single quotes"),
+        ("t LIKE %a%", "pattern goes in single quotes"),
+        ("t LIKE 'a' ESCAPE '!!'", "one character"),
+        ("t LIKE 'a!' ESCAPE '!'", "ends with its escape"),
+        ("t = DATE '2024-01-01'", "as a timestamp"),
+        ("b = 'maybe'", "TRUE or FALSE"),
+        ("tags CONTAINS 1.5", "text or whole numbers"),
+        ("tags CONTAINS ('x')", "ALL or ANY"),
+        ("i = 1)", "no ( before it"),
+        ("i = 1 2", "AND, OR or the end"),
+        ("i IN (1 2)", "a comma or )"),
+        ("i IS 5", "to compare, use ="),
+        ("(i = 1) IS NULL", "expected TRUE or FALSE"),
+        ("i NOT NULL", "IS NOT NULL"),
+        ("list price < 5", "double quotes"),
+        ("AND = 1", "a column or a value"),
+        ("WHERE i = 1", "leave out WHERE"),
+        ("i + 1 > 2", "no arithmetic"),
+        ("i * 2 > 2", "no arithmetic"),
+        ("i % 2 = 0", "no arithmetic"),
+        ("5 % 2 = 1", "no arithmetic"),
+        ("i = 1-5", "use BETWEEN"),
+        ("i = 1-a", "no unit"),
+        ("i = 12ab34", "not a number"),
+        ("i = 12abcd", "not a number"),
+        ("i = -t", "a number after the sign"),
+        ("i < 20$", "no unit"),
+        ("i = $a", "? or :name"),
+        ("i = @a", "? or :name"),
+        ("i = %sum", "no arithmetic"),
+        ("at > 12:30", "date or time goes in single quotes"),
+        ("b & b", "AND or OR"),
+        ("[list price] < 5", "odd name"),
+        ("i IN {1}", "lists go in parentheses"),
+        ("t: 'a'", "compare with ="),
+        ("t:a", "compare with ="),
+        ("~b", "NOT to negate"),
+        ("i ≠ 2", "write !="),
+        ("i = −2", "minus as -"),
+        ("i = 1 # 2", "means nothing here"),
+        ("t = 'a',5", "AND, OR or the end"),
+        ("\"zzzzzz\" = 1", "text goes in single quotes"),
+        ("\"wdie\" = 1", "\"wdie\"; did you mean"),
+        ("zzzzzz = 1", "\"zzzzzz\"; the columns are"),
     ];
     for (text, remedy) in cases {
         let outcome = Filter::parse(text)
@@ -287,6 +344,10 @@ fn habits_from_elsewhere_work() {
         ("i == 1 && !b || t = 'a'", "i = 1 AND NOT b OR t = 'a'"),
         ("WIDE < '20' -- a remark", "`wide` < 20"),
         ("b = 'true'", "b"),
+        ("b = '0'", "NOT b"),
+        ("f > -1.5e0 AND f < +5E-1", "f = 0"),
+        ("i = 1-- a remark", "i = 1"),
+        ("at = TIMESTAMP '2024-01-01'", "at = '2024-01-01'"),
         ("at < '2024/06/01' AND at >= '1 Jan 2024'", "at BETWEEN '2024-01-01' AND '2024-01-02'"),
         (
             "at >= DATE '2024-01-01' AND at < '2024-06-30 14:00+02:00'",
@@ -331,7 +392,13 @@ fn long_filters_work_and_deep_ones_are_refused() {
     for deep in ["(".repeat(100_000), "NOT ".repeat(100_000) + "b"] {
         assert!(count(deep).unwrap_err().to_string().contains("nests more than"));
     }
+    assert_eq!(count(vec!["(id = 1)"; 200].join(" OR ")).unwrap(), 1);
+    assert_eq!(count(format!("id = 1{}", " ".repeat((16 << 20) - 6))).unwrap(), 1);
     assert!(count("b OR ".repeat(4 << 20)).unwrap_err().to_string().contains("longer than"));
+    // A pattern whose plain text is long counts as several.
+    let long_text = format!("'{}' LIKE '%{}%'", "a".repeat(8 << 20), "b".repeat(40_000));
+    assert!(count(long_text).unwrap_err().to_string().contains("too much text"));
+    assert_eq!(count(format!("'{}' LIKE '%b%'", "a".repeat(8 << 20))).unwrap(), 0);
     let slow = format!("'{}' LIKE '%{}b%'", "a".repeat(1 << 20), "_".repeat(40_000));
     assert!(count(slow).unwrap_err().to_string().contains("too much text"));
     let chain = (0..20_000).fold(Filter::ids([0]), |filter, id| filter.or(Filter::ids([id % 9])));

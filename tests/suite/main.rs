@@ -5,6 +5,7 @@ mod building;
 mod columns;
 mod damage;
 mod faults;
+mod filter_values;
 mod filters;
 mod golden;
 mod graph;

@@ -93,6 +93,16 @@ fn one_tag_is_counted_and_several_are_taken_as_independent() {
 }
 
 #[test]
+fn a_small_bitmap_is_looked_up_and_a_large_one_is_asked_about_rows() {
+    let shards = digits();
+    for (ids, known) in [(1023, Some(500)), (1024, None)] {
+        let filter = Filter::from(roaring::RoaringBitmap::from_iter(500..500 + ids));
+        let matches = filter.bind(&shards, 0).unwrap();
+        assert_eq!((matches.known_count(), matches.count()), (known, 500));
+    }
+}
+
+#[test]
 fn a_prepared_filter_is_a_lookup_and_a_sparse_one_lists_each_cell() {
     let shards = digits();
     let offsets = shards[0].file.views().cell_offsets;

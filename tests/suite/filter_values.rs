@@ -1,0 +1,86 @@
+//! Values that reach a filter from code, and columns whose type depends on the file.
+
+use mci_build::{Builder, Options, Row, Schema};
+use mci_query::internal::{Parameter, Parameters};
+use mci_query::{ColumnType, Filter, Index, RoaringBitmap, Value};
+use mci_tests::folder::Folder;
+
+/// Writes `name` with the text ids "0" to "9". Row `i` has `value(i)` in the column `x`.
+fn index_of(folder: &Folder, name: &str, x: ColumnType, value: fn(i64) -> Value) -> Index {
+    let schema = Schema::new(1).ids("id", ColumnType::Text).column("x", x);
+    let mut builder = Builder::new(folder.path(name), schema, &Options::new()).unwrap();
+    let row = |i: i64| Row::new([i as f32]).id(i.to_string()).with("x", value(i));
+    builder.extend((0..10).map(row)).unwrap();
+    builder.finish().unwrap();
+    Index::open(folder.path(name)).unwrap()
+}
+
+fn count(index: &Index, text: &str) -> Result<u64, mci_query::Error> {
+    index.count(&Filter::parse(text)?)
+}
+
+#[test]
+fn a_whole_number_equals_a_text_id_or_a_tag_but_no_other_text() {
+    let folder = Folder::default();
+    let texts = index_of(&folder, "a.mci", ColumnType::Text, |i| i.to_string().into());
+    let counts = ["id = 7", "id != 7", "id IN (1, 2)"].map(|text| count(&texts, text).unwrap());
+    assert_eq!(counts, [1, 9, 2]);
+    assert!(count(&texts, "id < 7").is_err() && count(&texts, "x = 7").is_err());
+    let many = RoaringBitmap::from_iter(5..5000);
+    assert_eq!(texts.count(&many.into()).unwrap(), 5);
+    let tags = index_of(&folder, "b.mci", ColumnType::Tags, |i| vec![(i % 2).to_string()].into());
+    assert_eq!(count(&tags, "x CONTAINS 1").unwrap(), 5);
+}
+
+#[test]
+fn a_column_without_values_is_null_where_another_file_types_it() {
+    let folder = Folder::default();
+    let empty = index_of(&folder, "a.mci", ColumnType::Text, |_| Value::Null);
+    index_of(&folder, "b.mci", ColumnType::Int, Value::Int);
+    assert!(count(&empty, "x < 3").is_err(), "alone, its type was chosen");
+    let both = Index::open_all([folder.path("a.mci"), folder.path("b.mci")]).unwrap();
+    assert_eq!(["x < 3", "x IS NULL"].map(|text| count(&both, text).unwrap()), [3, 10]);
+}
+
+#[test]
+fn a_span_equals_every_float_within_it() {
+    let index = index_of(&Folder::default(), "a.mci", ColumnType::Float, |i| (i as f64).into());
+    let with_span = |text: &str| {
+        let span = Parameters::InOrder(vec![Parameter::Span(2.0, 5.0)]);
+        index.count(&Filter::with_parameters(text, &span).unwrap()).unwrap()
+    };
+    assert_eq!(["x = ?", "x < ?", "x > ?", "? <= x"].map(with_span), [4, 2, 4, 8]);
+    assert_eq!(["? = 3", "? > 1", "? > 3"].map(with_span), [10, 10, 0]);
+}
+
+#[test]
+fn values_are_taken_by_name_and_each_must_be_used() {
+    let index = index_of(&Folder::default(), "a.mci", ColumnType::Int, Value::Int);
+    let one = |number: i64| Parameter::One(number.into());
+    let named = Parameters::ByName(vec![
+        ("low".into(), one(4)),
+        ("_some".into(), Parameter::List(vec![one(1), one(5), one(6)])),
+    ]);
+    let filter = Filter::with_parameters("x > :low AND x IN :_some", &named).unwrap();
+    assert_eq!(index.count(&filter).unwrap(), 2);
+    let in_order = Parameters::InOrder(vec![one(1)]);
+    let mistakes = [
+        ("x > :low", &named, "\"_some\" is not used"),
+        ("x > :high", &named, "named low, _some"),
+        ("x > ?", &named, "write :low"),
+        ("x > :_some", &named, "fits only IN"),
+        ("x > :low", &in_order, "have no names"),
+    ];
+    for (text, values, remedy) in mistakes {
+        let message = Filter::with_parameters(text, values).unwrap_err().to_string();
+        assert!(message.contains(remedy), "{text}: {message}");
+    }
+}
+
+#[test]
+fn nan_and_null_given_as_values_match_nothing() {
+    let index = index_of(&Folder::default(), "a.mci", ColumnType::Float, |i| (i as f64).into());
+    for (text, value) in [("x != ?", f64::NAN.into()), ("NOT x < ?", Value::Null)] {
+        assert_eq!(index.count(&Filter::parse_with(text, &[value]).unwrap()).unwrap(), 0);
+    }
+}

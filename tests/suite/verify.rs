@@ -59,8 +59,10 @@ fn verify_finds_broken_invariants_behind_right_checksums() {
 fn each_broken_invariant_has_its_own_message() {
     type Edit = fn(&mut [u8]);
     // In `blocks`, a centre takes 80 bytes and a block of members 384.
-    let cases: [(&str, &str, Edit, &str); 18] = [
+    let cases: [(&str, &str, Edit, &str); 20] = [
         ("blocks", "vectors", |b| put(b, b.len() - 8, f32::NAN), "not finite"),
+        ("blocks", "vectors", |b| put(b, 0, [f32::INFINITY; 2]), "not finite"),
+        ("u8-l2", "column[4].keys", |b| b[b.len() - 1] = 0xff, "not a value of the column's type"),
         ("blocks", "space", |b| put(b, 8, 0f64), "out of range"),
         ("blocks", "space", |b| put(b, 16, -1f64), "out of range"),
         ("blocks", "space", |b| put(b, 16, f64::INFINITY), "out of range"),
@@ -83,6 +85,16 @@ fn each_broken_invariant_has_its_own_message() {
         let message = complaint(file, section, edit);
         assert!(message.contains(words), "{section}: {message}");
     }
+}
+
+#[test]
+fn a_row_that_is_null_and_has_tags_is_found() {
+    let bytes = golden_bytes("u8-l2");
+    let file = IndexFile::from_bytes(&bytes[..]).unwrap();
+    let offsets = file.column(6).code_offsets;
+    let several = offsets.windows(2).find(|ends| ends[1].get() > ends[0].get() + 1).unwrap();
+    let message = complaint("u8-l2", "column[6].codes", |b| b[several[0].get() as usize] = 0);
+    assert!(message.contains("NULL and has tags"), "{message}");
 }
 
 #[test]

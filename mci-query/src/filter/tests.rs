@@ -134,6 +134,19 @@ fn a_closure_is_asked_only_about_rows_that_the_columns_leave_open() {
 }
 
 #[test]
+fn the_opposite_of_a_prepared_filter_that_is_never_null_runs_no_closure() {
+    let shards = digits();
+    let (is_even, calls) = counting();
+    let odd_or_two = (!is_even).or(Filter::ids([2]));
+    let opposite = !odd_or_two.prepared_for(&shards).unwrap();
+    calls.store(0, Ordering::Relaxed);
+    assert_eq!(
+        (opposite.bind(&shards, 0).unwrap().count(), calls.load(Ordering::Relaxed)),
+        (499, 0)
+    );
+}
+
+#[test]
 fn a_selective_test_has_a_sieve_that_passes_every_match() {
     let shards = digits();
     // The rows that pass, and the purity. A band of ids holds about four.

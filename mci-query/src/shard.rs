@@ -139,3 +139,10 @@ impl Shard {
         result
     }
 }
+
+/// One of the files in `tests/golden`.
+#[cfg(test)]
+pub(crate) fn golden(name: &str) -> Shard {
+    let path = format!("{}/../tests/golden/v1/{name}.mci", env!("CARGO_MANIFEST_DIR"));
+    Shard::open(path.as_ref()).unwrap()
+}

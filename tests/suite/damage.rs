@@ -115,6 +115,16 @@ fn no_damage_makes_a_reader_panic() {
 }
 
 #[test]
+fn postings_that_name_no_row_make_no_search_panic() {
+    let mut bytes = golden_bytes("typed");
+    let sections = IndexFile::from_bytes(&bytes[..]).unwrap().sections();
+    let postings = sections.iter().find(|section| section.name == "column[1].postings").unwrap();
+    bytes[postings.offset as usize..][..postings.bytes as usize].fill(0xff);
+    let search = Search::new(3).plan(mci_query::Plan::Exact).filter("n = 3".parse().unwrap());
+    assert_eq!(Index::from_bytes(bytes).unwrap().search(&[0.0; 65], &search).unwrap().len(), 3);
+}
+
+#[test]
 fn damaged_centres_and_blocks_make_no_reader_panic() {
     let sound = preferring_blocks(golden_bytes("blocks"));
     let file = IndexFile::from_bytes(&sound[..]).unwrap();

@@ -318,6 +318,8 @@ fn mistakes_get_a_place_and_a_remedy() {
         ("i IN {1}", "lists go in parentheses"),
         ("t: 'a'", "compare with ="),
         ("t:a", "compare with ="),
+        ("i = :5", "compare with ="),
+        ("t 'a'", "AND, OR or the end"),
         ("~b", "NOT to negate"),
         ("i ≠ 2", "write !="),
         ("i = −2", "minus as -"),
@@ -345,6 +347,8 @@ fn habits_from_elsewhere_work() {
         ("WIDE < '20' -- a remark", "`wide` < 20"),
         ("b = 'true'", "b"),
         ("b = '0'", "NOT b"),
+        ("b AND 'ÉΣ' ILIKE 'éς' AND 'ß' NOT ILIKE 's' AND 'a' < 'b'", "b"),
+        ("b OR t LIKE NULL OR t NOT LIKE NULL", "b"),
         ("f > -1.5e0 AND f < +5E-1", "f = 0"),
         ("i = 1-- a remark", "i = 1"),
         ("at = TIMESTAMP '2024-01-01'", "at = '2024-01-01'"),
@@ -399,6 +403,8 @@ fn long_filters_work_and_deep_ones_are_refused() {
     let long_text = format!("'{}' LIKE '%{}%'", "a".repeat(8 << 20), "b".repeat(40_000));
     assert!(count(long_text).unwrap_err().to_string().contains("too much text"));
     assert_eq!(count(format!("'{}' LIKE '%b%'", "a".repeat(8 << 20))).unwrap(), 0);
+    let long_subject = format!("'{}' IN ({})", "a".repeat(4 << 20), ["'b'"; 300].join(","));
+    assert!(count(long_subject).unwrap_err().to_string().contains("too much text"));
     let slow = format!("'{}' LIKE '%{}b%'", "a".repeat(1 << 20), "_".repeat(40_000));
     assert!(count(slow).unwrap_err().to_string().contains("too much text"));
     let chain = (0..20_000).fold(Filter::ids([0]), |filter, id| filter.or(Filter::ids([id % 9])));

@@ -10,17 +10,12 @@ use mci_format::internal::RowNumber;
 use super::Filter;
 use super::syntax::expr::MAX_DEPTH;
 use crate::matches::Matches;
-use crate::shard::Shard;
+use crate::shard::golden;
 use crate::shards::Shards;
-
-fn golden(name: &str) -> Shards {
-    let path = format!("{}/../tests/golden/v1/{name}.mci", env!("CARGO_MANIFEST_DIR"));
-    Shards::new(vec![Shard::open(path.as_ref()).unwrap()]).unwrap()
-}
 
 /// The ids 0 to 999, with `n` as their last digit.
 fn digits() -> Shards {
-    golden("typed")
+    Shards::new(vec![golden("typed")]).unwrap()
 }
 
 fn parse(text: &str) -> Filter {
@@ -53,6 +48,8 @@ fn tests_of_one_column_are_counted_and_those_of_several_are_estimated() {
         ("id >= 10 AND (id < 30 AND id != 12)", Some(19), 19, 0.019),
         ("id < 10 OR (id > 989 OR id = 5)", Some(20), 20, 0.02),
         ("NOT n IN (1, 2)", Some(800), 800, 0.8),
+        ("(id < 10) IS NOT TRUE AND id < 30", Some(20), 20, 0.02),
+        ("(id < 0) IS NOT TRUE AND n = 3", Some(100), 100, 0.1),
         ("id >= 0 AND n = 3", Some(100), 100, 0.1),
         ("id < 0 OR n = 3", Some(100), 100, 0.1),
         ("id < 0 AND n = id", Some(0), 0, 0.0),
@@ -77,7 +74,7 @@ fn tests_of_one_column_are_counted_and_those_of_several_are_estimated() {
 
 #[test]
 fn one_tag_is_counted_and_several_are_taken_as_independent() {
-    let shards = golden("u8-l2");
+    let shards = Shards::new(vec![golden("u8-l2")]).unwrap();
     let measure = |text| {
         let filter = parse(text);
         let matches = filter.bind(&shards, 0).unwrap();

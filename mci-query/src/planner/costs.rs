@@ -81,3 +81,31 @@ impl Costs {
         start + parts.into_iter().map(|(count, cost)| count as f32 * cost).sum::<f32>()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::shard::golden;
+
+    #[test]
+    fn version_0_means_these_costs() {
+        // With 8-bit codes, with bytes under `l2` and under `cosine`, and with plain floats.
+        let cases = [
+            ("typed", [2559.0, 23.143, 10.111]),
+            ("u8-l2", [2431.0, 12.571, 10.111]),
+            ("u8-cosine", [2431.0, 17.714, 10.111]),
+            ("plain", [2114.0, 10.429, 10.429]),
+        ];
+        let agrees = |found: &[f32], wanted: &[f32]| {
+            assert!(found.iter().zip(wanted).all(|(a, b)| (a - b).abs() < 0.01), "{found:?}");
+        };
+        for (name, wanted) in cases {
+            let costs = Costs::of(&golden(name).file);
+            agrees(&[costs.start, costs.distance, costs.gathered], &wanted);
+        }
+        let costs = Costs::of(&golden("typed").file);
+        let by_blocks = Work { blocks: 11, centres: 7, ..Work::default() };
+        let given_up = Work { cells: 1, scanned: 110, ..by_blocks };
+        agrees(&[costs.of_work(&by_blocks), costs.of_work(&given_up)], &[3118.0, 3474.0]);
+    }
+}

@@ -393,6 +393,8 @@ fn long_filters_work_and_deep_ones_are_refused() {
         count(format!("{}id = 1{}", "(id = 2 OR ".repeat(120), ")".repeat(120))).unwrap(),
         2
     );
+    let nested = |levels| count(format!("{}id = 1{}", "(".repeat(levels), ")".repeat(levels)));
+    assert!(nested(128).is_ok() && nested(129).is_err());
     for deep in ["(".repeat(100_000), "NOT ".repeat(100_000) + "b"] {
         assert!(count(deep).unwrap_err().to_string().contains("nests more than"));
     }

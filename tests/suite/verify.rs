@@ -14,6 +14,7 @@ fn verify(bytes: &[u8]) -> Result<(), FileError> {
 #[track_caller]
 fn complaint(file: &str, section: &str, edit: impl FnOnce(&mut [u8])) -> String {
     let mut bytes = golden_bytes(file);
+    verify(&bytes).unwrap();
     let sections = IndexFile::from_bytes(&bytes[..]).unwrap().sections();
     let place = sections.iter().find(|place| place.name == section).unwrap();
     edit(&mut bytes[place.offset as usize..][..place.bytes as usize]);

@@ -2,10 +2,12 @@
 # Builds the programs, indexes the sample as words.mci, and searches it.
 set -eu
 cd "$(dirname "$0")/.."
-# Without Parquet and workbooks they compile much sooner. A folder of their own keeps them from
-# replacing whole ones.
+# They compile in half the time without link-time optimisation, Parquet and workbooks. A folder of
+# their own keeps them from replacing whole ones.
 folder="${CARGO_TARGET_DIR:-$PWD/target}/demo"
-cargo build --release --target-dir "$folder" -p mci-build -p mci-query --no-default-features --features cli-basic
+CARGO_PROFILE_RELEASE_LTO=false CARGO_PROFILE_RELEASE_CODEGEN_UNITS=1 \
+    cargo build --release --target-dir "$folder" -p mci-build -p mci-query \
+    --no-default-features --features cli-basic
 PATH="$folder/release:$PATH"
 set -v
 mci-build create sample/words.npy --attrs sample/words.csv --id-column word --metric cosine -o words.mci

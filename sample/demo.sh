@@ -2,8 +2,8 @@
 # Builds the programs, indexes the sample as words.mci, and searches it.
 set -eu
 cd "$(dirname "$0")/.."
-# They compile in half the time without link-time optimisation, Parquet and workbooks. A folder of
-# their own keeps them from replacing whole ones.
+# They compile in about half the time without link-time optimisation, Parquet and workbooks. A
+# folder of their own keeps them from replacing whole ones.
 folder="${CARGO_TARGET_DIR:-$PWD/target}/demo"
 CARGO_PROFILE_RELEASE_LTO=false CARGO_PROFILE_RELEASE_CODEGEN_UNITS=1 \
     cargo build --release --target-dir "$folder" -p mci-build -p mci-query \

@@ -44,6 +44,7 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
                 out,
             )?,
         };
+        ending::write_shortcuts(&job, headings.len(), out)?;
         ending::write_names(&record, headings, out)?;
 
         // Tuning searches the file, so the file is sealed once without it and once with.

@@ -3,13 +3,17 @@
 //!
 //! In order: `space` chooses the working space, `cells` puts each input in a cell and so gives it
 //! its row, `columns` and `vectors` write the rows in that order, `graph` finds each row's
-//! neighbours, and `cliques` mines them. `centroids` and `nearest` serve several of those.
+//! neighbours, `cliques` mines them, and `sketches` and `shortcuts` add what makes filters faster.
+//! `axes`, `centroids` and `nearest` serve those.
 
+mod axes;
 pub mod cells;
 mod centroids;
 pub mod cliques;
 pub mod columns;
 pub mod graph;
 mod nearest;
+pub mod shortcuts;
+pub mod sketches;
 mod space;
 pub mod vectors;

@@ -7,7 +7,7 @@
 // Only the x86 back ends have shuffles, so elsewhere only tests call the table kernels.
 #![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
 
-use mci_format::internal::PointShape;
+use mci_format::internal::{PointShape, Sketch};
 
 use crate::isa::{Isa, dispatch};
 use crate::points::trailer;
@@ -20,16 +20,19 @@ mod member_scan;
 mod members;
 mod request;
 mod scan;
+mod sketch_scan;
 mod tables;
 #[cfg(test)]
 mod tests;
 
 pub use blocks::pack_bit_blocks;
-use lookup::estimate_by_lookup;
+use lookup::{MAX_BATCH, estimate_by_lookup};
 use masks::{estimate_by_masks, make_planes};
 pub use members::{MemberBlocks, pack_member_block};
 use request::Job;
 pub use request::{BitQuery, BlockScan, Estimates, Visit};
+pub use sketch_scan::{SKETCH_PIECE, SKETCHES_PER_LINE};
+use sketch_scan::{SketchJob, score_by_lookup, score_by_masks};
 use tables::make_tables;
 
 impl BitQuery {
@@ -53,12 +56,28 @@ impl BitQuery {
         rows: &[u32],
         [estimates, spreads]: [&mut Vec<f32>; 2],
     ) {
-        let padded = rows.len().next_multiple_of(64);
+        let padded = rows.len().next_multiple_of(MAX_BATCH);
         estimates.resize(padded, 0.0);
         spreads.resize(padded, 0.0);
         isa.estimate(Job { query: self, codes, cell_distances, rows }, estimates, spreads);
         estimates.truncate(rows.len());
         spreads.truncate(rows.len());
+    }
+
+    /// Scores the `piece` sketches from each of `starts` on. Returns how many of `scores` it set.
+    pub(crate) fn score(
+        &self,
+        isa: Isa,
+        sketches: &[Sketch],
+        starts: &[u32],
+        piece: usize,
+        scores: &mut Vec<f32>,
+    ) -> usize {
+        let count = piece * starts.len();
+        // It never shrinks, so that it is not filled with zeros again for the next batch.
+        scores.resize(scores.len().max(count.next_multiple_of(MAX_BATCH)), 0.0);
+        isa.score(SketchJob { query: self, sketches, starts, piece }, scores);
+        count
     }
 }
 
@@ -67,3 +86,4 @@ dispatch! {
     fn estimate(job: Job<'_>, estimates: &mut [f32], spreads: &mut [f32])
         = estimate_by_lookup or estimate_by_masks
 }
+dispatch!(fn score(job: SketchJob<'_>, scores: &mut [f32]) = score_by_lookup or score_by_masks);

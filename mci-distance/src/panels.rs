@@ -4,9 +4,9 @@
 
 use std::mem::offset_of;
 
-use mci_format::internal::{PANEL, PointShape, PointTrailer};
+use mci_format::internal::{F32, PANEL, PointShape, PointTrailer};
 
-use crate::isa::{COARSE_RUN, Lanes, dispatch, read};
+use crate::isa::{COARSE_RUN, Isa, Lanes, dispatch, read};
 use crate::points::trailer;
 
 /// Bytes in one word of every point of a panel.
@@ -36,6 +36,24 @@ pub fn pack_panels(
 pub fn unpack_point(shape: PointShape, panels: &[u8], at: usize) -> Vec<u8> {
     let panel = &panels[at / PANEL * shape.panel_bytes()..][..shape.panel_bytes()];
     panel.chunks_exact(LINE).flat_map(|line| read::<[u8; 4]>(&line[4 * (at % PANEL)..])).collect()
+}
+
+/// Replaces `out` with the inner product of a quantised `point` and every place in `panels`.
+pub(crate) fn panel_products(
+    isa: Isa,
+    shape: PointShape,
+    point: &[u8],
+    panels: &[u8],
+    out: &mut Vec<f32>,
+) {
+    isa.panel_distances(shape, &[point], panels, out);
+    let own = trailer(shape, point).squared_norm.get();
+    for (out, panel) in out.chunks_exact_mut(PANEL).zip(panels.chunks_exact(shape.panel_bytes())) {
+        let norms: [F32; PANEL] = read(&panel[(shape.width / 4 + SQUARED_NORM) * LINE..]);
+        for (out, norm) in out.iter_mut().zip(norms) {
+            *out = (own + norm.get() - *out) / 2.0;
+        }
+    }
 }
 
 dispatch! {

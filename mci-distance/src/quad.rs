@@ -8,6 +8,8 @@ use crate::isa::prefetch;
 
 /// The bytes to have on their way from memory.
 const IN_FLIGHT: usize = 2048;
+/// The rows beyond those whose first bytes are asked for at the start.
+const PAGES_AHEAD: usize = 24;
 
 /// A list of rows, each `size` bytes of `bytes`.
 pub(crate) struct Quads<'a> {
@@ -37,6 +39,10 @@ impl<'a> Quads<'a> {
             (0..size.min(IN_FLIGHT / 4))
                 .step_by(64)
                 .for_each(|at| prefetch(bytes, row as usize * size + at));
+        }
+        // Finding a row's page can take longer than reading it, so that is started sooner.
+        for &row in rows.iter().skip(ahead).take(PAGES_AHEAD) {
+            prefetch(bytes, row as usize * size);
         }
         Self { bytes, size, rows, ahead }
     }

@@ -45,18 +45,25 @@ impl Rows {
     }
 
     /// Keeps the rows from position `from` on only if `keep` says so.
+    #[inline]
+    pub fn retain_from(&mut self, from: usize, mut keep: impl FnMut(u32) -> bool) {
+        self.retain_marked(from, |rows| mark_where(rows, &mut keep));
+    }
+
+    /// The same, with a test that gives a bit for each of up to 64 rows.
     ///
     /// It tests 64 rows before it moves any. Many processors hold back a read until they know
     /// where each earlier write goes, and the tests' cache misses would then come one by one.
     #[inline]
-    pub fn retain_from(&mut self, from: usize, mut keep: impl FnMut(u32) -> bool) {
-        let (slots, mut len) = (&mut self.slots[..self.len], from);
+    pub fn retain_marked(&mut self, from: usize, mut marks: impl FnMut(&[u32]) -> u64) {
+        let slots = &mut self.slots[..self.len];
+        let mut len = from;
         for start in (from..slots.len()).step_by(64) {
-            let tested = slots[start..].iter().take(64).enumerate();
-            let mut kept = tested.fold(0, |kept, (at, &row)| kept | u64::from(keep(row)) << at);
+            let mut kept = marks(&slots[start..slots.len().min(start + 64)]);
             while kept != 0 {
                 slots[len] = slots[start + kept.trailing_zeros() as usize];
-                (len, kept) = (len + 1, kept & (kept - 1));
+                len += 1;
+                kept &= kept - 1;
             }
         }
         self.len = len;
@@ -76,6 +83,12 @@ impl Rows {
         }
         &mut self.slots[self.len..self.len + count]
     }
+}
+
+/// A bit for each of up to 64 items, set if it passes. They are tested in order.
+#[inline(always)]
+pub fn mark_where(items: &[u32], mut passes: impl FnMut(u32) -> bool) -> u64 {
+    items.iter().enumerate().fold(0, |marks, (at, &item)| marks | u64::from(passes(item)) << at)
 }
 
 impl Deref for Rows {

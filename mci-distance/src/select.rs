@@ -25,6 +25,14 @@ dispatch! {
     pub fn append_set_bits(words: &[u64], first: u32, out: &mut Rows) = append_set_bits
 }
 dispatch! {
+    /// The same for words that stand for the positions from 64 times their places on.
+    pub fn append_placed_bits(places: &[u32], words: &[u64], out: &mut Rows) = append_placed_bits
+}
+dispatch! {
+    /// Replaces `out` with the positions where `value <= limit`. It suits a limit that few meet.
+    pub fn select_few(values: &[f32], limit: f32, out: &mut Rows) = select_few
+}
+dispatch! {
     /// Appends each row of `span` whose byte is in `range`, which is not empty.
     pub fn append_bytes_within(bytes: &[u8], span: Range<u32>, range: RangeInclusive<u8>, out: &mut Rows)
         = append_bytes_within
@@ -39,8 +47,10 @@ dispatch! {
     pub fn limit_for_rank(values: &[f32], rank: usize, spare: &mut Vec<f32>) -> f32 = limit_for_rank
 }
 dispatch! {
-    /// Clears the bit of each row whose code is outside `range`. The first bit is row `first`.
-    pub fn keep_codes(codes: Codes<'_>, range: &Range<u32>, first: usize, words: &mut [u64]) = keep_codes
+    /// Clears the bit of each row whose code is outside `range`. A word at place `p` stands for the
+    /// rows from `64 * p` on.
+    pub fn keep_codes(codes: Codes<'_>, range: &Range<u32>, places: &[u32], words: &mut [u64])
+        = keep_codes
 }
 
 dispatch! {
@@ -77,6 +87,7 @@ fn spread_byte(byte: u8, first: u32, slots: &mut [u32]) -> usize {
 /// are found without a branch.
 #[inline(always)]
 fn spread_word<const FEW: usize>(mut word: u64, first: u32, slots: &mut [u32]) -> usize {
+    let slots = &mut slots[..64 + 8];
     let ones = word.count_ones() as usize;
     if ones <= FEW {
         for slot in &mut slots[..FEW] {
@@ -84,9 +95,10 @@ fn spread_word<const FEW: usize>(mut word: u64, first: u32, slots: &mut [u32]) -
             word &= word.wrapping_sub(1);
         }
     } else {
-        let mut count = 0;
         for (at, byte) in word.to_le_bytes().into_iter().enumerate() {
-            count += spread_byte(byte, first.wrapping_add(8 * at as u32), &mut slots[count..]);
+            // Counted afresh, so that no store waits for the one before and all are known to fit.
+            let before = (word & !(u64::MAX << (8 * at))).count_ones() as usize;
+            spread_byte(byte, first.wrapping_add(8 * at as u32), &mut slots[before..]);
         }
     }
     ones
@@ -102,12 +114,64 @@ fn append_set_bits<L: Lanes>(_: L, words: &[u64], first: u32, out: &mut Rows) {
         for (&word, first) in words.iter().zip(firsts) {
             count += spread_word::<4>(word, first, &mut slots[count..]);
         }
+    } else if ones <= 8 * words.len() {
+        for (&word, first) in words.iter().zip(firsts) {
+            count += spread_word::<12>(word, first, &mut slots[count..]);
+        }
     } else {
         for (&word, first) in words.iter().zip(firsts) {
             count += spread_word::<0>(word, first, &mut slots[count..]);
         }
     }
     out.commit(count);
+}
+
+#[inline(always)]
+fn append_placed_bits<L: Lanes>(_: L, places: &[u32], words: &[u64], out: &mut Rows) {
+    let ones: usize = words.iter().map(|word| word.count_ones() as usize).sum();
+    let slots = out.room(ones + 64 + 8);
+    let mut count = 0;
+    let pairs = words.iter().zip(places);
+    if ones <= 3 * words.len() {
+        for (&word, &at) in pairs {
+            count += spread_word::<4>(word, 64 * at, &mut slots[count..]);
+        }
+    } else if ones <= 6 * words.len() {
+        for (&word, &at) in pairs {
+            count += spread_word::<8>(word, 64 * at, &mut slots[count..]);
+        }
+    } else {
+        for (&word, &at) in pairs {
+            count += spread_word::<0>(word, 64 * at, &mut slots[count..]);
+        }
+    }
+    out.commit(count);
+}
+
+#[inline(always)]
+fn select_few<L: Lanes>(lanes: L, values: &[f32], limit: f32, out: &mut Rows) {
+    const WORDS: usize = 64;
+    out.clear();
+    let limits = lanes.splat(limit);
+    let (chunks, rest) = values.as_chunks::<64>();
+    for (block, chunks) in chunks.chunks(WORDS).enumerate() {
+        // The words that are not empty are set aside without a branch.
+        let mut words = [0; WORDS];
+        let mut places = [0; WORDS];
+        let mut filled = 0;
+        for (place, chunk) in ((WORDS * block) as u32..).zip(chunks) {
+            let mut word = 0;
+            for at in (0..64).step_by(L::N) {
+                word |= u64::from(lanes.at_most(lanes.load(&chunk[at..]), limits)) << at;
+            }
+            words[filled % WORDS] = word;
+            places[filled % WORDS] = place;
+            filled += usize::from(word != 0);
+        }
+        append_placed_bits(lanes, &places[..filled], &words[..filled], out);
+    }
+    let word = rest.iter().rfold(0, |word, &value| word << 1 | u64::from(value <= limit));
+    append_placed_bits(lanes, &[chunks.len() as u32], &[word], out);
 }
 
 #[inline(always)]
@@ -203,11 +267,17 @@ fn limit_for_rank<L: Lanes>(lanes: L, values: &[f32], rank: usize, least: &mut V
         }
     }
     // Halving the range and counting has no branch to mispredict, unlike a partial sort.
-    let (mut low, mut high) = (f32::INFINITY, f32::NEG_INFINITY);
-    for &value in least.iter() {
-        low = if value < low { value } else { low };
-        high = if value > high && value < f32::INFINITY { value } else { high };
+    let mut lows = [f32::INFINITY; MAX_LANES];
+    let mut highs = [f32::NEG_INFINITY; MAX_LANES];
+    for values in least.as_chunks::<MAX_LANES>().0 {
+        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(values) {
+            let finite = if value < f32::INFINITY { value } else { f32::NEG_INFINITY };
+            *low = if value < *low { value } else { *low };
+            *high = if finite > *high { finite } else { *high };
+        }
     }
+    let mut low = lows.into_iter().fold(f32::INFINITY, f32::min);
+    let high = highs.into_iter().fold(f32::NEG_INFINITY, f32::max);
     let (mut limit, mut candidate) = (f32::INFINITY, high);
     for _ in 0..32 {
         let mut count = 0;
@@ -230,31 +300,47 @@ fn keep_codes<L: Lanes>(
     lanes: L,
     codes: Codes<'_>,
     range: &Range<u32>,
-    first: usize,
+    places: &[u32],
     words: &mut [u64],
 ) {
     let Some(span) = range.len().checked_sub(1) else { return words.fill(0) };
-    let (low, span) = (lanes.splat_int(range.start as i32), lanes.splat_int(span as i32));
-    for (at, word) in words.iter_mut().enumerate().filter(|(_, word)| **word != 0) {
-        let (first, mut bits) = (first + 64 * at, 0);
-        macro_rules! test {
-            ($bytes:ident, $width:literal, $load:ident) => {
-                for at in (0..64).step_by(L::N) {
-                    let codes = lanes.$load(&$bytes[..64 * $width][at * $width..]);
-                    bits |= u64::from(lanes.within(codes, low, span)) << at;
-                }
-            };
-        }
-        match (codes.width, codes.bytes.get(first * codes.width..(first + 64) * codes.width)) {
-            (1, Some(bytes)) => test!(bytes, 1, load_u8),
-            (2, Some(bytes)) => test!(bytes, 2, load_u16),
-            (_, Some(bytes)) => test!(bytes, 4, load_u32),
-            (_, None) => {
-                for at in 0..64 {
-                    bits |= u64::from(range.contains(&codes.get(first + at))) << at;
-                }
+    // The last word of a file has too few codes for whole vectors.
+    let one_by_one = |place: u32| {
+        let is_within = |at: usize| u64::from(range.contains(&codes.get(64 * place as usize + at)));
+        (0..64).fold(0, |bits, at| bits | is_within(at) << at)
+    };
+    let low = lanes.splat_int(range.start as i32);
+    let wide_span = lanes.splat_int(span as i32);
+    macro_rules! keep {
+        ($width:literal, $chunk:ident => $bits:expr) => {{
+            let chunks = codes.bytes.as_chunks::<{ 64 * $width }>().0;
+            for (word, &place) in words.iter_mut().zip(places) {
+                *word &= match chunks.get(place as usize) {
+                    Some($chunk) => $bits,
+                    None => one_by_one(place),
+                };
             }
+        }};
+        ($width:literal, $load:ident) => {
+            keep!($width, chunk => {
+                let mut bits = 0;
+                for at in (0..64).step_by(L::N) {
+                    let codes = lanes.$load(&chunk[at * $width..]);
+                    bits |= u64::from(lanes.within(codes, low, wide_span)) << at;
+                }
+                bits
+            })
+        };
+    }
+    match (codes.width, u8::try_from(range.start)) {
+        (1, Ok(start)) => {
+            let low = lanes.splat_int(i32::from_ne_bytes([start; 4]));
+            let span = span.min(usize::from(u8::MAX - start)) as u8;
+            let span = lanes.splat_int(i32::from_ne_bytes([span; 4]));
+            keep!(1, chunk => word_within(lanes, chunk, low, span));
         }
-        *word &= bits;
+        (1, Err(_)) => words.fill(0),
+        (2, _) => keep!(2, load_u16),
+        _ => keep!(4, load_u32),
     }
 }

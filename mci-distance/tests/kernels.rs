@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use mci_distance::*;
-use mci_format::internal::{Codes, MAX_DIM, NO_MEMBER, PANEL, PointShape};
+use mci_format::internal::{Codes, MAX_DIM, NO_MEMBER, PANEL, PointShape, SKETCH_AXES};
 use mci_format::{ElementType, Metric};
 use zerocopy::IntoBytes;
 
@@ -260,13 +260,84 @@ fn selections_agree_at_every_tail_length() {
                 let bytes: Vec<u8> = (0..count * width).map(|_| random.u8(..)).collect();
                 let (codes, top) = (Codes { bytes: &bytes, width }, u32::MAX >> (32 - 8 * width));
                 let (range, mut words) = (top / 4..top / 4 + random.u32(..top / 2), [u64::MAX; 4]);
-                isa.keep_codes(codes, &range, 0, &mut words);
+                let places = [2, 0, 3, 1];
+                isa.keep_codes(codes, &range, &places, &mut words);
                 found.clear();
-                isa.append_set_bits(&words, 0, &mut found);
-                let wanted =
-                    (0..count as u32).filter(|&row| range.contains(&codes.get(row as usize)));
+                isa.append_placed_bits(&places, &words, &mut found);
+                let rows = places.into_iter().flat_map(|place| 64 * place..64 * place + 64);
+                let wanted = rows.filter(|&row| range.contains(&codes.get(row as usize)));
                 assert_eq!(*found, wanted.collect::<Vec<_>>());
             }
+        }
+    }
+}
+
+#[test]
+fn set_bits_and_low_values_are_found_at_every_density() {
+    let mut random = Rng::with_seed(3);
+    for isa in Isa::available() {
+        for (count, limit) in [0.0, 0.01, 0.04, 0.08, 0.12, 0.5, 1.0].into_iter().enumerate() {
+            let values: Vec<f32> = (0..9000 + count).map(|_| random.f32()).collect();
+            let wanted: Vec<u32> =
+                (0..values.len() as u32).filter(|&at| values[at as usize] <= limit).collect();
+            let mut found = Rows::default();
+            isa.select_few(&values, limit, &mut found);
+            assert_eq!(*found, wanted, "{isa:?} {limit}");
+
+            let mut words = vec![0; values.len().div_ceil(64)];
+            wanted.iter().for_each(|&at| words[at as usize / 64] |= 1 << (at % 64));
+            found.clear();
+            isa.append_set_bits(&words, 0, &mut found);
+            assert_eq!(*found, wanted, "{isa:?} {limit}");
+        }
+    }
+}
+
+#[test]
+fn sketches_hold_signs_and_a_length_and_score_as_the_formula_says() {
+    const STEP: f32 = 0.05;
+    let shape = PointShape { inputs: 256, width: 256, quantised: true, coarse: false };
+    let mut random = Rng::with_seed(4);
+    let encoded = |values: &[f32]| {
+        let mut point = Vec::new();
+        Isa::best().encode_point(shape, values, &mut point);
+        point
+    };
+    // The axes are the first coordinates.
+    let axis = |at| encoded(&Vec::from_iter((0..256).map(|other| f32::from(other == at))));
+    let mut section = Vec::new();
+    pack_panels(shape, (0..SKETCH_AXES).map(axis), &mut section);
+    section.extend(STEP.to_le_bytes());
+    let axes = SketchAxes::new(shape, &section);
+    let mut vector = |scale: f32| -> Vec<f32> {
+        (0..256)
+            .map(|_| scale * (0.2 + random.f32()) * if random.bool() { 1.0 } else { -1.0 })
+            .collect()
+    };
+    let query = vector(0.5);
+    let rows: Vec<_> = (0..150).map(|row| vector(0.3 + row as f32 / 250.0)).collect();
+    let score_of = |row: &Vec<f32>| {
+        let length = (dot(row, row).sqrt() as f32 / STEP).round();
+        let along: f32 = (0..SKETCH_AXES).map(|at| row[at].signum() * query[at]).sum();
+        length * (length - 2.0 * 0.115 * along / STEP)
+    };
+    for isa in Isa::available() {
+        let sketch = |row: &Vec<f32>| axes.sketch(isa, &encoded(row), &mut Vec::new());
+        let sketches: Vec<_> = rows.iter().map(sketch).collect();
+        let mut scorer = SketchQuery::default();
+        scorer.set(isa, &axes, &encoded(&query));
+        // The products spread by 3,000, and a length that rounds the other way makes up to 600.
+        let agrees = |scores: &[f32], places: &[u32]| {
+            let is_near =
+                |(score, &at): (&f32, &u32)| (score - score_of(&rows[at as usize])).abs() < 700.0;
+            scores.len() == places.len() && scores.iter().zip(places).all(is_near)
+        };
+        for count in [0, 1, 31, 33, 64, 300] {
+            let places: Vec<u32> = (0..count).map(|at| at * 7 % 150).collect();
+            assert!(agrees(scorer.score(isa, &sketches, &places), &places), "{isa:?} {count}");
+            let starts: Vec<u32> = places.iter().map(|&place| place.min(134)).collect();
+            let all: Vec<u32> = starts.iter().flat_map(|&start| start..start + 16).collect();
+            assert!(agrees(scorer.score_pieces(isa, &sketches, &starts), &all), "{isa:?} {count}");
         }
     }
 }

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use zerocopy::little_endian::{U32, U64};
 
+use crate::common::CommonCodes;
 use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
 use crate::heading::Heading;
 use crate::key::{decode_key, encode_keys};
+use crate::records::Sketch;
 use crate::value::{ColumnType, Id, Value};
 
 /// The code of a missing value. Key `i` of the dictionary has code `i + 1`.
@@ -59,6 +61,8 @@ impl<'a> Codes<'a> {
 
 #[derive(Clone, Copy)]
 pub struct Column<'a> {
+    /// Among the file's columns; 0 for the ids.
+    pub position: usize,
     pub name: &'a str,
     pub column_type: ColumnType,
     /// Whether the type stays even if the column has no values.
@@ -72,6 +76,9 @@ pub struct Column<'a> {
     pub code_offsets: &'a [U64],
     /// The rows of each code, NULL first, ascending.
     pub postings: Csr<'a>,
+    /// The sketch of each row in `postings`. Empty if the file has none.
+    pub posting_sketches: &'a [Sketch],
+    pub common: CommonCodes<'a>,
 }
 
 impl<'a> Column<'a> {
@@ -169,6 +176,12 @@ impl<'a> Column<'a> {
     /// The rows of a range of codes, ascending within each code.
     pub fn rows_of(&self, codes: Range<u32>) -> &'a [U32] {
         self.postings.span(codes.start as usize, codes.end as usize)
+    }
+
+    /// Where those rows lie among the postings. Empty if the offsets are damaged.
+    #[inline]
+    pub fn places_of(&self, codes: Range<u32>) -> Range<usize> {
+        self.postings.places(codes.start as usize, codes.end as usize)
     }
 
     /// The row of an id, if this is the id column. An id of the other type is taken by its

@@ -1,5 +1,7 @@
 //! Variable-length lists stored back to back.
 
+use std::ops::Range;
+
 use zerocopy::little_endian::{U32, U64};
 
 /// Lists in compressed sparse row form: list `i` is `items[offsets[i]..offsets[i + 1]]`.
@@ -23,8 +25,14 @@ impl<'a, T> Csr<'a, T> {
     /// The items of the lists `start..end`, in one slice.
     #[inline]
     pub fn span(&self, start: usize, end: usize) -> &'a [T] {
+        &self.items[self.places(start, end)]
+    }
+
+    /// Where that slice lies among the items.
+    #[inline]
+    pub fn places(&self, start: usize, end: usize) -> Range<usize> {
         let at = |list: usize| usize::try_from(self.offsets.get(list)?.get()).ok();
-        let items = || self.items.get(at(start)?..at(end)?);
-        items().unwrap_or_default()
+        let places = || Some(at(start)?..at(end)?);
+        places().filter(|places| self.items.get(places.clone()).is_some()).unwrap_or_default()
     }
 }

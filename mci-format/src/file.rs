@@ -5,16 +5,17 @@ use std::ops::Range;
 use std::path::Path;
 use std::{fmt, io};
 
-use zerocopy::little_endian::U32;
+use zerocopy::little_endian::{F32, U32};
 use zerocopy::{FromBytes, Immutable};
 
 use crate::column::{Codes, Column};
+use crate::common::CommonCodes;
 use crate::csr::Csr;
 use crate::element::{ElementType, Metric};
 use crate::error::FileError;
 use crate::layout::Layout;
 use crate::mapping::{Advice, Mapping};
-use crate::records::{BuildRecord, PointShape, TuningRecord, WalkRecord};
+use crate::records::{BuildRecord, EffortRecord, PointShape, Sketch, TuningRecord};
 use crate::section::Kind;
 
 /// A `.mci` file whose header and section table are sound, over mapped or borrowed bytes.
@@ -54,7 +55,12 @@ pub struct Views<'a> {
     pub centres: &'a [u8],
     pub member_blocks: &'a [u8],
     pub tuning: &'a [TuningRecord],
-    pub walk_tuning: &'a [WalkRecord],
+    pub walk_tuning: &'a [EffortRecord],
+    pub sketch_axes: &'a [u8],
+    pub sketches: &'a [Sketch],
+    pub centroid_rows: &'a [u8],
+    pub cell_scatter: &'a [F32],
+    pub sketch_tuning: &'a [EffortRecord],
 }
 
 impl IndexFile {
@@ -174,6 +180,18 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         !self.range(Kind::Centres).is_empty()
     }
 
+    /// Whether it has everything that a search by sketches reads.
+    #[inline]
+    pub fn has_sketches(&self) -> bool {
+        let kinds = [Kind::SketchAxes, Kind::Sketches, Kind::CentroidRows, Kind::BitCodes];
+        kinds.into_iter().all(|kind| !self.range(kind).is_empty())
+    }
+
+    #[inline]
+    pub fn cells(&self) -> usize {
+        self.range(Kind::CellOffsets).len() / size_of::<U32>() - 1
+    }
+
     pub fn vector_bytes(&self) -> usize {
         self.dim() * self.element_type().size()
     }
@@ -204,6 +222,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             member_blocks: section(Kind::MemberBlocks),
             tuning: cast(section(Kind::Tuning)),
             walk_tuning: cast(section(Kind::WalkTuning)),
+            sketch_axes: section(Kind::SketchAxes),
+            sketches: cast(section(Kind::Sketches)),
+            centroid_rows: section(Kind::CentroidRows),
+            cell_scatter: cast(section(Kind::CellScatter)),
+            sketch_tuning: cast(section(Kind::SketchTuning)),
         }
     }
 
@@ -228,6 +251,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         let (column, bytes) = (&self.layout.columns[index], self.bytes.as_ref());
         let section = |kind| &bytes[column.sections.range(kind)];
         Column {
+            position: index,
             name: &column.name,
             column_type: column.column_type,
             type_is_fixed: column.type_is_fixed,
@@ -238,6 +262,12 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             postings: Csr {
                 offsets: cast(section(Kind::PostingOffsets)),
                 items: cast(section(Kind::Postings)),
+            },
+            posting_sketches: cast(section(Kind::PostingSketches)),
+            common: CommonCodes {
+                codes: cast(section(Kind::CommonCodes)),
+                starts: cast(section(Kind::CommonStarts)),
+                bits: cast(section(Kind::CommonBits)),
             },
         }
     }
@@ -250,7 +280,8 @@ impl<B> fmt::Debug for IndexFile<B> {
 }
 
 /// The whole records in `bytes`.
+#[doc(hidden)]
 #[inline]
-fn cast<T: FromBytes + Immutable + zerocopy::Unaligned>(bytes: &[u8]) -> &[T] {
+pub fn cast<T: FromBytes + Immutable + zerocopy::Unaligned>(bytes: &[u8]) -> &[T] {
     <[T]>::ref_from_prefix(bytes).map_or(&[], |(records, _)| records)
 }

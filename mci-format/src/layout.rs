@@ -41,7 +41,7 @@ pub(crate) struct Group {
     entries: [Option<SectionEntry>; SLOTS],
 }
 
-const SLOTS: usize = 17;
+const SLOTS: usize = 22;
 const _: () = {
     let mut at = 0;
     while at < Kind::ALL.len() {
@@ -110,7 +110,8 @@ impl Layout {
         let build = parser.record(&whole, Kind::Build)?;
         let shape = parser.record::<SpaceRecord>(&whole, Kind::Space)?.shape(header.dim.get() as _);
         parser.check_sizes(&whole, &header, element, shape)?;
-        let columns = parser.columns(columns, header.rows.get().into())?;
+        let cells = parser.lists(&whole, Kind::CellOffsets, 4)?;
+        let columns = parser.columns(columns, header.rows.get().into(), cells)?;
         Ok(Self {
             name: name.into(),
             header,
@@ -277,7 +278,16 @@ impl Parser<'_> {
             ),
             (Kind::ByteCodes, shape.point_bytes(), code_rows),
             (Kind::Tuning, size_of::<TuningRecord>(), None),
-            (Kind::WalkTuning, size_of::<WalkRecord>(), None),
+            (Kind::WalkTuning, size_of::<EffortRecord>(), None),
+            (Kind::SketchAxes, shape.sketch_axes_bytes(), Some(shape.quantised.into())),
+            (Kind::Sketches, size_of::<Sketch>(), code_rows),
+            (
+                Kind::CentroidRows,
+                shape.point_bytes(),
+                Some(if shape.quantised { cells } else { 0 }),
+            ),
+            (Kind::CellScatter, 4, Some(cells)),
+            (Kind::SketchTuning, size_of::<EffortRecord>(), None),
         ];
         for (kind, unit, count) in expected {
             self.units(whole, kind, unit, count)?;
@@ -291,7 +301,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn columns(&self, groups: Vec<Group>, rows: u64) -> Result<Vec<ColumnLayout>> {
+    fn columns(&self, groups: Vec<Group>, rows: u64, cells: u64) -> Result<Vec<ColumnLayout>> {
         let mut names = HashSet::new();
         let mut columns = Vec::with_capacity(groups.len());
         for (index, sections) in groups.into_iter().enumerate() {
@@ -309,6 +319,10 @@ impl Parser<'_> {
                 return Err(damaged("ids must be integers or text"));
             }
             let code_width = self.check_column_sizes(&sections, column_type, rows)?;
+            let common = self.units(&sections, Kind::CommonCodes, 4, None)?;
+            self.units(&sections, Kind::CommonStarts, 4, Some(common.saturating_mul(cells + 1)))?;
+            let words = common.saturating_mul(rows.div_ceil(64));
+            self.units(&sections, Kind::CommonBits, 8, Some(words))?;
             let type_is_fixed = index == 0 || entry.flags.get() & TYPE_IS_FIXED != 0;
             let name = name.into();
             columns.push(ColumnLayout { name, column_type, type_is_fixed, code_width, sections });
@@ -328,7 +342,8 @@ impl Parser<'_> {
         }
         let (width, one_a_row) = (code_width(keys as usize), kind != ColumnType::Tags);
         self.units(group, Kind::Codes, width, one_a_row.then_some(rows))?;
-        self.units(group, Kind::Postings, 4, one_a_row.then_some(rows))?;
+        let postings = self.units(group, Kind::Postings, 4, one_a_row.then_some(rows))?;
+        self.units(group, Kind::PostingSketches, size_of::<Sketch>(), Some(postings))?;
         self.units(group, Kind::Bands, 1, Some(if one_a_row { rows } else { 0 }))?;
         Ok(width)
     }

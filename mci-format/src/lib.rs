@@ -14,6 +14,8 @@
 #[doc(hidden)]
 mod column;
 #[doc(hidden)]
+mod common;
+#[doc(hidden)]
 mod csr;
 mod element;
 mod error;
@@ -54,8 +56,9 @@ pub use value::{ColumnType, Id, Value};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
+    pub use crate::common::{Common, CommonCodes};
     pub use crate::csr::Csr;
-    pub use crate::file::Views;
+    pub use crate::file::{Views, cast};
     pub use crate::header::*;
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};

@@ -16,6 +16,11 @@ pub const NO_MEMBER: u32 = u32::MAX;
 /// A row's word in a block of bit codes, shifted left by this, is its factor.
 pub const FACTOR_SHIFT: u32 = 17;
 pub const ROTATION_ROUNDS: usize = 3;
+/// The axes whose signs a sketch holds.
+pub const SKETCH_AXES: usize = 120;
+
+/// A row's signs along the sketch axes, and then its length as one byte.
+pub type Sketch = [u8; SKETCH_AXES / 8 + 1];
 
 /// The head of the `space` section. The origin and the rotation's signs follow it.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -77,6 +82,11 @@ impl PointShape {
     #[inline]
     pub fn member_block_bytes(self) -> usize {
         MEMBER_BLOCK * (self.width / 8 + 8)
+    }
+
+    /// The axes in panels, and the step of a length.
+    pub fn sketch_axes_bytes(self) -> usize {
+        SKETCH_AXES.div_ceil(PANEL) * self.panel_bytes() + size_of::<F32>()
     }
 
     pub fn sign_bytes(self) -> usize {
@@ -177,11 +187,11 @@ pub struct TuningRecord {
     pub far_effort: F32,
 }
 
-/// One line of the `walk_tuning` section: what a walk over `member_blocks` needed when `share` of
-/// the rows matched.
+/// One line of `walk_tuning` or `sketch_tuning`: what one method needed when `share` of the rows
+/// matched.
 #[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
-pub struct WalkRecord {
+pub struct EffortRecord {
     pub share: F32,
     pub effort: F32,
     pub cost: F32,

@@ -37,6 +37,11 @@ kinds! {
     Centres = 14, "centres";
     MemberBlocks = 15, "member_blocks";
     WalkTuning = 16, "walk_tuning";
+    SketchAxes = 17, "sketch_axes";
+    Sketches = 18, "sketches";
+    CentroidRows = 19, "centroid_rows";
+    CellScatter = 20, "cell_scatter";
+    SketchTuning = 21, "sketch_tuning";
     Name = 32, "name";
     Keys = 33, "keys";
     KeyOffsets = 34, "key_offsets";
@@ -45,6 +50,10 @@ kinds! {
     PostingOffsets = 37, "posting_offsets";
     Postings = 38, "postings";
     Bands = 39, "bands";
+    PostingSketches = 40, "posting_sketches";
+    CommonCodes = 41, "common_codes";
+    CommonStarts = 42, "common_starts";
+    CommonBits = 43, "common_bits";
 }
 
 impl Kind {
@@ -69,6 +78,15 @@ impl Kind {
                 | Self::Centres
                 | Self::MemberBlocks
                 | Self::WalkTuning
+                | Self::SketchAxes
+                | Self::Sketches
+                | Self::CentroidRows
+                | Self::CellScatter
+                | Self::SketchTuning
+                | Self::PostingSketches
+                | Self::CommonCodes
+                | Self::CommonStarts
+                | Self::CommonBits
         )
     }
 

@@ -5,13 +5,14 @@ use zerocopy::FromBytes;
 use zerocopy::little_endian::{F64, U32, U64};
 
 use crate::column::{Column, NULL_CODE, band};
+use crate::common::Common;
 use crate::csr::Csr;
 use crate::error::FileError;
 use crate::file::IndexFile;
 use crate::header::Header;
 use crate::key::decode_key;
 use crate::layout::{column_section_name, range_of, section_name};
-use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, SpaceRecord};
+use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, SpaceRecord};
 use crate::section::Kind;
 use crate::value::ColumnType;
 
@@ -34,12 +35,18 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             self.check_vectors()?;
             self.check_space()?;
             self.check_cells()?;
+            self.check_centroid_rows()?;
             self.check_cliques()?;
             self.check_centres()
         };
         whole().map_err(|(kind, problem)| self.damaged(kind, problem))?;
         for (index, column) in self.columns().enumerate() {
-            check_column(&column, self.rows(), index == 0).map_err(|(kind, problem)| {
+            let check = || {
+                check_column(&column, self.rows(), index == 0)?;
+                self.check_posting_sketches(&column)?;
+                self.check_common_codes(&column)
+            };
+            check().map_err(|(kind, problem)| {
                 FileError::damaged(self.name(), &column_section_name(index, kind), problem)
             })?;
         }
@@ -121,6 +128,47 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             })
         });
         require(named_right, Kind::BitCodes, "a row names the wrong cell")
+    }
+
+    fn check_centroid_rows(&self) -> Check {
+        let views = self.views();
+        let shape = self.shape();
+        let mut rows = views.centroid_rows.chunks_exact(shape.point_bytes()).enumerate();
+        let are_copies = rows.all(|(cell, point)| {
+            let panel = &views.centroids[cell / PANEL * shape.panel_bytes()..];
+            let words = panel.chunks_exact(4).skip(cell % PANEL).step_by(PANEL);
+            point.chunks_exact(4).zip(words).all(|(own, word)| own == word)
+        });
+        require(are_copies, Kind::CentroidRows, "they differ from the centroids")
+    }
+
+    /// The column's postings must be sound.
+    fn check_posting_sketches(&self, column: &Column<'_>) -> Check {
+        let sketches = self.views().sketches;
+        let mut pairs = column.postings.items.iter().zip(column.posting_sketches);
+        let are_copies = pairs.all(|(row, copy)| sketches.get(row.get() as usize) == Some(copy));
+        require(are_copies, Kind::PostingSketches, "they differ from their rows' sketches")
+    }
+
+    /// The column's postings must be sound.
+    fn check_common_codes(&self, column: &Column<'_>) -> Check {
+        let codes = column.common.codes;
+        let in_order = codes.is_sorted_by(|a, b| a < b)
+            && codes.last().is_none_or(|last| last.get() < column.code_end());
+        require(in_order, Kind::CommonCodes, "they are out of order or out of range")?;
+        for Common { code, starts, bits } in column.common.iter() {
+            let rows = column.postings.get(code);
+            let start_of = |first: &U32| rows.partition_point(|row| row < first) as u32;
+            let wanted = self.views().cell_offsets.iter().map(start_of);
+            let are_right = starts.iter().map(|start| start.get()).eq(wanted);
+            require(are_right, Kind::CommonStarts, "they do not divide the postings by cell")?;
+            let is_set =
+                |row: &U32| bits[row.get() as usize / 64].get() >> (row.get() % 64) & 1 == 1;
+            let ones: usize = bits.iter().map(|word| word.get().count_ones() as usize).sum();
+            let are_right = ones == rows.len() && rows.iter().all(is_set);
+            require(are_right, Kind::CommonBits, "they differ from the postings")?;
+        }
+        Ok(())
     }
 
     fn check_cliques(&self) -> Check {

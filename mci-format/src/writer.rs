@@ -85,6 +85,14 @@ impl<W: Write + Seek> Writer<W> {
         self.write_all(bytes)
     }
 
+    /// Ends the current section and writes everything out, so that it can be read back. Returns
+    /// the output and the sections so far.
+    pub fn written(&mut self) -> io::Result<(&W, &[SectionEntry])> {
+        self.end_section();
+        self.flush()?;
+        Ok((&self.out, &self.entries))
+    }
+
     /// Makes the output a complete file. More sections may follow, and then another seal.
     pub fn seal(&mut self, rows: usize) -> io::Result<()> {
         self.end_section();

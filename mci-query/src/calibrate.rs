@@ -1,7 +1,7 @@
 //! Measures the effort that a file needs, with its own rows as queries and against exact answers.
 
 use fastrand::Rng;
-use mci_format::internal::{RowNumber, TuningRecord, WalkRecord};
+use mci_format::internal::{EffortRecord, RowNumber, TuningRecord};
 
 use crate::planner::BLOCKS_PREFERRED;
 use crate::plans::Method;
@@ -28,7 +28,9 @@ pub struct Tuning {
     /// Empty if the file is too small to be measured.
     pub records: Vec<TuningRecord>,
     /// Empty unless the file has member blocks. It ends where the seeded walk costs less.
-    pub walk_records: Vec<WalkRecord>,
+    pub walk_records: Vec<EffortRecord>,
+    /// Empty unless the file has sketches.
+    pub sketch_records: Vec<EffortRecord>,
 }
 
 pub(crate) fn calibrate(shard: &Shard, seed: u64) -> Tuning {
@@ -50,11 +52,10 @@ pub(crate) fn calibrate(shard: &Shard, seed: u64) -> Tuning {
             let by_blocks = scattered.block_walk_effort();
             // The fewer rows match, the more of each block is scanned in vain.
             blocks_pay = by_blocks.cost < BLOCKS_PREFERRED * seeded.cost;
-            tuning.walk_records.push(WalkRecord {
-                share: share.into(),
-                effort: by_blocks.effort.into(),
-                cost: by_blocks.cost.into(),
-            });
+            tuning.walk_records.push(by_blocks.record(share));
+        }
+        if shard.file.has_sketches() {
+            tuning.sketch_records.push(scattered.sketch_effort().record(share));
         }
         let shift = random.usize(..rows);
         let far_effort = if share < 1.0 { far_effort(shard, &queries, share, shift) } else { 0.0 };

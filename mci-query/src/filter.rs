@@ -12,18 +12,22 @@ use mci_format::{Id, Value};
 use roaring::RoaringBitmap;
 
 use crate::error::{Error, FilterError};
-use crate::matches::Matches;
+use crate::matches::{CodeTest, Matches};
 use crate::record::Record;
 use crate::row_set::RowSet;
 use crate::shards::Shards;
 
 mod bind;
+mod dictionary;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
 use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
 pub use syntax::parameters::{Parameter, Parameters};
+
+/// A prepared filter keeps its leading test up to this many ranges. Each search goes over them.
+const MOST_LEAD_RANGES: usize = 256;
 
 /// A condition on rows. It is `Send + Sync` and cheap to clone.
 ///
@@ -110,7 +114,11 @@ impl Filter {
         shards: &'a Shards,
         shard: usize,
     ) -> Result<Matches<'a>, FilterError> {
-        Ok(Matches::new(&shards[shard], bind::bind(&self.0, shards, shard)?))
+        let own = &shards[shard];
+        let prepared = self.0.prepared.iter().find(|prepared| prepared.serial == own.serial);
+        let lead = prepared.and_then(|prepared| prepared.lead.clone());
+        let lead = lead.map(|(position, codes)| CodeTest::new(own.file.column(position), codes));
+        Ok(Matches::new(own, bind::bind(&self.0, shards, shard)?).led_by(lead))
     }
 
     pub(crate) fn prepared_for(&self, shards: &Shards) -> Result<Self, Error> {
@@ -121,9 +129,16 @@ impl Filter {
         let mut prepared = Vec::new();
         for (at, shard) in shards.iter().enumerate() {
             shard.check_cells()?;
-            let rows =
-                RowSet::new(self.bind(shards, at)?.to_bits(), shard.file.views().cell_offsets);
-            prepared.push(Prepared { serial: shard.serial, rows });
+            let matches = self.bind(shards, at)?;
+            let is_of_use = |test: &&CodeTest<'_>| {
+                test.ranges.len() <= MOST_LEAD_RANGES && !test.column.posting_sketches.is_empty()
+            };
+            let lead = matches.lead().filter(is_of_use);
+            prepared.push(Prepared {
+                serial: shard.serial,
+                rows: RowSet::new(matches.to_bits(), shard.file.views().cell_offsets),
+                lead: lead.map(|test| (test.column.position, test.ranges.clone())),
+            });
         }
         // Preparing again after each reload must not pile up the older row sets.
         let plain = match &self.0.expr {

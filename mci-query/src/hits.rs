@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use crate::access::{Access, Basis};
 use crate::plan::Plan;
 use crate::record::Record;
 
@@ -82,8 +83,14 @@ pub struct Report {
     pub matching_is_estimate: bool,
     /// Distances computed from stored vectors or from precise codes.
     pub distances: u64,
-    /// Distances estimated from coarse codes.
+    /// Distances estimated from coarse codes, and rows ranked by their sketches.
     pub estimates: u64,
     /// Whether the timeout or the work limit ended the search. There may then be too few hits.
     pub stopped_early: bool,
+    /// How the plan got at the matches.
+    #[doc(hidden)]
+    pub access: Access,
+    /// How they were counted.
+    #[doc(hidden)]
+    pub basis: Basis,
 }

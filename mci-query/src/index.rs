@@ -130,7 +130,7 @@ impl Index {
     }
 
     /// Loads the parts that most searches read, so that early queries do not wait for the disk.
-    /// They are everything but the columns and, where 8-bit codes stand in, the vectors.
+    /// They leave out the columns, except their sketches, and vectors that have 8-bit codes.
     pub fn warm(&self) {
         for shard in self.shards.iter() {
             shard.hot_ranges().for_each(|range| shard.advise(Advice::Populate, range));
@@ -171,6 +171,12 @@ impl Index {
             *filter = self.prepare(filter)?;
         }
         Ok(search)
+    }
+
+    /// The tests that `filter` comes to on each file, in the order in which they are tried.
+    pub fn describe(&self, filter: &Filter) -> Result<String, Error> {
+        let describe = |shard| Ok(filter.bind(&self.shards, shard)?.describe());
+        Ok((0..self.shards.len()).map(describe).collect::<Result<Vec<_>, Error>>()?.join("; "))
     }
 
     /// How much [`warm`](Self::warm) loads.

@@ -16,7 +16,9 @@
 //! [`LiveIndex`] follows a file that is replaced while it is served. The `mci-build` crate
 //! makes the files.
 
+mod access;
 mod calibrate;
+mod cell_map;
 mod error;
 mod filter;
 mod hits;
@@ -50,6 +52,7 @@ pub use roaring::RoaringBitmap;
 /// What the other MCI crates need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::access::{Access, Basis};
     pub use crate::calibrate::Tuning;
     pub use crate::filter::{Parameter, Parameters};
     pub use crate::plans::SCALE_VERSION;

@@ -79,8 +79,14 @@ impl Search {
     }
 
     /// Ends each query once it has compared about this many rows, like a repeatable timeout.
+    /// It rules out ranking by sketches, so a search under a filter may be slower with it.
     pub fn work_limit(self, rows: u64) -> Self {
         Self { work_limit: Some(rows), ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn given_filter(&self) -> Option<&Filter> {
+        self.filter.as_ref()
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {

@@ -14,7 +14,7 @@ pub enum Plan {
     Auto,
     /// Compares every matching row. The hits are the true nearest.
     Exact,
-    /// Scans the matching rows of the nearest cells.
+    /// Scans the matching rows of the nearest cells, or those with the best sketches.
     Cells,
     /// Walks the cliques, from the nearest ones of the nearest cells.
     Cliques,

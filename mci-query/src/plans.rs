@@ -14,10 +14,11 @@ mod read_ahead;
 pub(crate) mod scale;
 mod seeded_walk;
 mod seen;
+mod sketch_scan;
 mod task;
 
 pub use scale::SCALE_VERSION;
-pub(crate) use task::{Choice, Method, Task};
+pub(crate) use task::{Approach, Choice, Method, Task};
 
 /// What a plan found, and how.
 pub(crate) struct Outcome<'a> {
@@ -35,6 +36,7 @@ struct Scratch {
     cells: cells::Buffers,
     expansion: expansion::Buffers,
     block_walk: block_walk::Buffers,
+    sketch_scan: sketch_scan::Buffers,
     hits: Vec<Neighbor>,
 }
 
@@ -56,10 +58,12 @@ fn run_after<'a>(spent: Work, task: &Task<'_>, scratch: &'a mut Scratch) -> Outc
     match task.choice.method {
         Method::Exact => exact::search(task, &mut scorer, &mut cells.batch),
         Method::Cells => cells::search(task, &mut scorer, cells),
+        Method::Sketches => sketch_scan::search(task, &mut scorer, &mut scratch.sketch_scan),
         Method::SeededWalk => seeded_walk::search(task, &mut scorer, cells, &mut scratch.expansion),
         Method::BlockWalk => {
             if !block_walk::search(task, &mut scorer, &mut scratch.block_walk) {
-                let scan = Task { choice: task.choice.scan_instead(), ..*task };
+                let scan =
+                    Task { choice: task.choice.with_approach(task.choice.fallback), ..*task };
                 return run_after(scorer.work, &scan, scratch);
             }
         }

@@ -3,6 +3,8 @@
 use mci_distance::{Isa, Rows};
 use mci_format::internal::{CellNumber, RowNumber, U32};
 
+use crate::cell_map::CellMap;
+
 /// The rows are also kept as a list if at most one in this many is in the set.
 const SPARSE: usize = 8;
 /// The words whose bits are turned into rows at a time.
@@ -12,39 +14,66 @@ pub(crate) struct RowSet {
     /// A bit for each row of the file.
     words: Vec<u64>,
     count: usize,
-    list: Option<List>,
+    list: Option<CellLists>,
 }
 
-struct List {
-    /// Ascending.
+/// Rows, grouped by their cells.
+pub(crate) struct CellLists {
     rows: Vec<RowNumber>,
     /// Where each cell's rows start among them, and then their number.
-    cell_starts: Vec<u32>,
+    starts: Vec<u32>,
+}
+
+impl CellLists {
+    /// By a counting sort of `rows`, which may come in any order.
+    pub fn group(rows: &[RowNumber], map: &CellMap) -> Self {
+        let cells: Vec<_> = rows.iter().map(|&row| map.cell_of(row)).collect();
+        let mut starts = vec![0; map.cells() + 1];
+        cells.iter().for_each(|&cell| starts[cell as usize] += 1);
+        // Each start is first set to the cell's end, and counts down as the cell is filled.
+        let mut end = 0;
+        for start in &mut starts {
+            end += *start;
+            *start = end;
+        }
+        let mut grouped = vec![0; rows.len()];
+        for (&row, &cell) in rows.iter().zip(&cells).rev() {
+            starts[cell as usize] -= 1;
+            grouped[starts[cell as usize] as usize] = row;
+        }
+        Self { rows: grouped, starts }
+    }
+
+    pub fn all(&self) -> &[RowNumber] {
+        &self.rows
+    }
+
+    #[inline]
+    pub fn of(&self, cell: CellNumber) -> &[RowNumber] {
+        let cell = cell as usize;
+        &self.rows[self.starts[cell] as usize..self.starts[cell + 1] as usize]
+    }
 }
 
 impl RowSet {
     /// `cell_offsets` are the file's, and must have been checked.
     pub fn new(words: Vec<u64>, cell_offsets: &[U32]) -> Self {
         let count = words.iter().map(|word| word.count_ones() as usize).sum();
-        let file_rows = cell_offsets.last().map_or(0, |end| end.get() as usize);
-        let list = (count <= file_rows / SPARSE).then(|| {
+        let list = (count <= file_rows(cell_offsets) / SPARSE).then(|| {
             let mut rows = Rows::default();
             for (at, block) in words.chunks(LISTED_WORDS).enumerate() {
                 let first = (at * LISTED_WORDS * 64) as RowNumber;
                 Isa::best().append_set_bits(block, first, &mut rows);
             }
             let start_of = |offset: &U32| rows.partition_point(|&row| row < offset.get()) as u32;
-            List { cell_starts: cell_offsets.iter().map(start_of).collect(), rows: rows.to_vec() }
+            CellLists { starts: cell_offsets.iter().map(start_of).collect(), rows: rows.to_vec() }
         });
         Self { words, count, list }
     }
 
-    /// The rows below `rows` that `admits`, which is asked about each in order.
-    pub fn from_fn(
-        rows: usize,
-        cell_offsets: &[U32],
-        mut admits: impl FnMut(RowNumber) -> bool,
-    ) -> Self {
+    /// The rows that `admits`, which is asked about each in order.
+    pub fn from_fn(cell_offsets: &[U32], mut admits: impl FnMut(RowNumber) -> bool) -> Self {
+        let rows = file_rows(cell_offsets);
         let mut words = vec![0; rows.div_ceil(64)];
         for row in 0..rows {
             words[row / 64] |= u64::from(admits(row as RowNumber)) << (row % 64);
@@ -65,16 +94,13 @@ impl RowSet {
         self.words.get(row as usize / 64).is_some_and(|word| word >> (row % 64) & 1 == 1)
     }
 
-    /// `None` if the set is too dense to be listed.
-    pub fn rows(&self) -> Option<&[RowNumber]> {
-        self.list.as_ref().map(|list| &list.rows[..])
-    }
-
-    /// The same for one cell.
+    /// Its rows in ascending order. `None` if it is too dense to be listed.
     #[inline]
-    pub fn rows_in_cell(&self, cell: CellNumber) -> Option<&[RowNumber]> {
-        let List { rows, cell_starts } = self.list.as_ref()?;
-        let cell = cell as usize;
-        Some(&rows[cell_starts[cell] as usize..cell_starts[cell + 1] as usize])
+    pub fn lists(&self) -> Option<&CellLists> {
+        self.list.as_ref()
     }
+}
+
+fn file_rows(cell_offsets: &[U32]) -> usize {
+    cell_offsets.last().map_or(0, |end| end.get() as usize)
 }

@@ -14,6 +14,7 @@ use crate::shard::Shard;
 
 mod beam;
 mod bounds;
+mod centroids;
 mod nearest;
 mod rank;
 mod request;
@@ -21,6 +22,7 @@ mod work;
 
 pub(crate) use beam::Beam;
 use bounds::Bounds;
+use centroids::Centroids;
 use nearest::Nearest;
 pub(crate) use rank::Neighbor;
 pub(crate) use request::{Estimator, Goal, Screen, Settings};
@@ -30,11 +32,13 @@ pub(crate) use work::{Limits, Work};
 const MOST_DEFERRED: usize = 4096;
 /// Scanned rows are refined this many at a time, so that their reads overlap.
 const SCANNED_BATCH: usize = 24;
+/// The 1-bit codes that are asked for at once. With more, the processor would wait for the first.
+const FETCHED_CODES: usize = 24;
 
 #[derive(Default)]
 pub(crate) struct Buffers {
     bits: BitQuery,
-    cell_distances: Vec<f32>,
+    centroids: Centroids,
     /// Estimates and spreads of the rows being offered.
     estimated: [Vec<f32>; 2],
     /// Rows whose estimate misses the threshold by less than its error, with both.
@@ -65,6 +69,7 @@ pub(crate) struct Scorer<'a> {
     buffers: &'a mut Buffers,
     screen: Option<&'a dyn Screen>,
     uses_bits: bool,
+    lacks_centroids: bool,
     /// The standard errors of a 1-bit estimate that are allowed for.
     confidence: f32,
 }
@@ -81,13 +86,14 @@ impl<'a> Scorer<'a> {
         let shape = shard.file.shape();
         buffers.bounds.reset(isa, shard, goal.query, &settings);
         let point = &buffers.bounds.projected.point;
-        if settings.estimator == Estimator::Cells {
-            isa.panel_distances(shape, &[point], views.centroids, &mut buffers.cell_distances);
-            buffers.cell_distances.truncate(views.cell_offsets.len() - 1);
+        match settings.estimator {
+            Estimator::Cells => buffers.centroids.measure_all(isa, shard, &views, point),
+            Estimator::OwnCells => buffers.centroids.forget_all(&views),
+            Estimator::None | Estimator::Caller => {}
         }
         let uses_bits = match settings.estimator {
             Estimator::None => false,
-            Estimator::Cells => !views.bit_codes.is_empty(),
+            Estimator::Cells | Estimator::OwnCells => !views.bit_codes.is_empty(),
             Estimator::Caller => true,
         };
         if uses_bits {
@@ -106,6 +112,7 @@ impl<'a> Scorer<'a> {
             buffers,
             screen: None,
             uses_bits,
+            lacks_centroids: settings.estimator == Estimator::OwnCells,
             confidence: settings.confidence,
         }
     }
@@ -119,7 +126,7 @@ impl<'a> Scorer<'a> {
 
     /// The query's squared distance to each centroid, under [`Estimator::Cells`].
     pub fn cell_distances(&self) -> &[f32] {
-        &self.buffers.cell_distances
+        &self.buffers.centroids.distances
     }
 
     /// The query in the working space.
@@ -158,16 +165,26 @@ impl<'a> Scorer<'a> {
 
     /// Takes rows that were not offered before. False means that a limit has been reached.
     pub fn offer(&mut self, rows: &[RowNumber]) -> bool {
-        if self.must_stop() || rows.is_empty() {
-            return !self.work.stopped;
+        let goes_on = !self.must_stop();
+        if goes_on {
+            self.offer_anyway(rows);
         }
+        goes_on
+    }
+
+    /// The same whatever the limits, for a last few rows.
+    pub fn offer_anyway(&mut self, rows: &[RowNumber]) {
         // Estimates would rule out nothing while the beam has room for most of the rows.
         let beam = &self.buffers.nearest.beam;
-        if self.uses_bits && beam.len() + rows.len() > 2 * beam.width() {
+        let least = beam.width() * if self.lacks_centroids { 4 } else { 2 };
+        if self.uses_bits && !rows.is_empty() && beam.len() + rows.len() > least {
+            if self.lacks_centroids {
+                self.measure_own_centroids(rows);
+            }
             let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
-            let Buffers { bits, cell_distances, .. } = &*self.buffers;
+            let Buffers { bits, centroids, .. } = &*self.buffers;
             let out = [&mut estimates, &mut spreads];
-            bits.estimate(self.isa, self.views.bit_codes, cell_distances, rows, out);
+            bits.estimate(self.isa, self.views.bit_codes, &centroids.distances, rows, out);
             self.work.estimates += rows.len() as u64;
             self.work.gathered += rows.len() as u64;
             self.sift(rows, &mut estimates, &spreads);
@@ -175,7 +192,18 @@ impl<'a> Scorer<'a> {
         } else {
             self.refine(rows);
         }
-        true
+    }
+
+    fn measure_own_centroids(&mut self, rows: &[RowNumber]) {
+        self.prefetch(rows);
+        let Buffers { centroids, bounds, .. } = &mut *self.buffers;
+        let points = Points { shape: self.shard.file.shape(), bytes: self.views.centroid_rows };
+        centroids.measure_own(self.isa, self.shard, points, &bounds.projected.point, rows);
+    }
+
+    /// How many rows have been among the nearest, at least for a while.
+    pub fn entered(&self) -> usize {
+        self.buffers.nearest.beam.entered()
     }
 
     /// The section that [`offer`](Self::offer) reads for every row.
@@ -188,11 +216,13 @@ impl<'a> Scorer<'a> {
         if self.buffers.bounds.uses_byte_codes { self.views.byte_codes } else { self.views.vectors }
     }
 
-    /// Asks memory for the 1-bit codes of rows that will be offered.
+    /// Asks memory for the 1-bit codes of the first few rows that will be offered.
     #[inline]
     pub fn prefetch(&self, rows: &[RowNumber]) {
         let size = self.shard.file.shape().bit_code_bytes();
-        rows.iter().for_each(|&row| prefetch(self.views.bit_codes, row as usize * size));
+        rows.iter()
+            .take(FETCHED_CODES)
+            .for_each(|&row| prefetch(self.views.bit_codes, row as usize * size));
     }
 
     /// Takes rows that the caller has estimated itself, and that were not offered before.
@@ -208,13 +238,13 @@ impl<'a> Scorer<'a> {
     /// Takes rows of `cell` as bits from row `first` on. The scan after it will start at `next`.
     pub fn scan(&mut self, cell: CellNumber, first: RowNumber, wanted: &[u64], next: RowNumber) {
         let Margins { reach, limit } = self.margins(self.threshold());
-        let Buffers { bits, cell_distances, scanned, .. } = &mut *self.buffers;
+        let Buffers { bits, centroids, scanned, .. } = &mut *self.buffers;
         let scan = BlockScan {
             blocks: self.views.bit_blocks,
             first,
             wanted,
             next,
-            cell_distance: cell_distances[cell as usize],
+            cell_distance: centroids.distances[cell as usize],
             reach,
             limit,
         };

@@ -8,14 +8,16 @@ use std::time::Instant;
 
 use mci_format::Metric;
 
+use crate::access::{Access, Basis};
 use crate::error::Error;
 use crate::hits::{Hit, Hits, Report};
-use crate::matches::Matches;
+use crate::matches::{Matches, Size};
 use crate::options::Search;
 use crate::planner::{self, Selection};
 use crate::plans::{self, Choice, Task};
 use crate::record::Record;
 use crate::scorer::{Goal, Limits};
+use crate::shard::Shard;
 use crate::shards::Shards;
 
 /// `left_out` is a row that must not be a hit.
@@ -77,13 +79,13 @@ impl Running<'_> {
         let shard = &shards[number];
         let rows = shard.file.rows();
         shard.check_cells()?;
-        let matches = match &self.search.filter {
+        let mut matches = match &self.search.filter {
             Some(filter) => filter.bind(shards, number)?,
             None => Matches::all(shard),
         };
-        let mut choice = planner::choose(shard, Selection::of(shard, &matches), self.search);
-        let known_count = matches.known_count();
-        if known_count != Some(0) && rows > 0 && self.search.k > 0 {
+        let (mut choice, size) = self.plan(shard, &mut matches);
+        let is_estimate = size.basis == Basis::Estimated;
+        if (is_estimate || size.rows > 0.0) && rows > 0 && self.search.k > 0 {
             let left_out = self.left_out.filter(|record| record.file_number() == number);
             let left_out = left_out.map(|record| record.row);
             let goal = Goal {
@@ -95,15 +97,41 @@ impl Running<'_> {
             };
             choice = self.run(number, &Task { shard, goal, matches: &matches, choice });
         }
-        let matching = known_count.unwrap_or((choice.share * rows as f32).round() as usize);
+        let matching = size.rows.round() as usize;
         self.report.matching_rows += matching as u64;
-        self.report.matching_is_estimate |= known_count.is_none();
+        self.report.matching_is_estimate |= is_estimate;
         if matching >= self.most_matching {
             self.most_matching = matching;
             self.report.plan = choice.method.plan();
             self.report.effort = choice.effort;
+            self.report.access = choice.access;
+            self.report.basis = size.basis;
         }
         Ok(())
+    }
+
+    /// Chooses a plan, and makes the matches ready for it.
+    fn plan(&self, shard: &Shard, matches: &mut Matches<'_>) -> (Choice, Size) {
+        let Search { k, timeout, work_limit, .. } = *self.search;
+        let is_limited = k == 0 || timeout.is_some() || work_limit.is_some();
+        let choose = |matches: &Matches<'_>, size| {
+            planner::choose(shard, &Selection::of(shard, matches, size), self.search)
+        };
+        let mut size = matches.survey(is_limited);
+        let mut choice = choose(matches, size);
+        // A plan that lists the matches does so first, since their true number may call for another.
+        if choice.access == Access::List
+            && size.basis == Basis::Estimated
+            && Matches::fit_a_list(size.rows as f32)
+            && let Some(counted) = matches.list_all(is_limited)
+        {
+            size = counted;
+            choice = choose(matches, size);
+        }
+        if choice.access == Access::List && !choice.takes_all_cells {
+            matches.group_by_cell(is_limited);
+        }
+        (choice, size)
     }
 
     /// The distance of the `k`-th hit, if there are that many; squared under `l2`.

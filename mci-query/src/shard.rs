@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use mci_distance::Space;
-use mci_format::internal::{Advice, Kind, RowNumber};
+use mci_format::internal::{Advice, Kind, RowNumber, SectionEntry};
 use mci_format::{FileError, Id, IndexFile, Mapping};
 use roaring::RoaringBitmap;
 
+use crate::cell_map::CellMap;
 use crate::row_set::RowSet;
 
 /// Linux reads no more than its read-ahead window for one request, which may be as small as this.
@@ -39,6 +40,7 @@ pub(crate) struct Shard {
     /// The rows that count, if some are dead. No search, count or lookup sees the others.
     pub live: Option<RowSet>,
     cells_are_sound: OnceLock<()>,
+    cell_map: OnceLock<CellMap>,
     was_scanned: AtomicBool,
 }
 
@@ -59,6 +61,7 @@ impl Shard {
             serial,
             live: None,
             cells_are_sound: OnceLock::new(),
+            cell_map: OnceLock::new(),
             was_scanned: false.into(),
         })
     }
@@ -69,7 +72,7 @@ impl Shard {
         if !dead.is_empty() {
             shard.check_cells()?;
             let cell_offsets = shard.file.views().cell_offsets;
-            let live = RowSet::from_fn(shard.file.rows(), cell_offsets, |row| !dead.contains(row));
+            let live = RowSet::from_fn(cell_offsets, |row| !dead.contains(row));
             shard.live = Some(live);
         }
         Ok(shard)
@@ -101,12 +104,28 @@ impl Shard {
         Ok(())
     }
 
-    /// The sections that most searches read: not the columns, nor vectors that have 8-bit codes.
+    /// The cells must have been checked.
+    pub fn cell_map(&self) -> &CellMap {
+        self.cell_map.get_or_init(|| CellMap::new(self.file.views().cell_offsets))
+    }
+
+    /// The sections that most searches read: of the columns only the sketches, and no vectors that
+    /// have 8-bit codes.
     pub fn hot_ranges(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
         let has_stand_ins = !self.file.views().byte_codes.is_empty();
-        let is_cold =
-            move |kind: Kind| kind.is_per_column() || kind == Kind::Vectors && has_stand_ins;
-        Kind::ALL.iter().filter(move |&&kind| !is_cold(kind)).map(|&kind| self.file.range(kind))
+        let is_cold = move |kind: Kind| match kind {
+            Kind::Vectors => has_stand_ins,
+            Kind::PostingSketches => false,
+            _ => kind.is_per_column(),
+        };
+        let is_hot = move |entry: &&SectionEntry| {
+            Kind::from_code(entry.kind.get()).is_some_and(|kind| !is_cold(kind))
+        };
+        let range = |entry: &SectionEntry| {
+            let start = entry.offset.get() as usize;
+            start..start + entry.bytes.get() as usize
+        };
+        self.file.entries().iter().filter(is_hot).map(range)
     }
 
     pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {

@@ -3,9 +3,9 @@
 use fastrand::Rng;
 use mci_format::internal::{Kind, REQUIRED};
 use mci_format::{FileError, IndexFile};
-use mci_query::{Index, Search};
+use mci_query::{Filter, Index, Search};
 use mci_tests::damage::{exercise, repair_checksums};
-use mci_tests::files::{golden_bytes, preferring_blocks};
+use mci_tests::files::{golden_bytes, preferring_blocks, preferring_sketches};
 
 fn verify(bytes: &[u8]) -> Result<(), FileError> {
     IndexFile::from_bytes(bytes)?.verify()
@@ -140,5 +140,59 @@ fn damaged_centres_and_blocks_make_no_reader_panic() {
         }
         repair_checksums(&mut bytes, |_, _| {}).unwrap();
         assert!(exercise(bytes));
+    }
+}
+
+#[test]
+fn damaged_sketches_and_shortcuts_make_no_reader_panic() {
+    let sound = preferring_sketches(golden_bytes("sketched"));
+    let sections = IndexFile::from_bytes(&sound[..]).unwrap().sections();
+    let is_read = |name: &str| {
+        ["sketch", "common", "posting", "cell_sc", "centroid_"]
+            .iter()
+            .any(|part| name.contains(part))
+    };
+    let sections: Vec<_> = sections.into_iter().filter(|section| is_read(&section.name)).collect();
+    let filters =
+        ["n = 0", "n < 3 AND id > 90", "tags CONTAINS ANY ('a', 'b')", "id > 90 AND n != 1"];
+    let mut random = Rng::with_seed(3);
+    for round in 0..600 {
+        let mut bytes = sound.clone();
+        let section = &sections[round % sections.len()];
+        let own = &mut bytes[section.offset as usize..][..section.bytes as usize];
+        let fill = random.usize(..4);
+        for byte in own.iter_mut().rev().step_by([1, 3, 8, 37][random.usize(..4)]) {
+            *byte = [0, 0xff, 0x7f, random.u8(..)][fill];
+        }
+        let index = Index::from_bytes(bytes.clone()).unwrap();
+        for text in filters {
+            for search in [Search::new(3), Search::new(3).effort(1)] {
+                index.search(&[0.1; 96], &search.filter(Filter::parse(text).unwrap())).unwrap();
+            }
+        }
+        assert!(round % 7 != 0 || exercise(bytes));
+    }
+}
+
+#[test]
+fn any_optional_section_may_be_missing() {
+    let sound = preferring_sketches(golden_bytes("sketched"));
+    let whole = Index::from_bytes(sound.clone()).unwrap();
+    let search = Search::new(1).filter(Filter::parse("n = 0 AND tags CONTAINS 'a'").unwrap());
+    let vector = whole.search_like(1, &search).unwrap()[0].vector();
+    for kind in Kind::ALL.iter().filter(|kind| !kind.is_required()) {
+        let mut bytes = sound.clone();
+        repair_checksums(&mut bytes, |_, table| {
+            table
+                .iter_mut()
+                .filter(|entry| entry.kind == *kind as u16)
+                .for_each(|entry| entry.kind += 100);
+        });
+        // The other two sections of common codes have no meaning without their list.
+        let Ok(index) = Index::from_bytes(bytes) else {
+            assert_eq!(*kind, Kind::CommonCodes);
+            continue;
+        };
+        assert_eq!(index.search(&vector, &search).unwrap()[0].distance(), 0.0, "{kind:?}");
     }
 }

@@ -1,7 +1,7 @@
 //! Files written by earlier releases. They are never regenerated.
 
 use mci_query::Index;
-use mci_tests::files::{golden, golden_bytes, json_lines, preferring_blocks};
+use mci_tests::files::{golden, golden_bytes, json_lines, preferring_blocks, preferring_sketches};
 use mci_tests::folder::Folder;
 use serde_json::Value as Json;
 
@@ -81,6 +81,30 @@ fn tuned_files_keep_their_default_recall_and_their_layout() {
         let info = folder.ok("mci-query info y.mci --format json");
         assert_eq!(info.contains("member_blocks"), has_blocks);
         assert_eq!(info.contains(r#""graph_recall":null"#), !has_blocks);
+    }
+}
+
+#[test]
+fn a_file_with_sketches_keeps_its_default_recall_and_its_counts() {
+    let folder = Folder::default();
+    folder
+        .write("x.mci", preferring_sketches(golden_bytes("sketched")))
+        .ok("mci-query verify x.mci");
+    let index = Index::open(folder.path("x.mci")).unwrap();
+    let vector = |id: i64| index.get(id).unwrap().vector();
+    let between =
+        |id| vector(id).iter().zip(vector(id + 100)).map(|(a, b)| 0.7 * a + 0.3 * b).collect();
+    folder.write_npy("q.npy", &(0..100).map(between).collect::<Vec<_>>());
+    for (filter, count) in
+        [("n < 3", 1260), ("tags CONTAINS 'a'", 700), ("n = 0 AND id >= 100", 400)]
+    {
+        assert_eq!(index.count(&filter.parse().unwrap()).unwrap(), count);
+        for simd in ["", "portable"] {
+            let eval = "mci-query eval x.mci --queries q.npy --effort default --format json";
+            let line = format!("MCI_SIMD={simd} {eval} --plan cells --filter \"{filter}\"");
+            let recall = json_lines(&folder.ok(&line))[0]["recall"].as_f64().unwrap();
+            assert!(recall >= 0.99, "{filter} {simd}: {recall}");
+        }
     }
 }
 

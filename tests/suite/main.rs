@@ -20,6 +20,7 @@ mod public_data;
 mod search;
 mod service;
 mod several_files;
+mod sketches;
 mod spellings;
 mod tables;
 mod updates;

@@ -70,7 +70,7 @@ fn the_specification_has_the_offsets_of_the_code() {
     check!("## Point trailer", PointTrailer: step squared_norm sum error);
     check!("## Bit trailer", BitTrailer: bias factor spread cell);
     check!("## Centre trailer", CentreTrailer: step squared_norm first_block blocks);
-    check!("## Walk record", WalkRecord: share effort cost);
+    check!("## Effort record", EffortRecord: share effort cost);
     check!("## Tuning record", TuningRecord: share cells_effort cells_cost cliques_effort cliques_cost far_effort);
     check!("## Build record", BuildRecord: paper numbered graph_recall neighbors min_clique alpha_max seed next_id rows_at_build updates rows_added rows_deleted rows_relabelled cell_drift);
     for &kind in Kind::ALL {

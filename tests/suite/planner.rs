@@ -53,6 +53,19 @@ fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
 }
 
 #[test]
+fn measuring_sketches_again_gives_the_tuning_that_a_golden_file_holds() {
+    let index = Index::from_bytes(golden_bytes("sketched")).unwrap();
+    let stored = index.file().views().sketch_tuning;
+    let measured = index.calibrate(0).sketch_records;
+    assert_eq!((stored.len(), measured.len()), (3, 3));
+    for (old, new) in stored.iter().zip(&measured) {
+        let is_same =
+            old.effort == new.effort && (old.cost.get() / new.cost.get() - 1.0).abs() < 0.03;
+        assert!(is_same, "{old:?} is now {new:?}");
+    }
+}
+
+#[test]
 fn tuning_of_an_unknown_version_is_not_read() {
     let effort = |later: &[Kind]| {
         let mut bytes = mci_tests::files::preferring_blocks(golden_bytes("blocks"));

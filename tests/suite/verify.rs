@@ -123,3 +123,18 @@ fn a_wrong_content_id_and_a_gap_before_the_table_are_found() {
     repair_checksums(&mut bytes, |_, _| {}).unwrap();
     assert!(verify(&bytes).unwrap_err().to_string().contains("does not follow"));
 }
+
+#[test]
+fn shortcuts_must_agree_with_what_they_stand_for() {
+    let cases = [
+        ("centroid_rows", "differ from the centroids"),
+        ("column[1].posting_sketches", "differ from their rows' sketches"),
+        ("column[1].common_codes", "out of order or out of range"),
+        ("column[1].common_starts", "do not divide the postings"),
+        ("column[2].common_bits", "differ from the postings"),
+    ];
+    for (section, wanted) in cases {
+        let message = complaint("sketched", section, |bytes| bytes[bytes.len() - 1] ^= 0x80);
+        assert!(message.contains(wanted) && message.contains(section), "{message}");
+    }
+}

@@ -1,16 +1,56 @@
-//! Writes the small sections that end every file. Opening reads them, so they lie together, next to
-//! the section table.
+//! Writes the sections that end every file, whatever made the others: the columns' shortcuts, and
+//! then the small ones. Opening reads those, so they lie together, next to the section table.
 
+use std::collections::HashMap;
 use std::io::Write;
 
-use mci_format::internal::{Advice, BuildRecord, Heading, Kind, TYPE_IS_FIXED};
+use mci_format::internal::{Advice, BuildRecord, Csr, Heading, Kind, TYPE_IS_FIXED, cast};
 use mci_format::{IndexFile, Mapping};
 use mci_query::Index;
 use mci_query::internal::{SCALE_VERSION, Storage};
 use zerocopy::IntoBytes;
 
 use crate::error::Result;
+use crate::job::Job;
+use crate::phases::shortcuts::{self, Written};
 use crate::publish::{Draft, Output};
+
+/// What this module writes.
+pub(super) const KINDS: [Kind; 9] = [
+    Kind::CommonCodes,
+    Kind::CommonStarts,
+    Kind::CommonBits,
+    Kind::PostingSketches,
+    Kind::Build,
+    Kind::Name,
+    Kind::Tuning,
+    Kind::WalkTuning,
+    Kind::SketchTuning,
+];
+
+/// Reads the postings back from the draft. Writing on changes none of the bytes that are mapped.
+pub(super) fn write_shortcuts(job: &Job<'_>, columns: usize, out: &mut Output<'_>) -> Result<()> {
+    let (draft, entries) = out.written()?;
+    let mapping = Mapping::new(draft.file())?;
+    let places: HashMap<_, _> =
+        entries.iter().map(|entry| ((entry.kind.get(), entry.column.get()), *entry)).collect();
+    let section = |kind: Kind, column: usize| {
+        places.get(&(kind as u16, column as u32)).map_or(&[][..], |entry| {
+            &mapping.as_ref()[entry.offset.get() as usize..][..entry.bytes.get() as usize]
+        })
+    };
+    let postings_of = |column| Csr {
+        offsets: cast(section(Kind::PostingOffsets, column)),
+        items: cast(section(Kind::Postings, column)),
+    };
+    let written = Written {
+        postings: (0..columns).map(postings_of).collect(),
+        cell_offsets: cast(section(Kind::CellOffsets, 0)),
+        sketches: cast(section(Kind::Sketches, 0)),
+        vector_bytes: section(Kind::Vectors, 0).len(),
+    };
+    shortcuts::write(job, &written, out)
+}
 
 pub(super) fn write_names(
     record: &BuildRecord,
@@ -41,8 +81,8 @@ pub(super) fn fix_types(file: &IndexFile<Storage>, columns: &[Heading], out: &mu
     }
 }
 
-/// The two sections of tuning, each with the version that its efforts were measured under.
-pub(super) struct TuningSections([(Kind, u32, Vec<u8>); 2]);
+/// The sections of tuning, each with the version that its efforts were measured under.
+pub(super) struct TuningSections([(Kind, u32, Vec<u8>); 3]);
 
 impl TuningSections {
     pub fn measured(index: &Index, seed: u64) -> Self {
@@ -50,13 +90,14 @@ impl TuningSections {
         Self([
             (Kind::Tuning, SCALE_VERSION, tuning.records.as_bytes().into()),
             (Kind::WalkTuning, SCALE_VERSION, tuning.walk_records.as_bytes().into()),
+            (Kind::SketchTuning, SCALE_VERSION, tuning.sketch_records.as_bytes().into()),
         ])
     }
 
     pub fn copied(file: &IndexFile<Storage>) -> Self {
         let copy =
             |kind| (kind, file.param(kind), file.storage().as_ref()[file.range(kind)].into());
-        Self([Kind::Tuning, Kind::WalkTuning].map(copy))
+        Self([Kind::Tuning, Kind::WalkTuning, Kind::SketchTuning].map(copy))
     }
 
     pub fn write(&self, out: &mut Output<'_>) -> Result<()> {

@@ -5,6 +5,7 @@ use std::io::Write;
 use mci_format::internal::{Kind, RowNumber};
 
 use super::attributes::Attributes;
+use super::ending;
 use crate::error::Result;
 use crate::job::Job;
 use crate::publish::Output;
@@ -30,11 +31,8 @@ pub(super) fn relabel(
     for (done, entry) in old.entries().iter().enumerate() {
         job.monitor.step("copying", done, old.entries().len())?;
         let position = entry.column.get() as usize;
-        // The build record, the names and the tuning end every file, and are written later.
-        let is_stale = |kind: Kind| {
-            matches!(kind, Kind::Build | Kind::Name | Kind::Tuning | Kind::WalkTuning)
-                || kind.is_per_column() && is_new(position)
-        };
+        let is_stale =
+            |kind: Kind| ending::KINDS.contains(&kind) || kind.is_per_column() && is_new(position);
         if let Some(kind) = Kind::from_code(entry.kind.get()).filter(|&kind| !is_stale(kind)) {
             let start = entry.offset.get() as usize;
             out.begin(kind, position, entry.param.get())?;

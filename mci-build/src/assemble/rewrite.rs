@@ -9,6 +9,7 @@ use crate::job::Job;
 use crate::phases::cells::Cells;
 use crate::phases::cliques::{self, Cliques, Parameters};
 use crate::phases::graph::{Graph, Request};
+use crate::phases::sketches;
 use crate::phases::vectors::{self, RowPoints};
 use crate::publish::Output;
 use crate::source::Source;
@@ -45,11 +46,17 @@ pub(super) fn rewrite(
         && vectors::has_byte_codes(source.dim, source.element)
         && parameters.wants_blocks(old);
     cliques::write(job, cliques, has_blocks.then_some(rows), out)?;
+    let has_sketches = !parameters.paper
+        && vectors::has_bit_codes(source)
+        && sketches::are_worth_it(rows.points.shape, source.rows());
+    if has_sketches {
+        sketches::write(job, rows.points, &cells, out)?;
+    }
     drop(stored);
 
     write_cells(&cells, out)?;
     record.cell_drift = cells.drift.into();
-    Ok(cells.inherited && old.is_some())
+    Ok(cells.inherited && old.is_some_and(|old| old.has_sketches() == has_sketches))
 }
 
 fn mine_all(

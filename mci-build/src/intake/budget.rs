@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use mci_format::ElementType;
-use mci_format::internal::{BLOCK, Count, MAX_ROWS};
+use mci_format::internal::{BLOCK, Count, MAX_ROWS, Sketch};
 
 use crate::error::{Error, InvalidKind, Result};
 use crate::phases::cells::cell_count;
 use crate::phases::graph::TILE;
+use crate::phases::sketches;
 use crate::phases::vectors::has_byte_codes;
 use crate::size::Size;
 
@@ -86,7 +87,10 @@ impl Workload {
             row += point;
             row += if extras.member_blocks { PLACES_PER_ROW * (point / 8 + 8) } else { 0 };
         }
-        self.rows * row
+        // Whether the columns get copies of the sketches is not known yet.
+        let sketch =
+            if self.rows >= sketches::FEWEST_ROWS as u64 { size_of::<Sketch>() } else { 0 };
+        self.rows * (row + sketch as u64)
     }
 
     /// About how much scratch exists at once: the spool and the points, and then either the sorted

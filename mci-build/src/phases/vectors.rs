@@ -24,7 +24,7 @@ pub(crate) fn has_byte_codes(dim: usize, element: ElementType) -> bool {
 }
 
 /// Reading a vector of one cache line costs no more than reading its 1-bit code.
-fn has_bit_codes(source: &Source<'_>) -> bool {
+pub(crate) fn has_bit_codes(source: &Source<'_>) -> bool {
     source.vector_bytes() > 64
 }
 

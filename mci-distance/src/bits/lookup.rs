@@ -12,13 +12,23 @@ use super::request::Job;
 use super::tables::{SAFE_BLOCKS, add_entries};
 use crate::isa::{MAX_LANES, Part, Shuffles, prefetch, read};
 
-const MAX_BATCH: usize = 4 * MAX_LANES;
+pub(super) const MAX_BATCH: usize = 4 * MAX_LANES;
+
+/// Makes an array of `$item` for each `$j` below 16. The compiler would keep a loop, and pass every
+/// vector through memory.
+macro_rules! sixteen {
+    ($j:ident => $item:expr) => { sixteen!($j => $item; 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15) };
+    ($j:ident => $item:expr; $($number:literal)*) => { [$({ let $j: usize = $number; $item }),*] };
+}
+pub(super) use sixteen;
 
 /// The codes of `4 * N` rows, each known to lie inside `codes`.
 struct Batch<'a> {
     codes: &'a [u8],
     code_bytes: usize,
     starts: [usize; MAX_BATCH],
+    /// Where the codes of the next batch start.
+    later: [usize; MAX_BATCH],
 }
 
 impl Batch<'_> {
@@ -33,6 +43,15 @@ impl Batch<'_> {
             *out = unsafe { self.codes.as_ptr().add(at).cast::<Part>().read_unaligned() };
         }
         lanes.join(parts)
+    }
+
+    /// Makes the next batch this one, and the first `size` of `rows` the next.
+    #[inline(always)]
+    fn advance(&mut self, rows: &[u32], size: usize) {
+        self.starts[..size].copy_from_slice(&self.later[..size]);
+        for (start, &row) in self.later[..size].iter_mut().zip(rows) {
+            *start = row as usize * self.code_bytes;
+        }
     }
 }
 
@@ -49,22 +68,13 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
     let size = 4 * L::N;
     let Some(highest) = rows.iter().copied().reduce(u32::max) else { return };
     assert!((highest as usize) < codes.len() / code_bytes, "a row has no bit code");
-    // Each turn asks for one batch and scores the one before.
-    let fetch = |first: usize| {
-        for at in (0..code_bytes).step_by(64) {
-            rows.iter()
-                .skip(first)
-                .take(size)
-                .for_each(|&row| prefetch(codes, row as usize * code_bytes + at));
-        }
-    };
-    fetch(0);
-    let mut batch = Batch { codes, code_bytes, starts: [0; MAX_BATCH] };
+    let mut batch = Batch { codes, code_bytes, starts: [0; MAX_BATCH], later: [0; MAX_BATCH] };
+    batch.advance(rows, size);
+    for at in (0..code_bytes).step_by(64) {
+        batch.later[..size.min(rows.len())].iter().for_each(|start| prefetch(codes, start + at));
+    }
     for first in (0..rows.len()).step_by(size) {
-        fetch(first + size);
-        for (start, &row) in batch.starts[..size].iter_mut().zip(&rows[first..]) {
-            *start = row as usize * code_bytes;
-        }
+        batch.advance(rows.get(first + size..).unwrap_or_default(), size);
         let totals = totals(lanes, &batch, &job.query.tables);
         for at in (0..size).step_by(L::N) {
             let [estimate, spread] = finish(lanes, job, &batch, at, &totals[at..]);
@@ -74,7 +84,8 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
     }
 }
 
-/// The sum of each row's table entries.
+/// The sum of each row's table entries. It asks for the next batch a few lines at a time, since a
+/// burst of requests would stop the processor until most were answered.
 #[inline(always)]
 fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32; MAX_BATCH] {
     let half = 2 * L::N;
@@ -82,13 +93,16 @@ fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32
     for (group, tables) in tables.as_chunks::<{ 2 * PART }>().0.chunks(SAFE_BLOCKS).enumerate() {
         let mut sums = [lanes.splat_int(0); 2];
         for (block, tables) in tables.iter().enumerate() {
+            let part = group * SAFE_BLOCKS + block;
             // Even bytes end up as the first half of the rows, and odd bytes as the second.
-            let mut bytes = [lanes.splat_int(0); 16];
-            for (j, bytes) in bytes.iter_mut().enumerate() {
-                *bytes = batch.load(lanes, group * SAFE_BLOCKS + block, j % 2 * half + j / 2, 8);
-            }
+            let bytes = sixteen!(j => batch.load(lanes, part, j % 2 * half + j / 2, 8));
             let bytes = zip(lanes, zip(lanes, zip(lanes, zip(lanes, bytes))));
+            // Each block asks for one more line of the codes, until their last.
+            let line = (64 * part).min(batch.code_bytes - 1);
             for (at, bytes) in bytes.into_iter().enumerate() {
+                for start in &batch.later[at * L::N / 4..][..L::N / 4] {
+                    prefetch(batch.codes, start + line);
+                }
                 add_entries(lanes, bytes, &tables[2 * at..], &mut sums);
             }
         }
@@ -103,7 +117,7 @@ fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32
 
 /// One of the four like stages that transpose 16 by 16 bytes.
 #[inline(always)]
-fn zip<L: Shuffles>(lanes: L, from: [L::I; 16]) -> [L::I; 16] {
+pub(super) fn zip<L: Shuffles>(lanes: L, from: [L::I; 16]) -> [L::I; 16] {
     let mut to = from;
     for j in 0..8 {
         [to[2 * j], to[2 * j + 1]] = lanes.zip_bytes(from[j], from[j + 8]);

@@ -22,6 +22,20 @@ pub(super) fn make_planes(_: Portable, query: &mut BitQuery, codes: &[u8], step:
     query.noise = 0.0;
 }
 
+/// The sum of a block's coordinates whose signs are set.
+#[inline(always)]
+pub(super) fn masked_sum(signs: &[u8; PART], planes: &[[i16; PART]; 8]) -> i32 {
+    let bytes = signs.map(i16::from);
+    let mut sums = [0i16; PART];
+    for (bit, plane) in planes.iter().enumerate() {
+        for i in 0..PART {
+            // The two shifts spread one bit over all sixteen.
+            sums[i] = sums[i].wrapping_add(plane[i] & (bytes[i] << (15 - bit) >> 15));
+        }
+    }
+    sums.into_iter().fold(0, i16::wrapping_add).into()
+}
+
 pub(super) fn estimate_by_masks(
     _: Portable,
     job: Job<'_>,
@@ -33,15 +47,7 @@ pub(super) fn estimate_by_masks(
         let code = &job.codes[row as usize * query.code_bytes..][..query.code_bytes];
         let mut total = 0;
         for (bytes, planes) in code.as_chunks::<PART>().0.iter().zip(&query.planes) {
-            let bytes = bytes.map(i16::from);
-            let mut sums = [0i16; PART];
-            for (bit, plane) in planes.iter().enumerate() {
-                for i in 0..PART {
-                    // The two shifts spread one bit over all sixteen.
-                    sums[i] = sums[i].wrapping_add(plane[i] & (bytes[i] << (15 - bit) >> 15));
-                }
-            }
-            total += i32::from(sums.into_iter().fold(0, i16::wrapping_add));
+            total += masked_sum(bytes, planes);
         }
         let fields: BitTrailer = read(&code[query.code_bytes - PART..]);
         let cell = job.cell_distances.get(fields.cell.get() as usize).copied().unwrap_or(0.0);

@@ -2,15 +2,16 @@
 
 use std::ops::RangeInclusive;
 
-use mci_format::internal::RowNumber;
+use mci_format::internal::{EffortRecord, RowNumber};
 use rayon::prelude::*;
 
 use super::queries::{Kind, Query};
 use super::truth;
+use crate::access::Access;
 use crate::matches::Matches;
 use crate::planner::Costs;
 use crate::plans::scale::TUNED_K;
-use crate::plans::{self, Choice, Method, Task};
+use crate::plans::{self, Approach, Choice, Method, Task};
 use crate::row_set::RowSet;
 use crate::scorer::Neighbor;
 use crate::shard::Shard;
@@ -31,6 +32,8 @@ const WALK_STEPS: u32 = 2;
 const NEARLY_EXACT: u32 = 4096;
 /// The cost of a plan that misses the target at every effort. No planner accepts it.
 const UNREACHED: f32 = 1e30;
+/// With fewer matches, ranking them all costs less than ranking the cells.
+const FEWEST_DIVIDED: usize = 2000;
 
 pub(super) struct Trial<'a> {
     shard: &'a Shard,
@@ -38,14 +41,22 @@ pub(super) struct Trial<'a> {
     matching: RowSet,
     /// Each query's true neighbours, nearest first.
     truth: Vec<Vec<Neighbor>>,
-    /// As in [`Choice::scan_effort`].
+    /// Of the scan of cells that takes over from a block walk.
     pub scan_effort: u32,
+    /// Whether sketches are swept in the nearest cells only.
+    leaves_cells_out: bool,
 }
 
 /// An effort, and the mean cost of a query at it.
 pub(super) struct Measured {
     pub effort: f32,
     pub cost: f32,
+}
+
+impl Measured {
+    pub fn record(&self, share: f32) -> EffortRecord {
+        EffortRecord { share: share.into(), effort: self.effort.into(), cost: self.cost.into() }
+    }
 }
 
 /// How one query went.
@@ -60,9 +71,9 @@ impl<'a> Trial<'a> {
         queries: &'a [Query],
         admits: impl FnMut(RowNumber) -> bool,
     ) -> Self {
-        let matching = RowSet::from_fn(shard.file.rows(), shard.file.views().cell_offsets, admits);
+        let matching = RowSet::from_fn(shard.file.views().cell_offsets, admits);
         let truth = true_neighbors(shard, queries, &matching);
-        Self { shard, queries, matching, truth, scan_effort: NEARLY_EXACT }
+        Self { shard, queries, matching, truth, scan_effort: NEARLY_EXACT, leaves_cells_out: false }
     }
 
     /// The default effort of the walk over member blocks.
@@ -73,6 +84,25 @@ impl<'a> Trial<'a> {
         }
         let effort = (BLOCK_WALK_MARGIN * least.effort).round();
         Measured { effort, cost: mean_cost(&self.run(Method::BlockWalk, effort as u32)) }
+    }
+
+    /// The default effort of a sweep of sketches: enough whether or not it leaves cells out. The
+    /// cost is that of one which does not.
+    pub fn sketch_effort(&mut self) -> Measured {
+        let whole = self.least_effort(Method::Sketches);
+        if whole.cost == UNREACHED || self.matching.count() < FEWEST_DIVIDED {
+            return whole;
+        }
+        self.leaves_cells_out = true;
+        let in_part = self.least_effort(Method::Sketches);
+        self.leaves_cells_out = false;
+        match in_part.effort {
+            _ if in_part.cost == UNREACHED => in_part,
+            effort if effort <= whole.effort => whole,
+            effort => {
+                Measured { effort, cost: mean_cost(&self.run(Method::Sketches, effort as u32)) }
+            }
+        }
     }
 
     /// The least effort that reaches the target, by bisection of the steps.
@@ -104,14 +134,21 @@ impl<'a> Trial<'a> {
     fn run(&self, method: Method, effort: u32) -> Vec<Run> {
         let shard = self.shard;
         let share = self.matching.count() as f32 / shard.file.rows() as f32;
-        let choice = Choice { scan_effort: self.scan_effort, ..Choice::new(method, effort, share) };
+        let mut choice = Choice::new(method, effort, share);
+        choice.fallback = Approach::of_cells(self.scan_effort);
+        if method == Method::Sketches && !self.leaves_cells_out {
+            choice = Choice { access: Access::List, takes_all_cells: true, ..choice };
+        }
         let costs = Costs::of(&shard.file);
         let search = |query: &Query| {
             let matches = &Matches::of_set(shard, &self.matching);
             let task = Task { shard, goal: query.goal(TUNED_K), matches, choice };
             plans::run(&task, |outcome| Run {
                 distances: outcome.hits.iter().map(|found| found.distance).collect(),
-                cost: costs.of_work(&outcome.work),
+                cost: match method {
+                    Method::Sketches => costs.of_shortlist(&outcome.work),
+                    _ => costs.of_work(&outcome.work),
+                },
             })
         };
         self.queries.par_iter().map(search).collect()

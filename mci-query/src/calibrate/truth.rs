@@ -6,7 +6,7 @@ use mci_distance::{Isa, Rows};
 use mci_format::internal::RowNumber;
 use rayon::prelude::*;
 
-use crate::matches::{BATCH, Matches};
+use crate::matches::{BATCH, Matches, Precision};
 use crate::plans::{Choice, Method, Task};
 use crate::row_set::RowSet;
 use crate::scorer::{Buffers, Goal, Neighbor};
@@ -49,7 +49,7 @@ fn scan(tasks: &[Task<'_>], rows: Range<usize>, found: &mut [Vec<Neighbor>]) {
     for first in rows.clone().step_by(BATCH) {
         batch.clear();
         let span = first as RowNumber..rows.end.min(first + BATCH) as RowNumber;
-        tasks[0].matches.append_span(Isa::best(), span, &mut batch);
+        tasks[0].matches.append_spans(Isa::best(), [span], Precision::Exact, &mut batch);
         for scorer in &mut scorers {
             scorer.offer(&batch);
         }

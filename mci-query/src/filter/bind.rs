@@ -4,13 +4,13 @@
 //! false. Rows where it is NULL are in neither, which is all that three-valued logic needs.
 
 use std::cell::{Cell, RefCell};
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
 use mci_format::internal::{Code, Column, NULL_CODE};
 use mci_format::{ColumnType, Id};
 
+use super::dictionary::{self, append_integer_codes, codes_of_ids};
 use super::syntax::expr::{Comparison, Expr, Operand, Term, Tree, too_deep};
 use super::syntax::hints;
 use super::syntax::like::Pattern;
@@ -35,12 +35,16 @@ struct Binder<'a, 'b> {
 /// An operand in this file. A column that only other files have is NULL.
 enum Bound<'a> {
     Column(Column<'a>),
-    Literal(&'a Scalar),
+    Literal(Scalar<'a>),
     Null,
 }
 
-/// A bitmap of fewer ids is looked up at once. A larger one is asked about the rows reached.
+/// A bitmap is looked up at once if it has under one row in this many. A denser one is asked about
+/// the rows reached, since few of them are in vain.
+const SPARSE_IDS: u64 = 32;
+/// Fewer ids are always looked up, and more never, since nothing interrupts that.
 const FEW_IDS: u64 = 1024;
+const MANY_IDS: u64 = 1 << 17;
 /// From this many bytes on, texts that a pattern reads are asked of the disk all at once.
 const MANY_KEY_BYTES: usize = 64 << 10;
 const NO_ROW: Node<'_> = Node::Constant(false);
@@ -89,11 +93,13 @@ impl<'a> Binder<'a, '_> {
                 Bound::Column(column) => nulls(column),
                 other => Node::Constant(matches!(other, Bound::Null)),
             },
-            Expr::Ids(wanted) => rows_with_ids(ids(), wanted.iter().cloned()),
+            Expr::Ids(wanted) => values(ids(), codes_of_ids(&ids(), wanted.iter()), true),
             Expr::Bitmap(wanted)
-                if wanted.len() < FEW_IDS || ids().column_type != ColumnType::Int =>
+                if wanted.len()
+                    < (self.shard().file.rows() as u64 / SPARSE_IDS).clamp(FEW_IDS, MANY_IDS)
+                    || ids().column_type != ColumnType::Int =>
             {
-                rows_with_ids(ids(), wanted.iter().map(Id::from))
+                values(ids(), codes_of_ids(&ids(), wanted.iter().map(Id::from)), true)
             }
             Expr::Bitmap(wanted) => {
                 let ids = ids();
@@ -135,11 +141,10 @@ impl<'a> Binder<'a, '_> {
     }
 
     fn operand(self, operand: &'a Operand) -> Result<Bound<'a>> {
-        let (name, quoted) = match &operand.term {
-            Term::Null => return Ok(Bound::Null),
-            Term::Literal(value) => return Ok(Bound::Literal(value)),
-            Term::Column { name, quoted } => (name.as_str(), *quoted),
+        let Term::Column { ref name, quoted } = operand.term else {
+            return Ok(operand.term.literal(self.source).map_or(Bound::Null, Bound::Literal));
         };
+        let name = name.read(self.source);
         let name = if quoted { name } else { self.shards.column_name(name) };
         let has_others = self.shards.len() > 1;
         match self.shards.column(self.shard, name) {
@@ -181,44 +186,28 @@ impl<'a> Binder<'a, '_> {
     fn equal_codes(
         self,
         column: &Column<'a>,
-        literal: &Scalar,
+        literal: &Scalar<'_>,
         place: &Operand,
     ) -> Result<Range<Code>> {
         self.spend(literal.size(), place)?;
         let literal = literal
             .for_column(column.column_type)
             .map_err(|why| self.mismatch(place, column, &why))?;
-        let order = |key: &[u8]| match &literal {
-            Scalar::Text(text) => Some(key.cmp(text.as_bytes())),
-            _ => Scalar::of(mci_format::internal::decode_key(column.column_type, key)?)?
-                .compare(&literal),
-        };
-        let start = column.partition_point(|key| order(key) == Some(Ordering::Less));
-        if let Scalar::Span(..) = literal {
-            return Ok(start..column.partition_point(|key| order(key) != Some(Ordering::Greater)));
-        }
-        // At most two keys are equal, and those are -0.0 and 0.0.
-        let equal = (start..column.code_end())
-            .take(2)
-            .take_while(|&c| order(column.key(c)) == Some(Ordering::Equal));
-        Ok(start..start + equal.count() as u32)
+        Ok(dictionary::equal_codes(column, &literal))
     }
 
     /// The text id that a whole number equals, since 7 and "7" are one id everywhere.
-    fn as_id(self, column: &Column<'a>, literal: &Scalar) -> Option<Scalar> {
+    fn as_id(self, column: &Column<'a>, literal: &Scalar<'_>) -> Option<Scalar<'static>> {
         let Scalar::Int(number) = literal else { return None };
-        let is_text_id = column.column_type == ColumnType::Text
-            && self.shard().file.column_names().next() == Some(column.name);
-        is_text_id.then(|| Scalar::Text(number.to_string()))
+        let is_text_id = column.column_type == ColumnType::Text && column.position == 0;
+        is_text_id.then(|| Scalar::Text(number.to_string().into()))
     }
 
     fn truth(self, operand: &'a Operand, wanted: bool) -> Result<Node<'a>> {
         let zero = Scalar::Int(0);
         match self.operand(operand)? {
             Bound::Null => Ok(NO_ROW),
-            Bound::Literal(value @ Scalar::Int(_)) => {
-                Ok(Node::Constant((*value != zero) == wanted))
-            }
+            Bound::Literal(value @ Scalar::Int(_)) => Ok(Node::Constant((value != zero) == wanted)),
             Bound::Literal(_) => {
                 Err(self.error(operand, "this value is not a condition; compare a column with it"))
             }
@@ -245,15 +234,15 @@ impl<'a> Binder<'a, '_> {
             (Bound::Null, _) | (_, Bound::Null) => Ok(NO_ROW),
             (Bound::Literal(a), Bound::Literal(b)) => {
                 self.spend(a.size(), left)?;
-                Ok(Node::Constant(test.holds(a.compare(b).ok_or_else(unlike)?) == wanted))
+                Ok(Node::Constant(test.holds(a.compare(&b).ok_or_else(unlike)?) == wanted))
             }
             (Bound::Literal(_), Bound::Column(_)) => {
                 self.compare(right, test.mirrored(), left, wanted)
             }
             (Bound::Column(column), Bound::Literal(literal)) => {
                 let id =
-                    (test.less == test.greater).then(|| self.as_id(&column, literal)).flatten();
-                let equal = self.equal_codes(&column, id.as_ref().unwrap_or(literal), right)?;
+                    (test.less == test.greater).then(|| self.as_id(&column, &literal)).flatten();
+                let equal = self.equal_codes(&column, &id.unwrap_or(literal), right)?;
                 let parts = [
                     (test.less, 1..equal.start),
                     (test.greater, equal.end..column.code_end()),
@@ -284,18 +273,25 @@ impl<'a> Binder<'a, '_> {
     fn is_in(self, subject: &'a Operand, items: &'a [Operand], wanted: bool) -> Result<Node<'a>> {
         let bound = self.scalar(subject)?;
         // Literals make one test of the column's codes. Any other item is compared on its own.
-        let mut codes = Vec::new();
+        let mut codes = Vec::with_capacity(items.len());
+        let mut integers = Vec::with_capacity(items.len());
         let mut parts = Vec::new();
         for item in items {
-            match (&bound, &item.term) {
-                (Bound::Column(column), Term::Literal(literal)) => {
-                    let id = self.as_id(column, literal);
-                    codes.push(self.equal_codes(column, id.as_ref().unwrap_or(literal), item)?)
+            match (&bound, item.term.literal(self.source)) {
+                (Bound::Column(column), Some(Scalar::Int(number)))
+                    if column.column_type == ColumnType::Int && i64::try_from(number).is_ok() =>
+                {
+                    integers.push(number as i64);
+                }
+                (Bound::Column(column), Some(literal)) => {
+                    let literal = self.as_id(column, &literal).unwrap_or(literal);
+                    codes.push(self.equal_codes(column, &literal, item)?);
                 }
                 _ => parts.push(self.compare(subject, Comparison::EQUAL, item, wanted)?),
             }
         }
-        if let (Bound::Column(column), false) = (bound, codes.is_empty()) {
+        if let (Bound::Column(column), true) = (bound, parts.len() < items.len()) {
+            append_integer_codes(&column, &integers, &mut codes);
             parts.push(values(column, codes, wanted));
         }
         Ok(Node::join(!wanted, parts))
@@ -311,7 +307,7 @@ impl<'a> Binder<'a, '_> {
             (Bound::Null, _) | (_, None) => Ok(NO_ROW),
             (Bound::Literal(Scalar::Text(text)), Some(pattern)) => {
                 self.spend(pattern.steps(text.len()), subject)?;
-                Ok(Node::Constant(pattern.matches(text) == wanted))
+                Ok(Node::Constant(pattern.matches(&text) == wanted))
             }
             (Bound::Column(column), Some(pattern)) if column.column_type == ColumnType::Text => {
                 let prefix = pattern.prefix().as_bytes();
@@ -361,10 +357,10 @@ impl<'a> Binder<'a, '_> {
         let mut codes = Vec::new();
         let mut parts = Vec::new();
         for tag in tags {
-            match &tag.term {
-                Term::Literal(literal) => codes.push(self.equal_codes(&column, literal, tag)?),
-                Term::Null => parts.push(NO_ROW),
-                Term::Column { .. } => return Err(self.error(tag, "a tag goes in single quotes")),
+            match (tag.term.literal(self.source), &tag.term) {
+                (Some(literal), _) => codes.push(self.equal_codes(&column, &literal, tag)?),
+                (None, Term::Null) => parts.push(NO_ROW),
+                (None, _) => return Err(self.error(tag, "a tag goes in single quotes")),
             }
         }
         let has_any = |codes| Node::codes(column, normalised(codes)).or_its_opposite(wanted);
@@ -390,9 +386,4 @@ fn nulls(column: Column<'_>) -> Node<'_> {
 fn values(column: Column<'_>, codes: Vec<Range<Code>>, inside: bool) -> Node<'_> {
     let codes = normalised(codes);
     Node::codes(column, if inside { codes } else { complement(&codes, 1..column.code_end()) })
-}
-
-fn rows_with_ids(column: Column<'_>, ids: impl Iterator<Item = Id>) -> Node<'_> {
-    let codes = ids.filter_map(|id| column.row_of(&id)).map(|row| column.codes.get(row as usize));
-    values(column, codes.map(|code| code..code.saturating_add(1)).collect(), true)
 }

@@ -9,6 +9,7 @@ use mci_format::internal::RowNumber;
 
 use super::Filter;
 use super::syntax::expr::MAX_DEPTH;
+use crate::access::Basis;
 use crate::matches::Matches;
 use crate::shard::golden;
 use crate::shards::Shards;
@@ -40,63 +41,101 @@ fn counting() -> (Filter, Arc<AtomicUsize>) {
     (is_even, calls)
 }
 
+/// The number of matches, and where it comes from. Under a limit no closure is listed.
+fn survey(shards: &Shards, filter: &Filter, is_limited: bool) -> (f64, Basis) {
+    let size = filter.bind(shards, 0).unwrap().survey(is_limited);
+    (size.rows.round(), size.basis)
+}
+
 #[test]
-fn tests_of_one_column_are_counted_and_those_of_several_are_estimated() {
+fn tests_of_one_column_are_looked_up_and_a_few_rows_of_several_are_counted() {
     let shards = digits();
-    // The count if it is known, the rows to look at, and the share.
     let cases = [
-        ("id >= 10 AND (id < 30 AND id != 12)", Some(19), 19, 0.019),
-        ("id < 10 OR (id > 989 OR id = 5)", Some(20), 20, 0.02),
-        ("NOT n IN (1, 2)", Some(800), 800, 0.8),
-        ("(id < 10) IS NOT TRUE AND id < 30", Some(20), 20, 0.02),
-        ("(id < 0) IS NOT TRUE AND n = 3", Some(100), 100, 0.1),
-        ("id >= 0 AND n = 3", Some(100), 100, 0.1),
-        ("id < 0 OR n = 3", Some(100), 100, 0.1),
-        ("id < 0 AND n = id", Some(0), 0, 0.0),
-        ("id >= 0 OR n = id", Some(1000), 1000, 1.0),
-        ("id < 500 AND n = 3", None, 100, 0.05),
-        ("id < 40 AND n = 3", None, 40, 0.004),
-        ("(id < 500 AND n < 5) AND n > 3", None, 100, 0.05),
-        ("(id < 500 OR n = 3) OR n = 4", None, 700, 0.6),
-        ("(id < 500 AND n = 3) IS NOT TRUE", None, 1000, 0.95),
+        ("id >= 10 AND (id < 30 AND id != 12)", 19.0, Basis::Stored),
+        ("id < 10 OR (id > 989 OR id = 5)", 20.0, Basis::Stored),
+        ("NOT n IN (1, 2)", 800.0, Basis::Stored),
+        ("(id < 10) IS NOT TRUE AND id < 30", 20.0, Basis::Stored),
+        ("(id < 0) IS NOT TRUE AND n = 3", 100.0, Basis::Stored),
+        ("id >= 0 AND n = 3", 100.0, Basis::Stored),
+        ("id < 0 OR n = 3", 100.0, Basis::Stored),
+        ("id < 0 AND n = id", 0.0, Basis::Stored),
+        ("id < 5 AND id > 7 AND n = 3", 0.0, Basis::Stored),
+        ("id >= 0 OR n = id", 1000.0, Basis::Stored),
+        ("id < 500 AND n = 3", 50.0, Basis::Listed),
+        ("(id < 500 AND n < 5) AND n > 3", 50.0, Basis::Listed),
+        ("(id < 500 OR n = 3) OR n = 4", 600.0, Basis::Listed),
         // Of a sample of 63 rows, all and none pass. Each gets the benefit of half a row's doubt.
-        ("id >= n", None, 1000, 63.5 / 64.0),
-        ("id < n", None, 1000, 0.5 / 64.0),
+        ("id >= n", 992.0, Basis::Estimated),
+        ("id < n", 8.0, Basis::Estimated),
     ];
-    for (text, count, candidates, share) in cases {
-        let filter = parse(text);
-        let matches = filter.bind(&shards, 0).unwrap();
-        assert_eq!((matches.known_count(), matches.candidates()), (count, candidates), "{text}");
-        assert!((matches.share() - share).abs() < 1e-5, "{text}: {}", matches.share());
-        assert!(!matches.is_lookup());
+    for (text, count, basis) in cases {
+        assert_eq!(survey(&shards, &parse(text), false), (count, basis), "{text}");
     }
 }
 
 #[test]
-fn one_tag_is_counted_and_several_are_taken_as_independent() {
+fn tests_that_depend_on_each_other_are_estimated_together() {
+    let shards = digits();
+    let digit_is = |wanted: fn(i64) -> bool| {
+        Filter::from_fn(move |row| wanted(row.id().as_i64().unwrap() % 10))
+    };
+    // Taken apart, each pair would give 100 rows.
+    let estimate = |other| survey(&shards, &parse("n < 2").and(other), true);
+    let (all, basis) = estimate(digit_is(|digit| digit < 5));
+    let (none, _) = estimate(digit_is(|digit| digit >= 5));
+    assert!(basis == Basis::Estimated && all > 190.0 && none < 5.0, "{all} {none}");
+    // Without a column to lead, the whole file is sampled.
+    let (same, _) = survey(&shards, &digit_is(|d| d < 5).and(digit_is(|d| d < 5)), true);
+    assert!((380.0..620.0).contains(&same), "{same}");
+}
+
+#[test]
+fn one_tag_is_looked_up_and_a_row_with_several_counts_once() {
     let shards = Shards::new(vec![golden("u8-l2")]).unwrap();
     let measure = |text| {
         let filter = parse(text);
-        let matches = filter.bind(&shards, 0).unwrap();
-        (matches.known_count(), rows_of(&matches).len(), matches.share())
+        (survey(&shards, &filter, false), rows_of(&filter.bind(&shards, 0).unwrap()).len() as f64)
     };
-    let (known, a, _) = measure("tags CONTAINS 'a'");
-    let (_, c, _) = measure("tags CONTAINS 'c'");
-    assert!(known == Some(a) && a > 0 && c > 0);
-    let (known, _, share) = measure("tags CONTAINS ANY ('a', 'c')");
-    let lacks = |count: usize| 1.0 - count as f32 / 40.0;
-    assert!(known.is_none() && (share - (1.0 - lacks(a) * lacks(c))).abs() < 1e-5);
-    assert_eq!(measure("(tags CONTAINS 'a') IS NOT TRUE").0, Some(40 - a));
+    let (size, a) = measure("tags CONTAINS 'a'");
+    assert!(size == (a, Basis::Stored) && a > 0.0);
+    let (size, either) = measure("tags CONTAINS ANY ('a', 'b')");
+    assert!(size == (either, Basis::Listed) && either < a + measure("tags CONTAINS 'b'").1);
+    assert_eq!(measure("(tags CONTAINS 'a') IS NOT TRUE").0, (40.0 - a, Basis::Stored));
 }
 
 #[test]
 fn a_small_bitmap_is_looked_up_and_a_large_one_is_asked_about_rows() {
     let shards = digits();
-    for (ids, known) in [(1023, Some(500)), (1024, None)] {
+    for (ids, basis) in [(1023, Basis::Stored), (1024, Basis::Estimated)] {
         let filter = Filter::from(roaring::RoaringBitmap::from_iter(500..500 + ids));
-        let matches = filter.bind(&shards, 0).unwrap();
-        assert_eq!((matches.known_count(), matches.count()), (known, 500));
+        let count = filter.bind(&shards, 0).unwrap().count();
+        assert_eq!((survey(&shards, &filter, false).1, count), (basis, 500));
     }
+}
+
+#[test]
+fn listed_matches_are_grouped_by_cell() {
+    let shards = digits();
+    let filter = parse("id < 300 AND n > 2");
+    let mut matches = filter.bind(&shards, 0).unwrap();
+    assert!(matches.listed_in(0).is_none());
+    matches.group_by_cell(false);
+    for (cell, ends) in (0..).zip(shards[0].file.views().cell_offsets.windows(2)) {
+        let mut wanted = rows_of(&matches);
+        wanted.retain(|row| (ends[0].get()..ends[1].get()).contains(row));
+        let mut found = matches.listed_in(cell).unwrap().to_vec();
+        found.sort_unstable();
+        assert_eq!(found, wanted);
+    }
+}
+
+#[test]
+fn a_description_gives_the_tests_in_their_order_with_their_sizes() {
+    let filter = parse("id < 500 AND (n = 3 OR id = 7) AND (id > n) IS NOT TRUE");
+    assert_eq!(
+        filter.bind(&digits(), 0).unwrap().describe(),
+        "(id [1] OR n [100]) AND id [500] AND NOT a test of each row"
+    );
 }
 
 #[test]
@@ -106,7 +145,7 @@ fn a_prepared_filter_is_a_lookup_and_a_sparse_one_lists_each_cell() {
     for (count, is_listed) in [(125, true), (126, false)] {
         let filter = parse(&format!("id < {count}")).prepared_for(&shards).unwrap();
         let matches = filter.bind(&shards, 0).unwrap();
-        assert!(matches.is_lookup() && matches.known_count() == Some(count));
+        assert!(matches.is_lookup() && matches.count() == count);
         for (cell, ends) in (0..).zip(offsets.windows(2)) {
             let mut rows = rows_of(&matches);
             rows.retain(|row| (ends[0].get()..ends[1].get()).contains(row));
@@ -214,9 +253,9 @@ fn few_matches_are_listed_from_their_postings_and_many_are_found_in_row_order() 
     // The postings of a range of ids are in the order of the ids.
     assert!(!is_in_row_order(parse("id < 250"), false));
     assert!(!is_in_row_order(parse("id < 250"), true));
-    assert!(is_in_row_order(parse("id < 251"), false));
+    assert!(is_in_row_order(parse("id < 600 AND n < 6"), false));
     // A list cannot be interrupted, so under a timeout no closure runs on one.
-    let with_closure = || parse("id < 250").and(!counting().0);
+    let with_closure = || parse("id < 50").and(!counting().0);
     assert!(!is_in_row_order(with_closure(), false));
     assert!(is_in_row_order(with_closure(), true));
 }

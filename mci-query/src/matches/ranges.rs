@@ -13,7 +13,8 @@ pub(crate) fn normalised(mut ranges: Vec<Range<Code>>) -> Vec<Range<Code>> {
         kept.end = if touches { kept.end.max(next.end) } else { kept.end };
         touches
     });
-    ranges.shrink_to_fit();
+    // A short list of values may have come from a very long one, and many may be held at once.
+    ranges.shrink_to(64);
     ranges
 }
 
@@ -22,4 +23,10 @@ pub(crate) fn complement(ranges: &[Range<Code>], within: Range<Code>) -> Vec<Ran
     let starts = [within.start].into_iter().chain(ranges.iter().map(|range| range.end));
     let ends = ranges.iter().map(|range| range.start).chain([within.end]);
     starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty()).collect()
+}
+
+/// Whether `code` lies in one of `ranges`, which are normalised.
+pub(crate) fn contain(ranges: &[Range<Code>], code: Code) -> bool {
+    let candidate = ranges.get(ranges.partition_point(|range| range.end <= code));
+    candidate.is_some_and(|range| range.start <= code)
 }

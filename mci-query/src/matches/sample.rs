@@ -4,7 +4,7 @@ use fastrand::Rng;
 use mci_distance::Rows;
 use mci_format::internal::RowNumber;
 
-use crate::row_set::RowSet;
+use crate::row_set::{CellLists, RowSet};
 
 pub(super) struct Draw<'a> {
     pub file_rows: usize,
@@ -15,7 +15,7 @@ pub(super) struct Draw<'a> {
 
 impl Draw<'_> {
     pub fn among(&mut self, set: &RowSet) {
-        match set.rows() {
+        match set.lists().map(CellLists::all) {
             Some(list) if list.len() <= self.wanted => self.out.extend_from_slice(list),
             // One draw from each of `wanted` equal parts, so that no row comes twice.
             Some(list) => {

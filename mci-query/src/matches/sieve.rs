@@ -5,7 +5,8 @@ use std::ops::{Range, RangeInclusive};
 use mci_distance::{Isa, Rows, prefetch};
 use mci_format::internal::{RowNumber, band, band_start};
 
-use super::node::{Node, is_scalar};
+use super::code_test::{CodeTest, is_scalar};
+use super::node::Node;
 
 /// A sieve pays if it passes at most one row in this many,
 const SELECTIVE: usize = 6;
@@ -26,11 +27,8 @@ pub(crate) struct Sieve<'a> {
 impl<'a> Sieve<'a> {
     /// `None` if the filter has no column that would rule out enough.
     pub(super) fn of(filter: &'a Node<'a>) -> Option<Self> {
-        let (node, others) = match filter {
-            Node::All(parts) => parts.split_first()?,
-            node => (node, &[][..]),
-        };
-        let Node::Codes(column, ranges) = node else { return None };
+        let (test, others) = filter.lead().filter(|(test, _)| !test.is_bits())?;
+        let CodeTest { column, ranges, .. } = test;
         let first = ranges.first()?.start;
         let last = ranges.last()?.end - 1;
         // A code of one byte is its own sieve. A wider one has a band, which takes in the codes
@@ -43,7 +41,7 @@ impl<'a> Sieve<'a> {
             let codes = band_start(low.into(), end)..band_start(u16::from(high) + 1, end);
             (column.bands, low..=high, codes)
         };
-        let matching = node.listed()?;
+        let matching = test.postings;
         let passed = column.rows_of(passed_codes).len();
         // A file without bands has no bytes, and so no sieve.
         let most = (MOST_PASSED * matching).min(bytes.len() / SELECTIVE);

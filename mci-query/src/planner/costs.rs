@@ -3,6 +3,7 @@
 //! The numbers are fitted to timings of the benchmark's data sets; only their ratios matter. A
 //! file's tuning is stored in these units, so they fall under `SCALE_VERSION` too.
 
+use mci_format::internal::SKETCH_AXES;
 use mci_format::{IndexFile, Metric};
 
 use crate::scorer::Work;
@@ -23,6 +24,8 @@ pub(crate) struct Costs {
     pub start: f32,
     /// The same without the centroids, which a walk over member blocks does not read.
     pub block_walk_start: f32,
+    /// Of comparing the query with the sketches' axes, besides that.
+    pub(super) axes: f32,
     /// Of a block of members, and of a distance to a centre. Both are scattered reads.
     block: f32,
     centre: f32,
@@ -53,6 +56,7 @@ impl Costs {
         Self {
             start: QUERY + (3 * shape.width + centroids) as f32,
             block_walk_start: QUERY + (3 * shape.width) as f32,
+            axes: (SKETCH_AXES * shape.point_bytes()) as f32 / 40.0,
             block: 15.0 + shape.member_block_bytes() as f32 / 11.0,
             centre: 15.0 + shape.centre_bytes() as f32 / 7.0,
             scanned: 0.3 + shape.width as f32 / 110.0,
@@ -61,8 +65,18 @@ impl Costs {
         }
     }
 
+    /// No approximate method costs less.
+    pub fn least_start(&self, has_sketches: bool) -> f32 {
+        if has_sketches { self.block_walk_start + self.axes } else { self.start }
+    }
+
     pub fn of_exact(&self, rows: f32) -> f32 {
         QUERY + rows * self.distance
+    }
+
+    /// Of what follows a sweep of sketches.
+    pub fn of_shortlist(&self, work: &Work) -> f32 {
+        work.gathered as f32 * self.gathered + work.distances as f32 * self.distance
     }
 
     pub fn of_work(&self, work: &Work) -> f32 {
@@ -106,6 +120,8 @@ mod tests {
         let costs = Costs::of(&golden("typed").file);
         let by_blocks = Work { blocks: 11, centres: 7, ..Work::default() };
         let given_up = Work { cells: 1, scanned: 110, ..by_blocks };
+        let shortlist = Work { gathered: 90, distances: 7, ..by_blocks };
+        agrees(&[costs.of_shortlist(&shortlist)], &[1072.0]);
         agrees(&[costs.of_work(&by_blocks), costs.of_work(&given_up)], &[3118.0, 3474.0]);
     }
 }

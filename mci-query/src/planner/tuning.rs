@@ -1,7 +1,7 @@
 //! Reads what the builder measured, at the share of rows that a filter admits.
 
 use mci_format::IndexFile;
-use mci_format::internal::{F32, Kind, TuningRecord, WalkRecord};
+use mci_format::internal::{EffortRecord, F32, Kind, TuningRecord};
 
 use crate::plans::scale::SCALE_VERSION;
 use crate::shard::Storage;
@@ -21,7 +21,8 @@ pub(super) struct Tuned {
 #[derive(Clone, Copy)]
 pub(super) struct Tables<'a> {
     pub records: &'a [TuningRecord],
-    pub walk_records: &'a [WalkRecord],
+    pub walk_records: &'a [EffortRecord],
+    pub sketch_records: &'a [EffortRecord],
 }
 
 impl<'a> Tables<'a> {
@@ -30,7 +31,9 @@ impl<'a> Tables<'a> {
         let views = file.views();
         let is_known = |kind| file.param(kind) == SCALE_VERSION;
         let can_walk = is_known(Kind::WalkTuning) && file.has_member_blocks();
+        let can_sketch = is_known(Kind::SketchTuning) && file.has_sketches();
         Self {
+            sketch_records: if can_sketch { views.sketch_tuning } else { &[] },
             records: if is_known(Kind::Tuning) { views.tuning } else { &[] },
             walk_records: if can_walk { views.walk_tuning } else { &[] },
         }
@@ -48,6 +51,12 @@ impl<'a> Tables<'a> {
 
     pub fn seeded_walk(&self, share: f32) -> Tuned {
         tuned(self.records, share, |line| [line.share, line.cliques_effort, line.cliques_cost])
+    }
+
+    /// The cost is that of the shortlist alone. `None` on a file without sketches.
+    pub fn sketches(&self, share: f32) -> Option<Tuned> {
+        let fields = |line: &EffortRecord| [line.share, line.effort, line.cost];
+        (!self.sketch_records.is_empty()).then(|| tuned(self.sketch_records, share, fields))
     }
 
     /// `None` below the last record, where the builder found that this walk does not pay.

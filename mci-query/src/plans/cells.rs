@@ -11,7 +11,7 @@ use mci_format::internal::{CellNumber, RowNumber};
 use super::exact;
 use super::scale::{CellReach, LEAST_WIDTH};
 use super::task::Task;
-use crate::matches::Sieve;
+use crate::matches::{Precision, Sieve};
 use crate::scorer::Scorer;
 
 /// Matching rows gathered before they are scored. Fewer stop sooner; more hide memory's delay.
@@ -30,6 +30,9 @@ const DENSE: usize = 4;
 const LEAST_SCANNED: usize = 16;
 /// Cells between two looks at the clock, since a slow closure may admit none of their rows.
 const CELLS_PER_CLOCK: usize = 8;
+/// If a rough test of a block is right about this share of the rows that it passes, they all count
+/// as matches, and only the nearest are tested exactly.
+const NEARLY_PURE: f32 = 0.95;
 /// How many cells ahead the sieve's bytes are asked for.
 const SIEVE_AHEAD: usize = 3;
 
@@ -47,6 +50,8 @@ pub(super) struct Rings<'a, 'b> {
     task: &'a Task<'a>,
     buffers: &'b mut Buffers,
     sieve: Option<Sieve<'a>>,
+    /// Of the masks of a cell's rows.
+    precision: Precision,
     /// The matching rows of the cells visited.
     offered: usize,
     /// The fraction of a row that the sieve is expected to have added to them.
@@ -61,19 +66,24 @@ pub(super) struct Rings<'a, 'b> {
 }
 
 impl<'a, 'b> Rings<'a, 'b> {
-    pub fn new(task: &'a Task<'a>, scorer: &Scorer<'_>, buffers: &'b mut Buffers) -> Self {
+    pub fn new(task: &'a Task<'a>, scorer: &mut Scorer<'a>, buffers: &'b mut Buffers) -> Self {
         buffers.waiting.clear();
         buffers.waiting.extend_from_slice(scorer.cell_distances());
         buffers.ring.clear();
         let cells = buffers.waiting.len();
-        let per_cell = task.choice.share * task.shard.file.rows() as f32 / cells as f32;
+        let per_cell = task.expected() / cells as f32;
         let wanted = FIRST_RING * task.goal.k.max(LEAST_WIDTH) as f32 / per_cell;
         let ring_size = (wanted as usize).min(cells / 8).max(LEAST_RING);
         let sieve = task.matches.sieve();
+        let is_nearly_pure = (NEARLY_PURE..1.0).contains(&task.matches.purity());
+        if is_nearly_pure {
+            scorer.screen_with(task.matches);
+        }
         Self {
             task,
             buffers,
             sieve,
+            precision: if is_nearly_pure { Precision::Likely } else { Precision::Exact },
             offered: 0,
             sieved: 0.0,
             passed: 0,
@@ -105,8 +115,7 @@ impl<'a, 'b> Rings<'a, 'b> {
         effort: f32,
         mut visit: impl FnMut(Range<RowNumber>),
     ) {
-        let matches = self.task.choice.share * self.task.shard.file.rows() as f32;
-        let reach = CellReach::new(effort, matches);
+        let reach = CellReach::new(effort, self.task.expected());
         loop {
             let gap = reach.gap(scorer.threshold(), self.nearest, self.offered);
             if !self.advance(scorer, gap, &mut visit) {
@@ -175,7 +184,7 @@ impl<'a, 'b> Rings<'a, 'b> {
         let isa = scorer.isa;
         let next = ring.get(self.visited).map_or(span.end, |&next| scorer.rows_of(next).start);
         matches.prefetch(next);
-        matches.each_block(isa, span.clone(), |first, words| {
+        matches.each_block(isa, span.clone(), self.precision, |first, words| {
             let count = words.iter().map(|word| word.count_ones() as usize).sum();
             if is_dense(count, span.len().min(64 * words.len())) {
                 scorer.scan(cell, first, words, next);

@@ -25,33 +25,34 @@ pub(super) struct ReadAhead<'a> {
 }
 
 impl<'a> ReadAhead<'a> {
-    pub fn new(shard: &'a Shard, section: &'a [u8]) -> Self {
-        let row_bytes = section.len() / shard.file.rows().max(1);
+    /// `section` has the same number of bytes for each of `rows`.
+    pub fn new(shard: &'a Shard, section: &'a [u8], rows: usize) -> Self {
+        let row_bytes = section.len() / rows.max(1);
         Self { shard, section, row_bytes, is_cold: false }
     }
 
-    /// Runs `read`, which reads these rows of the section.
-    pub fn during<T>(&mut self, rows: &[u32], read: impl FnOnce() -> T) -> T {
+    /// Runs `read`, which reads `count` rows of the section from each of `rows` on.
+    pub fn during<T>(&mut self, rows: &[u32], count: usize, read: impl FnOnce() -> T) -> T {
         if rows.len() < FEWEST_ROWS {
             return read();
         }
         self.is_cold = self.is_cold || self.shard.claim_first_scan();
         if self.is_cold {
-            self.request(rows);
+            self.request(rows, count);
             return read();
         }
         let start = Instant::now();
         let outcome = read();
-        let pages = (rows.len() * self.row_bytes).div_ceil(PAGE_BYTES);
+        let pages = (rows.len() * count * self.row_bytes).div_ceil(PAGE_BYTES);
         self.is_cold = start.elapsed() > SLOW_PAGE * pages.max(FEWEST_ROWS / 8) as u32;
         outcome
     }
 
-    fn request(&self, rows: &[u32]) {
+    fn request(&self, rows: &[u32], count: usize) {
         let bridged_rows = 1 + BRIDGED_BYTES / self.row_bytes.max(1);
         for run in rows.chunk_by(|&a, &b| a < b && (b - a) as usize <= bridged_rows) {
             let first = run[0] as usize * self.row_bytes;
-            let end = (run[run.len() - 1] as usize + 1) * self.row_bytes;
+            let end = (run[run.len() - 1] as usize + count) * self.row_bytes;
             self.shard.will_read(self.section.get(first..end).unwrap_or_default());
         }
     }

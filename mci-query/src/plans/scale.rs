@@ -88,6 +88,65 @@ impl CellReach {
     }
 }
 
+/// How far a scan of sketches goes.
+#[derive(Clone, Copy)]
+pub(crate) struct SketchReach {
+    /// The matches with the best sketches that are always offered to the scorer.
+    pub shortlist: f32,
+    /// The share of the matches that is ranked: those in the nearest cells.
+    pub nearest: f32,
+}
+
+impl SketchReach {
+    /// The shortlist at an effort of 1, with one match in the file.
+    const BASE: f32 = 0.115;
+    /// It grows by these powers of the effort, of the matches and of the hits.
+    const EFFORT_POWER: f32 = 0.9;
+    const MATCHES_POWER: f32 = 0.45;
+    const HITS_POWER: f32 = 1.0 - Self::MATCHES_POWER;
+    /// The share that is ranked at an effort of 1, with one match for each hit.
+    const FIRST_SHARE: f32 = 0.25;
+    /// It grows by this power of the effort, and falls by this one of the matches for each hit.
+    const SHARE_EFFORT_POWER: f32 = 0.43;
+    const SHARE_MATCHES_POWER: f32 = 0.15;
+
+    /// If cells are left out, the shortlist is this much longer. It is cheap beside the sweep, so
+    /// nearly all the misses go to making that shorter.
+    const FOR_NEAREST: f32 = 2.5;
+    /// Cells are taken in the order of their squared distance plus this much of their scatter. The
+    /// rows of a wide cell are farther on average, but some of them are much nearer.
+    pub(super) const SCATTER_WEIGHT: f32 = 0.75;
+
+    pub fn new(effort: f32, matches: f32, k: usize, takes_all_cells: bool) -> Self {
+        let width = k.max(LEAST_WIDTH) as f32;
+        let matches = matches.max(1.0);
+        let shortlist = Self::BASE
+            * effort.powf(Self::EFFORT_POWER)
+            * matches.powf(Self::MATCHES_POWER)
+            * more_hits(k).powf(Self::HITS_POWER);
+        let nearest = Self::FIRST_SHARE
+            * effort.powf(Self::SHARE_EFFORT_POWER)
+            * (width / matches).powf(Self::SHARE_MATCHES_POWER);
+        match takes_all_cells {
+            true => Self { shortlist: shortlist + 2.0 * width, nearest: 1.0 },
+            false => Self {
+                shortlist: Self::FOR_NEAREST * shortlist + 2.0 * width,
+                nearest: nearest.min(1.0),
+            },
+        }
+    }
+
+    /// Whether the shortlist would leave out too few of the matches to repay their sketches.
+    pub fn takes_all(&self, matches: f32) -> bool {
+        matches <= 1.5 * self.shortlist + 40.0
+    }
+
+    /// The shortlist is doubled for as long as its later half gives this many of the hits.
+    pub(super) fn late_hits(k: usize) -> usize {
+        k.max(LEAST_WIDTH) / 5
+    }
+}
+
 /// How far a walk over member blocks goes. Its numbers were fitted on text embeddings, to read the
 /// fewest cache lines at each recall. All its limits are squared distances in the working space.
 pub(super) struct WalkReach {
@@ -152,6 +211,16 @@ impl WalkReach {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn version_0_means_this_reach_of_sketches() {
+        let whole = SketchReach::new(64.0, 1e5, 100, true);
+        let in_part = SketchReach::new(64.0, 1e5, 10, false);
+        let found = [whole.shortlist, whole.nearest, in_part.shortlist, in_part.nearest];
+        let wanted = [3263.9, 1.0, 2178.8, 0.3755];
+        assert!(found.iter().zip(wanted).all(|(a, b)| (a / b - 1.0).abs() < 2e-4), "{found:?}");
+        assert_eq!([1, 100].map(SketchReach::late_hits), [2, 20]);
+    }
 
     #[test]
     fn version_0_means_these_limits() {

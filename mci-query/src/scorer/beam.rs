@@ -11,6 +11,8 @@ pub(crate) struct Beam {
     width: usize,
     best: BinaryHeap<u32>,
     threshold: f32,
+    /// The rows that have entered, whether or not they are still there.
+    entered: usize,
     walks: bool,
     /// Each holds a distance in its high half and a row in its low half.
     frontier: BinaryHeap<Reverse<u64>>,
@@ -21,6 +23,7 @@ impl Beam {
     pub fn reset(&mut self, width: usize, walks: bool) {
         self.width = width;
         self.walks = walks;
+        self.entered = 0;
         self.threshold = f32::INFINITY;
         self.best.clear();
         self.frontier.clear();
@@ -40,6 +43,10 @@ impl Beam {
         self.best.len()
     }
 
+    pub fn entered(&self) -> usize {
+        self.entered
+    }
+
     pub fn is_full(&self) -> bool {
         self.best.len() == self.width
     }
@@ -54,6 +61,7 @@ impl Beam {
         if distance >= self.threshold || distance.is_nan() {
             return;
         }
+        self.entered += 1;
         if self.best.len() < self.width {
             self.best.push(distance.to_bits());
         } else if let Some(mut worst) = self.best.peek_mut() {

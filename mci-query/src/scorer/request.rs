@@ -38,6 +38,8 @@ pub(crate) enum Estimator {
     /// The scorer compares the query with every centroid, and estimates rows from their 1-bit
     /// codes where the file has them.
     Cells,
+    /// The same for so few rows that only their own centroids are compared with the query.
+    OwnCells,
     /// The caller makes the estimates, and hands them to `Scorer::take`.
     Caller,
 }

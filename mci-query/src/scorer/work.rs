@@ -11,7 +11,7 @@ pub(crate) struct Limits {
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Work {
-    /// Rows estimated from a 1-bit code, in any way.
+    /// Rows estimated from a 1-bit code, in any way, or ranked by a sketch.
     pub estimates: u64,
     /// Rows in the blocks that were scanned, matching or not.
     pub scanned: u64,

@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use mci_format::internal::{Count, Escaped};
 use mci_input::{ReadOptions, Result, Vectors, refuse_overwrite, tell};
-use mci_query::{ElementType, Hits, Index, Plan};
+use mci_query::internal::Basis;
+use mci_query::{ElementType, Filter, Hits, Index, Plan, Report};
 use rayon::prelude::*;
 
 use crate::output::Output;
@@ -44,7 +45,7 @@ pub struct Arguments {
     /// [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=4096))]
     threads: Option<u16>,
-    /// Say on standard error which plan answered each query, and what it cost
+    /// Say on standard error which plan answered each query, what it cost, and how its filter was evaluated
     #[arg(long)]
     explain: bool,
     #[command(flatten)]
@@ -75,7 +76,21 @@ fn parse_vector(text: &str) -> Result<Vec<f32>> {
         .collect()
 }
 
-fn explain(number: usize, hits: &Hits, time: Duration) {
+/// How a filter was evaluated, and what was expected of it beside the truth.
+fn explain_filter(index: &Index, filter: &Filter, report: &Report) -> Result<String> {
+    let expected = Count(report.matching_rows);
+    let count = match report.basis {
+        _ if report.matching_is_estimate => {
+            format!("estimated {expected} matches, truly {}", Count(index.count(filter)?))
+        }
+        Basis::Listed => format!("counted {expected} matches"),
+        _ => format!("looked up the count of {expected} matches"),
+    };
+    Ok(format!("\n  filter: {}; {count}; {}", index.describe(filter)?, report.access))
+}
+
+/// `more` follows the first line, so that no other thread's lines come between them.
+fn explain(number: usize, hits: &Hits, time: Duration, more: &str) {
     let report = hits.report();
     let effort = if report.plan == Plan::Exact {
         String::new()
@@ -87,7 +102,7 @@ fn explain(number: usize, hits: &Hits, time: Duration) {
         [report.matching_rows, report.distances, report.estimates].map(Count);
     let work =
         format!("{about}{matching} matching rows, {distances} distances, {estimates} estimates");
-    tell(format_args!("query {number}: plan {}{effort}, {work}, {time:.1?}", report.plan));
+    tell(format_args!("query {number}: plan {}{effort}, {work}, {time:.1?}{more}", report.plan));
 }
 
 impl Runner {
@@ -99,12 +114,17 @@ impl Runner {
         out: &mut Rendered,
     ) -> Result {
         let (start, index) = (self.explains.then(Instant::now), &self.searcher.index);
-        let hits = self.searcher.answer(number, |search| match like {
-            Some(id) => index.search_like(id, search),
-            None => index.search(query, search),
+        let mut filter = None;
+        let hits = self.searcher.answer(number, |search| {
+            filter = search.given_filter().filter(|_| self.explains).cloned();
+            match like {
+                Some(id) => index.search_like(id, search),
+                None => index.search(query, search),
+            }
         })?;
-        if let Some(start) = start {
-            explain(number, &hits, start.elapsed());
+        if let Some(time) = start.map(|start| start.elapsed()) {
+            let more = filter.map(|filter| explain_filter(index, &filter, hits.report()));
+            explain(number, &hits, time, &more.transpose()?.unwrap_or_default());
         }
         self.renderer.render(number, &hits, out)
     }

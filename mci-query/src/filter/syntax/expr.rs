@@ -1,9 +1,12 @@
 //! The syntax tree of a filter.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::ops::Range;
 use std::sync::Arc;
 
 use mci_format::Id;
+use mci_format::internal::Code;
 use roaring::RoaringBitmap;
 
 use super::like::Pattern;
@@ -35,6 +38,8 @@ pub(crate) struct Tree {
 pub(crate) struct Prepared {
     pub serial: u64,
     pub rows: RowSet,
+    /// A column's position and codes, if all the rows have one of them.
+    pub lead: Option<(usize, Vec<Range<Code>>)>,
 }
 
 pub(crate) enum Expr {
@@ -90,9 +95,62 @@ pub(crate) struct Operand {
 
 #[derive(Clone)]
 pub(crate) enum Term {
-    Column { name: String, quoted: bool },
-    Literal(Scalar),
+    Column {
+        name: Spelling,
+        quoted: bool,
+    },
+    Text(Spelling),
+    /// A literal that is no text.
+    Value(Scalar<'static>),
     Null,
+}
+
+/// A name or a text. Most stand in the filter as they are, and need no memory of their own.
+#[derive(Clone)]
+pub(crate) enum Spelling {
+    InSource(Range<usize>),
+    Apart(Box<str>),
+}
+
+impl Spelling {
+    /// `text`, if it is borrowed, must be a part of `source`.
+    pub fn new(text: Cow<'_, str>, source: &str) -> Self {
+        match text {
+            Cow::Borrowed(part) => {
+                let start = part.as_ptr().addr() - source.as_ptr().addr();
+                Self::InSource(start..start + part.len())
+            }
+            Cow::Owned(text) => Self::Apart(text.into()),
+        }
+    }
+
+    pub fn read<'a>(&'a self, source: &'a str) -> &'a str {
+        match self {
+            Self::InSource(range) => &source[range.clone()],
+            Self::Apart(text) => text,
+        }
+    }
+}
+
+impl Term {
+    /// A text, if it is borrowed, must be a part of `source`.
+    #[inline]
+    pub fn new(literal: Scalar<'_>, source: &str) -> Self {
+        match literal {
+            Scalar::Text(text) => Self::Text(Spelling::new(text, source)),
+            other => Self::Value(other.into_owned()),
+        }
+    }
+
+    /// `None` for a column and for NULL.
+    #[inline]
+    pub fn literal<'a>(&'a self, source: &'a str) -> Option<Scalar<'a>> {
+        match self {
+            Self::Text(text) => Some(Scalar::Text(text.read(source).into())),
+            Self::Value(value) => Some(value.borrowed()),
+            Self::Column { .. } | Self::Null => None,
+        }
+    }
 }
 
 /// The orderings for which a comparison is true.

@@ -1,5 +1,7 @@
 //! Splits a filter's text into tokens.
 
+use std::borrow::Cow;
+
 use super::expr::Comparison;
 use super::hints;
 use super::scalar::Scalar;
@@ -9,8 +11,8 @@ use crate::error::FilterError;
 pub(super) enum Token<'a> {
     /// A keyword or a bare column name. `&&`, `||` and `!` come out as their keywords.
     Word(&'a str),
-    QuotedName(String),
-    Literal(Scalar),
+    QuotedName(Cow<'a, str>),
+    Literal(Scalar<'a>),
     Comparison(Comparison),
     /// `:name`, or `?`.
     Placeholder(Option<&'a str>),
@@ -40,6 +42,9 @@ impl<'a> Lexer<'a> {
     }
 
     pub fn next(&mut self) -> Result<Token<'a>, FilterError> {
+        if let Some(token) = self.next_in_list() {
+            return Ok(token);
+        }
         let mut rest = self.source[self.end..].trim_start();
         while rest.starts_with("--") {
             rest = rest.split_once('\n').map_or("", |(_, after)| after.trim_start());
@@ -48,6 +53,31 @@ impl<'a> Lexer<'a> {
         let (token, length) = token(self.before(), rest).map_err(|problem| self.error(problem))?;
         self.end = self.start + length;
         Ok(token)
+    }
+
+    /// A comma, or a plain whole number before one. Long lists hold little else.
+    #[inline]
+    fn next_in_list(&mut self) -> Option<Token<'a>> {
+        /// So many digits always fit in 64 bits.
+        const MOST_DIGITS: usize = 18;
+        let bytes = self.source.as_bytes();
+        let start = self.end + usize::from(*bytes.get(self.end)? == b' ');
+        let mut end = start;
+        let mut number = 0;
+        while let Some(digit @ b'0'..=b'9') = bytes.get(end).filter(|_| end < start + MOST_DIGITS) {
+            number = 10 * number + u64::from(digit - b'0');
+            end += 1;
+        }
+        if *bytes.get(end)? != b',' {
+            return None;
+        }
+        self.start = start;
+        self.end = end.max(start + 1);
+        Some(if end == start {
+            Token::Symbol(',')
+        } else {
+            Token::Literal(Scalar::Int(number.into()))
+        })
     }
 }
 
@@ -95,18 +125,19 @@ fn token<'a>(before: &str, text: &'a str) -> Result<(Token<'a>, usize), String> 
     })
 }
 
-/// A doubled quote stands for one.
-fn quoted(text: &str, quote: char) -> Result<(String, usize), String> {
+/// A doubled quote stands for one. Only then is the content a copy.
+fn quoted(text: &str, quote: char) -> Result<(Cow<'_, str>, usize), String> {
     let mut content = String::new();
     let mut rest = &text[1..];
     loop {
         let unclosed =
             || format!("this {quote} is never closed; write a {quote} inside it as {quote}{quote}");
         let (part, after) = rest.split_once(quote).ok_or_else(unclosed)?;
-        content.push_str(part);
         let Some(after) = after.strip_prefix(quote) else {
+            let content = if content.is_empty() { part.into() } else { (content + part).into() };
             return Ok((content, text.len() - after.len()));
         };
+        content.push_str(part);
         content.push(quote);
         rest = after;
     }

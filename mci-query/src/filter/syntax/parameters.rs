@@ -41,8 +41,10 @@ impl Parameter {
     /// `None` for a list.
     pub(super) fn term(&self) -> Option<Term> {
         match self {
-            Self::One(value) => Some(Scalar::of(value.clone()).map_or(Term::Null, Term::Literal)),
-            Self::Span(low, high) => Some(Term::Literal(Scalar::Span(*low, *high))),
+            Self::One(value) => {
+                Some(Scalar::of(value.clone()).map_or(Term::Null, |own| Term::new(own, "")))
+            }
+            Self::Span(low, high) => Some(Term::Value(Scalar::Span(*low, *high))),
             Self::List(_) => None,
         }
     }

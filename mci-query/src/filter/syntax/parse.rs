@@ -1,6 +1,6 @@
 //! Parses tokens into an expression, by recursive descent.
 
-use super::expr::{Comparison, Expr, MAX_DEPTH, Operand, Term, too_deep};
+use super::expr::{Comparison, Expr, MAX_DEPTH, Operand, Spelling, Term, too_deep};
 use super::hints;
 use super::lex::{Lexer, Token};
 use super::like::Pattern;
@@ -80,7 +80,8 @@ impl<'a> Parser<'a> {
     }
 
     fn take(&mut self, symbol: char) -> Result<bool> {
-        if self.token == Token::Symbol(symbol) { self.advance().map(|_| true) } else { Ok(false) }
+        let found = matches!(self.token, Token::Symbol(own) if own == symbol);
+        if found { self.advance().map(|_| true) } else { Ok(false) }
     }
 
     /// A chain of `AND` if `all`, otherwise of `OR`.
@@ -193,9 +194,7 @@ impl<'a> Parser<'a> {
         }
         let pattern = match term {
             Term::Null => Ok(None),
-            Term::Literal(Scalar::Text(text)) => {
-                Pattern::new(&text, escape, ignores_case).map(Some)
-            }
+            Term::Text(text) => Pattern::new(text.read(source), escape, ignores_case).map(Some),
             _ => Err("a pattern goes in single quotes, as in LIKE '%violin%'"),
         };
         pattern.map_err(|problem| FilterError::new(source, at, problem))
@@ -245,8 +244,10 @@ impl<'a> Parser<'a> {
             return Err(self.expected(missing));
         }
         let term = match self.advance()? {
-            Token::Literal(value) => Term::Literal(value),
-            Token::QuotedName(name) => Term::Column { name, quoted: true },
+            Token::Literal(value) => Term::new(value, source),
+            Token::QuotedName(name) => {
+                Term::Column { name: Spelling::new(name, source), quoted: true }
+            }
             Token::Word(word) if !is_reserved(word) => self.word(word)?,
             Token::Placeholder(name) => {
                 let term = self.values.take(name).map_err(|problem| error(&problem))?.term();
@@ -256,10 +257,10 @@ impl<'a> Parser<'a> {
             Token::Symbol(sign @ ('-' | '+')) => {
                 match (self.advance()?, if sign == '-' { -1 } else { 1 }) {
                     (Token::Literal(Scalar::Int(n)), sign) => {
-                        Term::Literal(Scalar::Int(n * i128::from(sign)))
+                        Term::Value(Scalar::Int(n * i128::from(sign)))
                     }
                     (Token::Literal(Scalar::Float(n)), sign) => {
-                        Term::Literal(Scalar::Float(n * f64::from(sign)))
+                        Term::Value(Scalar::Float(n * f64::from(sign)))
                     }
                     _ => return Err(error("expected a number after the sign")),
                 }
@@ -280,13 +281,15 @@ impl<'a> Parser<'a> {
         let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
         Ok(match &self.token {
             _ if is("NULL") => Term::Null,
-            _ if is("TRUE") || is("FALSE") => Term::Literal(Scalar::Int(is("TRUE").into())),
+            _ if is("TRUE") || is("FALSE") => Term::Value(Scalar::Int(is("TRUE").into())),
             Token::Literal(Scalar::Text(text)) if is("DATE") || is("TIMESTAMP") => {
                 let time = scalar::time(text).map_err(|problem| self.lexer.error(problem))?;
                 self.advance()?;
-                Term::Literal(Scalar::Time(time))
+                Term::Value(Scalar::Time(time))
             }
-            _ => Term::Column { name: word.into(), quoted: false },
+            _ => {
+                Term::Column { name: Spelling::new(word.into(), self.lexer.source), quoted: false }
+            }
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Values as filters compare them.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use mci_format::internal::{DateOrder, Escaped, SpelledTime};
@@ -7,12 +8,12 @@ use mci_format::{ColumnType, Timestamp, Value};
 
 /// A value that is not NULL. True and false are the numbers 1 and 0.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Scalar {
+pub(crate) enum Scalar<'a> {
     Int(i128),
     Float(f64),
     /// Equal to every float from the first to the second.
     Span(f64, f64),
-    Text(String),
+    Text(Cow<'a, str>),
     Time(Timestamp),
 }
 
@@ -32,14 +33,14 @@ pub(crate) fn time(text: &str) -> Result<Timestamp, String> {
     Err(format!("'{}' {problem}; write it as 2024-06-30 or 2024-06-30T12:00:00Z", Escaped(text)))
 }
 
-impl Scalar {
+impl Scalar<'_> {
     /// `None` for NULL, NaN and tags.
     pub fn of(value: Value) -> Option<Self> {
         match value {
             Value::Int(value) => Some(Self::Int(value.into())),
             Value::Bool(value) => Some(Self::Int(value.into())),
             Value::Float(value) if !value.is_nan() => Some(Self::Float(value)),
-            Value::Text(text) => Some(Self::Text(text)),
+            Value::Text(text) => Some(Self::Text(text.into())),
             Value::Timestamp(time) => Some(Self::Time(time)),
             _ => None,
         }
@@ -50,12 +51,30 @@ impl Scalar {
         text.parse().ok().map(Self::Int).or_else(float)
     }
 
+    /// The same value, without a copy of its text.
+    pub fn borrowed(&self) -> Scalar<'_> {
+        match self {
+            Self::Text(text) => Scalar::Text(Cow::Borrowed(text)),
+            other => other.clone(),
+        }
+    }
+
+    pub fn into_owned(self) -> Scalar<'static> {
+        match self {
+            Self::Int(number) => Scalar::Int(number),
+            Self::Float(number) => Scalar::Float(number),
+            Self::Span(low, high) => Scalar::Span(low, high),
+            Self::Text(text) => Scalar::Text(text.into_owned().into()),
+            Self::Time(time) => Scalar::Time(time),
+        }
+    }
+
     pub fn size(&self) -> usize {
         if let Self::Text(text) = self { text.len() } else { 0 }
     }
 
     /// The literal as a column of this type reads it, or what to write instead.
-    pub fn for_column(&self, column: ColumnType) -> Result<Self, String> {
+    pub fn for_column(&self, column: ColumnType) -> Result<Scalar<'_>, String> {
         use ColumnType as Type;
         match (self, column) {
             (
@@ -63,7 +82,7 @@ impl Scalar {
                 Type::Int | Type::Float | Type::Bool,
             )
             | (Self::Text(_), Type::Text | Type::Tags)
-            | (Self::Time(_), Type::Timestamp) => Ok(self.clone()),
+            | (Self::Time(_), Type::Timestamp) => Ok(self.borrowed()),
             (Self::Text(text), Type::Int | Type::Float) => {
                 Self::number(text.trim()).ok_or_else(|| "compare it with a number".into())
             }
@@ -74,7 +93,7 @@ impl Scalar {
             },
             (Self::Text(text), Type::Timestamp) => time(text).map(Self::Time),
             // A list of whole numbers is stored as tags of their digits.
-            (Self::Int(number), Type::Tags) => Ok(Self::Text(number.to_string())),
+            (Self::Int(number), Type::Tags) => Ok(Self::Text(number.to_string().into())),
             (_, Type::Tags) => Err("its tags are text or whole numbers".into()),
             // As text, '120' comes before '20'. So no remedy here may be to quote the value.
             (Self::Time(_), Type::Text) => {

@@ -1,0 +1,113 @@
+//! Scores sketches. Like row-by-row bit codes, they are transposed on the fly.
+
+#![allow(unsafe_code)]
+
+use mci_format::internal::Sketch;
+use zerocopy::IntoBytes;
+
+use super::code::PART;
+use super::lookup::{MAX_BATCH, sixteen, zip};
+use super::masks::masked_sum;
+use super::request::BitQuery;
+use super::tables::add_entries;
+use crate::isa::{Portable, Shuffles, prefetch};
+
+/// The sketches in a cache line.
+pub const SKETCHES_PER_LINE: usize = 4;
+/// The sketches that are read side by side from a run.
+pub const SKETCH_PIECE: usize = 16;
+/// How far ahead memory is asked for, in cache lines.
+const AHEAD: usize = 32;
+/// The byte of a sketch that holds its length.
+const LENGTH: usize = PART - 1;
+
+/// Sketches to score. A score is `length * (length - product of the signs and the query)`.
+#[derive(Clone, Copy)]
+pub(super) struct SketchJob<'a> {
+    pub query: &'a BitQuery,
+    pub sketches: &'a [Sketch],
+    /// Each stands for `piece` sketches from there on.
+    pub starts: &'a [u32],
+    /// 1 or [`SKETCH_PIECE`].
+    pub piece: usize,
+}
+
+/// `scores` must have room for a whole number of batches.
+#[inline(always)]
+pub(super) fn score_by_lookup<L: Shuffles>(lanes: L, job: SketchJob<'_>, scores: &mut [f32]) {
+    match job.piece {
+        1 => score_pieces::<L, 1>(lanes, job, scores),
+        _ => score_pieces::<L, SKETCH_PIECE>(lanes, job, scores),
+    }
+}
+
+#[inline(always)]
+fn score_pieces<L: Shuffles, const PIECE: usize>(lanes: L, job: SketchJob<'_>, scores: &mut [f32]) {
+    let SketchJob { sketches, starts, .. } = job;
+    let Some(highest) = starts.iter().copied().reduce(u32::max) else { return };
+    assert!(highest as usize + PIECE <= sketches.len(), "a place has no sketch");
+    let size = 4 * L::N;
+    let pieces = size / PIECE;
+    let lines = PIECE.div_ceil(SKETCHES_PER_LINE);
+    let fetch = |start: u32| {
+        (0..lines).for_each(|line| prefetch(sketches, start as usize + SKETCHES_PER_LINE * line));
+    };
+    let ahead = AHEAD / lines;
+    starts.iter().take(ahead).for_each(|&start| fetch(start));
+    let mut last = [highest; MAX_BATCH];
+    for (first, scores) in (0..starts.len()).step_by(pieces).zip(scores.chunks_exact_mut(size)) {
+        match starts.get(first + ahead..first + ahead + pieces) {
+            Some(later) => later.iter().for_each(|&start| fetch(start)),
+            None => starts.iter().skip(first + ahead).for_each(|&start| fetch(start)),
+        }
+        let batch = starts.get(first..first + pieces).unwrap_or_else(|| {
+            last[..starts.len() - first].copy_from_slice(&starts[first..]);
+            &last[..pieces]
+        });
+        let bytes = sixteen!(j => {
+            let mut parts = [[0; PART]; 4];
+            for (lane, part) in parts.iter_mut().enumerate().take(L::N / 4) {
+                // Even bytes end up as the first half of the batch, and odd bytes as the second.
+                let at = j % 2 * (size / 2) + j / 2 + 8 * lane;
+                let place = batch[at / PIECE] as usize + at % PIECE;
+                // SAFETY: no start is beyond `highest`, whose piece lies inside `sketches`.
+                *part = unsafe { *sketches.get_unchecked(place) };
+            }
+            lanes.join(parts)
+        });
+        let bytes = zip(lanes, zip(lanes, zip(lanes, zip(lanes, bytes))));
+        score_batch(lanes, job.query, bytes, scores);
+    }
+}
+
+/// Vector `j` of `bytes` holds byte `j` of every sketch.
+#[inline(always)]
+fn score_batch<L: Shuffles>(lanes: L, query: &BitQuery, bytes: [L::I; PART], scores: &mut [f32]) {
+    let tables = &query.tables[..2 * PART];
+    let mut sums = [lanes.splat_int(0); 2];
+    for at in 0..LENGTH {
+        add_entries(lanes, bytes[at], &tables[2 * at..], &mut sums);
+    }
+    let totals = [lanes.sub_raised(sums[0], sums[1]), sums[1]];
+    let even_lengths = lanes.and(bytes[LENGTH], lanes.splat_int(0x00ff_00ff));
+    let lengths = [even_lengths, lanes.drop_byte(bytes[LENGTH])];
+    let slope = lanes.splat(-query.slope);
+    let intercept = lanes.splat(-query.intercept);
+    for at in 0..4 {
+        let total = lanes.to_float(lanes.load_u16(&totals.as_bytes()[2 * L::N * at..]));
+        let length = lanes.to_float(lanes.load_u16(&lengths.as_bytes()[2 * L::N * at..]));
+        let score = lanes.mul(length, lanes.mul_add(total, slope, lanes.add(length, intercept)));
+        lanes.store(score, &mut scores[L::N * at..]);
+    }
+}
+
+/// The query is zero at the coordinates that the length's bits stand for.
+pub(super) fn score_by_masks(_: Portable, job: SketchJob<'_>, scores: &mut [f32]) {
+    let SketchJob { query, sketches, starts, piece } = job;
+    let pieces = starts.iter().flat_map(|&start| &sketches[start as usize..][..piece]);
+    for (sketch, score) in pieces.zip(scores) {
+        let product = query.slope * masked_sum(sketch, &query.planes[0]) as f32 + query.intercept;
+        let length = f32::from(sketch[LENGTH]);
+        *score = length * (length - product);
+    }
+}

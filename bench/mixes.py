@@ -2,10 +2,12 @@
 """What a service is really asked: every query of `prose` comes with a filter of its own.
 
     mixes.py DATA/prose [--index prose.mci] [--binaries DIR] [--plan PLAN] [--only MIX...]
+             [--against DIR INDEX] [--rounds N]
 
 For each mix: MCI's queries per second on one thread at a recall@10 of 0.95 and of 0.99, as a share
-of its own speed with no filter, and its recall at default effort. Parsing the filter is on the
-clock. The two mixes without a filter also get their default recall for 1 and for 100 hits. Exact
+of its own speed with no filter, and its recall and 99th-percentile latency at default effort.
+Parsing the filter is on the clock. `--against` times other programs on their own index in the same
+turns. The two mixes without a filter also get their default recall for 1 and for 100 hits. Exact
 answers are cached beside the data.
 """
 
@@ -16,8 +18,9 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from statistics import geometric_mean, median
 from typing import Any
 
 import numpy as np
@@ -127,6 +130,26 @@ def recipes(data: Prose, random: np.random.Generator) -> dict[str, Callable[[], 
     }
 
 
+def other_recipes(data: Prose, random: np.random.Generator) -> dict[str, Callable[[], Terms]]:
+    """Negations, longer lists and other columns. They run only if `--only` names them."""
+    usual = recipes(data, random)
+
+    def some(column: str, count: int | None = None) -> Any:
+        return data.columns[column][random.integers(len(data.base), size=count)]
+
+    return {
+        "other sources": lambda: [("source", "!=", some("source"))],
+        "source": lambda: [("source", "=", some("source"))],
+        "without a word": lambda: [
+            *usual["tenant"](),
+            ("words", "lacks", usual["keyword"]()[0][2]),
+        ],
+        "1000 documents": lambda: [("doc", "in", np.unique(some("doc", 1000)))],
+        "500 buckets": lambda: [("bucket", "in", np.unique(some("bucket", 500)))],
+        "groups+quarter": lambda: [*usual["20 groups"](), *usual["quarter"]()],
+    }
+
+
 @dataclass
 class Mix:
     name: str
@@ -176,7 +199,8 @@ def make_mix(data: Prose, name: str, recipe: Callable[[], Terms], k: int = K) ->
 
 
 def load_mix(data: Prose, name: str, k: int = K) -> Mix:
-    return make_mix(data, name, recipes(data, np.random.default_rng(list(name.encode())))[name], k)
+    random = np.random.default_rng(list(name.encode()))
+    return make_mix(data, name, (recipes(data, random) | other_recipes(data, random))[name], k)
 
 
 @dataclass
@@ -204,23 +228,32 @@ class Mci:
             self.index,
         )
 
-    def search(self, mix: Mix, effort: int | None, repeats: int = 1) -> tuple[float, np.ndarray]:
-        """Wall time and row numbers. A repeated filter differs in its spaces, to foil caches."""
-        queries, filters, found = (
-            self.index.with_name(name) for name in ("q.npy", "f.txt", "found.npy")
-        )
+    def asking(self, mix: Mix, repeats: int) -> list[object]:
+        """The arguments that ask a mix. A repeated filter differs in its spaces, to foil caches."""
+        queries, filters = (self.index.with_name(name) for name in ("q.npy", "f.txt"))
         np.save(queries, np.tile(mix.queries, (repeats, 1)))
-        flags: list[object] = ["-k", mix.truth.shape[1], "--plan", self.plan, "--threads", 1]
-        flags += [] if effort is None else ["--effort", effort]
+        flags: list[object] = ["--queries", queries, "-k", mix.truth.shape[1], "--plan", self.plan]
         if any(mix.filters):
             lines = list(map(sql, mix.filters))
             filters.write_text(
                 "".join(f"({' ' * turn}{line})\n" for turn in range(repeats) for line in lines)
             )
             flags += ["--filters", filters]
-        return self.run(
-            "mci-query", "search", self.index, "--queries", queries, *flags, "-o", found
-        ), np.load(found)
+        return [self.index, *flags]
+
+    def search(self, mix: Mix, effort: int | None, repeats: int = 1) -> tuple[float, np.ndarray]:
+        """Wall time and row numbers."""
+        found = self.index.with_name("found.npy")
+        flags = [*self.asking(mix, repeats), "--threads", 1, "--effort", effort or "default"]
+        return self.run("mci-query", "search", *flags, "-o", found), np.load(found)
+
+    def slowest(self, mix: Mix) -> float:
+        """The 99th percentile of the latency at default effort, in microseconds."""
+        truth = self.index.with_name("truth.npy")
+        np.save(truth, mix.truth)
+        flags = [*self.asking(mix, 1), "--truth", truth, "--effort", "default", "--format", "json"]
+        line = [str(self.binaries / "mci-query"), "eval", *map(str, flags)]
+        return float(json.loads(subprocess.check_output(line))["p99_us"])
 
     def recall(self, mix: Mix, effort: int | None) -> float:
         return mix.recall(self.data, self.search(mix, effort)[1])
@@ -242,20 +275,40 @@ class Mci:
         return search_trial(lambda repeats: self.search(mix, effort, repeats)[0], len(mix.queries))
 
 
-def print_speeds(mci: Mci, mixes: list[Mix]) -> None:
+def print_speeds(mci: Mci, other: Mci | None, mixes: list[Mix], rounds: int) -> None:
     """The first mix is the one without a filter. All are timed in turns."""
-    efforts = [[mci.least_effort(mix, target) for target in TARGETS] for mix in mixes]
+    sides = [mci, other] if other else [mci]
     trials = {
-        (mix.name, effort): mci.trial(mix, effort)
-        for mix, own in zip(mixes, efforts)
-        for effort in filter(None, own)
+        (mix.name, target, side is mci): side.trial(mix, effort) if effort else float
+        for mix in mixes
+        for target in TARGETS
+        for side in sides
+        for effort in [side.least_effort(mix, target)]
     }
-    timed = in_turns(trials, ROUNDS)
-    speeds = [[timed[mix.name, e] if e else 0.0 for e in own] for mix, own in zip(mixes, efforts)]
-    for mix, own in zip(mixes, speeds):
-        figures = "".join(f"{qps:8.0f} ({qps / base:5.2f}x)" for qps, base in zip(own, speeds[0]))
-        size = f"median {np.median(mix.matching):7.0f} rows"
-        print(f"{mix.name:15} {size}{figures}  default recall {mci.recall(mix, None):.3f}")
+    turns = [{key: trial() for key, trial in trials.items()} for _ in range(rounds)]
+    latencies = in_turns({mix.name: partial(mci.slowest, mix) for mix in mixes}, rounds)
+
+    def ratio(key: tuple[str, float, bool], base: tuple[str, float, bool]) -> float:
+        return median(turn[key] / turn[base] if turn[base] else np.inf for turn in turns)
+
+    gains = []
+    for mix in mixes:
+        line = f"{mix.name:15} median {np.median(mix.matching):7.0f} rows"
+        for target in TARGETS:
+            key = mix.name, target, True
+            share = ratio(key, (mixes[0].name, target, True))
+            line += f"{median(turn[key] for turn in turns):8.0f} ({share:5.2f}x)"
+            if other:
+                gain = ratio(key, (mix.name, target, False))
+                gains += [gain] if any(mix.filters) else []
+                line += f" {gain:6.2f}x the other"
+        slowest = latencies[mix.name]
+        line += f"  p99 {slowest:5.0f} us ({slowest / latencies[mixes[0].name]:4.2f}x)"
+        print(f"{line}  default recall {mci.recall(mix, None):.3f}", flush=True)
+    if gains:
+        print(
+            f"with a filter: {geometric_mean(gains):.2f}x the other, and at least {min(gains):.2f}x"
+        )
 
 
 def main() -> None:
@@ -265,6 +318,8 @@ def main() -> None:
     parser.add_argument("--index", type=Path, help="keep the index here, and use it if it is there")
     parser.add_argument("--plan", default="auto")
     parser.add_argument("--only", nargs="+")
+    parser.add_argument("--against", nargs=2, type=Path, metavar=("DIR", "INDEX"))
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     args = parser.parse_args()
     data = Prose(args.folder)
     with tempfile.TemporaryDirectory() as scratch:
@@ -274,7 +329,8 @@ def main() -> None:
             size = mci.index.stat().st_size / len(data.base)
             print(f"built in {elapsed:.0f} s, {size:.0f} bytes a row")
         names = dict.fromkeys(["none", *(args.only or recipes(data, np.random.default_rng()))])
-        print_speeds(mci, [load_mix(data, name) for name in names])
+        other = Mci(data, *args.against) if args.against else None
+        print_speeds(mci, other, [load_mix(data, name) for name in names], args.rounds)
         for name in UNFILTERED:
             recalls = {k: round(mci.recall(load_mix(data, name, k), None), 3) for k in (1, K, 100)}
             print(f"{name:15} default recall by k: {recalls}")

@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """MCI beside one of the packages in peers.py, on `prose`: one thread, equal recall@10, in turns.
 
-    rivals.py DATA/prose PEER --index prose.mci [--binaries DIR] [--only MIX...]
+    rivals.py DATA/prose PEER --index prose.mci [--binaries DIR] [--only MIX...] [--rounds N]
 
-A peer that cannot filter runs the two mixes without a filter. Its index is cached beside the data,
-and so are the speeds of both sides at rising recall, which picture.py draws.
+A peer that can filter runs the nine mixes with a filter, and any other the two without. Its index
+is cached beside the data, and so are the speeds of both sides at rising recall without a filter,
+which picture.py draws.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -57,8 +59,11 @@ def cheapest(recalls: dict[Any, float], target: float) -> Any:
     return next((setting for setting, recall in recalls.items() if recall >= target), None)
 
 
-def compare(mci: Mci, peer: Peer, mix: Mix) -> None:
-    """Print a line for each recall target. Without a filter, also save both sides' curves."""
+def compare(mci: Mci, peer: Peer, mix: Mix, rounds: int) -> list[float]:
+    """Print a line for each recall target, and return the ratios where the peer reaches it.
+
+    Without a filter, also save both sides' curves.
+    """
     few, name = slice(FILTERED_QUERIES if peer.can_filter else None), type(peer).__name__
     part = replace(mix, queries=mix.queries[few], filters=mix.filters[few], truth=mix.truth[few])
     filters = [list(map(portable, terms)) for terms in part.filters]
@@ -78,7 +83,8 @@ def compare(mci: Mci, peer: Peer, mix: Mix) -> None:
                 trials[side, setting] = mci.trial(mix, setting)
             else:
                 trials[side, setting] = call_trial(partial(ask, setting), len(part.queries))
-    speeds = in_turns(trials, ROUNDS)
+    speeds = in_turns(trials, rounds)
+    ratios = []
     for target in TARGETS:
         effort, setting = (cheapest(own, target) for own in recalls.values())
         ours = speeds["MCI", effort] if effort else 0.0
@@ -87,6 +93,7 @@ def compare(mci: Mci, peer: Peer, mix: Mix) -> None:
             print(f"{line} never reaches it", flush=True)
         else:
             theirs = speeds[name, setting]
+            ratios.append(ours / theirs)
             print(f"{line} {theirs:7.0f} ({setting})  {ours / theirs:6.2f}x", flush=True)
     if has_curves:
         curves = {
@@ -98,6 +105,7 @@ def compare(mci: Mci, peer: Peer, mix: Mix) -> None:
             for side, own in recalls.items()
         }
         (mci.data.folder / f"curves {mix.name} {name}.json").write_text(json.dumps(curves))
+    return ratios
 
 
 def prepared(name: str, data: Prose) -> Peer:
@@ -118,12 +126,16 @@ def main() -> None:
     parser.add_argument("--index", type=Path, required=True, help="as kept by mixes.py --index")
     parser.add_argument("--binaries", type=Path, default=BINARIES)
     parser.add_argument("--only", nargs="+")
+    parser.add_argument("--rounds", type=int, default=ROUNDS)
     args = parser.parse_args()
     data = Prose(args.folder)
     mci, peer = Mci(data, args.binaries, args.index), prepared(args.peer, data)
-    every = recipes(data, np.random.default_rng()) if peer.can_filter else UNFILTERED
-    for name in args.only or every:
-        compare(mci, peer, load_mix(data, name))
+    filtered = [name for name in recipes(data, np.random.default_rng()) if name not in UNFILTERED]
+    ratios = []
+    for name in args.only or (filtered if peer.can_filter else UNFILTERED):
+        ratios += compare(mci, peer, load_mix(data, name), args.rounds)
+    if ratios:
+        print(f"geometric mean {geometric_mean(ratios):.2f}x, and at least {min(ratios):.2f}x")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 //! Runs the phases in order, for a new file and for an update alike, and publishes the result.
 
 use mci_format::internal::Writer;
+use tempfile::NamedTempFile;
 
 use crate::error::Result;
 use crate::intake::{Gathered, Intake};
@@ -18,15 +19,24 @@ mod start;
 use attributes::Attributes;
 use ending::TuningSections;
 pub(crate) use knn::write_graph;
+pub(crate) use record::record_after;
 
+/// `lock` is that of the file that an update read.
 pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summary> {
+    let (draft, summary) = write_draft(&mut intake)?;
+    intake.target.publish(draft, lock, &intake.monitor)?;
+    Ok(summary)
+}
+
+/// A whole file under a hidden name, not yet synced.
+pub(crate) fn write_draft(intake: &mut Intake) -> Result<(NamedTempFile, Summary)> {
     intake.check_complete()?;
     let Gathered { vectors, values, graph } = intake.finish()?;
-    let (pool, job) = start::start(&intake)?;
+    let (pool, job) = start::start(intake)?;
     let source = intake.source(&vectors);
     let headings = intake.columns();
-    let mut summary = record::summarise(&intake);
-    let mut record = record::build_record(&intake, &summary);
+    let mut summary = record::summarise(intake);
+    let mut record = record::build_record(intake, &summary);
     let draft = intake.target.draft()?;
     pool.install(|| {
         let out = &mut Writer::new(&draft, source.dim, source.element, source.metric);
@@ -65,6 +75,5 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
         job.monitor.step("syncing", 0, 1)
     })?;
     summary.bytes = draft.file().metadata()?.len();
-    draft.publish(lock, job.monitor)?;
-    Ok(summary)
+    Ok((draft.into_file(), summary))
 }

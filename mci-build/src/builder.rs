@@ -1,14 +1,16 @@
 //! Makes a new file from rows.
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::assemble;
 use crate::error::Error;
 use crate::intake::Intake;
 use crate::options::Options;
 use crate::phases::cliques::Parameters;
+use crate::publish::Target;
 use crate::row::{Row, Schema};
+use crate::store;
 use crate::summary::Summary;
 
 /// Takes rows one at a time, spools them to disk, and then builds the index.
@@ -17,14 +19,27 @@ use crate::summary::Summary;
 /// and processor type give the same bytes.
 pub struct Builder {
     intake: Intake,
+    /// The folder to make, if the rows start a collection.
+    collection: Option<PathBuf>,
 }
 
 impl Builder {
     /// Starts a file that will be published at `path`, replacing any file there.
     pub fn new(path: impl AsRef<Path>, schema: Schema, options: &Options) -> Result<Self, Error> {
-        Ok(Self {
-            intake: Intake::new(path.as_ref(), schema, options, Parameters::new(options, None)?)?,
-        })
+        let parameters = Parameters::new(options, None)?;
+        let intake = Intake::new(Target::new(path.as_ref())?, schema, options, parameters)?;
+        Ok(Self { intake, collection: None })
+    }
+
+    /// Starts a [`Collection`](crate::Collection) instead, in a new or empty folder.
+    pub fn new_collection(
+        path: impl AsRef<Path>,
+        schema: Schema,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let parameters = Parameters::new(options, None)?;
+        let intake = Intake::new(store::target_near(path.as_ref())?, schema, options, parameters)?;
+        Ok(Self { intake, collection: Some(path.as_ref().into()) })
     }
 
     /// Fails now, instead of later, if the memory budget or the disk is too small for `rows`.
@@ -49,7 +64,10 @@ impl Builder {
     ///
     /// It waits for any [`Update`](crate::Update) of that path, even one that this thread holds.
     pub fn finish(self) -> Result<Summary, Error> {
-        assemble::write_index(self.intake, None)
+        match self.collection {
+            Some(path) => store::create(&path, self.intake),
+            None => assemble::write_index(self.intake, None),
+        }
     }
 
     #[doc(hidden)]
@@ -71,6 +89,7 @@ impl Builder {
 
 impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Builder").field(&self.intake.target.path).finish_non_exhaustive()
+        let path = self.collection.as_ref().unwrap_or(&self.intake.target.path);
+        f.debug_tuple("Builder").field(path).finish_non_exhaustive()
     }
 }

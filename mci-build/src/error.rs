@@ -5,8 +5,8 @@ use mci_format::{FileError, Id};
 
 use crate::size::Size;
 
-/// An error from building or updating. The file at the output path is left as it was,
-/// unless the message says that it was replaced.
+/// An error from building or updating. The file or the collection is left as it was, unless the
+/// message says otherwise.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -71,10 +71,13 @@ pub enum InvalidKind {
     TooLarge,
     /// A value to set has no column, does not fit its column, or was set before.
     Change,
-    /// Vectors, attributes and a given neighbour graph do not describe the same rows.
+    /// Vectors, attributes and a given neighbour graph do not describe the same rows, or files to be
+    /// collected do not belong together.
     Mismatch,
     /// An earlier call failed with [`Error::Io`] and lost a row, so the work must start again.
     EarlierFailure,
+    /// A [`Collection`](crate::Collection) was used in a process forked from the one that opened it.
+    Forked,
 }
 
 impl Error {

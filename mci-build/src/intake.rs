@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{Count, Escaped, Heading, MAX_DIM};
+use mci_format::internal::{BuildRecord, Count, Escaped, Heading, MAX_DIM};
 use mci_format::{ColumnType, ElementType, Id, Value};
 use mci_query::Index;
 
@@ -16,13 +16,16 @@ use crate::row::{Row, Schema};
 use crate::source::{BaseFile, Input, Source};
 
 mod budget;
+mod collection;
 mod columns;
+mod doomed;
 mod placement;
 mod spools;
 mod vectors;
 
 use budget::{Budget, Extras, Workload};
 use columns::Columns;
+pub(crate) use doomed::Doomed;
 pub use placement::Placement;
 pub(crate) use spools::Gathered;
 use spools::Spools;
@@ -42,19 +45,35 @@ pub struct Intake {
     pub(crate) folder: PathBuf,
     pub(crate) parameters: Parameters,
     pub(crate) base: Option<BaseFile>,
+    /// For a batch of a collection, which has no base file.
+    pub(crate) doomed: Doomed,
     pub(crate) vectors: NewVectors,
     columns: Columns,
+    /// The position here of each attribute of the collection.
+    stored_positions: Vec<usize>,
     spools: Spools,
     /// The next id, if ids are numbers that count the rows given.
     pub(crate) next_id: Option<i64>,
     pub(crate) attribute_rows: u64,
-    /// Rows of the base file whose id was given again.
+    /// Rows of the base file or the collection whose id was given again.
     pub(crate) replaced: u64,
 }
 
 impl Intake {
+    /// Fails now if there is no room for scratch files.
     pub(crate) fn new(
-        path: &Path,
+        target: Target,
+        schema: Schema,
+        options: &Options,
+        parameters: Parameters,
+    ) -> Result<Self> {
+        let intake = Self::unchecked(target, schema, options, parameters)?;
+        scratch_file(&intake.folder)?;
+        Ok(intake)
+    }
+
+    fn unchecked(
+        target: Target,
         schema: Schema,
         options: &Options,
         parameters: Parameters,
@@ -77,9 +96,7 @@ impl Intake {
                 format!("the ids in \"{name}\" are of type {id_type}; they must be int or text");
             return Err(Error::invalid(InvalidKind::Schema, problem));
         }
-        let target = Target::new(path)?;
         let folder = options.temp_dir.clone().unwrap_or_else(|| target.folder().into());
-        scratch_file(&folder)?;
         let mut columns = Columns::default();
         for heading in [Heading::typed(id_name, id_type)].into_iter().chain(attributes) {
             columns.add(heading)?;
@@ -91,8 +108,10 @@ impl Intake {
             folder,
             parameters,
             base: None,
+            doomed: Doomed::default(),
             vectors: NewVectors::new(dim, element, metric),
             columns,
+            stored_positions: Vec::new(),
             next_id,
             attribute_rows: 0,
             replaced: 0,
@@ -103,12 +122,17 @@ impl Intake {
     pub(crate) fn based_on(index: &Index, path: &Path, options: &Options) -> Result<Self> {
         let build = index.file().build();
         let options = options.clone().seed(build.seed.get());
-        let mut intake =
-            Self::new(path, Schema::of(index), &options, Parameters::of(index.file())?)?;
-        intake.next_id = (build.numbered != 0).then_some(build.next_id.get());
-        intake.columns.inherited = index.file().columns().count();
+        let parameters = Parameters::of(build, index.name())?;
+        let mut intake = Self::new(Target::new(path)?, Schema::of(index), &options, parameters)?;
+        intake.go_on_from(build);
         intake.base = Some(BaseFile::new(index.clone()));
         Ok(intake)
+    }
+
+    /// Takes the columns for those of an existing index, and numbers rows as that does.
+    fn go_on_from(&mut self, build: &BuildRecord) {
+        self.next_id = (build.numbered != 0).then_some(build.next_id.get());
+        self.columns.inherited = self.columns.headings.len();
     }
 
     pub(crate) fn old_rows(&self) -> usize {
@@ -314,6 +338,7 @@ impl Intake {
         {
             self.replaced += u64::from(base.removed.insert(row));
         }
+        self.replaced += u64::from(self.doomed.insert_id(&id));
         self.attribute_rows += 1;
         Ok(())
     }

@@ -13,11 +13,13 @@
 //! ```
 //!
 //! [`Builder`] makes a file and [`Update`] changes one. Either way the file appears whole or
-//! not at all. The `mci-query` crate searches it.
+//! not at all. A [`Collection`] is a folder that takes small writes without being rewritten. The
+//! `mci-query` crate searches both.
 
 mod assemble;
 mod bits;
 mod builder;
+mod collection;
 mod disk;
 mod error;
 mod intake;
@@ -28,10 +30,14 @@ mod publish;
 mod row;
 mod size;
 mod source;
+#[doc(hidden)]
+mod step;
+mod store;
 mod summary;
 mod update;
 
 pub use builder::Builder;
+pub use collection::Collection;
 pub use error::{Error, InvalidKind};
 pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
 pub use options::{Options, Preset, Progress};
@@ -45,5 +51,7 @@ pub mod internal {
     pub use mci_format::internal::Heading;
 
     pub use crate::intake::{Intake, Placement};
+    pub use crate::publish::WAITING_FOR_WRITER;
     pub use crate::size::{Size, parse_size};
+    pub use crate::step::DiskStep;
 }

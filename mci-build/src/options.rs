@@ -8,6 +8,8 @@ use std::sync::atomic::AtomicBool;
 
 use mci_format::ParseError;
 
+use crate::step::DiskWatcher;
+
 /// A way of mining cliques, with its default parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
@@ -50,9 +52,10 @@ pub struct Progress {
     pub total: u64,
 }
 
-/// Settings for [`Builder`](crate::Builder) and [`Update`](crate::Update).
+/// Settings for [`Builder`](crate::Builder), [`Update`](crate::Update) and
+/// [`Collection`](crate::Collection).
 ///
-/// An update keeps the preset, the seed and the clique parameters of its file.
+/// An update keeps the preset, the seed and the clique parameters of its file or collection.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Options {
@@ -66,6 +69,7 @@ pub struct Options {
     pub(crate) alpha_max: Option<f32>,
     pub(crate) progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
     pub(crate) cancel: Arc<AtomicBool>,
+    pub(crate) disk_watcher: Option<DiskWatcher>,
 }
 
 impl Options {
@@ -122,6 +126,12 @@ impl Options {
     /// Ends the work with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.
     pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancel: flag, ..self }
+    }
+
+    /// Calls `watcher` before each step that changes a collection's folder.
+    #[doc(hidden)]
+    pub fn watch_disk(self, watcher: DiskWatcher) -> Self {
+        Self { disk_watcher: Some(watcher), ..self }
     }
 }
 

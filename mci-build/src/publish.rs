@@ -5,7 +5,9 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mci_format::internal::{Writer, folder_of, inherit_access, link_chain};
+use mci_format::internal::{
+    Name, Writer, check_not_in_collection, folder_of, inherit_access, is_collection, link_chain,
+};
 use same_file::Handle;
 use tempfile::NamedTempFile;
 
@@ -13,6 +15,8 @@ use crate::disk::scratch::{explain, scratch_file};
 use crate::error::Result;
 use crate::job::Monitor;
 
+/// The phase in which an update waits for its turn.
+pub const WAITING_FOR_WRITER: &str = "waiting for another update";
 const DRAFT_SUFFIX: &str = ".mci-draft";
 
 /// Where the phases write their sections.
@@ -22,6 +26,8 @@ pub(crate) type Output<'a> = Writer<&'a Draft<'a>>;
 pub(crate) struct Target {
     /// With links followed, so that a link stays a link.
     pub path: PathBuf,
+    /// A layer is named when it is committed. `path` is then the manifest, whose access it takes.
+    is_layer: bool,
 }
 
 impl Target {
@@ -35,10 +41,15 @@ impl Target {
             return Err(explain("", path, &io::Error::other("it is not a regular file")).into());
         }
         let followed = link_chain(path).map_err(|cause| explain("", path, &cause))?.pop();
-        let target = Self { path: followed.unwrap_or_else(|| path.into()) };
+        let target = Self { path: followed.unwrap_or_else(|| path.into()), is_layer: false };
+        check_not_in_collection(&target.path)?;
         scratch_file(target.folder())?;
         target.remove_abandoned_drafts();
         Ok(target)
+    }
+
+    pub fn for_layer(folder: &Path) -> Self {
+        Self { path: Name::Manifest.within(folder), is_layer: true }
     }
 
     pub fn folder(&self) -> &Path {
@@ -46,12 +57,10 @@ impl Target {
     }
 
     /// A draft is locked while its writer lives, so an unlocked one was left by a killed build.
-    fn remove_abandoned_drafts(&self) {
+    pub fn remove_abandoned_drafts(&self) {
         let entries = fs::read_dir(self.folder()).into_iter().flatten().flatten();
         for entry in entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file())) {
-            let name = entry.file_name().to_string_lossy().into_owned();
-            if name.starts_with('.')
-                && name.ends_with(DRAFT_SUFFIX)
+            if is_draft(&entry.file_name().to_string_lossy())
                 && let Ok(file) = File::open(entry.path())
                 && file.try_lock().is_ok()
             {
@@ -68,14 +77,57 @@ impl Target {
         names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let create = || loop {
             let file = names.tempfile_in(self.folder())?;
-            inherit_access(file.as_file(), &self.path)?;
+            // A first layer is drafted where there is no manifest, whatever may have its name.
+            if !self.is_layer || is_collection(self.folder()) {
+                inherit_access(file.as_file(), &self.path)?;
+            }
             // Where locks do not work, nobody can take the draft for abandoned either.
             if file.as_file().lock().is_err() || file.path().exists() {
                 return Ok(Draft { file, target: self });
             }
         };
-        create().map_err(|cause| explain("", &self.path, &cause))
+        create().map_err(|cause| self.explain(&cause))
     }
+
+    fn explain(&self, cause: &io::Error) -> io::Error {
+        match self.is_layer {
+            true => explain("a layer in ", self.folder(), cause),
+            false => explain("", &self.path, cause),
+        }
+    }
+
+    /// `held` is the lock of the file that an update read.
+    pub fn publish(
+        &self,
+        draft: NamedTempFile,
+        held: Option<Lock>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        draft.as_file().sync_all().map_err(|cause| self.explain(&cause))?;
+        let path = &self.path;
+        // A lock on another file is let go first, or two updates could wait for each other. Where
+        // no lock can be had, no update can be running either, so the file is replaced without.
+        let held = held.filter(|lock| lock.is_on(path));
+        let _lock = held.or_else(|| Lock::take(path, monitor).ok());
+        monitor.check()?;
+        let file = draft.persist(path).map_err(|failure| self.explain(&failure.error))?;
+        // The draft's lock is now one on the index. Closing would leave it with a forked process.
+        let _ = file.unlock();
+        Ok(sync_folder(self.folder()).map_err(|cause| {
+            let problem =
+                format!("{} was replaced, but its folder cannot be synced", path.display());
+            io::Error::new(cause.kind(), format!("{problem}: {cause}; a power cut may undo it"))
+        })?)
+    }
+}
+
+pub(crate) fn is_draft(name: &str) -> bool {
+    name.starts_with('.') && name.ends_with(DRAFT_SUFFIX)
+}
+
+/// Makes the names in a folder durable, where the system has a call for that.
+pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }
 
 /// The file being written. Dropping it removes it.
@@ -90,28 +142,11 @@ impl Draft<'_> {
     }
 
     fn explain(&self, cause: &io::Error) -> io::Error {
-        explain("", &self.target.path, cause)
+        self.target.explain(cause)
     }
 
-    /// `held` is the lock of the file that an update read.
-    pub fn publish(self, held: Option<Lock>, monitor: &Monitor) -> Result<()> {
-        self.file().sync_all().map_err(|cause| self.explain(&cause))?;
-        let Target { path } = self.target;
-        // A lock on another file is let go first, or two updates could wait for each other. Where
-        // no lock can be had, no update can be running either, so the file is replaced without.
-        let held = held.filter(|lock| lock.is_on(path));
-        let _lock = held.or_else(|| Lock::take(path, monitor).ok());
-        monitor.check()?;
-        let file = self.file.persist(path).map_err(|failure| explain("", path, &failure.error))?;
-        // The draft's lock is now one on the index. Closing would leave it with a forked process.
-        let _ = file.unlock();
-        #[cfg(unix)]
-        File::open(self.target.folder()).and_then(|folder| folder.sync_all()).map_err(|cause| {
-            let problem =
-                format!("{} was replaced, but its folder cannot be synced", path.display());
-            io::Error::new(cause.kind(), format!("{problem}: {cause}; a power cut may undo it"))
-        })?;
-        Ok(())
+    pub fn into_file(self) -> NamedTempFile {
+        self.file
     }
 }
 
@@ -164,7 +199,7 @@ impl Lock {
                 Ok(()) if lock.is_on(path) => return Ok(lock),
                 Ok(()) => {}
                 Err(TryLockError::WouldBlock) => {
-                    monitor.step("waiting for another update", 0, 1)?;
+                    monitor.step(WAITING_FOR_WRITER, 0, 1)?;
                     std::thread::sleep(Duration::from_millis(20));
                 }
                 Err(TryLockError::Error(cause)) => return Err(failed(cause).into()),
@@ -172,7 +207,7 @@ impl Lock {
         }
     }
 
-    fn is_on(&self, path: &Path) -> bool {
+    pub fn is_on(&self, path: &Path) -> bool {
         Handle::from_path(path).is_ok_and(|handle| handle == self.handle)
     }
 }

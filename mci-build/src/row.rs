@@ -1,7 +1,5 @@
 //! What goes into an index: its schema and its rows.
 
-use std::collections::HashSet;
-
 use mci_format::internal::Heading;
 use mci_format::{ColumnType, ElementType, Id, Metric, Value};
 use mci_query::Index;
@@ -25,18 +23,14 @@ impl Schema {
 
     /// The schema of an index, with its ids as a column that each row must fill.
     pub fn of(index: &Index) -> Self {
-        let ids = index.file().column(0);
-        let schema =
-            Self::new(index.dim()).element_type(index.file().element_type()).metric(index.metric());
-        let schema = schema.ids(ids.name, ids.column_type);
-        let columns = index.files().flat_map(|file| file.columns());
-        let typed: HashSet<&str> = columns.filter(|c| !c.is_untyped()).map(|c| c.name).collect();
-        let heading = |(name, column_type): (&str, ColumnType)| Heading {
-            name: name.into(),
-            column_type,
-            is_untyped: !typed.contains(name),
-        };
-        index.columns().into_iter().map(heading).fold(schema, Self::heading)
+        let schema = Self::new(index.dim()).element_type(index.file().element_type());
+        schema.metric(index.metric()).with_headings(index.headings())
+    }
+
+    /// The first is that of the ids.
+    pub(crate) fn with_headings(self, mut headings: Vec<Heading>) -> Self {
+        let ids = headings.remove(0);
+        Self { columns: headings, ..self.ids(ids.name, ids.column_type) }
     }
 
     /// The type that components are stored as. `f16` rounds; the byte types take whole numbers.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use mci_format::internal::RowNumber;
 use mci_format::{ElementType, IndexFile, Metric};
 use mci_query::Index;
-use mci_query::internal::Storage;
+use mci_query::internal::{Layer, Storage};
 
 use crate::bits::Bits;
 
@@ -43,6 +43,13 @@ pub(crate) struct BaseFile {
 impl BaseFile {
     pub fn new(index: Index) -> Self {
         Self { removed: Bits::new(index.file().rows()), set: HashMap::new(), index }
+    }
+
+    /// A layer, without its dead rows.
+    pub fn of_layer(layer: &Layer) -> Self {
+        let mut base = Self::new(Index::of_layer(layer));
+        layer.dead().iter().for_each(|row| _ = base.removed.insert(row));
+        base
     }
 
     pub fn file(&self) -> &IndexFile<Storage> {

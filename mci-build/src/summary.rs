@@ -1,6 +1,8 @@
 //! The counts of a build or an update.
 
-/// What a build or an update did.
+use mci_format::internal::Facts;
+
+/// What a build or an update did. For a collection, the first four counts are those of all of it.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Summary {
@@ -27,4 +29,36 @@ pub struct Summary {
     /// The optional sections of the old file that a later version wrote and this one does not
     /// know. The new file lacks them, which costs only speed.
     pub dropped_sections: Vec<String>,
+    /// Why a merge of a collection's layers has failed since the last batch. No write was lost, and
+    /// the merge is tried again later, but searches are slower until then.
+    pub merge_failure: Option<String>,
+}
+
+impl Summary {
+    pub(crate) fn empty() -> Self {
+        Self {
+            rows: 0,
+            cliques: 0,
+            clique_members: 0,
+            bytes: 0,
+            added: 0,
+            replaced: 0,
+            deleted: 0,
+            relabelled: 0,
+            unknown_ids: 0,
+            zero_vectors: 0,
+            dropped_sections: Vec::new(),
+            merge_failure: None,
+        }
+    }
+
+    pub(crate) fn with_totals(self, totals: &Facts<'_>) -> Self {
+        let Facts { rows, cliques, clique_members, bytes, .. } = *totals;
+        Self { rows, cliques, clique_members, bytes, ..self }
+    }
+
+    pub(crate) fn without_changes(self) -> Self {
+        let Self { rows, cliques, clique_members, bytes, .. } = self;
+        Self { rows, cliques, clique_members, bytes, ..Self::empty() }
+    }
 }

@@ -1,11 +1,14 @@
-//! Changes a file by streaming it into a new one.
+//! One batch of changes: to a file, which is streamed into a new one, or to a collection.
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
-use mci_format::internal::{Escaped, Heading, RowNumber};
+use mci_format::internal::{Escaped, Heading};
 use mci_format::{ColumnType, Id, IndexFile, Value};
+use mci_query::internal::Place;
 use mci_query::{Filter, Index};
+use same_file::is_same_file;
 
 use crate::assemble;
 use crate::bits::Bits;
@@ -16,12 +19,13 @@ use crate::options::Options;
 use crate::publish::Lock;
 use crate::row::Row;
 use crate::source::Input;
+use crate::store::{self, Changes, Merging, Store};
 use crate::summary::Summary;
 
-/// A batch of changes to one file, published together by [`finish`](Self::finish).
+/// A batch of changes to a file or a collection, published together by [`finish`](Self::finish).
 ///
-/// Deleting and setting refer to the rows that the file had when it was opened. Another update
-/// of the same file waits until this one is finished or dropped; readers never wait.
+/// Deleting and setting refer to the rows that the index had when the batch began. Another update
+/// of the same index waits until this one is finished or dropped; readers never wait.
 ///
 /// ```no_run
 /// use mci_build::{Filter, Options, Row, Update};
@@ -35,42 +39,83 @@ use crate::summary::Summary;
 /// ```
 pub struct Update {
     intake: Intake,
-    index: Index,
-    lock: Lock,
+    subject: Subject,
     unknown_ids: u64,
     first_unknown_id: Option<Id>,
 }
 
+/// What is being changed.
+enum Subject {
+    File { index: Index, lock: Option<Lock> },
+    Collection(Box<Changes>),
+}
+
 impl Update {
-    /// Starts an update that will replace the file at `path`.
+    /// Starts an update that will replace the file at `path`, or write to the collection there.
+    ///
+    /// For more than one batch, a [`Collection`](crate::Collection) is faster. Here, `finish` also
+    /// runs any merge that the batch makes due.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         Self::open_to(&path, &path, options)
     }
 
-    /// Starts an update that leaves `path` as it is and writes the result to `output`.
-    /// Other updates of `path` still wait for it.
+    /// Starts an update that leaves `path` as it is and writes the result to the file `output`.
+    /// If `path` is a file, other updates of it still wait.
     pub fn open_to(
         path: impl AsRef<Path>,
         output: impl AsRef<Path>,
         options: &Options,
     ) -> Result<Self, Error> {
+        let [path, output] = [path.as_ref(), output.as_ref()];
+        if path.is_dir() && (path == output || is_same_file(path, output).unwrap_or(false)) {
+            return Self::of_collection(&Store::open(path, options, Merging::Inline)?, options);
+        }
+        let monitor = &Monitor(options.clone());
+        if path.is_dir() {
+            return Self::of_file(
+                store::as_one_file(path, output, monitor)?,
+                None,
+                output,
+                options,
+            );
+        }
         // A path that holds no index should fail as such, before any waiting.
-        IndexFile::open(&path)?;
-        let lock = Lock::take(path.as_ref(), &Monitor(options.clone()))?;
-        let index = Index::open(path)?;
+        IndexFile::open(path)?;
+        let lock = Lock::take(path, monitor)?;
+        Self::of_file(Index::open(path)?, Some(lock), output, options)
+    }
+
+    fn of_file(
+        index: Index,
+        lock: Option<Lock>,
+        output: &Path,
+        options: &Options,
+    ) -> Result<Self, Error> {
         index.read_ahead();
         let file = index.file();
         file.check_rewritable()?;
         // New checksums must not vouch for old damage.
         file.verify_checksums()?;
-        let intake = Intake::based_on(&index, output.as_ref(), options)?;
+        let intake = Intake::based_on(&index, output, options)?;
         intake.expect_rows(0)?;
-        Ok(Self { intake, index, lock, unknown_ids: 0, first_unknown_id: None })
+        Ok(Self::new(intake, Subject::File { index, lock }))
     }
 
-    /// The file as it was opened.
+    pub(crate) fn of_collection(store: &Arc<Store>, options: &Options) -> Result<Self, Error> {
+        let (changes, intake) = Changes::begin(store, options)?;
+        Ok(Self::new(intake, Subject::Collection(Box::new(changes))))
+    }
+
+    fn new(intake: Intake, subject: Subject) -> Self {
+        Self { intake, subject, unknown_ids: 0, first_unknown_id: None }
+    }
+
+    /// The index as it was when the batch began.
     pub fn index(&self) -> &Index {
-        &self.index
+        match &self.subject {
+            Subject::File { index, .. } => index,
+            Subject::Collection(changes) => changes.index(),
+        }
     }
 
     /// Adds an attribute column, NULL in every row that is not given a value.
@@ -84,25 +129,29 @@ impl Update {
         self.intake.push(row)
     }
 
-    /// Deletes a row, and says whether the file has it.
+    /// Deletes a row, and says whether the index has it.
     pub fn delete(&mut self, id: impl Into<Id>) -> bool {
-        let (Some(row), Some(base)) = (self.row_of(&id.into()), &mut self.intake.base) else {
-            return false;
+        let Some(place) = self.find(&id.into()) else { return false };
+        match &mut self.intake.base {
+            Some(base) => base.removed.insert(place.row),
+            None => self.intake.doomed.insert(place),
         };
-        base.removed.insert(row);
         true
     }
 
     /// Deletes the rows that pass `filter`, and says how many do.
     pub fn delete_where(&mut self, filter: &Filter) -> Result<u64, Error> {
-        let matches = Bits(self.index.matching_bits(filter)?);
+        if let Subject::Collection(changes) = &self.subject {
+            return changes.delete_where(filter, &mut self.intake.doomed);
+        }
+        let matches = Bits(self.index().matching_bits(filter, 0)?);
         if let Some(base) = &mut self.intake.base {
             base.removed.insert_all(&matches);
         }
         Ok(matches.count() as u64)
     }
 
-    /// Sets one attribute of a row, and says whether the file has the row. Setting the same
+    /// Sets one attribute of a row, and says whether the index has the row. Setting the same
     /// attribute of the same row twice is an error.
     pub fn set(
         &mut self,
@@ -114,24 +163,38 @@ impl Update {
         self.set_values(&id.into(), &[(position, value.into())])
     }
 
-    /// Writes the new file, syncs it to disk and renames it into place.
+    /// Publishes the changes, and returns once they are on the disk.
     pub fn finish(self) -> Result<Summary, Error> {
-        let summary = assemble::write_index(self.intake, Some(self.lock))?;
+        let summary = match self.subject {
+            Subject::File { lock, .. } => assemble::write_index(self.intake, lock)?,
+            Subject::Collection(changes) => changes.finish(self.intake)?,
+        };
         Ok(Summary { unknown_ids: self.unknown_ids, ..summary })
     }
 
-    fn row_of(&mut self, id: &Id) -> Option<RowNumber> {
-        let row = self.index.file().column(0).row_of(id);
-        if row.is_none() {
+    fn find(&mut self, id: &Id) -> Option<Place> {
+        let place = match &self.subject {
+            Subject::File { index, .. } => {
+                index.file().column(0).row_of(id).map(|row| Place { file: 0, row })
+            }
+            Subject::Collection(changes) => changes.state().find(id),
+        };
+        if place.is_none() {
             self.unknown_ids += 1;
             self.first_unknown_id.get_or_insert_with(|| id.clone());
         }
-        row
+        place
     }
 
     #[doc(hidden)]
     pub fn first_unknown_id(&self) -> Option<&Id> {
         self.first_unknown_id.as_ref()
+    }
+
+    /// Whether [`finish`](Self::finish) is likely to take no longer than a sync.
+    #[doc(hidden)]
+    pub fn is_brief(&self) -> bool {
+        matches!(&self.subject, Subject::Collection(changes) if changes.is_brief(&self.intake))
     }
 
     #[doc(hidden)]
@@ -155,19 +218,28 @@ impl Update {
     fn set_values(&mut self, id: &Id, values: &[(usize, Value)]) -> Result<bool, Error> {
         let bad = |problem| bad_change(format!("id '{}': {problem}", Escaped(&id.to_string())));
         self.intake.check_values(values).map_err(bad)?;
-        let (Some(row), Some(base)) = (self.row_of(id), &mut self.intake.base) else {
-            return Ok(false);
-        };
-        if let Some((position, _)) =
-            values.iter().find(|(position, _)| !base.mark_set(*position, row))
-        {
+        let Some(place) = self.find(id) else { return Ok(false) };
+        if let Some((position, _)) = values.iter().find(|(at, _)| !self.mark_set(place, *at)) {
             let name = Escaped(&self.intake.columns()[*position].name);
             return Err(bad(format!("\"{name}\" is set twice; keep one value")));
         }
         for (position, value) in values {
-            self.intake.spool_value(*position, Input(row), value)?;
+            if let Subject::Collection(changes) = &mut self.subject {
+                self.intake.settle_type(*position, value);
+                changes.set(place, *position, value.clone());
+            } else {
+                self.intake.spool_value(*position, Input(place.row), value)?;
+            }
         }
         Ok(true)
+    }
+
+    /// False if the row's value in that column was set before.
+    fn mark_set(&mut self, place: Place, position: usize) -> bool {
+        match (&self.subject, &mut self.intake.base) {
+            (Subject::Collection(changes), _) => !changes.is_set(place, position),
+            (_, base) => base.as_mut().is_none_or(|base| base.mark_set(position, place.row)),
+        }
     }
 }
 
@@ -177,6 +249,10 @@ fn bad_change(problem: impl Into<String>) -> Error {
 
 impl fmt::Debug for Update {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Update").field(&self.intake.target.path).finish_non_exhaustive()
+        let path: &Path = match &self.subject {
+            Subject::File { .. } => &self.intake.target.path,
+            Subject::Collection(changes) => &changes.state().folder,
+        };
+        f.debug_tuple("Update").field(&path).finish_non_exhaustive()
     }
 }

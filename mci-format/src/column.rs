@@ -184,16 +184,9 @@ impl<'a> Column<'a> {
         self.postings.places(codes.start as usize, codes.end as usize)
     }
 
-    /// The row of an id, if this is the id column. An id of the other type is taken by its
-    /// spelling, since a command line cannot tell `7` from `"7"`.
+    /// The row of an id, or of its spelling, if this is the id column.
     pub fn row_of(&self, id: &Id) -> Option<u32> {
-        let value = match (id, self.column_type) {
-            (Id::Text(text), ColumnType::Int) => {
-                Value::Int(text.parse().ok().filter(|number: &i64| number.to_string() == *text)?)
-            }
-            (Id::Int(number), ColumnType::Text) => Value::Text(number.to_string()),
-            _ => id.clone().into(),
-        };
+        let value = id.spelled_as(self.column_type)?.into();
         let mut row = None;
         encode_keys(&value, |wanted| {
             let code = self.partition_point(|key| key < wanted);

@@ -60,7 +60,18 @@ pub enum FileError {
 }
 
 impl FileError {
-    pub(crate) fn damaged(file: &str, section: &str, problem: impl Into<String>) -> Self {
+    #[doc(hidden)]
+    pub fn io(path: &std::path::Path, cause: std::io::Error) -> Self {
+        Self::Io { file: path.display().to_string(), cause }
+    }
+
+    #[doc(hidden)]
+    pub fn newer(file: &str, feature: String) -> Self {
+        Self::NewerVersion { file: file.into(), feature }
+    }
+
+    #[doc(hidden)]
+    pub fn damaged(file: &str, section: &str, problem: impl Into<String>) -> Self {
         Self::Damaged { file: file.into(), section: section.into(), problem: problem.into() }
     }
 }

@@ -79,8 +79,7 @@ impl IndexFile {
             }
             Mapping::new(&File::open(path)?)
         };
-        let name = || path.display().to_string();
-        let mapping = map().map_err(|cause| FileError::Io { file: name(), cause })?;
+        let mapping = map().map_err(|cause| FileError::io(path, cause))?;
         mapping.advise(Advice::Random, 0..mapping.as_ref().len());
         Ok(mapping)
     }
@@ -238,6 +237,13 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// The ids, then each attribute.
     pub fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
         (0..self.layout.columns.len()).map(|position| self.column(position))
+    }
+
+    /// The attribute with this name. It is found at once if it is at the `likely` position.
+    pub fn attribute(&self, name: &str, likely: usize) -> Option<Column<'_>> {
+        let columns = &self.layout.columns;
+        let is_it = |&at: &usize| at > 0 && columns.get(at).is_some_and(|own| own.name == name);
+        Some(self.column(std::iter::once(likely).chain(1..columns.len()).find(is_it)?))
     }
 
     /// Every row, in the order of the ids.

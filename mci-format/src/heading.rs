@@ -1,5 +1,8 @@
 //! A column as a table or an index announces it, before its values.
 
+use std::collections::HashSet;
+
+use crate::header::{MAX_COLUMNS, MAX_NAME_BYTES};
 use crate::value::ColumnType;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -18,6 +21,17 @@ impl Heading {
             name.insert(0, '_');
         }
         name
+    }
+
+    /// Whether a file could have these columns, the ids first.
+    pub fn make_a_schema(columns: &[Self]) -> bool {
+        let are_ids = |ids: &Self| {
+            !ids.is_untyped && matches!(ids.column_type, ColumnType::Int | ColumnType::Text)
+        };
+        let mut names = HashSet::new();
+        columns.first().is_some_and(are_ids)
+            && columns.len() <= MAX_COLUMNS + 1
+            && columns.iter().all(|own| own.name.len() <= MAX_NAME_BYTES && names.insert(&own.name))
     }
 
     /// A column whose type stays.

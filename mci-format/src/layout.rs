@@ -132,7 +132,7 @@ impl Parser<'_> {
     }
 
     fn newer(&self, feature: String) -> FileError {
-        FileError::NewerVersion { file: self.name.into(), feature }
+        FileError::newer(self.name, feature)
     }
 
     fn header(&self) -> Result<Header> {

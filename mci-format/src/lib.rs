@@ -12,6 +12,8 @@
 
 // A hidden module holds items that only `internal` exports, which need no public docs.
 #[doc(hidden)]
+mod collection;
+#[doc(hidden)]
 mod column;
 #[doc(hidden)]
 mod common;
@@ -19,6 +21,7 @@ mod common;
 mod csr;
 mod element;
 mod error;
+#[doc(hidden)]
 mod facts;
 mod file;
 #[doc(hidden)]
@@ -55,9 +58,11 @@ pub use value::{ColumnType, Id, Value};
 /// Raw layout shared by the MCI crates. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::collection::*;
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
     pub use crate::common::{Common, CommonCodes};
     pub use crate::csr::Csr;
+    pub use crate::facts::Facts;
     pub use crate::file::{Views, cast};
     pub use crate::header::*;
     pub use crate::heading::Heading;

@@ -128,6 +128,19 @@ impl Id {
     pub fn as_str(&self) -> Option<&str> {
         if let Self::Text(value) = self { Some(value) } else { None }
     }
+
+    /// The same id among ids of `id_type`. One of the other type is taken by its spelling, since a
+    /// command line cannot tell `7` from `"7"`.
+    #[doc(hidden)]
+    pub fn spelled_as(&self, id_type: ColumnType) -> Option<Self> {
+        match (self, id_type) {
+            (Self::Text(text), ColumnType::Int) => {
+                text.parse().ok().filter(|number: &i64| number.to_string() == *text).map(Self::Int)
+            }
+            (Self::Int(number), ColumnType::Text) => Some(Self::Text(number.to_string())),
+            _ => Some(self.clone()),
+        }
+    }
 }
 
 impl fmt::Display for Id {

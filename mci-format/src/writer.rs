@@ -7,6 +7,7 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use crate::element::{ElementType, Metric};
 use crate::header::*;
+use crate::records::BuildRecord;
 use crate::section::{Kind, PAGE};
 
 /// Writing whole, aligned 2 MiB chunks lets the page cache hold the file in huge pages.
@@ -83,6 +84,10 @@ impl<W: Write + Seek> Writer<W> {
     pub fn section(&mut self, kind: Kind, bytes: &[u8]) -> io::Result<()> {
         self.begin(kind, 0, 0)?;
         self.write_all(bytes)
+    }
+
+    pub fn build_record(&mut self, record: &BuildRecord) -> io::Result<()> {
+        self.section(Kind::Build, record.as_bytes())
     }
 
     /// Ends the current section and writes everything out, so that it can be read back. Returns

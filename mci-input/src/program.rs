@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use mci_format::internal::Escaped;
+use mci_format::internal::{Escaped, check_not_in_collection};
 
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -47,11 +47,12 @@ pub fn run_program(main: impl FnOnce() -> Result) -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// Fails if `output` is one of `inputs`, under any name.
+/// Fails if `output` is one of `inputs`, under any name, or part of a collection.
 pub fn refuse_overwrite(
     output: &Path,
     inputs: impl IntoIterator<Item = impl AsRef<Path>>,
 ) -> mci_table::Result<()> {
+    check_not_in_collection(output).map_err(|problem| mci_table::Error(problem.to_string()))?;
     let is_output = |input: &Path| {
         input.is_file()
             && output.is_file()

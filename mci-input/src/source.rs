@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use encoding_rs::{UTF_8, WINDOWS_1252};
-use mci_format::internal::MAGIC;
+use mci_format::internal::{MAGIC, is_collection};
 use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
@@ -46,9 +46,11 @@ fn head(mut file: &File) -> io::Result<Vec<u8>> {
     file.rewind().map(|()| bytes)
 }
 
+/// A `.mci` file, or a collection.
 pub fn is_index(path: &Path) -> bool {
-    path.is_file()
-        && File::open(path).and_then(|file| head(&file)).is_ok_and(|head| head.starts_with(&MAGIC))
+    let has_magic = |head: Vec<u8>| head.starts_with(&MAGIC);
+    is_collection(path)
+        || path.is_file() && File::open(path).and_then(|file| head(&file)).is_ok_and(has_magic)
 }
 
 /// By its name, or by its first bytes if it has no ending, as Hive's parts do not.

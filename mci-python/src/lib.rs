@@ -2,16 +2,22 @@
 
 use pyo3::prelude::*;
 
+mod collection;
 mod column;
 mod convert;
 mod index;
+mod plain;
 mod rows;
 mod search;
 mod table;
+mod work;
 mod writer;
 
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{convert::IndexFileError, index::Index, table::Table, writer::Writer};
+    use super::{
+        collection::Collection, convert::IndexFileError, index::Index, plain::PlainRows,
+        table::Table, writer::Writer,
+    };
 }

@@ -2,47 +2,20 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::sync::atomic::AtomicBool;
 
-use mci_build::internal::{Intake, parse_size};
-use mci_build::{Builder, ColumnType, ElementType, Error, Id, Options, Schema, Update};
+use mci_build::internal::Intake;
+use mci_build::{Builder, ColumnType, ElementType, Id, Schema, Update};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::column::{Column, Expression};
 use crate::convert::{build_error, parse};
+use crate::plain::PlainRows;
 use crate::rows::Rows;
 use crate::table::Table;
-
-/// What was done, by name, and the sections that were dropped.
-type Done = (Vec<(&'static str, u64)>, Vec<String>);
-
-#[derive(FromPyObject)]
-struct Settings {
-    memory: String,
-    temp_dir: Option<PathBuf>,
-    threads: usize,
-    seed: u64,
-    preset: String,
-}
-
-impl Settings {
-    fn options(self, cancel: &Arc<AtomicBool>) -> PyResult<Options> {
-        let memory =
-            parse_size(&self.memory).map_err(|error| PyValueError::new_err(error.to_string()))?;
-        let options = Options::new()
-            .memory(memory)
-            .threads(self.threads)
-            .seed(self.seed)
-            .preset(parse(&self.preset)?);
-        let options = options.cancel_on(cancel.clone());
-        Ok(match self.temp_dir {
-            Some(folder) => options.temp_dir(folder),
-            None => options,
-        })
-    }
-}
+use crate::work::{Done, Settings, done, interruptible};
 
 enum Work {
     Build(Builder),
@@ -55,29 +28,15 @@ pub struct Writer {
     cancel: Arc<AtomicBool>,
 }
 
-/// Runs `work` on another thread while this one, without the GIL, watches for Ctrl-C.
-fn interruptible<T: Send>(
-    py: Python<'_>,
-    cancel: &AtomicBool,
-    work: impl FnOnce() -> Result<T, Error> + Send,
-) -> PyResult<T> {
-    std::thread::scope(|scope| {
-        let (worker, mut signal) = (scope.spawn(work), Ok(()));
-        while !worker.is_finished() {
-            py.detach(|| std::thread::sleep(Duration::from_millis(5)));
-            signal = signal.and_then(|()| py.check_signals());
-            cancel.store(signal.is_err(), Ordering::Relaxed);
-        }
-        let outcome = worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        signal.and_then(|()| outcome.map_err(build_error))
-    })
-}
-
 fn closed() -> PyErr {
     PyValueError::new_err("the writer is closed")
 }
 
 impl Writer {
+    pub fn of_update(update: Update, cancel: Arc<AtomicBool>) -> Self {
+        Self { work: Some(Work::Update(update)), cancel }
+    }
+
     fn intake(&mut self) -> PyResult<&mut Intake> {
         Ok(match self.work.as_mut().ok_or_else(closed)? {
             Work::Build(builder) => builder.intake(),
@@ -99,13 +58,14 @@ impl Writer {
         ids: Option<&Table>,
         attrs: Option<&Table>,
         settings: Settings,
+        is_collection: bool,
     ) -> PyResult<Self> {
         let (dim, dtype, metric) = vectors;
         let schema = Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?);
         let schema = Rows { ids, attrs }.add_to(schema);
         let cancel = Arc::default();
-        let builder =
-            Builder::new(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
+        let start = if is_collection { Builder::new_collection } else { Builder::new };
+        let builder = start(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
         Ok(Self { work: Some(Work::Build(builder)), cancel })
     }
 
@@ -119,7 +79,7 @@ impl Writer {
         let cancel = Arc::default();
         let options = settings.options(&cancel)?;
         let update = interruptible(py, &cancel, || Update::open_to(path, output, &options))?;
-        Ok(Self { work: Some(Work::Update(update)), cancel })
+        Ok(Self::of_update(update, cancel))
     }
 
     /// Reads the source once, for the file that this writer changes.
@@ -163,6 +123,20 @@ impl Writer {
         py.detach(|| Rows { ids, attrs }.push(intake))
     }
 
+    /// `None` unless every value is of its column's very type.
+    fn plain_rows(
+        &mut self,
+        ids: Option<Vec<Bound<'_, PyAny>>>,
+        attrs: Vec<Bound<'_, PyDict>>,
+    ) -> PyResult<Option<PlainRows>> {
+        Ok(PlainRows::of(ids, &attrs, self.intake()?))
+    }
+
+    /// The same as `push_rows`.
+    fn push_plain(&mut self, rows: &PlainRows) -> PyResult<()> {
+        rows.push(self.intake()?).map_err(build_error)
+    }
+
     fn set_rows(&mut self, py: Python<'_>, changes: &Table) -> PyResult<()> {
         let update = self.changes()?;
         let table = &changes.table;
@@ -186,8 +160,8 @@ impl Writer {
         let filter = filter.as_ref().map(Expression::parse).transpose()?;
         let update = self.changes()?;
         let is_word = |id: &&Id| id.as_str().is_some_and(|text| text.parse::<i128>().is_err());
-        if let (ColumnType::Int, Some(word)) = (update.index().id_type(), ids.iter().find(is_word))
-        {
+        let id_type = update.intake().columns()[0].column_type;
+        if let (ColumnType::Int, Some(word)) = (id_type, ids.iter().find(is_word)) {
             return Err(PyValueError::new_err(format!(
                 "delete has '{word}', but the ids are integers; for a filter, use delete_where"
             )));
@@ -201,21 +175,15 @@ impl Writer {
 
     fn finish(&mut self, py: Python<'_>) -> PyResult<Done> {
         let work = self.work.take().ok_or_else(closed)?;
-        let done = interruptible(py, &self.cancel, || match work {
+        let is_brief = matches!(&work, Work::Update(update) if update.is_brief());
+        let finish = || match work {
             Work::Build(builder) => builder.finish(),
             Work::Update(update) => update.finish(),
-        })?;
-        let counts = vec![
-            ("rows", done.rows),
-            ("bytes", done.bytes),
-            ("added", done.added),
-            ("replaced", done.replaced),
-            ("deleted", done.deleted),
-            ("relabelled", done.relabelled),
-            ("unknown_ids", done.unknown_ids),
-            ("zero_vectors", done.zero_vectors),
-        ];
-        Ok((counts, done.dropped_sections))
+        };
+        match is_brief {
+            true => py.detach(finish).map_err(build_error).map(done),
+            false => interruptible(py, &self.cancel, finish).map(done),
+        }
     }
 
     /// Gives up the scratch and the lock now, not when a traceback lets go of the writer.

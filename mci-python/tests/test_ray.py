@@ -3,6 +3,7 @@
 unshare --net sh -c 'ip link set lo up && pytest mci-python/tests/test_ray.py'
 """
 
+import json
 import os
 import shutil
 import signal
@@ -72,8 +73,8 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
         killed = pool.submit(kill_worker, "_build_shard")
         paths = build_shards(dataset(VECTORS), tmp_path / "set", shards=4, vector_column="v")
         killed.result()
-    assert sorted(os.listdir(tmp_path / "set")) == [*(path.name for path in paths), "shards.json"]
-    local, sharded = mci_index.open(paths), ShardedIndex(tmp_path / "set")
+    assert os.listdir(tmp_path) == ["set"] and len(mci_index.open(paths)) == len(VECTORS)
+    local, sharded = mci_index.open(tmp_path / "set"), ShardedIndex(tmp_path / "set")
     assert (len(paths), len(local), len(ray.nodes())) == (4, len(VECTORS), 2)
 
     mci_index.build(tmp_path / "one.mci", VECTORS, {"price": PRICES})
@@ -93,11 +94,35 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
 
     with ShardedIndex(tmp_path / "set", actors=1) as second:
         assert (second.search(QUERIES, filter="price < 20")[0] == ids).all()
+
+    # An actor that is started again meets this write, and the other must follow it.
+    mci_index.update(tmp_path / "set", add=QUERIES[:2], ids=[0, 15_000], delete=[25_000])
+    assert (sharded.search(QUERIES[:2], 1)[1] > 0).all()
+    kill_worker("_Searcher")
+    found = sharded.search(QUERIES[:2], 4, ids=[0, 15_000, 25_000])[0]
+    assert found.tolist() == [[0, 15_000, -1, -1], [15_000, 0, -1, -1]]
+    mci_index.update(tmp_path / "set", delete=[0])
+    sharded.refresh()
+    assert sharded.search(QUERIES[0], 1)[1] > 0
     sharded.close()
     shutil.copyfile(paths[0], tmp_path / "copy")
     os.replace(tmp_path / "copy", paths[1])
-    with pytest.raises(mci_index.IndexFileError, match="is not the shard"):
+    with pytest.raises(mci_index.IndexFileError, match="is not the layer"):
         ShardedIndex(tmp_path / "set", actors=1)
+
+
+def test_a_folder_with_the_earlier_list_of_shards_is_still_read(tmp_path):
+    listed = {}
+    for number in range(2):
+        path, rows = tmp_path / f"shard-{number:05}.mci", range(50 * number, 50 * number + 50)
+        mci_index.build(path, VECTORS[rows], ids=rows)
+        listed[path.name] = mci_index.open(path).info()["content_id"]
+    (tmp_path / "shards.json").write_text(json.dumps(listed))
+    with ShardedIndex(tmp_path) as index:
+        assert index.search(VECTORS[[3, 70]], 1)[0].tolist() == [[3], [70]]
+    mci_index.update(path, delete=[70])
+    with pytest.raises(mci_index.IndexFileError, match="is not the shard"):
+        ShardedIndex(tmp_path, actors=1)
 
 
 def test_a_failed_build_leaves_no_set(tmp_path):

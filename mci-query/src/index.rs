@@ -1,22 +1,23 @@
-//! An open index: one file, or several searched as one.
+//! An open index: a file, a collection, or several searched as one.
 
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Advice, Count};
-use mci_format::{ColumnType, Id, IndexFile, Metric};
+use mci_format::internal::{Advice, Count, Heading};
+use mci_format::{ColumnType, Id, IndexFile, Metric, Value};
 use rayon::prelude::*;
-use roaring::RoaringBitmap;
 
 use crate::calibrate::{Tuning, calibrate};
+use crate::collection::{Layer, State};
 use crate::error::{Error, InvalidKind};
 use crate::filter::Filter;
 use crate::hits::Hits;
 use crate::options::Search;
-use crate::record::Record;
+use crate::part::Part;
+use crate::record::{Record, in_id_order};
 use crate::search;
-use crate::shard::{Shard, Storage};
+use crate::shard::{Opened, Shard, Storage};
 use crate::shards::Shards;
 
 /// Preparing a filter costs about as much as evaluating it lazily for this many queries.
@@ -32,18 +33,27 @@ pub struct Index {
 }
 
 impl Index {
-    /// Maps the file at `path`.
+    /// Maps the file at `path`, or the layers of the collection in that folder. A collection stays
+    /// in the state that it had then; a [`LiveIndex`](crate::LiveIndex) follows its writes.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_all([path])
     }
 
-    /// Maps several files of one dimension and metric, to be searched as one.
+    /// Maps several files or collections of one dimension and metric, to be searched as one.
     ///
     /// A column has one type in all that have values for it, and is NULL in a file that lacks it.
     /// Rows of different files stay different rows even if their ids are equal.
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
-        let shards = paths.into_iter().map(|path| Shard::open(path.as_ref()));
-        Ok(Self { shards: Shards::new(shards.collect::<Result<_, _>>()?)? })
+        let parts = paths.into_iter().map(|path| Part::open(path.as_ref()));
+        Self::of_parts(parts.collect::<Result<_, _>>()?)
+    }
+
+    pub(crate) fn of_parts(parts: Vec<Part>) -> Result<Self, Error> {
+        Ok(Self { shards: Shards::new(parts)? })
+    }
+
+    pub(crate) fn parts(&self) -> &[Part] {
+        self.shards.parts()
     }
 
     /// Opens a file that is already in memory, such as a `Vec<u8>` or `include_bytes!`.
@@ -139,23 +149,54 @@ impl Index {
 
     /// Reads every byte and checks every checksum, and that the sections' structure is sound.
     pub fn verify(&self) -> Result<(), Error> {
-        Ok(self.shards.iter().try_for_each(|shard| shard.in_bulk(|| shard.file.verify()))?)
+        Ok(self.parts().iter().try_for_each(Part::verify)?)
     }
 }
 
 #[doc(hidden)]
 impl Index {
     pub fn named(storage: Storage, name: &str) -> Result<Self, Error> {
-        Ok(Self { shards: Shards::new(vec![Shard::new(storage, name)?])? })
+        Ok(Self { shards: Part::of_shard(Shard::of_file(Opened::new(storage, name)?)).into() })
     }
 
-    /// Like [`open_all`](Self::open_all), with the row numbers of each file's dead rows. Searches,
-    /// counts and lookups pass over those; [`files`](Self::files) still holds them.
-    pub fn open_masked<'a>(
-        files: impl IntoIterator<Item = (&'a Path, &'a RoaringBitmap)>,
-    ) -> Result<Self, Error> {
-        let shards = files.into_iter().map(|(path, dead)| Shard::open_masked(path, dead));
-        Ok(Self { shards: Shards::new(shards.collect::<Result<_, _>>()?)? })
+    pub fn of_state(state: State) -> Self {
+        Self { shards: Part::of_state(state).into() }
+    }
+
+    /// The layer's file on its own, dead rows and all.
+    pub fn of_layer(layer: &Layer) -> Self {
+        Self { shards: Part::of_shard(Shard::of_file(layer.opened.clone())).into() }
+    }
+
+    /// Every `count`-th layer of a collection from `at` on; the first share also has the logged
+    /// rows. Anything else is not divided.
+    pub fn share(&self, at: usize, count: usize) -> Self {
+        let Some(mut state) = self.state().cloned() else { return self.clone() };
+        state.layers = state.layers.into_iter().skip(at).step_by(count.max(1)).collect();
+        if at > 0 {
+            state.logged.clear();
+        }
+        Self::of_state(state)
+    }
+
+    /// The state of the first path, if that is a collection.
+    pub fn state(&self) -> Option<&State> {
+        self.parts()[0].state.as_deref()
+    }
+
+    /// The ids, then the attributes.
+    pub fn headings(&self) -> Vec<Heading> {
+        self.shards.headings()
+    }
+
+    /// What `info` shows of each path.
+    pub fn facts(&self) -> impl Iterator<Item = Vec<(&'static str, Value)>> {
+        self.parts().iter().map(Part::facts)
+    }
+
+    /// Every row, in the order of the ids.
+    pub fn records(&self) -> impl Iterator<Item = Record> {
+        in_id_order(&self.shards)
     }
 
     /// Measures the efforts that the first file needs. It must have no dead rows.
@@ -181,7 +222,11 @@ impl Index {
 
     /// How much [`warm`](Self::warm) loads.
     pub fn hot_bytes(&self) -> u64 {
-        self.shards.iter().flat_map(Shard::hot_ranges).map(|range| range.len() as u64).sum()
+        self.shards
+            .iter()
+            .flat_map(|shard| shard.hot_ranges())
+            .map(|range| range.len() as u64)
+            .sum()
     }
 
     pub fn require(&self, id: Id) -> Result<Record, Error> {
@@ -192,6 +237,7 @@ impl Index {
         self.shards.name()
     }
 
+    /// A collection gives its layers, and then a file in memory with its logged rows.
     pub fn files(&self) -> impl Iterator<Item = &IndexFile<Storage>> {
         self.shards.files()
     }
@@ -203,14 +249,16 @@ impl Index {
 
     /// Turns read-ahead on until the next `verify`, for a caller that reads the files from end to end.
     pub fn read_ahead(&self) {
-        for shard in self.shards.iter() {
-            shard.advise(Advice::Sequential, 0..shard.file.storage().as_ref().len());
-        }
+        self.shards.iter().for_each(|shard| shard.advise_all(Advice::Sequential));
     }
 
-    /// A bit for each row of the first file that passes `filter`.
-    pub fn matching_bits(&self, filter: &Filter) -> Result<Vec<u64>, Error> {
-        Ok(filter.bind(&self.shards, 0)?.to_bits())
+    pub fn stop_reading_ahead(&self) {
+        self.shards.iter().for_each(|shard| shard.advise_all(Advice::Random));
+    }
+
+    /// A bit for each row that passes `filter`, in one of the [`files`](Self::files).
+    pub fn matching_bits(&self, filter: &Filter, file: usize) -> Result<Vec<u64>, Error> {
+        Ok(filter.bind(&self.shards, file)?.to_bits())
     }
 
     /// As in SQL, a bare name fits a column in any letter case, if it fits only one.

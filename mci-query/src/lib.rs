@@ -19,6 +19,8 @@
 mod access;
 mod calibrate;
 mod cell_map;
+#[doc(hidden)]
+mod collection;
 mod error;
 mod filter;
 mod hits;
@@ -26,6 +28,7 @@ mod index;
 mod live;
 mod matches;
 mod options;
+mod part;
 mod plan;
 mod planner;
 mod plans;
@@ -54,7 +57,8 @@ pub use roaring::RoaringBitmap;
 pub mod internal {
     pub use crate::access::{Access, Basis};
     pub use crate::calibrate::Tuning;
+    pub use crate::collection::{Layer, State};
     pub use crate::filter::{Parameter, Parameters};
     pub use crate::plans::SCALE_VERSION;
-    pub use crate::shard::Storage;
+    pub use crate::shard::{Place, Storage};
 }

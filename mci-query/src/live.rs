@@ -1,13 +1,17 @@
-//! A handle that follows files as they are replaced.
+//! A handle that follows files as they are replaced, and collections as they are written.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::SystemTime;
 
+use mci_format::FileError;
+
 use crate::error::Error;
 use crate::index::Index;
+use crate::part::Part;
 
-/// An index that can move to newer files while queries run. A clone is the same handle.
+/// An index that can move to newer files, or to a collection's latest writes, while queries run.
+/// A clone is the same handle.
 ///
 /// Each query takes [`current`](Self::current). A file stays mapped until the last query and
 /// the last hit that use it are gone.
@@ -37,26 +41,36 @@ struct Shared {
 }
 
 /// What tells a replaced file from the old one.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 struct Stamp {
     bytes: u64,
     modified: Option<SystemTime>,
     inode: u64,
 }
 
-fn stamps(paths: &[PathBuf]) -> Vec<Option<Stamp>> {
-    let stamp = |metadata: std::fs::Metadata| {
+impl Stamp {
+    fn of(path: &Path) -> Option<Self> {
+        let metadata = path.metadata().ok()?;
         #[cfg(unix)]
         let inode = std::os::unix::fs::MetadataExt::ino(&metadata);
         #[cfg(not(unix))]
         let inode = 0;
-        Stamp { bytes: metadata.len(), modified: metadata.modified().ok(), inode }
-    };
-    paths.iter().map(|path| path.metadata().ok().map(stamp)).collect()
+        Some(Self { bytes: metadata.len(), modified: metadata.modified().ok(), inode })
+    }
+}
+
+/// What is at `path` now, unless that is still `part`. `known` is the path's stamp as of `part`.
+fn newer(path: &Path, part: &Part, known: &mut Option<Stamp>) -> Result<Option<Part>, FileError> {
+    let found = Stamp::of(path);
+    let is_replaced = std::mem::replace(known, found) != found;
+    match &part.state {
+        Some(state) if !is_replaced || path.is_dir() => Ok(state.newer()?.map(Part::of_state)),
+        _ => is_replaced.then(|| Part::open(path)).transpose(),
+    }
 }
 
 impl LiveIndex {
-    /// Opens the file at `path`.
+    /// Opens the file or the collection at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         Self::open_all([path])
     }
@@ -65,7 +79,7 @@ impl LiveIndex {
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
         // Taken first: a file replaced in between is then opened again by the next refresh.
-        let stamps = Mutex::new(stamps(&paths));
+        let stamps = Mutex::new(paths.iter().map(|path| Stamp::of(path)).collect());
         let current = RwLock::new(Index::open_all(&paths)?);
         Ok(Self(Arc::new(Shared { paths, current, stamps })))
     }
@@ -75,16 +89,24 @@ impl LiveIndex {
         self.0.current.read().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    /// Moves to the files now at the paths, and says whether any had been replaced.
-    /// After an error, the old ones are still served.
+    /// Moves to the files now at the paths and to each collection's newest state, and says whether
+    /// anything had changed. If nothing has, it takes microseconds. After an error, the old index
+    /// is still served.
     pub fn refresh(&self) -> Result<bool, Error> {
         let mut known = self.0.stamps.lock().unwrap_or_else(PoisonError::into_inner);
-        let found = stamps(&self.0.paths);
-        if found == *known {
+        let mut found = known.clone();
+        let current = self.current();
+        let mut changed = Vec::new();
+        for (at, (path, part)) in self.0.paths.iter().zip(current.parts()).enumerate() {
+            changed.extend(newer(path, part, &mut found[at])?.map(|part| (at, part)));
+        }
+        if changed.is_empty() {
             return Ok(false);
         }
+        let mut parts = current.parts().to_vec();
+        changed.into_iter().for_each(|(at, part)| parts[at] = part);
         // The old index is unmapped after the lock is released, so that no query waits for it.
-        let mut index = Index::open_all(&self.0.paths)?;
+        let mut index = Index::of_parts(parts)?;
         std::mem::swap(
             &mut index,
             &mut self.0.current.write().unwrap_or_else(PoisonError::into_inner),

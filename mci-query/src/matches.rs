@@ -76,7 +76,7 @@ pub(crate) struct Prices {
 impl<'a> Matches<'a> {
     /// The live rows that `node` admits.
     pub fn new(shard: &'a Shard, node: Node<'a>) -> Self {
-        let node = match (&shard.live, node) {
+        let node = match (shard.live.as_deref(), node) {
             // A filter that was prepared for this file holds no dead row.
             (None, node) | (_, node @ Node::Set(_)) => node,
             (Some(live), node) => Node::join(true, vec![node, Node::Set(live)]),

@@ -11,9 +11,10 @@ use crate::plan::Plan;
 use crate::plans::scale::{CELLS_POWER, CLIQUES_POWER, more_hits};
 use crate::plans::{Approach, Choice, Method};
 use crate::scorer::Work;
-use crate::shard::Shard;
+use crate::shard::{Role, Shard};
 
 mod costs;
+mod growths;
 mod selection;
 mod sketches;
 #[cfg(test)]
@@ -21,6 +22,7 @@ mod tests;
 mod tuning;
 
 pub(crate) use costs::Costs;
+use growths::Growths;
 pub(crate) use selection::Selection;
 use sketches::Sweep;
 use tuning::{Tables, Tuned};
@@ -40,6 +42,8 @@ const GROUPED: f32 = 4.0;
 const TIME_TO_SPARE: f32 = 2.0;
 /// The share of a block walk's cost that comes to one test of a row.
 const WALK_TESTS: f32 = 1.0 / 300.0;
+/// In a layer, a block walk's cost falls with the weight down to this share, which its way in takes.
+const WAY_IN: f32 = 0.25;
 
 /// A scan of cells or a walk, as tuned for the filter's share.
 #[derive(Clone, Copy)]
@@ -77,6 +81,9 @@ struct Planner<'a> {
 }
 
 pub(crate) fn choose(shard: &Shard, selection: &Selection, search: &Search) -> Choice {
+    if shard.role == Role::Log {
+        return Choice::new(Method::Exact, 0, selection.share());
+    }
     choose_by(&Costs::of(&shard.file), Tables::of(&shard.file), selection, search)
 }
 
@@ -119,8 +126,9 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
     // scaled alike.
     let growth =
         search.effort.map_or(1.0, |given| given as f32 / planner.leading_effort(search.plan));
-    let (scan, scan_price) = planner.scan(growth);
-    let (walk, walk_price) = planner.walk(growth);
+    let growths = Growths::new(growth, selection.weight);
+    let (scan, scan_price) = planner.scan(growths);
+    let (walk, walk_price) = planner.walk(growths);
     let chosen = match search.plan {
         Plan::Auto if exact_price <= scan_price.min(walk_price) => return exact,
         Plan::Auto if walk_price < scan_price => walk,
@@ -129,11 +137,9 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
     };
     Choice {
         fallback: scan,
-        sketch_effort: planner
-            .sketches
-            .map_or(0.0, |tuned| sketches::growth(growth) * tuned.effort),
+        sketch_effort: planner.sketches.map_or(0.0, |tuned| growths.sketches * tuned.effort),
         is_thorough: growth >= 1.0,
-        far_effort: tables.far_effort(share) * more_hits(k).powf(CELLS_POWER) * growth,
+        far_effort: tables.far_effort(share) * more_hits(k).powf(CELLS_POWER) * growths.cells,
         ..exact.with_approach(chosen)
     }
 }
@@ -191,11 +197,10 @@ impl Planner<'_> {
     }
 
     /// Users see both scans as one plan, so a sweep of sketches goes by the effort of the other.
-    fn scan(&self, growth: f32) -> (Approach, f32) {
-        let (scan, price) = self.cell_scan(growth);
-        let sweep = |tuned| {
-            sketches::cheapest(self.costs, self.selection, tuned, sketches::growth(growth), self.k)
-        };
+    fn scan(&self, growths: Growths) -> (Approach, f32) {
+        let (scan, price) = self.cell_scan(growths.cells);
+        let sweep =
+            |tuned| sketches::cheapest(self.costs, self.selection, tuned, growths.sketches, self.k);
         match self.sketches.map(sweep).filter(|sweep| sweep.price < price.min(self.dearest_sweep)) {
             Some(Sweep { access, takes_all_cells, price }) => {
                 (Approach { method: Method::Sketches, access, takes_all_cells, ..scan }, price)
@@ -220,10 +225,11 @@ impl Planner<'_> {
         }
     }
 
-    fn walk(&self, growth: f32) -> (Approach, f32) {
+    fn walk(&self, growths: Growths) -> (Approach, f32) {
+        let growth = growths.walk;
         let method = self.walk.method;
         let (work, (access, filtering)) = if method == Method::BlockWalk {
-            let work = self.work(&self.walk, growth);
+            let work = self.work(&self.walk, growths.given) * self.selection.weight.max(WAY_IN);
             (work, (Access::Afterwards, work * WALK_TESTS * self.selection.prices.single_row))
         } else {
             // A beam cannot shrink below the number of hits, and its seeds come from cells.

@@ -1,5 +1,7 @@
 //! One row of an index.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -7,7 +9,7 @@ use mci_format::internal::RowNumber;
 use mci_format::{Id, Value};
 
 use crate::error::Error;
-use crate::shard::Shard;
+use crate::shard::{Place, Shard};
 use crate::shards::Shards;
 
 /// A row's id, attributes and vector, read from the file on demand. It keeps the file open.
@@ -37,9 +39,24 @@ impl Record {
         }
     }
 
-    /// Each attribute of the row's file with its value, in column order.
+    /// Each attribute of the row's file or collection with its value, in column order.
     pub fn attributes(&self) -> impl Iterator<Item = (&str, Value)> {
-        self.shard().file.columns().skip(1).map(|column| (column.name, column.value(self.row)))
+        let outline = &self.shards.parts()[self.file_number()].outline().file;
+        let file = &self.shard().file;
+        outline.column_names().enumerate().skip(1).map(|(position, name)| {
+            (name, file.attribute(name, position).map_or(Value::Null, |own| own.value(self.row)))
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn place(&self) -> Place {
+        Place { file: self.shard as usize, row: self.row }
+    }
+
+    /// The vector in its stored type, little-endian.
+    #[doc(hidden)]
+    pub fn vector_bytes(&self) -> &[u8] {
+        self.shard().file.vector(self.row)
     }
 
     /// The stored vector.
@@ -50,10 +67,31 @@ impl Record {
         vector
     }
 
-    /// Which of the files given to [`Index::open_all`](crate::Index::open_all) holds the row, from 0.
+    /// Which of the paths given to [`Index::open_all`](crate::Index::open_all) holds the row, from 0.
     pub fn file_number(&self) -> usize {
-        self.shard as usize
+        self.shards.part_of(self.shard as usize)
     }
+}
+
+/// The live rows of all the files, merged by id.
+pub(crate) fn in_id_order(shards: &Shards) -> impl Iterator<Item = Record> {
+    let live = |shard| {
+        let shard: &Shard = shard;
+        let ids = shard.file.column(0);
+        let rows = shard.file.rows_by_id().filter(|&row| shard.is_live(row));
+        // Keys sort as their ids do.
+        rows.map(move |row| (ids.key(ids.codes.get(row as usize)), row))
+    };
+    let mut lists: Vec<_> = shards.iter().map(live).collect();
+    let mut take =
+        move |shard: usize| lists[shard].next().map(|(key, row)| Reverse((key, shard, row)));
+    let mut heads: BinaryHeap<_> = (0..shards.len()).filter_map(&mut take).collect();
+    let shards = Arc::new(shards.clone());
+    std::iter::from_fn(move || {
+        let Reverse((_, shard, row)) = heads.pop()?;
+        heads.extend(take(shard));
+        Some(Record { shards: shards.clone(), shard: shard as u32, row })
+    })
 }
 
 impl fmt::Debug for Record {

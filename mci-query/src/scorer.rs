@@ -143,6 +143,11 @@ impl<'a> Scorer<'a> {
         self.buffers.nearest.beam.threshold()
     }
 
+    /// No hit lies beyond this, because other files have enough nearer ones. It may be infinite.
+    pub fn ceiling(&self) -> f32 {
+        self.buffers.nearest.ceiling
+    }
+
     #[inline]
     pub fn rows_of(&self, cell: CellNumber) -> Range<RowNumber> {
         let offsets = self.views.cell_offsets;

@@ -1,12 +1,14 @@
 //! Runs one query: binds the filter, picks a plan for each file, and merges the hits.
 //!
 //! The files share one threshold. Once the earlier ones have given `k` hits, a later one looks only
-//! for rows that are nearer than the last of them.
+//! for rows that are nearer than the last of them. A collection's small layer seldom has more than
+//! one such row, so it gets less effort, and the full one only if it turns out to have many.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use mci_format::Metric;
+use mci_format::internal::RowNumber;
 
 use crate::access::{Access, Basis};
 use crate::error::Error;
@@ -14,11 +16,19 @@ use crate::hits::{Hit, Hits, Report};
 use crate::matches::{Matches, Size};
 use crate::options::Search;
 use crate::planner::{self, Selection};
-use crate::plans::{self, Choice, Task};
+use crate::plans::{self, Choice, Method, Task};
 use crate::record::Record;
 use crate::scorer::{Goal, Limits};
-use crate::shard::Shard;
+use crate::shard::{Role, Shard};
 use crate::shards::Shards;
+
+/// A layer was underrated if it gives this many times the hits that were expected of it,
+const UNDERRATED: f32 = 4.0;
+/// and at least this many, which chance seldom does.
+const NO_CHANCE: usize = 3;
+/// No effort is lowered unless the largest layer has this share of a collection's rows. What the
+/// others miss then hardly counts, and its own effort will do even if it has all the hits.
+const LEAST_LARGEST: f32 = 0.8;
 
 /// `left_out` is a row that must not be a hit.
 pub(crate) fn run(
@@ -78,24 +88,26 @@ impl Running<'_> {
         let shards = self.shards;
         let shard = &shards[number];
         let rows = shard.file.rows();
+        // An empty log is only there to check the filter, which a layer before it has done.
+        let follows_layer = shards[..number].last().is_some_and(|last| last.role == Role::Layer);
+        if rows == 0 && follows_layer {
+            return Ok(());
+        }
         shard.check_cells()?;
         let mut matches = match &self.search.filter {
             Some(filter) => filter.bind(shards, number)?,
             None => Matches::all(shard),
         };
-        let (mut choice, size) = self.plan(shard, &mut matches);
+        let size = matches.survey(self.is_limited());
+        let weight = self.weight(number, size);
+        let (mut choice, size) = self.plan(shard, &mut matches, size, weight);
         let is_estimate = size.basis == Basis::Estimated;
         if (is_estimate || size.rows > 0.0) && rows > 0 && self.search.k > 0 {
-            let left_out = self.left_out.filter(|record| record.file_number() == number);
-            let left_out = left_out.map(|record| record.row);
-            let goal = Goal {
-                query: self.query,
-                k: self.search.k.min(rows),
-                left_out: left_out.as_slice(),
-                to_beat: self.to_beat(shard.file.metric()),
-                limits: self.limits_left(),
-            };
-            choice = self.run(number, &Task { shard, goal, matches: &matches, choice });
+            choice = self.run(number, &matches, choice);
+            if choice.method != Method::Exact && self.was_underrated(number, weight) {
+                let (thorough, _) = self.plan(shard, &mut matches, size, 1.0);
+                choice = self.run(number, &matches, thorough);
+            }
         }
         let matching = size.rows.round() as usize;
         self.report.matching_rows += matching as u64;
@@ -110,14 +122,57 @@ impl Running<'_> {
         Ok(())
     }
 
-    /// Chooses a plan, and makes the matches ready for it.
-    fn plan(&self, shard: &Shard, matches: &mut Matches<'_>) -> (Choice, Size) {
+    fn is_limited(&self) -> bool {
         let Search { k, timeout, work_limit, .. } = *self.search;
-        let is_limited = k == 0 || timeout.is_some() || work_limit.is_some();
+        k == 0 || timeout.is_some() || work_limit.is_some()
+    }
+
+    /// The share of the hits that a file is expected to give, as far as that lowers its effort.
+    fn weight(&self, number: usize, size: Size) -> f32 {
+        let shard = &self.shards[number];
+        if shard.role != Role::Layer {
+            return 1.0;
+        }
+        let collection = &self.shards.parts()[self.shards.part_of(number)].shards;
+        let rows: usize = collection.iter().map(Shard::live_rows).sum();
+        let of_largest = collection[0].live_rows() as f32 / rows.max(1) as f32;
+        if of_largest < LEAST_LARGEST {
+            return 1.0;
+        }
+        if shard.serial == collection[0].serial {
+            return of_largest;
+        }
+        let own = size.rows.max(1.0);
+        let of_matches = (own / (own + self.most_matching as f64)) as f32;
+        let is_small = of_matches * UNDERRATED < 1.0;
+        if is_small && self.hits.len() == self.search.k { of_matches } else { 1.0 }
+    }
+
+    fn hits_in(&self, number: usize) -> impl Iterator<Item = RowNumber> {
+        self.hits.iter().filter(move |hit| hit.shard as usize == number).map(|hit| hit.row)
+    }
+
+    /// Whether a layer gave far more hits than its weight led to expect.
+    fn was_underrated(&self, number: usize, weight: f32) -> bool {
+        let k = self.search.k;
+        let least = (UNDERRATED * weight * k as f32).max(NO_CHANCE.min(k) as f32);
+        weight * UNDERRATED < 1.0
+            && !self.report.stopped_early
+            && self.hits_in(number).count() as f32 >= least
+    }
+
+    /// Chooses a plan, and makes the matches ready for it. It may count them better than `size`.
+    fn plan(
+        &self,
+        shard: &Shard,
+        matches: &mut Matches<'_>,
+        mut size: Size,
+        weight: f32,
+    ) -> (Choice, Size) {
+        let is_limited = self.is_limited();
         let choose = |matches: &Matches<'_>, size| {
-            planner::choose(shard, &Selection::of(shard, matches, size), self.search)
+            planner::choose(shard, &Selection::of(shard, matches, size, weight), self.search)
         };
-        let mut size = matches.survey(is_limited);
         let mut choice = choose(matches, size);
         // A plan that lists the matches does so first, since their true number may call for another.
         if choice.access == Access::List
@@ -149,11 +204,24 @@ impl Running<'_> {
     }
 
     /// Merges one file's hits into the others. Returns the choice that ran.
-    fn run(&mut self, number: usize, task: &Task<'_>) -> Choice {
-        let metric = task.shard.file.metric();
+    fn run(&mut self, number: usize, matches: &Matches<'_>, choice: Choice) -> Choice {
+        let shard = &self.shards[number];
+        let metric = shard.file.metric();
+        let left_out = self.left_out.filter(|record| record.shard as usize == number);
+        let left_out = left_out.map(|record| record.row);
+        let goal = Goal {
+            query: self.query,
+            k: self.search.k.min(shard.file.rows()),
+            left_out: left_out.as_slice(),
+            to_beat: self.to_beat(metric),
+            limits: self.limits_left(),
+        };
         let earlier = self.hits.len();
-        let choice = plans::run(task, |outcome| {
-            self.hits.extend(outcome.hits.iter().map(|found| Hit {
+        let mut known: Vec<_> = self.hits_in(number).collect();
+        known.sort_unstable();
+        let choice = plans::run(&Task { shard, goal, matches, choice }, |outcome| {
+            let new = outcome.hits.iter().filter(|found| known.binary_search(&found.row).is_err());
+            self.hits.extend(new.map(|found| Hit {
                 record: Record {
                     shards: self.shards.clone(),
                     shard: number as u32,

@@ -1,13 +1,13 @@
-//! One open file, with what searches derive from it once.
+//! One open file, with what searches derive from it once and the rows of it that count.
 
+use std::ops::Deref;
 use std::path::Path;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use mci_distance::Space;
 use mci_format::internal::{Advice, Kind, RowNumber, SectionEntry};
 use mci_format::{FileError, Id, IndexFile, Mapping};
-use roaring::RoaringBitmap;
 
 use crate::cell_map::CellMap;
 use crate::row_set::RowSet;
@@ -32,54 +32,72 @@ impl AsRef<[u8]> for Storage {
     }
 }
 
-pub(crate) struct Shard {
+/// A file with what searches derive from it once.
+pub(crate) struct Opened {
     pub file: IndexFile<Storage>,
     pub space: Space,
-    /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
-    pub serial: u64,
-    /// The rows that count, if some are dead. No search, count or lookup sees the others.
-    pub live: Option<RowSet>,
     cells_are_sound: OnceLock<()>,
     cell_map: OnceLock<CellMap>,
     was_scanned: AtomicBool,
 }
 
+/// A row of an index. A collection's logged rows count as a file after its layers.
+#[doc(hidden)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    pub file: usize,
+    pub row: RowNumber,
+}
+
+/// What a file is to its index.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    File,
+    Layer,
+    /// It holds a collection's logged rows, and can only be searched exactly.
+    Log,
+}
+
+/// An open file, and which of its rows count. A clone shares both.
+#[derive(Clone)]
+pub(crate) struct Shard {
+    opened: Arc<Opened>,
+    pub role: Role,
+    /// Unique in the process. It ties a prepared filter to the rows it was prepared on.
+    pub serial: u64,
+    /// The rows that count, if some are dead. No search, count or lookup sees the others.
+    pub live: Option<Arc<RowSet>>,
+}
+
+impl Deref for Shard {
+    type Target = Opened;
+
+    #[inline]
+    fn deref(&self) -> &Opened {
+        &self.opened
+    }
+}
+
 impl Shard {
-    pub fn open(path: &Path) -> Result<Self, FileError> {
-        Self::new(Storage::Mapped(IndexFile::map(path)?), &path.display().to_string())
+    pub fn of_file(opened: impl Into<Arc<Opened>>) -> Self {
+        Self::new(opened.into(), Role::File)
     }
 
-    pub fn new(storage: Storage, name: &str) -> Result<Self, FileError> {
+    pub fn of_log(opened: Opened) -> Self {
+        Self::new(Arc::new(opened), Role::Log)
+    }
+
+    pub fn of_layer(opened: Arc<Opened>, live: Option<RowSet>) -> Self {
+        Self { live: live.map(Arc::new), ..Self::new(opened, Role::Layer) }
+    }
+
+    fn new(opened: Arc<Opened>, role: Role) -> Self {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
-        let file = IndexFile::named(storage, name)?;
-        let space = Space::from_section(file.metric(), file.dim(), file.views().space);
-        let space = space.ok_or_else(|| file.damaged(Kind::Space, "it is too short"))?;
-        let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
-        Ok(Self {
-            file,
-            space,
-            serial,
-            live: None,
-            cells_are_sound: OnceLock::new(),
-            cell_map: OnceLock::new(),
-            was_scanned: false.into(),
-        })
-    }
-
-    /// Opens a file in which the rows with these numbers are dead.
-    pub fn open_masked(path: &Path, dead: &RoaringBitmap) -> Result<Self, FileError> {
-        let mut shard = Self::open(path)?;
-        if !dead.is_empty() {
-            shard.check_cells()?;
-            let cell_offsets = shard.file.views().cell_offsets;
-            let live = RowSet::from_fn(cell_offsets, |row| !dead.contains(row));
-            shard.live = Some(live);
-        }
-        Ok(shard)
+        Self { opened, role, serial: SERIAL.fetch_add(1, Ordering::Relaxed), live: None }
     }
 
     pub fn live_rows(&self) -> usize {
-        self.live.as_ref().map_or(self.file.rows(), RowSet::count)
+        self.live.as_deref().map_or(self.file.rows(), RowSet::count)
     }
 
     #[inline]
@@ -90,6 +108,25 @@ impl Shard {
     /// The live row with this id.
     pub fn row_of(&self, id: &Id) -> Option<RowNumber> {
         self.file.column(0).row_of(id).filter(|&row| self.is_live(row))
+    }
+}
+
+impl Opened {
+    pub fn open(path: &Path) -> Result<Self, FileError> {
+        Self::new(Storage::Mapped(IndexFile::map(path)?), &path.display().to_string())
+    }
+
+    pub fn new(storage: Storage, name: &str) -> Result<Self, FileError> {
+        let file = IndexFile::named(storage, name)?;
+        let space = Space::from_section(file.metric(), file.dim(), file.views().space);
+        let space = space.ok_or_else(|| file.damaged(Kind::Space, "it is too short"))?;
+        Ok(Self {
+            file,
+            space,
+            cells_are_sound: OnceLock::new(),
+            cell_map: OnceLock::new(),
+            was_scanned: false.into(),
+        })
     }
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.
@@ -134,6 +171,10 @@ impl Shard {
         }
     }
 
+    pub fn advise_all(&self, advice: Advice) {
+        self.advise(advice, 0..self.file.storage().as_ref().len());
+    }
+
     /// Starts reading a part of the file from the disk.
     pub fn will_read(&self, part: &[u8]) {
         let whole = self.file.storage().as_ref();
@@ -151,10 +192,9 @@ impl Shard {
 
     /// Runs a pass over much of the file with read-ahead on.
     pub fn in_bulk<T>(&self, pass: impl FnOnce() -> T) -> T {
-        let whole = 0..self.file.storage().as_ref().len();
-        self.advise(Advice::Sequential, whole.clone());
+        self.advise_all(Advice::Sequential);
         let result = pass();
-        self.advise(Advice::Random, whole);
+        self.advise_all(Advice::Random);
         result
     }
 }
@@ -163,5 +203,5 @@ impl Shard {
 #[cfg(test)]
 pub(crate) fn golden(name: &str) -> Shard {
     let path = format!("{}/../tests/golden/v1/{name}.mci", env!("CARGO_MANIFEST_DIR"));
-    Shard::open(path.as_ref()).unwrap()
+    Shard::of_file(Opened::open(path.as_ref()).unwrap())
 }

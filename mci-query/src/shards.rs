@@ -4,36 +4,68 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
 use std::sync::Arc;
 
-use mci_format::internal::{Column, Escaped, in_any_case, nearest_name};
+use mci_format::internal::{Column, Escaped, Heading, in_any_case, nearest_name};
 use mci_format::{ColumnType, IndexFile};
 
 use crate::error::{Error, InvalidKind};
-use crate::shard::{Shard, Storage};
+use crate::part::Part;
+use crate::shard::{Role, Shard, Storage};
 
 /// One or more files of the same dimension, metric and column types. A clone shares them.
 #[derive(Clone)]
-pub(crate) struct Shards(Arc<[Shard]>);
+pub(crate) struct Shards(Arc<Shared>);
+
+struct Shared {
+    parts: Vec<Part>,
+    /// Those of all the parts, in order.
+    shards: Vec<Shard>,
+}
 
 impl Deref for Shards {
     type Target = [Shard];
 
     #[inline]
     fn deref(&self) -> &[Shard] {
-        &self.0
+        &self.0.shards
+    }
+}
+
+impl From<Part> for Shards {
+    fn from(part: Part) -> Self {
+        Self::joined(vec![part])
     }
 }
 
 impl Shards {
-    /// Fails unless there are files, and they can be searched as one.
-    pub fn new(shards: Vec<Shard>) -> Result<Self, Error> {
-        if shards.is_empty() {
+    /// Fails unless there are parts, and they can be searched as one.
+    pub fn new(parts: Vec<Part>) -> Result<Self, Error> {
+        if parts.is_empty() {
             return Err(Error::invalid(InvalidKind::NoFiles, "no file was given".into()));
         }
-        let shards = Self(shards.into());
+        let shards = Self::joined(parts);
         match shards.first_difference() {
             Some(problem) => Err(Error::invalid(InvalidKind::UnlikeFiles, problem)),
             None => Ok(shards),
         }
+    }
+
+    fn joined(parts: Vec<Part>) -> Self {
+        let shards = parts.iter().flat_map(|part| part.shards.iter().cloned()).collect();
+        Self(Arc::new(Shared { parts, shards }))
+    }
+
+    pub fn parts(&self) -> &[Part] {
+        &self.0.parts
+    }
+
+    /// The position of the part that a shard belongs to.
+    pub fn part_of(&self, shard: usize) -> usize {
+        self[..shard].iter().filter(|earlier| earlier.role != Role::Layer).count()
+    }
+
+    /// For each part, the file that names its ids and lists its columns.
+    pub fn outlines(&self) -> impl Iterator<Item = &IndexFile<Storage>> {
+        self.parts().iter().map(|part| &part.outline().file)
     }
 
     fn first_difference(&self) -> Option<String> {
@@ -71,19 +103,34 @@ impl Shards {
 
     /// What messages call the index.
     pub fn name(&self) -> String {
-        self.files().map(IndexFile::name).collect::<Vec<_>>().join(" + ")
+        self.parts().iter().map(Part::name).collect::<Vec<_>>().join(" + ")
     }
 
-    /// The name of each attribute, and its type in a file that has values for it.
+    /// The name of each attribute, and its type in a file that has values for it, or else fixes it.
     pub fn attributes(&self) -> Vec<(&str, ColumnType)> {
         let mut seen = HashSet::new();
         let columns = || self.files().flat_map(|file| file.columns().skip(1));
         let type_of = |first: &Column<'_>| {
             let filled = || columns().find(|other| other.name == first.name && other.has_values());
-            let other = if first.has_values() { None } else { filled() };
+            let fixed = || columns().find(|other| other.name == first.name && !other.is_untyped());
+            let other = if first.has_values() { None } else { filled().or_else(fixed) };
             other.map_or(first.column_type, |other| other.column_type)
         };
-        columns().filter(|column| seen.insert(column.name)).map(|c| (c.name, type_of(&c))).collect()
+        let listed = self.outlines().flat_map(|file| file.columns().skip(1));
+        listed.filter(|column| seen.insert(column.name)).map(|c| (c.name, type_of(&c))).collect()
+    }
+
+    /// The ids of the first part, and then every attribute.
+    pub fn headings(&self) -> Vec<Heading> {
+        let columns = self.outlines().flat_map(|file| file.columns());
+        let typed: HashSet<&str> = columns.filter(|c| !c.is_untyped()).map(|c| c.name).collect();
+        let heading = |(name, column_type): (&str, ColumnType)| Heading {
+            name: name.into(),
+            column_type,
+            is_untyped: !typed.contains(name),
+        };
+        let ids = self.outlines().take(1).map(|file| file.column(0).heading());
+        ids.chain(self.attributes().into_iter().map(heading)).collect()
     }
 
     /// A column of one file. `id` and each file's own name for its ids mean the ids of every
@@ -95,8 +142,8 @@ impl Shards {
             return Some(file.column(1 + position));
         }
         let names_ids =
-            name == "id" || self.files().any(|file| file.column_names().next() == Some(name));
-        (names_ids && self.files().all(|file| attribute(file).is_none())).then(|| file.column(0))
+            name == "id" || self.outlines().any(|file| file.column_names().next() == Some(name));
+        (names_ids && self.outlines().all(|file| attribute(file).is_none())).then(|| file.column(0))
     }
 
     pub fn has_column(&self, name: &str) -> bool {
@@ -108,14 +155,15 @@ impl Shards {
         if self.has_column(name) {
             return name;
         }
-        let names = self.files().flat_map(|file| file.column_names()).chain(["id"]);
+        let names = self.outlines().flat_map(|file| file.column_names()).chain(["id"]);
         in_any_case(name, names).unwrap_or(name)
     }
 
     /// The remedy for a name that no column has.
     pub fn nearest_column(&self, name: &str) -> String {
         let attributes = self.attributes().into_iter().map(|(name, _)| name);
-        nearest_name(name, self[0].file.column_names().take(1).chain(attributes))
+        let ids = self.outlines().flat_map(IndexFile::column_names).take(1);
+        nearest_name(name, ids.chain(attributes))
     }
 
     pub fn check_column(&self, name: &str) -> Result<(), Error> {

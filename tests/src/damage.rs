@@ -30,7 +30,10 @@ pub fn repair_checksums(
 
 /// Errors and wrong answers are allowed. Returns whether the bytes opened at all.
 pub fn exercise(bytes: Vec<u8>) -> bool {
-    let Ok(index) = Index::from_bytes(bytes) else { return false };
+    Index::from_bytes(bytes).inspect(exercise_index).is_ok()
+}
+
+pub fn exercise_index(index: &Index) {
     let is_sound = index.verify().is_ok();
     let mut conditions = vec!["TRUE".to_owned(), "id IN ('1', '3') OR id > '20'".into()];
     for (name, column_type) in index.columns().into_iter().take(8) {
@@ -66,5 +69,4 @@ pub fn exercise(bytes: Vec<u8>) -> bool {
             }
         }
     }
-    true
 }

@@ -2,7 +2,9 @@
 
 #![doc(hidden)]
 
+pub mod batches;
 pub mod damage;
+pub mod disk;
 pub mod files;
 pub mod folder;
 pub mod model;
@@ -12,3 +14,7 @@ pub mod modules;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/library.md")]
 struct LibraryPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/collections.md")]
+struct CollectionsPage;

@@ -14,7 +14,7 @@ const DISTANCE_ERROR: f64 = 4e-6;
 /// Rows this near each other may change places: a few steps of an `f32`.
 const RANKING_SLACK: f64 = 3e-7;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Entry {
     pub vector: Vec<f32>,
     pub values: BTreeMap<String, Value>,

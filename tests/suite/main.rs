@@ -2,7 +2,10 @@
 
 mod block_walk;
 mod building;
+mod collection_programs;
+mod collections;
 mod columns;
+mod crashes;
 mod damage;
 mod faults;
 mod filter_values;
@@ -11,9 +14,11 @@ mod golden;
 mod graph;
 mod hard_cases;
 mod inputs;
+mod layers;
 mod layout;
 mod library;
 mod manual;
+mod merges;
 mod outputs;
 mod planner;
 mod public_data;

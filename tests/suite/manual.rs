@@ -73,6 +73,13 @@ fn the_specification_has_the_offsets_of_the_code() {
     check!("## Effort record", EffortRecord: share effort cost);
     check!("## Tuning record", TuningRecord: share cells_effort cells_cost cliques_effort cliques_cost far_effort);
     check!("## Build record", BuildRecord: paper numbered graph_recall neighbors min_clique alpha_max seed next_id rows_at_build updates rows_added rows_deleted rows_relabelled cell_drift);
+    let manifest =
+        std::fs::read(project().join("tests/golden/collection-v1/shop/manifest")).unwrap();
+    let magic: Vec<_> = manifest[..8].iter().map(|byte| format!("{byte:02X}")).collect();
+    assert!(
+        spec.contains(&magic.join(" "))
+            && spec.contains(&format!("is {} bytes: its number", size_of::<LayerEntry>()))
+    );
     for &kind in Kind::ALL {
         assert!(spec.contains(&format!("| {} | `{}` |", kind as u16, kind.name())), "{kind:?}");
     }

@@ -1,11 +1,11 @@
 //! Several files searched as one: their shared threshold, and their dead rows.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use mci_build::{Options, Schema};
-use mci_query::{
-    ColumnType, Error, Filter, Index, InvalidKind, Metric, Plan, RoaringBitmap, Search, Value,
-};
+use mci_build::internal::DiskStep;
+use mci_build::{Collection, Options, Schema, Update};
+use mci_query::{ColumnType, Error, Filter, Index, InvalidKind, Metric, Plan, Search, Value};
 use mci_tests::files::preferring_blocks;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, check_plans, clustered, ids, topical};
@@ -146,13 +146,16 @@ fn dead_rows_are_neither_found_nor_counted() {
     let paths = split(&model, &folder, 3, |id| id / 2000);
     // The first file loses a third of its rows, the second nearly all, and the third none.
     let is_dead = |id: i64| id < 2000 && id % 3 == 0 || (2040..4000).contains(&id);
-    let mask = |path: &PathBuf| -> RoaringBitmap {
-        let index = Index::open(path).unwrap();
-        let ids = index.file().column(0);
-        (0..2000).filter(|&row| is_dead(ids.id(row).as_i64().unwrap())).collect()
-    };
-    let masks: Vec<_> = paths.iter().map(mask).collect();
-    let index = Index::open_masked(paths.iter().map(PathBuf::as_path).zip(&masks)).unwrap();
+    Collection::collect(&paths, folder.path("shop"), &Options::new()).unwrap();
+    // A merge would get rid of the dead rows.
+    let no_merges = Options::new().watch_disk(Arc::new(|step| match step {
+        DiskStep::Rename { .. } => Err(std::io::ErrorKind::StorageFull.into()),
+        _ => Ok(()),
+    }));
+    let mut update = Update::open(folder.path("shop"), &no_merges).unwrap();
+    (0..6000).filter(|&id| is_dead(id)).for_each(|id| _ = update.delete(id));
+    assert!(update.finish().unwrap().merge_failure.is_some());
+    let index = Index::open(folder.path("shop")).unwrap();
     model.rows.retain(|&id, _| !is_dead(id));
 
     check_plans(&model, &index, &queries, "dead rows");

@@ -57,7 +57,7 @@ pub(super) fn write_names(
     columns: &[Heading],
     out: &mut Output<'_>,
 ) -> Result<()> {
-    out.section(Kind::Build, record.as_bytes())?;
+    out.build_record(record)?;
     for (position, Heading { name, column_type, .. }) in columns.iter().enumerate() {
         out.begin(Kind::Name, position, *column_type as u32)?;
         out.write_all(name.as_bytes())?;

@@ -51,7 +51,7 @@ pub(crate) fn write_graph(
         }
         Ok::<_, Error>(out.flush()?)
     })?;
-    draft.publish(None, job.monitor)?;
+    intake.target.publish(draft.into_file(), None, job.monitor)?;
     Ok((rows, k))
 }
 

@@ -22,32 +22,38 @@ pub(super) fn summarise(intake: &Intake) -> Summary {
         relabelled: relabelled.count() as u64,
         zero_vectors: intake.vectors.zeros,
         dropped_sections: intake.base.iter().flat_map(|base| base.file().unknown_parts()).collect(),
-        cliques: 0,
-        clique_members: 0,
-        bytes: 0,
-        unknown_ids: 0,
+        ..Summary::empty()
     }
 }
 
 pub(super) fn build_record(intake: &Intake, summary: &Summary) -> BuildRecord {
+    if let Some(base) = &intake.base {
+        return record_after(*base.file().build(), intake.next_id, summary);
+    }
     let parameters = intake.parameters;
-    let next_id = intake.next_id.unwrap_or(0).into();
-    let Some(old) = intake.base.as_ref().map(|base| *base.file().build()) else {
-        return BuildRecord {
-            paper: parameters.paper.into(),
-            numbered: intake.next_id.is_some().into(),
-            neighbors: (parameters.neighbors as u32).into(),
-            min_clique: (parameters.min_clique as u32).into(),
-            alpha_max: parameters.alpha_max.into(),
-            seed: intake.monitor.0.seed.into(),
-            next_id,
-            rows_at_build: summary.rows.into(),
-            ..BuildRecord::new_zeroed()
-        };
-    };
+    BuildRecord {
+        paper: parameters.paper.into(),
+        numbered: intake.next_id.is_some().into(),
+        neighbors: (parameters.neighbors as u32).into(),
+        min_clique: (parameters.min_clique as u32).into(),
+        alpha_max: parameters.alpha_max.into(),
+        seed: intake.monitor.0.seed.into(),
+        next_id: intake.next_id.unwrap_or(0).into(),
+        rows_at_build: summary.rows.into(),
+        ..BuildRecord::new_zeroed()
+    }
+}
+
+/// The record after one more update.
+pub(crate) fn record_after(
+    old: BuildRecord,
+    next_id: Option<i64>,
+    summary: &Summary,
+) -> BuildRecord {
     let plus = |count: U64, more: u64| count.get().saturating_add(more).into();
     BuildRecord {
-        next_id,
+        numbered: next_id.is_some().into(),
+        next_id: next_id.unwrap_or(0).into(),
         updates: plus(old.updates, 1),
         rows_added: plus(old.rows_added, summary.added + summary.replaced),
         rows_deleted: plus(old.rows_deleted, summary.deleted + summary.replaced),

@@ -45,6 +45,11 @@ impl Spools {
         self.vectors.len()
     }
 
+    /// Of the vectors and the values.
+    pub fn bytes(&self) -> u64 {
+        self.vectors.len() + self.values.bytes()
+    }
+
     pub fn has_graph(&self) -> bool {
         self.graph.is_some()
     }

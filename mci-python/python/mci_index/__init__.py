@@ -6,9 +6,10 @@ ids, distances = mci_index.open("shop.mci").search(queries, k=10, filter="price 
 
 from importlib import metadata as _metadata
 
+from ._collection import Collection, collect, compact
 from ._index import Index, open
 from ._native import IndexFileError
 from ._writing import build, update
 
-__all__ = ["Index", "IndexFileError", "build", "open", "update"]
+__all__ = ["Collection", "Index", "IndexFileError", "build", "collect", "compact", "open", "update"]
 __version__ = _metadata.version("mci-index")

@@ -1,7 +1,9 @@
 """Checks the plain arguments, so that a slip is named in the caller's terms."""
 
+import io
 import operator
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -61,3 +63,10 @@ def memory_size(memory: object) -> str:
     if isinstance(memory, bool) or not isinstance(memory, str | int | float | np.number):
         raise TypeError(f'memory must be a size such as "1GiB" or bytes, not {described(memory)}')
     return text("memory", str(memory))
+
+
+def absolute_paths(name: str, paths: Any) -> list[str]:
+    """Of one path or several."""
+    if isinstance(paths, str | bytes | os.PathLike | io.IOBase) or not isinstance(paths, Iterable):
+        return [absolute_path(name, paths)]
+    return [absolute_path(f"each of {name}", path) for path in paths]

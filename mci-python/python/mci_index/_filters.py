@@ -35,6 +35,8 @@ def parameter(name: str, value: Any) -> Parameter:
 
 def expression(name: str, filter: Any, values: Any) -> Expression | None:
     """`name` is that of the argument which `filter` came in."""
+    if filter is None and type(values) is tuple and not values:
+        return None
     names = None
     if isinstance(values, Mapping):
         names = [text("a key of values", key) for key in values] or None

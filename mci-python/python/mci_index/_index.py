@@ -1,16 +1,14 @@
 """Searching and reading files."""
 
 import datetime as dt
-import io
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import _native
-from ._arguments import Path, absolute_path, described, text, thread_count, whole_number
+from ._arguments import Path, absolute_paths, described, text, thread_count, whole_number
 from ._column import Column
 from ._filters import Expression, expression, id_column, one_id
 from ._sequences import is_collection
@@ -54,17 +52,17 @@ def as_datetime(spelled: str) -> dt.datetime | np.datetime64:
 
 
 class Index:
-    """One or more mapped files, searched as one. It is thread-safe, and pickles as its paths."""
+    """Mapped files or collections, searched as one. It is thread-safe, and pickles as its paths."""
 
     def __init__(self, paths: Path | Iterable[Path]) -> None:
-        is_several = isinstance(paths, Iterable) and not isinstance(
-            paths, str | bytes | os.PathLike | io.IOBase
-        )
-        listed: Any = paths if is_several else [paths]
-        self._paths = [absolute_path("each of paths" if is_several else "paths", p) for p in listed]
-        self._native = _native.Index(self._paths)
+        self._paths = absolute_paths("paths", paths)
+        self._opened = _native.Index(self._paths)
 
-    def __reduce__(self) -> tuple[type[Self], tuple[list[str]]]:
+    @property
+    def _current(self) -> _native.Index:
+        return self._opened
+
+    def __reduce__(self) -> tuple[type["Index"], tuple[list[str]]]:
         return type(self), (self._paths,)
 
     def __repr__(self) -> str:
@@ -106,13 +104,13 @@ class Index:
         shared = expression("filter", filter if isinstance(filter, str) else None, values)
         plan = text("plan", plan)
         request = Request(array, k, effort, plan, thread_count(threads), shared, each, allowed)
-        hits, distances = self._native.search(request)
+        hits, distances = self._current.search(request)
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
         return found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
 
     def _allowed(self, name: str, ids: Any) -> Column:
         given = id_column(name, ids)
-        if given.kind == "text" and any(given.values) and not self._native.has_text_ids():
+        if given.kind == "text" and any(given.values) and not self._current.has_text_ids():
             raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
         return given
 
@@ -133,7 +131,7 @@ class Index:
         if not any(sign in value for sign in " =<>"):
             return False
         try:
-            self._native.get(one_id(value))
+            self._current.get(one_id(value))
         except KeyError:
             with suppress(ValueError):
                 return self.count(value) >= 0
@@ -141,39 +139,43 @@ class Index:
 
     def get(self, id: int | str) -> dict[str, Any]:
         """A row's attributes; times are in UTC, to the microsecond. KeyError if there is none."""
-        values = dict(self._native.get(one_id(id))[0])
-        for name, kind in self._native.columns():
+        values = dict(self._current.get(one_id(id))[0])
+        for name, kind in self._current.columns():
             if values.setdefault(name, None) is not None and kind == "timestamp":
                 values[name] = as_datetime(values[name])
         return values
 
     def vector(self, id: int | str) -> np.ndarray:
         """A row's stored vector, as float32."""
-        return np.array(self._native.get(one_id(id))[1], np.float32)
+        return np.array(self._current.get(one_id(id))[1], np.float32)
 
     def count(
         self, filter: str | None = None, *, values: Sequence[Any] | Mapping[str, Any] = ()
     ) -> int:
         """The number of rows that pass a filter."""
-        return self._native.count(expression("filter", filter, values))
+        return self._current.count(expression("filter", filter, values))
 
     def info(self) -> dict[str, Any]:
         """What `mci-query info` shows, without the sections. Counts add up over the files."""
-        files = [dict(facts) for facts in self._native.facts()]
-        shared = {n: v if all(f[n] == v for f in files) else None for n, v in files[0].items()}
+        files = [dict(facts) for facts in self._current.facts()]
+        shared = {n: v if all(f.get(n) == v for f in files) else None for n, v in files[0].items()}
         totals = {name: sum(file[name] for file in files) for name in TOTALS + CHANGES}
-        columns = [{"name": name, "type": kind} for name, kind in self._native.columns()]
+        columns = [{"name": name, "type": kind} for name, kind in self._current.columns()]
         return shared | totals | {"columns": columns}
+
+    def refresh(self) -> bool:
+        """Move to the latest writes and to replaced files, and say whether there were any."""
+        return self._current.refresh()
 
     def verify(self) -> None:
         """Check every byte and each file's structure. IndexFileError if anything is wrong."""
-        self._native.verify()
+        self._current.verify()
 
     def warm(self) -> None:
         """Load the parts that most searches read."""
-        self._native.warm()
+        self._current.warm()
 
 
 def open(paths: Path | Iterable[Path]) -> Index:
-    """Map a file, or several to be searched as one."""
+    """Map a file or a collection, or several to be searched as one."""
     return Index(paths)

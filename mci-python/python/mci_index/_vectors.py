@@ -13,6 +13,7 @@ from ._arguments import described
 BATCH_BYTES = 4 << 20
 # The rows of a Python list that are converted together.
 LISTED_ROWS = 1024
+FLOAT32 = np.dtype("<f4")
 STORED = {"float32": "f32", "float16": "f16", "uint8": "u8", "int8": "i8"}
 
 
@@ -72,6 +73,8 @@ def as_numbers(name: str, array: np.ndarray, first: int) -> np.ndarray:
 
 def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
     """A 2-D, little-endian array of a type that an index can store."""
+    if type(values) is np.ndarray and values.ndim in (1, 2) and values.dtype == FLOAT32:
+        return np.ascontiguousarray(np.atleast_2d(values))
     if type(values) is not np.ndarray:
         check_holder(name, values)
         if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
@@ -116,6 +119,11 @@ def pieces(name: str, vectors: Any) -> Iterable[Any]:
             slices = (vectors[start : start + LISTED_ROWS] for start in starts)
             return (stacked(name, rows, start) for start, rows in zip(starts, slices, strict=True))
     return [vectors] if hasattr(vectors, "__array__") or hasattr(vectors, "shape") else vectors
+
+
+def stored_type(batch: np.ndarray) -> str:
+    """NumPy takes microseconds to name a type."""
+    return "f32" if batch.dtype == FLOAT32 else STORED[batch.dtype.name]
 
 
 def vector_batches(name: str, vectors: Any) -> Iterator[np.ndarray]:

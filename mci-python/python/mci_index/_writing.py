@@ -1,22 +1,34 @@
 """Building and updating files."""
 
 import os
+import sys
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arguments import Path, absolute_path, memory_size, text, thread_count, whole_number
+from ._arguments import (
+    Path,
+    absolute_path,
+    described,
+    memory_size,
+    text,
+    thread_count,
+    whole_number,
+)
+from ._column import Column
 from ._filters import expression, id_column
+from ._held import refuse_held
 from ._native import Table, Writer
+from ._plain import plain_rows
 from ._tables import Source, source
-from ._vectors import STORED, vector_batches
+from ._vectors import stored_type, vector_batches
 
-# The frames from warnings.warn out to the caller of build or update.
-CALLER = 4
+# Counts by name, the sections that were dropped, and why a merge failed.
+Done = tuple[list[tuple[str, int]], list[str], str | None]
 
 
 class Settings(NamedTuple):
@@ -39,6 +51,11 @@ def settings_of(
     )
 
 
+def folder_for(path: str) -> str:
+    """Where scratch goes by default: in a collection, or beside a file."""
+    return path if os.path.isdir(path) else os.path.dirname(path)
+
+
 class Rows(NamedTuple):
     """What is known of new rows besides their vectors."""
 
@@ -52,9 +69,17 @@ def read(found: Source | None, id_names: list[str], update: Writer | None) -> Ta
     return Table(found, id_names) if update is None else update.table(found, id_names)
 
 
+def warn(message: str) -> None:
+    """The warning points at the caller's own line, however deep in the package it arose."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
 def warn_of(*tables: Table | None) -> None:
     for note in chain.from_iterable(table.notes for table in tables if table):
-        warnings.warn(note, stacklevel=CALLER)
+        warn(note)
 
 
 def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
@@ -81,11 +106,16 @@ def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
     return rows
 
 
-def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
+def push_vectors(writer: Writer, vectors: Iterable[np.ndarray]) -> int:
     count = 0
     for batch in vectors:
-        writer.push_vectors(batch.tobytes(), STORED[batch.dtype.name], batch.shape[1])
+        writer.push_vectors(batch.tobytes(), stored_type(batch), batch.shape[1])
         count += len(batch)
+    return count
+
+
+def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
+    count = push_vectors(writer, vectors)
     for table, what in (rows.attrs, "rows of attributes"), (rows.ids, "ids"):
         if table and table.rows != count:
             counts = f"{count:,} vectors but {table.rows:,} {what}"
@@ -104,18 +134,52 @@ def set_values(writer: Writer, changes: Source) -> None:
     warn_of(table)
 
 
-def finish(writer: Writer) -> dict[str, int]:
-    counts, dropped = writer.finish()
+def summarise(done: Done) -> dict[str, int]:
+    counts, dropped, merge_failure = done
     summary = dict(counts)
     if zeros := summary["zero_vectors"]:
         found = f"found {zeros:,} zero vector{'' if zeros == 1 else 's'}"
-        message = f"{found}; under cosine, one is at distance 1 from everything"
-        warnings.warn(message, stacklevel=CALLER - 1)
+        warn(f"{found}; under cosine, one is at distance 1 from everything")
     if dropped:
         found = f"the file had optional sections from a newer version ({', '.join(dropped)})"
-        message = f"{found}, which are left out; searches may be slower"
-        warnings.warn(message, stacklevel=CALLER - 1)
+        warn(f"{found}, which are left out; searches may be slower")
+    if merge_failure:
+        warn(f"the changes are saved, but merging layers failed: {merge_failure}")
     return summary
+
+
+class Changes(NamedTuple):
+    """The arguments of an update, as they were given."""
+
+    add: Any
+    attrs: Any
+    ids: Any
+    delete: Any
+    delete_where: Any
+    values: Any
+    set: Any
+
+
+def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[str, int]:
+    if changes.add is None and (changes.attrs is not None or changes.ids is not None):
+        raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
+    if isinstance(changes.delete, str):
+        raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
+    deletes_none = changes.delete is None or (type(changes.delete) is tuple and not changes.delete)
+    doomed = Column("delete", "null", []) if deletes_none else id_column("delete", changes.delete)
+    condition = expression("delete_where", changes.delete_where, changes.values)
+    with ExitStack() as stack:
+        writer = stack.enter_context(closing(begin()))
+        writer.delete(doomed, condition)
+        if table := source("set", changes.set, scratch, stack):
+            set_values(writer, table)
+        if plain := plain_rows(writer, changes.add, changes.attrs, changes.ids):
+            push_vectors(writer, vector_batches("add", changes.add))
+            writer.push_plain(plain)
+        elif changes.add is not None:
+            rows = read_rows(source("attrs", changes.attrs, scratch, stack), changes.ids, writer)
+            feed(writer, vector_batches("add", changes.add), rows)
+        return summarise(writer.finish())
 
 
 def build(
@@ -130,16 +194,24 @@ def build(
     threads: int | None = None,
     seed: int = 0,
     preset: str = "default",
+    collection: bool = False,
 ) -> dict[str, int]:
     """Write an index to `path`, whole or not at all, and return counts of what was done.
 
     `vectors` is a 2-D array, an h5py data set, or an iterable of 2-D batches. `attrs` is a dict of
     columns, a list of dicts, or a pandas, Polars or Arrow table, with a row for each vector. `ids`
     is the name of one of its columns, or a sequence of integers or texts; by default ids are row
-    numbers.
+    numbers. With `collection`, `path` is a new or empty folder that then takes small writes.
     """
     path = absolute_path("path", path)
     metric = text("metric", metric)
+    if not isinstance(collection, bool | np.bool_):
+        raise TypeError(f"collection must be True or False, not {described(collection)}")
+    if collection and isinstance(ids, list | tuple) and not ids:
+        remedy = "give numpy.array([], str) or numpy.array([], int)"
+        raise ValueError(
+            f"an empty list does not say whether the ids are text or integers; {remedy}"
+        )
     settings = settings_of(memory, temp_dir, threads, seed, preset)
     batches = vector_batches("vectors", vectors)
     first = next(batches, None)
@@ -148,13 +220,14 @@ def build(
             "there are no vectors; for an empty index, give an array of shape (0, dim)"
         )
     with ExitStack() as stack:
-        folder = settings.temp_dir or os.path.dirname(path)
+        folder = settings.temp_dir or folder_for(path)
         rows = read_rows(source("attrs", attrs, folder, stack), ids, None)
-        shape = first.shape[1], STORED[first.dtype.name], metric
-        writer = stack.enter_context(closing(Writer.create(path, shape, *rows, settings)))
+        shape = first.shape[1], stored_type(first), metric
+        writer = Writer.create(path, shape, *rows, settings, bool(collection))
+        stack.enter_context(closing(writer))
         writer.expect_rows(getattr(vectors, "shape", [0])[0])
         feed(writer, chain([first], batches), rows)
-        return finish(writer)
+        return summarise(writer.finish())
 
 
 def update(
@@ -172,28 +245,17 @@ def update(
     temp_dir: Path | None = None,
     threads: int | None = None,
 ) -> dict[str, int]:
-    """Change the index at `path` atomically, or write the result to `output`.
+    """Change the file or collection at `path` atomically, or write the result to `output`.
 
     `delete` is a collection of ids and `delete_where` a filter, with `values` for its placeholders.
-    `set` is a table of ids with new values or new columns. They apply to the rows that the file
+    `set` is a table of ids with new values or new columns. They apply to the rows that the index
     has now. `add`, `attrs` and `ids` are as for `build`; a row whose id is present replaces it.
     """
     path = absolute_path("path", path)
     output = path if output is None else absolute_path("output", output)
     settings = settings_of(memory, temp_dir, threads)
-    if add is None and (attrs is not None or ids is not None):
-        raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
-    if isinstance(delete, str):
-        raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
-    doomed = id_column("delete", () if delete is None else delete)
-    condition = expression("delete_where", delete_where, values)
-    with ExitStack() as stack:
-        folder = settings.temp_dir or os.path.dirname(output)
-        writer = stack.enter_context(closing(Writer.update(path, output, settings)))
-        writer.delete(doomed, condition)
-        if changes := source("set", set, folder, stack):
-            set_values(writer, changes)
-        if add is not None:
-            rows = read_rows(source("attrs", attrs, folder, stack), ids, writer)
-            feed(writer, vector_batches("add", add), rows)
-        return finish(writer)
+    changes = Changes(add, attrs, ids, delete, delete_where, values, set)
+    if output == path:
+        refuse_held(path)
+    scratch = settings.temp_dir or folder_for(output)
+    return write(changes, lambda: Writer.update(path, output, settings), scratch)

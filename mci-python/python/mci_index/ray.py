@@ -12,14 +12,18 @@ import numpy as np
 import pyarrow as pa
 import ray
 
-from . import Index, IndexFileError, build
+from . import Index, IndexFileError, _native, build
 from ._arguments import MOST_THREADS, absolute_path, described, text, whole_number
+from ._collection import summarise_collected
 from ._vectors import matrix
 
 __all__ = ["ShardedIndex", "build_shards"]
 
-_MANIFEST = "shards.json"
+# Earlier releases listed the shards and their content ids in this file, and made no collection.
+_OLD_MANIFEST = "shards.json"
 _RETRIES = 3
+# How often actors are asked again while a writer keeps them from agreeing on one state.
+_MOST_REFRESHES = 100
 _MOST_SHARDS = 100_000
 _BUILD_OPTIONS = ("metric", "memory", "temp_dir", "threads", "seed", "preset")
 
@@ -50,7 +54,7 @@ def _float_columns(schemas: list[Any]) -> set[str]:
 
 def _build_shard(
     path: Path, block: Any, vector_column: str, floats: set[str], options: dict[str, Any]
-) -> str:
+) -> None:
     """A retry writes the same bytes to the same place, atomically, so it is harmless."""
     for at, field in enumerate(block.schema):
         if field.name in floats and pa.types.is_integer(field.type):
@@ -58,7 +62,15 @@ def _build_shard(
     columns = (batch[vector_column] for batch in block.to_batches(4096) if len(batch))
     batches = (column.to_numpy(zero_copy_only=False) for column in columns)
     build(path, batches, block.drop_columns(vector_column), **options)
-    return str(Index(path).info()["content_id"])
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def build_shards(
@@ -73,9 +85,10 @@ def build_shards(
 ) -> list[Path]:
     """Build a Ray Dataset into `shards` files in parallel tasks, and return their paths.
 
-    `folder` must not exist; it appears only once every shard is whole. The other columns become
-    attributes. Without `id_column`, rows are numbered in the order of the data set. Each task
-    takes `cpus` cores, and `options` go to `mci_index.build`.
+    They become the layers of a collection in `folder`, which must not exist, and appears only once
+    every shard is whole. The other columns become attributes. Without `id_column`, rows are
+    numbered in the order of the data set. Each task takes `cpus` cores, and `options` go to
+    `mci_index.build`.
     """
     if not isinstance(dataset, ray.data.Dataset):
         raise TypeError(f"dataset must be a Ray Dataset, not {described(dataset)}")
@@ -109,24 +122,26 @@ def build_shards(
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
-        with open(draft / _MANIFEST, "w") as manifest:
-            json.dump(dict(zip(tasks, ray.get(list(tasks.values())), strict=True)), manifest)
-            manifest.flush()
-            os.fsync(manifest.fileno())
-        draft.rename(final)
+        ray.get(list(tasks.values()))
+        collection = draft / "collection"
+        files = [str(draft / name) for name in tasks]
+        summarise_collected(_native.Collection.collect_moving(files, str(collection)))
+        collection.rename(final)
+        _sync_folder(final.parent)
     except BaseException:
         for task in tasks.values():
             ray.cancel(task)
-        shutil.rmtree(draft, ignore_errors=True)
         raise
-    return [final / name for name in tasks]
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return sorted(final.glob("*.mci"))
 
 
 def _open_shards(content_ids: dict[Path, str]) -> Index:
     for path, content_id in content_ids.items():
         if Index(path).info()["content_id"] != content_id:
             raise IndexFileError(
-                f"{path} is not the shard that {_MANIFEST} lists; copy the folder again"
+                f"{path} is not the shard that {_OLD_MANIFEST} lists; copy the folder again"
             )
     return Index(list(content_ids))
 
@@ -137,22 +152,45 @@ def _copyable(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator | ValuesView) else value
 
 
+def _open_share(root: Path, at: int, count: int) -> tuple[str, Index]:
+    """A name for the folder's state, and one of `count` indexes that divide its rows."""
+    if shards := _old_shards(root):
+        return "", _open_shards(dict(shards[at::count]))
+    index = Index(root)
+    state = str(index.info()["content_id"])
+    index._opened = index._opened.share(at, count)
+    return state, index
+
+
+def _old_shards(root: Path) -> list[tuple[Path, str]]:
+    """Each shard with its content id. Empty if the folder is a collection."""
+    if (root / "manifest").is_file():
+        return []
+    if not (root / _OLD_MANIFEST).is_file():
+        lacks = f"{root} has no manifest and no {_OLD_MANIFEST}"
+        raise IndexFileError(f"{lacks}, so it is not a whole set of shards")
+    listed = json.loads((root / _OLD_MANIFEST).read_text())
+    return [(root / name, content_id) for name, content_id in listed.items()]
+
+
 class _Searcher:
-    def __init__(self, content_ids: dict[Path, str]) -> None:
-        self.content_ids = content_ids
+    def __init__(self, root: Path, at: int, count: int) -> None:
+        self.share = root, at, count
+        self.state = ""
         self.index: Index | None = None
 
     def open(self) -> Index:
         """Called by the methods and not on creation, so that an error reaches the caller."""
         if self.index is None:
-            self.index = _open_shards(self.content_ids)
+            self.state, self.index = _open_share(*self.share)
         return self.index
 
-    def check(self) -> None:
-        self.open()
+    def refresh(self) -> None:
+        self.state, self.index = _open_share(*self.share)
 
     def search(self, queries: Any, k: int, filter: Any, options: dict[str, Any]) -> Any:
-        return self.open().search(queries, k, filter, **options)
+        hits = self.open().search(queries, k, filter, **options)
+        return self.state, hits
 
 
 class ShardedIndex:
@@ -168,22 +206,20 @@ class ShardedIndex:
         root = Path(absolute_path("folder", folder))
         cpus = whole_number("cpus", cpus, 1, MOST_THREADS)
         actors = None if actors is None else whole_number("actors", actors, 0, _MOST_SHARDS)
-        if not (root / _MANIFEST).is_file():
-            raise IndexFileError(f"{root} has no {_MANIFEST}, so it is not a whole set of shards")
-        shards = [
-            (root / name, id) for name, id in json.loads((root / _MANIFEST).read_text()).items()
-        ]
+        shards = len(_old_shards(root)) or max(1, Index(root).info()["layers"])
         if not ray.is_initialized():
             ray.init()
-        count = min(
-            len(shards), actors or max(1, int(ray.cluster_resources().get("CPU", 1)) // cpus)
-        )
+        count = min(shards, actors or max(1, int(ray.cluster_resources().get("CPU", 1)) // cpus))
         actor: Any = ray.remote(
             num_cpus=0, scheduling_strategy="SPREAD", max_restarts=-1, max_task_retries=_RETRIES
         )(_Searcher)
-        self._actors = [actor.remote(dict(shards[at::count])) for at in range(count)]
+        self._actors = [actor.remote(root, at, count) for at in range(count)]
         self._cpus = cpus
-        ray.get([actor.check.remote() for actor in self._actors])
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Move to the collection's latest writes."""
+        ray.get([actor.refresh.remote() for actor in self._actors])
 
     def close(self) -> None:
         """Stop the actors."""
@@ -206,7 +242,16 @@ class ShardedIndex:
         options = {name: _copyable(value) for name, value in options.items()}
         queries, filter = matrix("queries", queries), _copyable(filter)
         shared = ray.put(queries), k, ray.put(filter), {"threads": self._cpus} | options
-        parts = ray.get([actor.search.remote(*shared) for actor in self._actors])
+        parts = self._search_one_state(shared)
         ids, distances = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
         order = np.lexsort((ids.astype(str) if ids.dtype == object else ids, distances))[:, :k]
         return np.take_along_axis(ids, order, 1), np.take_along_axis(distances, order, 1)
+
+    def _search_one_state(self, request: tuple[Any, ...]) -> Any:
+        """Each actor's hits. One that was started again may know later writes than the others."""
+        for _ in range(_MOST_REFRESHES):
+            answers = ray.get([actor.search.remote(*request) for actor in self._actors])
+            if len({state for state, _ in answers}) == 1:
+                return [hits for _, hits in answers]
+            self.refresh()
+        raise TimeoutError("the collection changes too fast for its actors; use actors=1")

@@ -287,6 +287,7 @@ impl<'a> Binder<'a, '_> {
                     let literal = self.as_id(column, &literal).unwrap_or(literal);
                     codes.push(self.equal_codes(column, &literal, item)?);
                 }
+                (Bound::Null, Some(_)) => parts.push(NO_ROW),
                 _ => parts.push(self.compare(subject, Comparison::EQUAL, item, wanted)?),
             }
         }

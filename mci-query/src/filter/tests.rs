@@ -11,12 +11,13 @@ use super::Filter;
 use super::syntax::expr::MAX_DEPTH;
 use crate::access::Basis;
 use crate::matches::Matches;
+use crate::part::Part;
 use crate::shard::golden;
 use crate::shards::Shards;
 
 /// The ids 0 to 999, with `n` as their last digit.
 fn digits() -> Shards {
-    Shards::new(vec![golden("typed")]).unwrap()
+    Part::of_shard(golden("typed")).into()
 }
 
 fn parse(text: &str) -> Filter {
@@ -91,7 +92,7 @@ fn tests_that_depend_on_each_other_are_estimated_together() {
 
 #[test]
 fn one_tag_is_looked_up_and_a_row_with_several_counts_once() {
-    let shards = Shards::new(vec![golden("u8-l2")]).unwrap();
+    let shards = Shards::from(Part::of_shard(golden("u8-l2")));
     let measure = |text| {
         let filter = parse(text);
         (survey(&shards, &filter, false), rows_of(&filter.bind(&shards, 0).unwrap()).len() as f64)

@@ -18,6 +18,8 @@ pub(crate) struct Selection {
     pub(super) coldness: f32,
     pub(super) prices: Prices,
     pub(super) lead: Option<Lead>,
+    /// The share of the hits that the file is expected to give, where that may lower its effort.
+    pub(super) weight: f32,
 }
 
 /// The postings of a test that every match passes, if they have sketches.
@@ -31,7 +33,7 @@ pub(super) struct Lead {
 }
 
 impl Selection {
-    pub fn of(shard: &Shard, matches: &Matches<'_>, size: Size) -> Self {
+    pub fn of(shard: &Shard, matches: &Matches<'_>, size: Size, weight: f32) -> Self {
         let count = (size.rows as f32).max(UNSEEN_MATCHES);
         Self {
             count,
@@ -39,6 +41,7 @@ impl Selection {
             cells: shard.file.cells() as f32,
             coldness: if matches.is_lookup() { 1.0 } else { COLD },
             prices: matches.prices(count),
+            weight,
             lead: matches.lead().and_then(Lead::of),
         }
     }

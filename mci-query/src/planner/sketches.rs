@@ -66,7 +66,7 @@ fn cheapest_sweep(
     reach: SketchReach,
     takes_all_cells: bool,
 ) -> (Access, f32) {
-    let Selection { count, file_rows, cells, coldness, prices, lead } = *selection;
+    let Selection { count, file_rows, cells, coldness, prices, lead, .. } = *selection;
     if reach.takes_all(count) {
         return (Access::List, if takes_all_cells { prices.listing } else { f32::INFINITY });
     }

@@ -53,6 +53,7 @@ fn selection(share: f32, coldness: f32) -> Selection {
         coldness,
         prices: Prices::default(),
         lead: None,
+        weight: 1.0,
     }
 }
 

@@ -16,7 +16,7 @@ mod entry;
 mod walk;
 
 pub(super) use walk::Buffers;
-use walk::Walk;
+use walk::{STEERING_ROWS, Walk};
 
 /// The cliques that the first turn scans; it expands twice as many rows. Each turn is twice as long
 /// as the last: the early ones set the limits, and long ones overlap their reads.
@@ -35,8 +35,9 @@ pub(super) fn search<'a>(
     if !take_turns(&mut Walk::new(task, scorer, buffers)) && !scorer.must_stop() {
         return false;
     }
-    // One of the rows may be the one that is left out.
-    let is_enough = buffers.kept.rows.len() > task.goal.k || scorer.must_stop();
+    // One of the rows may be the one that is left out. With hits from other files, none is needed.
+    let needed = if task.goal.to_beat.is_some() { STEERING_ROWS } else { task.goal.k + 1 };
+    let is_enough = buffers.kept.rows.len() >= needed || scorer.must_stop();
     if is_enough {
         scorer.take(&mut buffers.kept);
     }

@@ -19,7 +19,7 @@ pub(super) struct Nearest {
     /// The least upper bounds.
     pub beam: Beam,
     /// No hit lies beyond this, because other files have enough nearer ones.
-    ceiling: f32,
+    pub ceiling: f32,
     /// Rows that may be hits, with their lower bounds. A distance not yet known is NaN.
     kept: Vec<(Neighbor, f32)>,
     picked: Rows,

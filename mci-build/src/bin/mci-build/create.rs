@@ -17,11 +17,14 @@ use crate::work::{Resources, Work, refuse_other_file};
   mci-build create part-*.parquet --id-column sku --column zip:text -o shop.mci
   mci-build create shop.mci --column price:float -o rebuilt.mci")]
 pub struct Arguments {
-    /// .npy, .fvecs, .fbin and their kin, Parquet or a folder of it, JSON Lines, CSV, .xlsx, or one .mci; - is standard input
+    /// .npy, .fvecs, .fbin and their kin, Parquet or a folder of it, JSON Lines, CSV, .xlsx, or one index; - is standard input
     #[arg(required = true, value_name = "VECTORS")]
     vectors: Vec<PathBuf>,
     #[arg(short, long, value_name = "FILE.mci")]
     output: PathBuf,
+    /// Make -o a new folder that takes small writes
+    #[arg(long)]
+    collection: bool,
     /// CSV, TSV, JSON Lines, .xlsx or Parquet with one row for each vector, in the same order
     #[arg(long, value_name = "TABLE")]
     attrs: Option<PathBuf>,
@@ -63,7 +66,9 @@ pub fn run(arguments: Arguments) -> Result {
         ReadOptions { id_columns: id_column.iter().cloned().collect(), ..arguments.reading };
     let work =
         Work::new(arguments.resources, reading, output, vectors.iter().chain(attrs).chain(knn))?;
-    refuse_other_file(output)?;
+    if !arguments.collection {
+        refuse_other_file(output)?;
+    }
     let mut options = work.options.clone().seed(arguments.seed).preset(arguments.preset);
     if let Some(count) = arguments.neighbors {
         options = options.neighbors(count);
@@ -75,16 +80,20 @@ pub fn run(arguments: Arguments) -> Result {
         options = options.alpha_max(alpha);
     }
 
+    let start = |schema| match arguments.collection {
+        true => Builder::new_collection(output, schema, &options),
+        false => Builder::new(output, schema, &options),
+    };
     let (mut builder, rows) = match &vectors[..] {
         [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
             return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
         }
-        [old] if is_index(old) => (from_index(old, output, metric, &options, &work)?, None),
+        [old] if is_index(old) => (from_index(old, metric, start, &work)?, None),
         _ => {
             let mut rows =
                 Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
             let schema = schema(&rows, id_column.as_deref(), metric.unwrap_or(Metric::L2), &work)?;
-            let mut builder = Builder::new(output, schema, &options)?;
+            let mut builder = start(schema)?;
             rows.feed(builder.intake(), &work)?;
             (builder, Some(rows))
         }

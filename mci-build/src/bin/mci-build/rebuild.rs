@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use mci_build::{Builder, ColumnType, Metric, Options, Schema, Value};
-use mci_format::internal::{Column, Heading};
+use mci_build::{Builder, ColumnType, Error, Metric, Schema, Value};
+use mci_format::internal::Heading;
 use mci_input::Result;
 use mci_query::Index;
 
@@ -11,11 +11,17 @@ use crate::feed::{check_names, in_file};
 use crate::work::Work;
 
 /// The column's type under its `--column` flag, or `None` if that skips it.
-fn new_type(column: &Column<'_>, rule: Option<Option<ColumnType>>) -> Result<Option<ColumnType>> {
-    let Column { name, column_type: old, .. } = *column;
+fn new_type(
+    index: &Index,
+    column: &Heading,
+    rule: Option<Option<ColumnType>>,
+) -> Result<Option<ColumnType>> {
+    let Heading { ref name, column_type: old, .. } = *column;
+    let has_values =
+        || index.files().any(|file| file.attribute(name, 0).is_some_and(|own| own.has_values()));
     match (old, rule.unwrap_or(Some(old))) {
         (_, None) => Ok(None),
-        (_, Some(new)) if !column.has_values() => Ok(Some(new)),
+        (_, Some(new)) if new != old && !has_values() => Ok(Some(new)),
         (ColumnType::Int, Some(ColumnType::Float)) => Ok(Some(ColumnType::Float)),
         (_, Some(new)) if new == old || (new == ColumnType::Text && old != ColumnType::Tags) => {
             Ok(Some(new))
@@ -35,53 +41,59 @@ fn converted(value: Value, column_type: ColumnType) -> Value {
     }
 }
 
-/// A builder that has been given every row of an index, in id order.
+/// A builder from `start` that has been given every row of an index, in id order.
 pub fn from_index(
     path: &Path,
-    output: &Path,
     metric: Option<Metric>,
-    options: &Options,
+    start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
     work: &Work,
 ) -> Result<Builder> {
     let index = Index::open(path)?;
-    let file = index.file();
-    let ids = file.column(0);
+    let mut columns = index.headings();
+    let names: Vec<String> = columns.iter().map(|column| column.name.clone()).collect();
+    let ids = columns.remove(0);
     let rules = work.reading.table_rules(false);
-    let names: Vec<String> = file.column_names().map(String::from).collect();
     let rule_for = |name: &str| rules.override_of(name, &names);
-    file.check_rewritable()?;
-    work.warn_of_dropped(path, &file.unknown_parts());
-    if rule_for(ids.name).is_some() {
+    for file in index.files() {
+        file.check_rewritable()?;
+        work.warn_of_dropped(file.name().as_ref(), &file.unknown_parts());
+    }
+    if rule_for(&ids.name).is_some() {
         return Err(format!("--column: \"{}\" holds the ids; leave it as it is", ids.name).into());
     }
-    check_names(file.columns().map(|column| column.name), &work.reading, None)?;
+    check_names(names.iter().map(String::as_str), &work.reading, None)?;
     let mut schema = Schema::new(index.dim())
-        .element_type(file.element_type())
-        .metric(metric.unwrap_or(file.metric()))
+        .element_type(index.file().element_type())
+        .metric(metric.unwrap_or(index.metric()))
         .ids(ids.name, ids.column_type);
-    let mut kept = Vec::new();
-    for column in file.columns().skip(1) {
-        if let Some(column_type) = new_type(&column, rule_for(column.name))? {
-            let is_untyped = column.is_untyped() && rule_for(column.name).is_none();
-            schema = schema.heading(Heading { column_type, is_untyped, ..column.heading() });
-            kept.push((column, column_type));
+    // The new type of each attribute, unless it is skipped.
+    let mut types = Vec::new();
+    for column in columns {
+        let rule = rule_for(&column.name);
+        let new = new_type(&index, &column, rule)?;
+        if let Some(column_type) = new {
+            let is_untyped = column.is_untyped && rule.is_none();
+            schema = schema.heading(Heading { column_type, is_untyped, ..column });
         }
+        types.push(new);
     }
     index.verify()?;
     index.read_ahead();
-    let mut builder = Builder::new(output, schema, options)?;
+    let mut builder = start(schema)?;
     builder.expect_rows(index.rows())?;
-    if file.build().numbered != 0 {
-        builder.intake().number_rows_from(file.build().next_id.get());
+    let build = index.state().map_or(index.file().build(), |state| &state.build);
+    if build.numbered != 0 {
+        builder.intake().number_rows_from(build.next_id.get());
     }
-    for (done, row) in (0..).zip(file.rows_by_id()) {
+    for (done, record) in (0..).zip(index.records()) {
         work.progress("reading the index", done, index.rows());
-        let values = kept.iter().map(|(column, new)| converted(column.value(row), *new));
+        let values = record.attributes().zip(&types);
+        let values = values.filter_map(|((_, value), new)| Some(converted(value, (*new)?)));
         builder
             .intake()
-            .push_attributes(Some(ids.id(row)), &(1..).zip(values).collect::<Vec<_>>())
-            .map_err(|error| in_file(file.name(), error))?;
-        builder.intake().push_vectors(file.vector(row))?;
+            .push_attributes(Some(record.id()), &(1..).zip(values).collect::<Vec<_>>())
+            .map_err(|error| in_file(&index.name(), error))?;
+        builder.intake().push_vectors(record.vector_bytes())?;
     }
     Ok(builder)
 }

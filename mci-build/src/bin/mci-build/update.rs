@@ -13,7 +13,7 @@ use crate::work::{Resources, Work, refuse_other_file};
 /// Add, delete and relabel rows without a rebuild
 #[derive(clap::Args)]
 #[command(
-    after_help = "Deleting and setting apply to the rows that the file has now; adding comes last.
+    after_help = "Deleting and setting apply to the rows that the index has now; adding comes last.
 
 Examples:
   mci-build update shop.mci --add new.npy --attrs new.csv
@@ -22,9 +22,10 @@ Examples:
 )]
 #[command(group = clap::ArgGroup::new("changes").required(true).multiple(true).args(["add", "delete", "delete_where", "set"]))]
 pub struct Arguments {
+    /// A file, which is written again, or a collection's folder
     #[arg(value_name = "FILE.mci")]
     file: PathBuf,
-    /// Write a new file instead of replacing this one
+    /// Write a new file instead of changing this index
     #[arg(short, long, value_name = "NEW.mci")]
     output: Option<PathBuf>,
     /// Vectors to add, once for each file; a row whose id is present replaces it
@@ -69,7 +70,7 @@ pub fn run(arguments: Arguments) -> Result {
         arguments.id_column.clone().map_or_else(|| update.intake().id_names(), |name| vec![name]);
     let mut reading = ReadOptions {
         id_columns: ids,
-        id_type: Some(update.index().id_type()),
+        id_type: Some(update.intake().columns()[0].column_type),
         known: update.intake().columns()[1..].to_vec(),
         ..work.reading.clone()
     };

@@ -1,12 +1,12 @@
 //! What every verb needs around its work: resources, the progress bar, Ctrl-C and the summary.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Once};
 use std::time::Instant;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use mci_build::internal::{Size, parse_size};
+use mci_build::internal::{Size, WAITING_FOR_WRITER, parse_size};
 use mci_build::{Options, Summary};
 use mci_format::internal::{Counted, Escaped, folder_of};
 use mci_input::{ReadOptions, Result, is_index, refuse_overwrite, stop_signals, tell, tell_notes};
@@ -82,10 +82,16 @@ impl Work {
             .memory(memory)
             .threads(threads.unwrap_or(0).into())
             .cancel_on(cancel.clone());
+        let waiting = Once::new();
         let options = options.on_progress(move |progress| {
+            // A script shows no bar, and a service may hold a collection for as long as it runs.
+            if progress.phase == WAITING_FOR_WRITER && !quiet {
+                let note = format!("{WAITING_FOR_WRITER}, or for a long-lived writer to close");
+                waiting.call_once(|| shown.suspend(|| tell_notes(&[note])));
+            }
             show(&shown, progress.phase, progress.done, progress.total)
         });
-        let beside = folder_of(output);
+        let beside = if output.is_dir() { output } else { folder_of(output) };
         let reading = ReadOptions {
             spool_dir: Some(temp_dir.clone().unwrap_or_else(|| beside.into())),
             ..reading
@@ -159,6 +165,9 @@ impl Work {
             self.warn(&format!(
                 "found {zeros}; under cosine, one is at distance 1 from everything"
             ));
+        }
+        if let Some(failure) = &summary.merge_failure {
+            self.warn(&format!("the changes are saved, but merging layers failed: {failure}"));
         }
         let per_row = summary.clique_members as f64 / summary.rows.max(1) as f64;
         let (rows, cliques, size) =

@@ -1,7 +1,7 @@
 //! The parameters that cliques are mined with.
 
-use mci_format::IndexFile;
-use mci_format::internal::{Kind, MEMBER_BLOCK};
+use mci_format::internal::{BuildRecord, Kind, MEMBER_BLOCK};
+use mci_format::{FileError, IndexFile};
 use mci_query::internal::Storage;
 
 use crate::error::{Error, InvalidKind, Result};
@@ -30,17 +30,17 @@ impl Parameters {
             .map_err(|problem| Error::invalid(InvalidKind::Option, problem))
     }
 
-    pub fn of(file: &IndexFile<Storage>) -> Result<Self> {
-        let build = file.build();
+    /// `name` is that of the file or the collection that has the record.
+    pub fn of(build: &BuildRecord, name: impl std::fmt::Display) -> Result<Self> {
         let stored = Self {
             paper: build.paper != 0,
             neighbors: build.neighbors.get() as usize,
             min_clique: build.min_clique.get() as usize,
             alpha_max: build.alpha_max.get(),
         };
-        Ok(stored
-            .checked()
-            .map_err(|_| file.damaged(Kind::Build, "a parameter is out of range"))?)
+        let problem = "a parameter is out of range";
+        let damaged = |_| FileError::damaged(&name.to_string(), Kind::Build.name(), problem);
+        Ok(stored.checked().map_err(damaged)?)
     }
 
     /// Whether the cliques get member blocks, if the vectors are long enough for them. The paper's

@@ -68,6 +68,10 @@ impl ColumnSpool {
         if self.gathered >= GATHERED { self.write() } else { Ok(()) }
     }
 
+    pub fn bytes(&self) -> u64 {
+        self.file.len() + self.gathered as u64
+    }
+
     fn write(&mut self) -> io::Result<()> {
         for (bytes, last) in self.columns.iter_mut().filter(|(bytes, _)| !bytes.is_empty()) {
             let start = self.file.len() as usize;

@@ -79,30 +79,30 @@ pub fn run(Arguments { file, vectors, attrs, cliques, csv }: Arguments) -> Resul
 }
 
 fn write_vectors(index: &Index, mut out: Output) -> Result<Output> {
-    let file = index.file();
-    let dtype = match file.element_type() {
+    let dtype = match index.file().element_type() {
         ElementType::F16 => "<f2",
         ElementType::U8 => "|u1",
         ElementType::I8 => "|i1",
         ElementType::F32 => "<f4",
         other => return Err(format!("{other} vectors cannot be exported as .npy").into()),
     };
-    out.write_all(&npy_header(dtype, file.rows(), file.dim()))?;
-    file.rows_by_id().try_for_each(|row| out.write_all(file.vector(row)))?;
+    out.write_all(&npy_header(dtype, index.rows() as usize, index.dim()))?;
+    index.records().try_for_each(|record| out.write_all(record.vector_bytes()))?;
     Ok(out)
 }
 
 /// As JSON Lines, unless `csv` is given.
 fn write_attributes(index: &Index, csv: Option<Csv>, mut out: Output) -> Result<Output> {
-    let file = index.file();
-    let columns: Vec<_> = file.columns().collect();
+    let headings = index.headings();
+    let names = || headings.iter().map(|heading| heading.name.as_str());
     if let Some(csv) = csv {
-        writeln!(out, "{}", csv.header(file.column_names()))?;
+        writeln!(out, "{}", csv.header(names()))?;
     }
-    for row in file.rows_by_id() {
-        let values: Vec<Value> = columns.iter().map(|column| column.value(row)).collect();
+    for record in index.records() {
+        let attributes = record.attributes().map(|(_, value)| value);
+        let values: Vec<Value> = [record.id().into()].into_iter().chain(attributes).collect();
         let line = csv.map_or_else(
-            || json_object(file.column_names().zip(values.iter().map(json))),
+            || json_object(names().zip(values.iter().map(json))),
             |csv| csv.row(&values),
         );
         writeln!(out, "{line}")?;
@@ -110,12 +110,21 @@ fn write_attributes(index: &Index, csv: Option<Csv>, mut out: Output) -> Result<
     Ok(out)
 }
 
+/// A collection gives those of each layer, without its dead rows.
 fn write_cliques(index: &Index, mut out: Output) -> Result<Output> {
-    let (ids, cliques) = (index.file().column(0), index.file().views().cliques);
-    for clique in 0..cliques.lists() as u32 {
-        let mut members: Vec<_> = cliques.get(clique).iter().map(|row| ids.id(row.get())).collect();
-        members.sort();
-        writeln!(out, "{}", json_array(members.into_iter().map(|id| json(&id.into()))))?;
+    for (at, file) in index.files().enumerate() {
+        let layer = index.state().and_then(|state| state.layers.get(at));
+        let ids = file.column(0);
+        let cliques = file.views().cliques;
+        for clique in 0..cliques.lists() as u32 {
+            let rows = cliques.get(clique).iter().map(|row| row.get());
+            let live = rows.filter(|&row| layer.is_none_or(|layer| layer.is_live(row)));
+            let mut members: Vec<_> = live.map(|row| ids.id(row)).collect();
+            members.sort();
+            if !members.is_empty() {
+                writeln!(out, "{}", json_array(members.into_iter().map(|id| json(&id.into()))))?;
+            }
+        }
     }
     Ok(out)
 }

@@ -25,7 +25,7 @@ Examples:
   mci-query count shop.mci --filter \"tags CONTAINS 'outdoor'\"
   mci-query info shop.mci";
 
-/// Searches and inspects .mci files
+/// Searches and inspects .mci files. A collection's folder goes wherever a file does
 #[derive(Parser)]
 #[command(name = "mci-query", version, after_help = EXAMPLES)]
 enum Command {

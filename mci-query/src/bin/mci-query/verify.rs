@@ -3,8 +3,8 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use mci_format::internal::Escaped;
-use mci_input::Result;
+use mci_format::internal::{Counted, Escaped};
+use mci_input::{Result, tell_notes};
 use mci_query::Index;
 
 use crate::output::Output;
@@ -17,11 +17,26 @@ pub struct Arguments {
     files: Vec<PathBuf>,
 }
 
+/// It is no fault, but the one case in which a changed byte would pass for none.
+fn note_unfinished_write(index: &Index) {
+    if let Some(state) = index.state().filter(|state| state.unfinished_bytes > 0) {
+        let log = state.log_name().within(&state.folder);
+        let bytes = Counted(state.unfinished_bytes, "byte");
+        tell_notes(&[format!(
+            "{} ends in {bytes} of an unfinished write, which do not count",
+            log.display()
+        )]);
+    }
+}
+
 pub fn run(Arguments { files }: Arguments) -> Result {
     let (mut out, mut faults) = (Output::stdout(), Vec::new());
     for file in files {
-        match Index::open(file).and_then(|index| index.verify().map(|()| index.name())) {
-            Ok(name) => writeln!(out, "{}: ok", Escaped(&name))?,
+        match Index::open(file).and_then(|index| index.verify().map(|()| index)) {
+            Ok(index) => {
+                note_unfinished_write(&index);
+                writeln!(out, "{}: ok", Escaped(&index.name()))?;
+            }
             Err(error) => faults.push(error.to_string()),
         }
     }

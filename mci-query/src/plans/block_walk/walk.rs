@@ -10,6 +10,8 @@ use crate::scorer::{Beam, Margins, Scorer};
 
 /// The places of a scan that are tried first, for each hit. A near row is in several of them.
 const LIKELY: usize = 3;
+/// The rows of its own that a walk steers by, however near the hits of other files are.
+pub(super) const STEERING_ROWS: usize = 3;
 /// The most cliques of one row that are met. It bounds what a damaged list can cost.
 const MOST_CLIQUES: usize = 1024;
 /// The filter is judged once this many matches were to be expected.
@@ -32,9 +34,10 @@ pub(crate) struct Buffers {
     pub(super) cliques: Seen,
     /// For each clique in `cliques`, the squared distance to its centre; infinite once scanned.
     unscanned: Vec<f32>,
-    /// The least estimates: as many as the effort, and as many as the hits.
+    /// The least estimates: as many as the effort, as many as the hits, and the very least.
     beam: Beam,
     pub(super) hits: Beam,
+    first: Beam,
     /// Matching rows that may be hits.
     pub(super) kept: Estimates,
     /// For each of those, its estimate; infinite once expanded.
@@ -70,6 +73,7 @@ impl<'a, 'b> Walk<'a, 'b> {
         buffers.cliques.reset(scorer.views.cliques.lists());
         buffers.beam.reset(hits.max(task.choice.effort as usize), false);
         buffers.hits.reset(hits, false);
+        buffers.first.reset(STEERING_ROWS, false);
         buffers.unscanned.clear();
         buffers.unexpanded.clear();
         buffers.kept.clear();
@@ -109,7 +113,13 @@ impl<'a, 'b> Walk<'a, 'b> {
 
     /// A row beyond this is not expanded. It is infinite until enough rows are seen.
     fn row_limit(&self) -> f32 {
-        self.buffers.beam.threshold().min(self.reach.rows * self.buffers.hits.threshold())
+        self.buffers.beam.threshold().min(self.reach.rows * self.hit_limit())
+    }
+
+    /// That of the last hit. Where other files have nearer ones, the walk looks only as far as those,
+    /// but it still needs a few rows of its own to steer by.
+    fn hit_limit(&self) -> f32 {
+        self.buffers.hits.threshold().min(self.scorer.ceiling().max(self.buffers.first.threshold()))
     }
 
     /// A clique whose centre is beyond this is not scanned. Among near-copies the rows are nearer
@@ -160,7 +170,8 @@ impl<'a, 'b> Walk<'a, 'b> {
             self.keep_picked();
         }
         // A row is kept if it may be a hit, or is near enough to be expanded.
-        let Margins { reach, limit } = self.scorer.margins(self.buffers.hits.threshold());
+        let Margins { reach, limit } =
+            self.scorer.margins(self.buffers.hits.threshold().min(self.scorer.ceiling()));
         let to_expand = self.row_limit() - reach * self.buffers.spreads.first().unwrap_or(&0.0);
         let Buffers { estimates, spreads, picked, .. } = &mut *self.buffers;
         isa.select(estimates, spreads, reach, limit.max(to_expand), picked);
@@ -186,6 +197,7 @@ impl<'a, 'b> Walk<'a, 'b> {
                 self.buffers.unexpanded.push(estimate);
                 self.buffers.beam.offer(estimate, row);
                 self.buffers.hits.offer(estimate, row);
+                self.buffers.first.offer(estimate, row);
                 prefetch(self.scorer.views.row_cliques.offsets, row as usize);
             }
         }

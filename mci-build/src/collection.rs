@@ -1,0 +1,141 @@
+//! The handle through which a long-lived process writes to a collection.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use mci_query::Index;
+
+use crate::builder::Builder;
+use crate::error::Error;
+use crate::job::Monitor;
+use crate::options::Options;
+use crate::row::Schema;
+use crate::store::{self, Merging, Store, Transfer};
+use crate::summary::Summary;
+use crate::update::Update;
+
+/// The one writer of a collection: a folder that takes small writes for the cost of what they write.
+///
+/// It is `Send + Sync`, and a clone is the same writer. Readers in any process open the folder as
+/// they would a file, and never wait. Layers merge on other threads. Dropping the last clone gives
+/// those merges up, which loses only their work.
+///
+/// ```
+/// use mci_build::{Collection, ColumnType, Options, Row, Schema};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("notes");
+/// let schema = Schema::new(2).ids("name", ColumnType::Text).column("done", ColumnType::Bool);
+/// let notes = Collection::create(&path, schema, &Options::new())?;
+/// let mut batch = notes.update()?;
+/// batch.add(Row::new([0.1, 0.7]).id("milk").with("done", false))?;
+/// batch.finish()?;
+/// assert!(notes.index().get("milk").is_some());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Collection {
+    owner: Arc<Owner>,
+    options: Options,
+}
+
+/// Merges hold the store too, so they must be told when its users have gone.
+struct Owner(Arc<Store>);
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        self.0.cancel_merges();
+    }
+}
+
+impl Collection {
+    /// Makes an empty collection in a new or empty folder, and opens it.
+    /// [`Builder::new_collection`] makes one that starts with rows.
+    pub fn create(
+        path: impl AsRef<Path>,
+        schema: Schema,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        Builder::new_collection(&path, schema, options)?.finish()?;
+        Self::open(path, options)
+    }
+
+    /// Opens the collection in this folder. It waits until any other writer of it is dropped, even
+    /// one that this thread holds.
+    ///
+    /// Each merge has the memory budget to itself, and unless `threads` is given, half the cores.
+    /// It reports no progress, and does not heed the flag that cancels.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
+        let store = Store::open(path.as_ref(), options, Merging::Background)?;
+        Ok(Self { owner: Arc::new(Owner(store)), options: options.clone() })
+    }
+
+    /// Makes a collection in a new or empty folder from copies of `.mci` files, with no rebuild.
+    /// Of rows with one id, that of the last file stands, and the others count as replaced.
+    pub fn collect(
+        files: impl IntoIterator<Item = impl AsRef<Path>>,
+        path: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Summary, Error> {
+        let files: Vec<_> = files.into_iter().map(|file| file.as_ref().to_owned()).collect();
+        store::collect(&files, path.as_ref(), Transfer::Copy, &Monitor(options.clone()))
+    }
+
+    /// Writes the collection at `path` as one ordinary file. It reads as any reader does, so it
+    /// neither waits for a writer nor holds one up.
+    pub fn compact_to(
+        path: impl AsRef<Path>,
+        output: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Summary, Error> {
+        store::write_one_file(path.as_ref(), output.as_ref(), &Monitor(options.clone()))
+    }
+
+    /// Starts a batch, which is atomic, and durable once [`Update::finish`] returns. It waits until
+    /// the batch before it is finished or dropped, and while merges are far behind.
+    pub fn update(&self) -> Result<Update, Error> {
+        Update::of_collection(self.store(), &self.options)
+    }
+
+    /// The collection after the last batch that was finished. It does not change with later ones.
+    pub fn index(&self) -> Index {
+        self.store().latest().index().clone()
+    }
+
+    /// Merges everything into one layer, on the calling thread. The bytes of rows that were deleted
+    /// or replaced are then in no file of the folder. Like [`update`](Self::update), it waits for
+    /// an open batch.
+    pub fn compact(&self) -> Result<Summary, Error> {
+        store::compact(self.store(), &self.options)
+    }
+
+    /// Returns when no merge runs. It fails if one has failed, and no [`Summary`] has said so.
+    /// No merge ends while a batch is open. A short-lived writer should call this last.
+    pub fn wait_for_merges(&self) -> Result<(), Error> {
+        store::wait_for_merges(self.store(), &Monitor(self.options.clone()))
+    }
+
+    fn store(&self) -> &Arc<Store> {
+        &self.owner.0
+    }
+
+    /// The same writer, whose calls heed another flag.
+    #[doc(hidden)]
+    pub fn cancelled_by(&self, flag: Arc<AtomicBool>) -> Self {
+        Self { owner: self.owner.clone(), options: self.options.clone().cancel_on(flag) }
+    }
+
+    /// Like [`collect`](Self::collect), but takes the files themselves.
+    #[doc(hidden)]
+    pub fn collect_moving(files: &[PathBuf], path: &Path) -> Result<Summary, Error> {
+        store::collect(files, path, Transfer::Move, &Monitor(Options::new()))
+    }
+}
+
+impl fmt::Debug for Collection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Collection").field(&self.store().path()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,175 @@
+//! Makes a collection of existing files, each as a layer.
+
+use std::cmp::Reverse;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use mci_format::internal::{BuildRecord, Escaped, Heading};
+use mci_format::{Id, IndexFile};
+use mci_query::internal::{Place, Storage};
+use mci_query::{Index, RoaringBitmap};
+use zerocopy::FromZeros;
+
+use super::edition::NewLayer;
+use super::folder::Folder;
+use super::site::{Site, target_near};
+use crate::error::{Error, InvalidKind, Result};
+use crate::job::Monitor;
+use crate::publish::Target;
+use crate::summary::Summary;
+
+/// Bytes that are copied between two looks at the monitor.
+const COPIED: u64 = 64 << 20;
+
+/// How the files get into the folder.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Transfer {
+    Copy,
+    /// For files that are synced, and of no use if this fails.
+    Move,
+}
+
+fn mismatch(problem: String) -> Error {
+    Error::invalid(InvalidKind::Mismatch, problem)
+}
+
+pub(crate) fn collect(
+    paths: &[PathBuf],
+    path: &Path,
+    transfer: Transfer,
+    monitor: &Monitor,
+) -> Result<Summary> {
+    if let Some(folder) = paths.iter().find(|path| path.is_dir()) {
+        let remedy = "name files, and make one of a collection with `mci-build compact -o`";
+        return Err(mismatch(format!("{} is a folder; {remedy}", folder.display())));
+    }
+    let index = Index::open_all(paths).map_err(|error| match error {
+        mci_query::Error::Invalid { problem, .. } => {
+            mismatch(problem.replace("search them separately", "collect them separately"))
+        }
+        other => other.into(),
+    })?;
+    target_near(path)?;
+    let files: Vec<_> = index.files().collect();
+    let mut by_size: Vec<_> = paths.iter().zip(&files).collect();
+    by_size.sort_by_key(|(_, file)| Reverse(file.rows()));
+    let largest = by_size[0].1;
+    // A merge keeps the largest file's order of columns.
+    let columns = Index::open_all(by_size.iter().map(|(path, _)| path))?.headings();
+    check_alike(&files, &columns)?;
+    index.read_ahead();
+    let (dead, last_id) = repeated_rows(&index, &files)?;
+    let replaced = dead.iter().map(RoaringBitmap::len).sum();
+
+    let site = Site::claim(path, monitor)?;
+    let build = build_record(&files, largest, last_id, index.rows() - replaced);
+    let mut edition = site.edition(files.len(), largest, columns, build);
+    for (number, ((source, file), dead)) in (1..).zip(paths.iter().zip(&files).zip(dead)) {
+        match transfer {
+            Transfer::Move => edition.move_in(number, source, file, dead)?,
+            Transfer::Copy if dead.len() == file.rows() as u64 => {}
+            Transfer::Copy => {
+                let mut layer = copy(source, &site.folder, monitor)?;
+                if layer.file.content_id() != file.content_id() {
+                    return Err(mismatch(format!(
+                        "{} was replaced meanwhile; try again",
+                        file.name()
+                    )));
+                }
+                layer.dead = dead;
+                edition.adopt(number, layer)?;
+            }
+        }
+    }
+    let (state, _) = edition.finish(&[], &[])?;
+    site.finish(&state)?;
+    Ok(Summary { added: state.rows(), replaced, ..Summary::empty() }.with_totals(&state.totals()))
+}
+
+/// What searching the files as one does not ask of them.
+fn check_alike(files: &[&IndexFile<Storage>], columns: &[Heading]) -> Result<()> {
+    let first = files[0];
+    if let Some(other) = files.iter().find(|file| file.element_type() != first.element_type()) {
+        let [a, b] =
+            [first, other].map(|file| format!("{} holds {}", file.name(), file.element_type()));
+        return Err(mismatch(format!("{a} but {b}; build them from vectors of one type")));
+    }
+    if !Heading::make_a_schema(columns) {
+        return Err(mismatch(format!(
+            "the files have too many columns, or \"{}\" names the ids of one and an attribute of \
+             another; rename or skip some",
+            Escaped(&columns[0].name)
+        )));
+    }
+    Ok(())
+}
+
+/// For each file, the rows whose id a later file has too. Also the greatest id.
+fn repeated_rows(
+    index: &Index,
+    files: &[&IndexFile<Storage>],
+) -> Result<(Vec<RoaringBitmap>, Option<Id>)> {
+    let mut dead = vec![RoaringBitmap::new(); files.len()];
+    let mut last: Option<(Id, Place)> = None;
+    for record in index.records() {
+        let place = record.place();
+        let id = record.id();
+        if let Some((_, earlier)) = last.filter(|(earlier, _)| *earlier == id) {
+            let [a, b] = [earlier, place].map(|place| files[place.file]);
+            // Row numbers that are equal say nothing about the rows.
+            if a.build().numbered != 0 && b.build().numbered != 0 {
+                return Err(mismatch(format!(
+                    "{} and {} both have a row {id}, as their ids are row numbers; build them with \
+                     --id-column, or add the vectors of one with `mci-build update`",
+                    a.name(),
+                    b.name()
+                )));
+            }
+            dead[earlier.file].insert(earlier.row);
+        }
+        last = Some((id, place));
+    }
+    Ok((dead, last.map(|(id, _)| id)))
+}
+
+/// Later layers are built as the largest file was. If a file numbered its rows, that goes on.
+fn build_record(
+    files: &[&IndexFile<Storage>],
+    largest: &IndexFile<Storage>,
+    last_id: Option<Id>,
+    rows: u64,
+) -> BuildRecord {
+    let numbered = files.iter().map(|file| file.build()).filter(|build| build.numbered != 0);
+    let after_last = last_id.and_then(|id| id.as_i64()).map_or(0, |id| id.saturating_add(1));
+    let next_id = numbered.map(|build| build.next_id.get().max(after_last)).max();
+    let model = largest.build();
+    BuildRecord {
+        paper: model.paper,
+        numbered: next_id.is_some().into(),
+        neighbors: model.neighbors,
+        min_clique: model.min_clique,
+        alpha_max: model.alpha_max,
+        seed: model.seed,
+        next_id: next_id.unwrap_or(0).into(),
+        rows_at_build: rows.into(),
+        ..BuildRecord::new_zeroed()
+    }
+}
+
+/// A link would do, but whoever then copied over the file would damage the collection.
+fn copy(source: &Path, folder: &Folder, monitor: &Monitor) -> Result<NewLayer> {
+    let target = Target::for_layer(&folder.path);
+    let draft = target.draft()?.into_file();
+    let failed = |cause: io::Error| {
+        let both = format!("{} into {}", source.display(), folder.path.display());
+        io::Error::new(cause.kind(), format!("cannot copy {both}: {cause}"))
+    };
+    let file = File::open(source).map_err(failed)?;
+    let pieces = file.metadata().map_err(failed)?.len().div_ceil(COPIED) as usize;
+    for done in 0..pieces {
+        monitor.step("copying", done, pieces)?;
+        io::copy(&mut (&file).take(COPIED), &mut draft.as_file()).map_err(failed)?;
+    }
+    NewLayer::new(folder, draft)
+}

@@ -1,0 +1,162 @@
+//! Commits changes, so that whatever fails, the folder holds the last state that was acknowledged
+//! or the whole next one.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+use mci_format::FileError;
+use mci_format::internal::{Batch, COLLECTION_VERSION, Generation, Manifest, Name};
+use mci_query::internal::State;
+
+use super::edition::{self, Edition, NewLayer};
+use super::folder::{Folder, refused};
+use crate::error::{Error, Result};
+use crate::job::Monitor;
+use crate::publish::{Lock, Target};
+
+pub(super) struct Journal {
+    pub folder: Folder,
+    /// The last that was acknowledged.
+    pub state: State,
+    log: File,
+    /// The last that was tried. A reader may have seen one that failed, so none is used twice.
+    generation: Generation,
+    /// Whether the folder may hold more than `state`. Readers rely on a log that only grows, so it
+    /// is not cut back: the next commit starts a new one.
+    is_spoilt: bool,
+    lock: Lock,
+}
+
+/// Waits until no other writer has the folder.
+pub(super) fn lock(folder: &Folder, monitor: &Monitor) -> Result<Lock> {
+    let path = folder.path_of(Name::Lock);
+    // A copy of the folder need not have the file.
+    if !path.exists() {
+        let made = File::options().append(true).create(true).open(&path);
+        made.map_err(|cause| refused("write", &path, &cause))?;
+    }
+    Lock::take(&path, monitor)
+}
+
+/// Fails if writing the collection again would lose what a later release put there.
+pub(super) fn check_writable(state: &State) -> Result<()> {
+    match state.manifest.minor {
+        0 => Ok(()),
+        minor => {
+            let feature = format!("collection format {COLLECTION_VERSION}.{minor}");
+            Err(FileError::newer(&state.folder.display().to_string(), feature).into())
+        }
+    }
+}
+
+impl Journal {
+    pub fn open(path: &Path, monitor: &Monitor) -> Result<Self> {
+        // A path that holds no collection should fail as such, before any waiting.
+        Manifest::read(path)?;
+        let folder = Folder::new(path, &monitor.0);
+        let lock = lock(&folder, monitor)?;
+        let state = State::open(path)?;
+        check_writable(&state)?;
+        let log_path = folder.path_of(state.log_name());
+        let log = File::options().append(true).open(&log_path);
+        let log = log.map_err(|cause| refused("write", &log_path, &cause))?;
+        // The last writer may have been killed before it synced what this one builds on.
+        folder.sync(&log, &log_path)?;
+        folder.sync_names()?;
+        edition::remove_unused(&folder, &state);
+        Target::for_layer(path).remove_abandoned_drafts();
+        Ok(Self {
+            generation: state.manifest.generation,
+            is_spoilt: state.unfinished_bytes > 0,
+            folder,
+            state,
+            log,
+            lock,
+        })
+    }
+
+    /// A write to a folder that was moved would be lost, and one to its successor would wreck that.
+    fn check_place(&self) -> io::Result<()> {
+        if self.lock.is_on(&self.folder.path_of(Name::Lock)) {
+            return Ok(());
+        }
+        let folder = self.folder.path.display();
+        let problem =
+            format!("{folder} was moved, replaced or unlocked while it was open for writing");
+        Err(io::Error::other(format!("{problem}; open it again")))
+    }
+
+    /// Commits a batch through the log.
+    pub fn append(&mut self, batch: Batch) -> Result<()> {
+        let bytes = self.state.log_end.frame(&batch);
+        let mut next = self.state.clone();
+        next.apply(batch)?;
+        if self.is_spoilt || is_shared(&self.log) {
+            return self.switch(&next, None);
+        }
+        self.check_place()?;
+        let name = self.state.log_name();
+        self.is_spoilt = true;
+        // Part of a batch is no batch, so this needs no undoing.
+        self.folder.append(&self.log, name, &bytes)?;
+        if let Err(cause) = self.folder.sync(&self.log, &self.folder.path_of(name)) {
+            return Err(self.undo(&cause));
+        }
+        self.is_spoilt = false;
+        next.log_end.pass(&bytes);
+        self.state = next;
+        Ok(())
+    }
+
+    /// Commits a new manifest with the layers, columns and logged rows of `next`, and a layer more.
+    pub fn switch(&mut self, next: &State, added: Option<NewLayer>) -> Result<()> {
+        let written = self.write_edition(next, added)?;
+        self.commit(written).map_err(|cause| self.undo(&cause))
+    }
+
+    fn write_edition(&mut self, next: &State, added: Option<NewLayer>) -> Result<(State, File)> {
+        self.check_place()?;
+        self.generation += 1;
+        let generation = self.generation;
+        let write = || {
+            let columns = next.columns.to_vec();
+            let manifest =
+                Manifest { generation, columns, build: next.build, ..(*next.manifest).clone() };
+            let mut edition = Edition::new(&self.folder, manifest);
+            next.layers.iter().try_for_each(|layer| edition.keep(layer))?;
+            added.map_or(Ok(()), |layer| edition.adopt(generation, layer))?;
+            edition.finish(&next.logged, &next.layers)
+        };
+        write().inspect_err(|_| self.folder.remove(|name| name.is_written_by(generation)))
+    }
+
+    fn commit(&mut self, (state, log): (State, File)) -> io::Result<()> {
+        self.is_spoilt = true;
+        edition::commit(&self.folder)?;
+        self.is_spoilt = false;
+        self.state = state;
+        self.log = log;
+        edition::remove_unused(&self.folder, &self.state);
+        Ok(())
+    }
+
+    /// Takes back a commit that may or may not have happened, by committing the last state again.
+    fn undo(&mut self, cause: &io::Error) -> Error {
+        let written = self.write_edition(&self.state.clone(), None);
+        let is_undone = written.is_ok_and(|written| self.commit(written).is_ok());
+        let outcome = match is_undone {
+            true => "nothing was changed",
+            false => "the write may have been made all the same, but only whole",
+        };
+        io::Error::new(cause.kind(), format!("{cause}; {outcome}")).into()
+    }
+}
+
+/// Whether the file has another name, as in a copy of the folder that was made of hard links.
+fn is_shared(file: &File) -> bool {
+    #[cfg(unix)]
+    return file.metadata().is_ok_and(|found| std::os::unix::fs::MetadataExt::nlink(&found) > 1);
+    #[cfg(not(unix))]
+    return false;
+}

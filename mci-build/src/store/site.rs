@@ -1,0 +1,153 @@
+//! Makes a collection's folder, whole or not at all.
+
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::Path;
+
+use mci_format::IndexFile;
+use mci_format::internal::{BuildRecord, Generation, Heading, Manifest, Name, folder_of};
+use mci_query::internal::State;
+
+use super::edition::{self, Edition, NewLayer};
+use super::folder::{Folder, refused};
+use super::journal;
+use crate::assemble;
+use crate::disk::scratch::scratch_file;
+use crate::error::Result;
+use crate::intake::Intake;
+use crate::job::Monitor;
+use crate::publish::{Lock, Target, is_draft, sync_folder};
+use crate::summary::Summary;
+
+/// A folder that is being made. Unless it is finished, dropping it undoes that.
+pub(super) struct Site {
+    pub folder: Folder,
+    /// Whether there was no folder before.
+    is_new: bool,
+    is_finished: bool,
+    _lock: Lock,
+}
+
+/// Fails unless `path` is free, an empty folder, or what a killed attempt has left.
+fn check_vacant(path: &Path) -> io::Result<()> {
+    let was_tried = Name::Unfinished.within(path).exists();
+    let is_leftover = |name: &str| match Name::parse(name) {
+        Some(Name::Manifest) => false,
+        Some(own) => was_tried || own == Name::Lock,
+        None => is_draft(name) || name == "lost+found",
+    };
+    let is_vacant = match fs::read_dir(path) {
+        Ok(entries) => {
+            entries.flatten().all(|own| own.file_name().to_str().is_some_and(is_leftover))
+        }
+        Err(_) => path.symlink_metadata().is_err(),
+    };
+    if is_vacant {
+        return Ok(());
+    }
+    let problem =
+        format!("{} exists; a new collection needs a new or empty folder", path.display());
+    Err(io::Error::new(io::ErrorKind::AlreadyExists, problem))
+}
+
+/// Where the first layer of a collection at `path` is drafted. Fails if `path` is taken.
+pub(crate) fn target_near(path: &Path) -> Result<Target> {
+    check_vacant(path)?;
+    let target = Target::for_layer(if path.is_dir() { path } else { folder_of(path) });
+    scratch_file(target.folder())?;
+    target.remove_abandoned_drafts();
+    Ok(target)
+}
+
+/// The standard library seeds each hasher from the system, but a forked process inherits its seeds.
+fn random_identity() -> u64 {
+    RandomState::new().hash_one(std::process::id())
+}
+
+impl Site {
+    pub fn claim(path: &Path, monitor: &Monitor) -> Result<Self> {
+        check_vacant(path)?;
+        let is_new = match fs::create_dir(path) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => false,
+            outcome => outcome.map(|()| true).map_err(|cause| refused("make", path, &cause))?,
+        };
+        let folder = Folder::new(path, &monitor.0);
+        let lock = journal::lock(&folder, monitor)?;
+        // Another process may have been first.
+        check_vacant(path)?;
+        let site = Self { folder, is_new, is_finished: false, _lock: lock };
+        if !site.folder.path_of(Name::Unfinished).exists() {
+            site.folder.create(Name::Unfinished)?;
+        }
+        site.folder.sync_names()?;
+        Ok(site)
+    }
+
+    /// The first generation, for layers numbered up to `layers` that are like `model`.
+    pub fn edition(
+        &self,
+        layers: usize,
+        model: &IndexFile<impl AsRef<[u8]>>,
+        columns: Vec<Heading>,
+        build: BuildRecord,
+    ) -> Edition<'_> {
+        let manifest = Manifest {
+            minor: 0,
+            identity: random_identity(),
+            generation: layers as Generation,
+            log_start: 0,
+            dim: model.dim(),
+            element: model.element_type(),
+            metric: model.metric(),
+            build,
+            columns,
+            layers: Vec::new(),
+        };
+        Edition::new(&self.folder, manifest)
+    }
+
+    /// Commits the edition that gave `state`.
+    pub fn finish(mut self, state: &State) -> Result<()> {
+        edition::commit(&self.folder)?;
+        // Even a folder that was there may have been made just now. Syncing one that cannot be
+        // read is left to its owner.
+        let parent = &self.folder.path.join("..");
+        match sync_folder(parent) {
+            Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
+            outcome => outcome.map_err(|cause| refused("sync", parent, &cause))?,
+        }
+        self.is_finished = true;
+        edition::remove_unused(&self.folder, state);
+        Ok(())
+    }
+}
+
+impl Drop for Site {
+    fn drop(&mut self) {
+        if !self.is_finished {
+            // In an order that leaves no broken collection, and nothing in a second attempt's way.
+            self.folder.remove(|name| name == Name::Manifest);
+            if !self.folder.path_of(Name::Manifest).exists() {
+                self.folder.remove(|name| !matches!(name, Name::Unfinished | Name::Lock));
+                self.folder.remove(|_| true);
+            }
+            let _ = self.is_new.then(|| fs::remove_dir(&self.folder.path));
+        }
+    }
+}
+
+/// Makes a collection at `path` of the intake's rows, whose target is [`target_near`] it.
+pub(crate) fn create(path: &Path, mut intake: Intake) -> Result<Summary> {
+    let (draft, summary) = assemble::write_draft(&mut intake)?;
+    let layer = NewLayer::new(&Folder::new(path, &intake.monitor.0), draft)?;
+    intake.monitor.check()?;
+    let site = Site::claim(path, &intake.monitor)?;
+    let mut edition = site.edition(1, &layer.file, intake.columns().to_vec(), *layer.file.build());
+    if layer.file.rows() > 0 {
+        edition.adopt(1, layer)?;
+    }
+    let (state, _) = edition.finish(&[], &[])?;
+    site.finish(&state)?;
+    Ok(summary.with_totals(&state.totals()))
+}

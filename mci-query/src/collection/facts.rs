@@ -1,0 +1,51 @@
+//! A collection's description as named values.
+
+use mci_format::internal::{COLLECTION_VERSION, Facts, MAJOR_VERSION};
+use mci_format::{IndexFile, Value};
+
+use super::layer::Layer;
+use super::state::State;
+use crate::shard::Storage;
+
+impl State {
+    /// The sum of something over the layers' files.
+    fn total(&self, of_file: impl Fn(&IndexFile<Storage>) -> usize) -> u64 {
+        self.layers.iter().map(|layer| of_file(layer.file()) as u64).sum()
+    }
+
+    /// What a file would tell of itself.
+    pub fn totals(&self) -> Facts<'_> {
+        let manifest = &self.manifest;
+        let mut build = self.build;
+        build.set_graph_recall(
+            self.layers.first().and_then(|own| own.file().build().graph_recall()),
+        );
+        Facts {
+            version: MAJOR_VERSION,
+            content_id: self.log_end.fingerprint(),
+            bytes: self.total(|file| file.storage().as_ref().len()) + self.log_end.offset,
+            rows: self.rows(),
+            dim: manifest.dim,
+            element: manifest.element,
+            metric: manifest.metric,
+            id_column: &self.columns[0].name,
+            id_type: self.columns[0].column_type,
+            cells: self.total(IndexFile::cells),
+            cliques: self.total(|file| file.views().cliques.lists()),
+            clique_members: self.total(|file| file.views().cliques.items.len()),
+            build,
+        }
+    }
+
+    /// What `info` shows, on the command line and in Python.
+    pub fn facts(&self) -> Vec<(&'static str, Value)> {
+        let own = [
+            ("collection_version", COLLECTION_VERSION.into()),
+            ("layers", self.layers.len() as u64),
+            ("dead_rows", self.layers.iter().map(Layer::dead_rows).sum()),
+            ("logged_rows", self.logged.len() as u64),
+        ];
+        let own = own.map(|(name, count)| (name, Value::Int(count as i64)));
+        self.totals().named().into_iter().chain(own).collect()
+    }
+}

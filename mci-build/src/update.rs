@@ -191,7 +191,7 @@ impl Update {
         self.first_unknown_id.as_ref()
     }
 
-    /// Whether [`finish`](Self::finish) is likely to take no longer than a sync.
+    /// Whether [`finish`](Self::finish) is likely to cost just one sync.
     #[doc(hidden)]
     pub fn is_brief(&self) -> bool {
         matches!(&self.subject, Subject::Collection(changes) if changes.is_brief(&self.intake))

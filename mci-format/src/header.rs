@@ -1,5 +1,7 @@
 //! The file header, the section table's entries, and the format's limits.
 
+use std::ops::Range;
+
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
@@ -63,4 +65,13 @@ pub struct SectionEntry {
     pub bytes: U64,
     pub crc: U32,
     pub param: U32,
+}
+
+impl SectionEntry {
+    /// Only for entries that are known to lie inside the file.
+    #[inline]
+    pub fn range(&self) -> Range<usize> {
+        let start = self.offset.get() as usize;
+        start..start + self.bytes.get() as usize
+    }
 }

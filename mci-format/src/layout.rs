@@ -60,20 +60,13 @@ impl Group {
     /// Empty if the section is absent.
     #[inline]
     pub fn range(&self, kind: Kind) -> Range<usize> {
-        self.entries[Self::slot(kind)].as_ref().map_or(0..0, range_of)
+        self.entries[Self::slot(kind)].as_ref().map_or(0..0, SectionEntry::range)
     }
 
     #[inline]
     pub fn param(&self, kind: Kind) -> u32 {
         self.entries[Self::slot(kind)].map_or(0, |entry| entry.param.get())
     }
-}
-
-/// Only for entries that were checked to lie inside the file.
-#[inline]
-pub(crate) fn range_of(entry: &SectionEntry) -> Range<usize> {
-    let start = entry.offset.get() as usize;
-    start..start + entry.bytes.get() as usize
 }
 
 pub(crate) fn column_section_name(column: usize, kind: Kind) -> String {
@@ -308,7 +301,7 @@ impl Parser<'_> {
             let damaged = |problem| self.damaged(&column_section_name(index, Kind::Name), problem);
             let entry = sections.entries[Group::slot(Kind::Name)];
             let entry = entry.ok_or_else(|| damaged("it is missing"))?;
-            let name = Some(&self.bytes[range_of(&entry)])
+            let name = Some(&self.bytes[entry.range()])
                 .filter(|name| name.len() <= MAX_NAME_BYTES)
                 .and_then(|name| str::from_utf8(name).ok())
                 .filter(|&name| names.insert(name))

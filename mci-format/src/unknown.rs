@@ -23,10 +23,10 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// Fails if one of those parts holds data that the rest of the file does not.
     pub fn check_rewritable(&self) -> Result<(), FileError> {
         match self.unknown_sections().find(|entry| entry.flags.get() & IRREPLACEABLE != 0) {
-            Some(entry) => Err(FileError::NewerVersion {
-                file: self.name().into(),
-                feature: format!("section kind {}, which writing it again would lose", entry.kind),
-            }),
+            Some(entry) => Err(FileError::newer(
+                self.name(),
+                format!("section kind {}, which writing it again would lose", entry.kind),
+            )),
             None => Ok(()),
         }
     }

@@ -11,7 +11,7 @@ use crate::error::FileError;
 use crate::file::IndexFile;
 use crate::header::Header;
 use crate::key::decode_key;
-use crate::layout::{column_section_name, range_of, section_name};
+use crate::layout::{column_section_name, section_name};
 use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, SpaceRecord};
 use crate::section::Kind;
 use crate::value::ColumnType;
@@ -62,7 +62,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             |section: &str, problem| Err(FileError::damaged(self.name(), section, problem));
         let (mut content, mut end) = (Xxh3::new(), size_of::<Header>());
         for entry in &self.layout.entries {
-            let range = range_of(entry);
+            let range = entry.range();
             if bytes[end..range.start].iter().any(|&byte| byte != 0) {
                 return damaged(&section_name(entry), "the padding before it is not zero");
             }

@@ -158,11 +158,7 @@ impl Opened {
         let is_hot = move |entry: &&SectionEntry| {
             Kind::from_code(entry.kind.get()).is_some_and(|kind| !is_cold(kind))
         };
-        let range = |entry: &SectionEntry| {
-            let start = entry.offset.get() as usize;
-            start..start + entry.bytes.get() as usize
-        };
-        self.file.entries().iter().filter(is_hot).map(range)
+        self.file.entries().iter().filter(is_hot).map(SectionEntry::range)
     }
 
     pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {

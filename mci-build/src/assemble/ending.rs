@@ -35,9 +35,9 @@ pub(super) fn write_shortcuts(job: &Job<'_>, columns: usize, out: &mut Output<'_
     let places: HashMap<_, _> =
         entries.iter().map(|entry| ((entry.kind.get(), entry.column.get()), *entry)).collect();
     let section = |kind: Kind, column: usize| {
-        places.get(&(kind as u16, column as u32)).map_or(&[][..], |entry| {
-            &mapping.as_ref()[entry.offset.get() as usize..][..entry.bytes.get() as usize]
-        })
+        places
+            .get(&(kind as u16, column as u32))
+            .map_or(&[][..], |entry| &mapping.as_ref()[entry.range()])
     };
     let postings_of = |column| Csr {
         offsets: cast(section(Kind::PostingOffsets, column)),

@@ -34,9 +34,8 @@ pub(super) fn relabel(
         let is_stale =
             |kind: Kind| ending::KINDS.contains(&kind) || kind.is_per_column() && is_new(position);
         if let Some(kind) = Kind::from_code(entry.kind.get()).filter(|&kind| !is_stale(kind)) {
-            let start = entry.offset.get() as usize;
             out.begin(kind, position, entry.param.get())?;
-            out.write_all(&old.storage().as_ref()[start..][..entry.bytes.get() as usize])?;
+            out.write_all(&old.storage().as_ref()[entry.range()])?;
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 #![no_main]
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
-use mci_build::{ElementType, Options, Preset, Schema, Update};
+use mci_build::{ElementType, Options, Preset, Schema, Store, Update};
 use mci_query::{Filter, Index, Metric, Plan, Search};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS};
@@ -13,7 +13,15 @@ fn run(mut data: Unstructured<'_>) -> Result<()> {
         *data.choose(&[1, 3, 17, 70, 129])?,
         *data.choose(&[Metric::L2, Metric::Cosine, Metric::Dot])?,
     );
-    let element = *data.choose(&[ElementType::F32, ElementType::F16, ElementType::I8])?;
+    let element =
+        *data.choose(&[ElementType::F32, ElementType::F16, ElementType::Bf16, ElementType::I8])?;
+    // The model keeps the values as given, so only those that f16 holds exactly may go into it.
+    let store = if element == ElementType::F32 {
+        Store::Input
+    } else {
+        *data.choose(&[Store::Input, Store::F16])?
+    };
+    let is_on_disk: bool = data.arbitrary()?;
     let (preset, neighbors) =
         (*data.choose(&[Preset::Default, Preset::Paper])?, data.int_in_range(1..=20)?);
     let (k, limit, deleted) =
@@ -36,7 +44,7 @@ fn run(mut data: Unstructured<'_>) -> Result<()> {
     let (path, mut model) = (folder.path("x.mci"), Model::new(metric, &vectors));
     Model::new(metric, &vectors[..count - deleted]).build(
         &path,
-        Schema::new(dim).element_type(element),
+        Schema::new(dim).element_type(element).store(store),
         &options,
     );
     let mut update = Update::open(&path, &options).unwrap();
@@ -51,6 +59,9 @@ fn run(mut data: Unstructured<'_>) -> Result<()> {
 
     let index = Index::open(&path).unwrap();
     index.verify().unwrap();
+    if is_on_disk {
+        index.assume_on_disk();
+    }
     for plan in PLANS {
         let search =
             Search::new(k).plan(plan).filter(Filter::parse(&format!("bucket < {limit}")).unwrap());

@@ -39,7 +39,8 @@ pub(crate) fn write_draft(intake: &mut Intake) -> Result<(NamedTempFile, Summary
     let mut record = record::build_record(intake, &summary);
     let draft = intake.target.draft()?;
     pool.install(|| {
-        let out = &mut Writer::new(&draft, source.dim, source.element, source.metric);
+        let out = &mut Writer::new(&draft, source.dim, source.element, source.metric)
+            .storing(source.store);
         let attributes = Attributes { headings, values };
         let keeps_rows = source.new_rows() + source.removed_rows() == 0;
         let keeps_tuning = match source.base.filter(|_| keeps_rows) {

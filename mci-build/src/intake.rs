@@ -78,7 +78,7 @@ impl Intake {
         options: &Options,
         parameters: Parameters,
     ) -> Result<Self> {
-        let Schema { dim, element, metric, ids, columns: attributes } = schema;
+        let Schema { dim, element, store, metric, ids, columns: attributes } = schema;
         if !(1..=MAX_DIM).contains(&dim) {
             let problem = format!(
                 "vectors have {} components; MCI takes 1 to {}",
@@ -109,7 +109,7 @@ impl Intake {
             parameters,
             base: None,
             doomed: Doomed::default(),
-            vectors: NewVectors::new(dim, element, metric),
+            vectors: NewVectors::new(dim, store, element, metric),
             columns,
             stored_positions: Vec::new(),
             next_id,
@@ -144,6 +144,7 @@ impl Intake {
             rows: new_rows.saturating_add(self.old_rows() as u64),
             dim: self.vectors.dim,
             element: self.vectors.element,
+            store: self.vectors.store,
             neighbors: self.parameters.neighbors,
         }
     }
@@ -216,6 +217,7 @@ impl Intake {
         Source {
             dim: self.vectors.dim,
             element: self.vectors.element,
+            store: self.vectors.store,
             metric: self.vectors.metric,
             base: self.base.as_ref(),
             spooled,
@@ -281,7 +283,7 @@ impl Intake {
         workload.budget(self.monitor.0.memory, 1)?;
         let extras = Extras {
             graph_rows: if self.spools.has_graph() { 0 } else { rows },
-            member_blocks: self.parameters.wants_blocks(self.base.as_ref().map(BaseFile::file)),
+            centres: self.parameters.wants_centres(self.base.as_ref().map(BaseFile::file)),
         };
         workload.check_disk(extras, &self.folder, self.target.folder(), self.spools.vector_bytes())
     }
@@ -297,7 +299,7 @@ impl Intake {
             return self.push_vectors(bytes);
         }
         let mut values = Vec::new();
-        bytes.chunks(dim.max(1) * element.size()).try_for_each(|vector| {
+        bytes.chunks(element.vector_bytes(dim.max(1))).try_for_each(|vector| {
             element.decode(vector, &mut values);
             self.push_vectors(&self.vectors.encode(&values)?)
         })

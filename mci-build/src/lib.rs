@@ -39,7 +39,7 @@ mod update;
 pub use builder::Builder;
 pub use collection::Collection;
 pub use error::{Error, InvalidKind};
-pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Timestamp, Value};
+pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Store, Timestamp, Value};
 pub use options::{Options, Preset, Progress};
 pub use row::{Row, Schema};
 pub use summary::Summary;

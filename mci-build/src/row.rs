@@ -1,7 +1,7 @@
 //! What goes into an index: its schema and its rows.
 
 use mci_format::internal::Heading;
-use mci_format::{ColumnType, ElementType, Id, Metric, Value};
+use mci_format::{ColumnType, ElementType, Id, Metric, Store, Value};
 use mci_query::Index;
 
 /// The shape of an index: its vectors, its ids and its attribute columns.
@@ -10,6 +10,7 @@ use mci_query::Index;
 pub struct Schema {
     pub(crate) dim: usize,
     pub(crate) element: ElementType,
+    pub(crate) store: Store,
     pub(crate) metric: Metric,
     pub(crate) ids: Option<(String, ColumnType)>,
     pub(crate) columns: Vec<Heading>,
@@ -18,12 +19,20 @@ pub struct Schema {
 impl Schema {
     /// `f32` vectors of `dim` components under `l2`, with row numbers as ids and no attributes.
     pub fn new(dim: usize) -> Self {
-        Self { dim, element: ElementType::F32, metric: Metric::L2, ids: None, columns: Vec::new() }
+        Self {
+            dim,
+            element: ElementType::F32,
+            store: Store::Input,
+            metric: Metric::L2,
+            ids: None,
+            columns: Vec::new(),
+        }
     }
 
     /// The schema of an index, with its ids as a column that each row must fill.
     pub fn of(index: &Index) -> Self {
         let schema = Self::new(index.dim()).element_type(index.file().element_type());
+        let schema = schema.store(index.store());
         schema.metric(index.metric()).with_headings(index.headings())
     }
 
@@ -33,9 +42,15 @@ impl Schema {
         Self { columns: headings, ..self.ids(ids.name, ids.column_type) }
     }
 
-    /// The type that components are stored as. `f16` rounds; the byte types take whole numbers.
+    /// The type that components are stored as, unless [`store`](Self::store) calls for another.
+    /// `u8` and `i8` take only whole numbers, and the others round.
     pub fn element_type(self, element: ElementType) -> Self {
         Self { element, ..self }
+    }
+
+    /// Makes the file smaller, at some cost in precision and speed. Updates keep the choice.
+    pub fn store(self, store: Store) -> Self {
+        Self { store, ..self }
     }
 
     /// How distance is measured.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use mci_format::internal::RowNumber;
-use mci_format::{ElementType, IndexFile, Metric};
+use mci_format::{ElementType, IndexFile, Metric, Store};
 use mci_query::Index;
 use mci_query::internal::{Layer, Storage};
 
@@ -66,6 +66,7 @@ impl BaseFile {
 pub(crate) struct Source<'a> {
     pub dim: usize,
     pub element: ElementType,
+    pub store: Store,
     pub metric: Metric,
     pub base: Option<&'a BaseFile>,
     pub spooled: &'a [u8],
@@ -81,7 +82,7 @@ impl Source<'_> {
     }
 
     pub fn vector_bytes(&self) -> usize {
-        self.dim * self.element.size()
+        self.element.vector_bytes(self.dim)
     }
 
     pub fn old_rows(&self) -> usize {

@@ -1,8 +1,9 @@
 //! True distances from a query to stored vectors.
 
+use mci_format::internal::Levels;
 use mci_format::{ElementType, Metric};
 
-use crate::isa::{Isa, Lanes, dispatch};
+use crate::isa::{Isa, Lanes, MAX_LANES, dispatch, read};
 use crate::quad::{Quad, Quads};
 use crate::space::squared_norm;
 
@@ -29,7 +30,7 @@ impl ExactQuery {
         self.bytes.clear();
         if metric != Metric::L2 {
             self.norm = squared_norm(values).sqrt();
-        } else if element.size() == 1 {
+        } else if element.is_integer() {
             isa.as_bytes(values, if element == ElementType::I8 { 128 } else { 0 }, &mut self.bytes);
         }
     }
@@ -87,7 +88,7 @@ fn as_bytes<L: Lanes>(_: L, values: &[f32], shift: u8, out: &mut Vec<u8>) {
 fn exact<L: Lanes>(lanes: L, query: &ExactQuery, vectors: &[u8], rows: &[u32], out: &mut [f64]) {
     let Some((element, metric)) = query.target else { return };
     let (quads, integer) = (
-        Quads::new(vectors, query.values.len() * element.size(), rows),
+        Quads::new(vectors, element.vector_bytes(query.values.len()), rows),
         query.bytes.len() >= 4 * L::N,
     );
     macro_rules! each_quad {
@@ -103,6 +104,8 @@ fn exact<L: Lanes>(lanes: L, query: &ExactQuery, vectors: &[u8], rows: &[u32], o
         ElementType::U8 => each_quad!(floats(ElementType::U8, metric)),
         ElementType::I8 => each_quad!(floats(ElementType::I8, metric)),
         ElementType::F16 => each_quad!(floats(ElementType::F16, metric)),
+        ElementType::Bf16 => each_quad!(floats(ElementType::Bf16, metric)),
+        ElementType::EightBit => each_quad!(floats(ElementType::EightBit, metric)),
         _ => each_quad!(floats(ElementType::F32, metric)),
     }
 }
@@ -165,7 +168,7 @@ fn floats<L: Lanes>(
             false => query.in_double_precision(
                 element,
                 metric,
-                quad.parts(0, query.values.len() * element.size())[i],
+                quad.parts(0, element.vector_bytes(query.values.len()))[i],
             ),
         };
     }
@@ -183,19 +186,30 @@ fn sums<L: Lanes>(
 ) -> [[f32; 2]; 4] {
     let (size, whole) = (L::N * element.size(), query.chunks_exact(L::N));
     let (rest, mut sums) = (whole.remainder(), [[lanes.splat(0.0); 2]; 4]);
+    let mut levels = [[lanes.splat(0.0); 2]; 4];
+    if element == ElementType::EightBit {
+        for (own, bytes) in levels.iter_mut().zip(quad.parts(query.len(), size_of::<Levels>())) {
+            let Levels { least, step } = read(bytes);
+            *own = [lanes.splat(least.get()), lanes.splat(step.get())];
+        }
+    }
     for (at, q) in whole.enumerate() {
-        for (sum, x) in sums.iter_mut().zip(quad.parts(at * size, size)) {
-            accumulate(lanes, q, element, metric, x, sum);
+        for (i, x) in quad.parts(at * size, size).into_iter().enumerate() {
+            accumulate(lanes, q, metric, components(lanes, element, x, levels[i]), &mut sums[i]);
         }
     }
     if !rest.is_empty() {
-        let (mut q, mut x) = ([0.0; 16], [0; 64]);
+        let mut q = [0.0; MAX_LANES];
+        let mut x = [0; 4 * MAX_LANES];
+        // A zero byte need not stand for zero, so the lanes past the end are multiplied away.
+        let mut is_inside = [0.0; MAX_LANES];
         q[..rest.len()].copy_from_slice(rest);
-        for (sum, part) in
-            sums.iter_mut().zip(quad.parts(query.len() / L::N * size, rest.len() * element.size()))
-        {
+        is_inside[..rest.len()].fill(1.0);
+        let parts = quad.parts(query.len() / L::N * size, rest.len() * element.size());
+        for (i, part) in parts.into_iter().enumerate() {
             x[..part.len()].copy_from_slice(part);
-            accumulate(lanes, &q, element, metric, &x, sum);
+            let x = lanes.mul(components(lanes, element, &x, levels[i]), lanes.load(&is_inside));
+            accumulate(lanes, &q, metric, x, &mut sums[i]);
         }
     }
     let mut totals = [[0.0; 2]; 4];
@@ -206,22 +220,27 @@ fn sums<L: Lanes>(
     totals
 }
 
+/// The first values of `vector`. `least` and `step` count only under `8bit`.
 #[inline(always)]
-fn accumulate<L: Lanes>(
+fn components<L: Lanes>(
     lanes: L,
-    query: &[f32],
     element: ElementType,
-    metric: Metric,
     vector: &[u8],
-    sums: &mut [L::F; 2],
-) {
-    let q = lanes.load(query);
-    let x = match element {
+    [least, step]: [L::F; 2],
+) -> L::F {
+    match element {
         ElementType::U8 => lanes.to_float(lanes.load_u8(vector)),
         ElementType::I8 => lanes.to_float(lanes.load_i8(vector)),
         ElementType::F16 => lanes.load_f16(vector),
+        ElementType::Bf16 => lanes.load_bf16(vector),
+        ElementType::EightBit => lanes.mul_add(lanes.to_float(lanes.load_u8(vector)), step, least),
         _ => lanes.load_f32(vector),
-    };
+    }
+}
+
+#[inline(always)]
+fn accumulate<L: Lanes>(lanes: L, query: &[f32], metric: Metric, x: L::F, sums: &mut [L::F; 2]) {
+    let q = lanes.load(query);
     if metric == Metric::L2 {
         sums[0] = lanes.mul_add(lanes.sub(q, x), lanes.sub(q, x), sums[0]);
     } else {

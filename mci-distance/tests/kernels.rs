@@ -6,8 +6,14 @@ use mci_format::internal::{Codes, MAX_DIM, NO_MEMBER, PANEL, PointShape, SKETCH_
 use mci_format::{ElementType, Metric};
 use zerocopy::IntoBytes;
 
-const ELEMENTS: [ElementType; 4] =
-    [ElementType::F32, ElementType::F16, ElementType::U8, ElementType::I8];
+const ELEMENTS: [ElementType; 6] = [
+    ElementType::F32,
+    ElementType::F16,
+    ElementType::U8,
+    ElementType::I8,
+    ElementType::Bf16,
+    ElementType::EightBit,
+];
 const METRICS: [Metric; 3] = [Metric::L2, Metric::Cosine, Metric::Dot];
 
 fn dot(a: &[f32], b: &[f32]) -> f64 {
@@ -31,7 +37,7 @@ fn check_exact(element: ElementType, query: &[f32], row: &[f32]) {
             _ => (1.0 - dot(query, &stored) / norms, 1.0),
         };
         let is_integer = metric == Metric::L2
-            && element.size() == 1
+            && element.is_integer()
             && element.encode(query, &mut Vec::new()).is_ok();
         for isa in Isa::available() {
             let mut exact = ExactQuery::default();
@@ -61,11 +67,13 @@ fn exact_distances_agree_at_every_tail_length() {
 
 #[test]
 fn exact_distances_agree_at_the_extremes_of_each_type() {
-    let extremes: [&[f32]; 4] = [
+    let extremes: [&[f32]; 6] = [
         &[f32::MIN, f32::MAX, 1e-45, 1e-30, 0.0],
         &[-65504.0, 65504.0, 6e-8, 0.0],
         &[0.0, 255.0],
         &[-128.0, 127.0, 0.0],
+        &[-3.3e38, 3.3e38, 1e-40, 0.0],
+        &[-1e38, 1e38, 1e-45, 0.0],
     ];
     for (element, values) in ELEMENTS.into_iter().zip(extremes) {
         for dim in [1, 67, MAX_DIM] {

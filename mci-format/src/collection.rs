@@ -6,5 +6,5 @@ mod manifest;
 mod names;
 
 pub use log::{Batch, LogPlace, StoredRow};
-pub use manifest::{COLLECTION_VERSION, Generation, LayerEntry, Manifest, Stamp};
+pub use manifest::{COLLECTION_MINOR, COLLECTION_VERSION, Generation, LayerEntry, Manifest, Stamp};
 pub use names::{Name, check_not_in_collection, is_collection};

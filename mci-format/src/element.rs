@@ -1,6 +1,8 @@
 //! What a vector is made of, and how two are compared.
 
-use half::f16;
+use half::{bf16, f16};
+
+use crate::levels::{self, Levels};
 
 /// Declares an enum whose variants each have a stored number and a name.
 macro_rules! stored_enum {
@@ -42,7 +44,7 @@ pub(crate) use stored_enum;
 
 stored_enum! {
     /// The type of a stored vector's components.
-    ElementType, "one of f32, f16, u8, i8", {
+    ElementType, "one of f32, f16, bf16, u8, i8, 8bit", {
         /// 32-bit float.
         F32 = 1, "f32";
         /// 16-bit float.
@@ -51,6 +53,25 @@ stored_enum! {
         U8 = 3, "u8";
         /// Signed byte.
         I8 = 4, "i8";
+        /// bfloat16: the range of an `f32`, with 8 significant bits.
+        Bf16 = 5, "bf16";
+        /// One of 256 even levels, from the least component of its vector to the greatest.
+        EightBit = 6, "8bit";
+    }
+}
+
+stored_enum! {
+    /// How an index keeps its vectors.
+    ///
+    /// The two compact choices round them, and leave out the codes that only buy speed. Distances
+    /// are then those of the rounded vectors.
+    Store, "one of input, f16, 8bit", {
+        /// In the type that they are given in. This is the default.
+        Input = 0, "input";
+        /// As [`ElementType::F16`].
+        F16 = 1, "f16";
+        /// As [`ElementType::EightBit`], unless they are bytes already.
+        EightBit = 2, "8bit";
     }
 }
 
@@ -66,17 +87,56 @@ stored_enum! {
     }
 }
 
+impl Store {
+    /// The type that vectors of the `given` type are stored as.
+    #[doc(hidden)]
+    pub fn element_for(self, given: ElementType) -> ElementType {
+        match self {
+            Self::F16 => ElementType::F16,
+            Self::EightBit if given.size() > 1 => ElementType::EightBit,
+            Self::EightBit | Self::Input => given,
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn is_compact(self) -> bool {
+        self != Self::Input
+    }
+
+    /// The choice that a header or a manifest records. It only guides writers, so one that is
+    /// unknown or does not suit the vectors counts as the default.
+    pub(crate) fn recorded(code: u8, element: ElementType) -> Self {
+        let suits = |store: &Self| store.element_for(element) == element;
+        Self::from_code(code.into()).filter(suits).unwrap_or(Self::Input)
+    }
+}
+
 impl ElementType {
     /// Bytes in one component.
     pub const fn size(self) -> usize {
         match self {
             Self::F32 => 4,
-            Self::F16 => 2,
-            Self::U8 | Self::I8 => 1,
+            Self::F16 | Self::Bf16 => 2,
+            Self::U8 | Self::I8 | Self::EightBit => 1,
         }
     }
 
-    /// Replaces `out` with the values of little-endian components.
+    /// Bytes in a vector of `dim` components.
+    #[doc(hidden)]
+    #[inline]
+    pub const fn vector_bytes(self, dim: usize) -> usize {
+        dim * self.size() + if matches!(self, Self::EightBit) { size_of::<Levels>() } else { 0 }
+    }
+
+    /// Whether its values are the whole numbers of one byte.
+    #[doc(hidden)]
+    #[inline]
+    pub const fn is_integer(self) -> bool {
+        matches!(self, Self::U8 | Self::I8)
+    }
+
+    /// Replaces `out` with the values of a stored vector. Under any type but `8bit`, several
+    /// vectors may follow each other.
     #[doc(hidden)]
     pub fn decode(self, bytes: &[u8], out: &mut Vec<f32>) {
         out.clear();
@@ -87,11 +147,21 @@ impl ElementType {
             }
             Self::U8 => out.extend(bytes.iter().map(|&b| f32::from(b))),
             Self::I8 => out.extend(bytes.iter().map(|&b| f32::from(b as i8))),
+            Self::Bf16 => {
+                out.extend(bytes.as_chunks().0.iter().map(|&b| bf16::from_le_bytes(b).to_f32()));
+            }
+            Self::EightBit => levels::decode(bytes, out),
         }
     }
 
-    /// Appends `values` as little-endian components. Floats are rounded to the nearest value
-    /// of the type; the error is the position of one that the type cannot hold.
+    /// What to tell a user after "the component is", of a finite one that `encode` refuses.
+    #[doc(hidden)]
+    pub fn cannot_hold(self, value: impl std::fmt::Debug) -> String {
+        format!("{value:?}, which {self} cannot hold; scale the vectors, or build an index of f32")
+    }
+
+    /// Appends the stored form of a vector. Floats are rounded to the nearest value of the type;
+    /// the error is the position of one that the type cannot hold.
     #[doc(hidden)]
     pub fn encode(self, values: &[f32], out: &mut Vec<u8>) -> Result<(), usize> {
         let holds = |&v: &f32| match self {
@@ -99,6 +169,8 @@ impl ElementType {
             Self::F16 => f16::from_f32(v).is_finite(),
             Self::U8 => f32::from(v as u8) == v,
             Self::I8 => f32::from(v as i8) == v,
+            Self::Bf16 => bf16::from_f32(v).is_finite(),
+            Self::EightBit => v.abs() <= levels::GREATEST,
         };
         if let Some(at) = values.iter().position(|v| !holds(v)) {
             return Err(at);
@@ -108,6 +180,8 @@ impl ElementType {
             Self::F16 => out.extend(values.iter().flat_map(|&v| f16::from_f32(v).to_le_bytes())),
             Self::U8 => out.extend(values.iter().map(|&v| v as u8)),
             Self::I8 => out.extend(values.iter().map(|&v| v as i8 as u8)),
+            Self::Bf16 => out.extend(values.iter().flat_map(|&v| bf16::from_f32(v).to_le_bytes())),
+            Self::EightBit => levels::encode(values, out),
         }
         Ok(())
     }

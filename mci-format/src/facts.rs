@@ -1,6 +1,6 @@
 //! A file's description as named values.
 
-use crate::element::{ElementType, Metric};
+use crate::element::{ElementType, Metric, Store};
 use crate::file::IndexFile;
 use crate::records::BuildRecord;
 use crate::value::{ColumnType, Value};
@@ -13,6 +13,7 @@ pub struct Facts<'a> {
     pub rows: u64,
     pub dim: usize,
     pub element: ElementType,
+    pub store: Store,
     pub metric: Metric,
     pub id_column: &'a str,
     pub id_type: ColumnType,
@@ -49,6 +50,7 @@ impl Facts<'_> {
             ("rows_deleted", count(build.rows_deleted.get())),
             ("rows_relabelled", count(build.rows_relabelled.get())),
             ("graph_recall", build.graph_recall().map_or(Value::Null, Value::Float)),
+            ("store", self.store.name().into()),
         ]
     }
 }
@@ -66,6 +68,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             rows: self.rows() as u64,
             dim: self.dim(),
             element: self.element_type(),
+            store: self.store(),
             metric: self.metric(),
             id_column: ids.name,
             id_type: ids.column_type,

@@ -11,7 +11,7 @@ use zerocopy::{FromBytes, Immutable};
 use crate::column::{Codes, Column};
 use crate::common::CommonCodes;
 use crate::csr::Csr;
-use crate::element::{ElementType, Metric};
+use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
 use crate::layout::Layout;
 use crate::mapping::{Advice, Mapping};
@@ -52,6 +52,7 @@ pub struct Views<'a> {
     pub bit_codes: &'a [u8],
     pub bit_blocks: &'a [u8],
     pub byte_codes: &'a [u8],
+    /// These two are the lean sections, if the file has those instead.
     pub centres: &'a [u8],
     pub member_blocks: &'a [u8],
     pub tuning: &'a [TuningRecord],
@@ -114,6 +115,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     /// The type of the stored components.
     pub fn element_type(&self) -> ElementType {
         self.layout.element
+    }
+
+    /// How the vectors were chosen to be kept. An update goes on with it.
+    pub fn store(&self) -> Store {
+        Store::recorded(self.layout.header.store, self.layout.element)
     }
 
     /// How distance is measured.
@@ -179,6 +185,24 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         !self.range(Kind::Centres).is_empty()
     }
 
+    /// The kinds of its centres and of their blocks. It may have neither.
+    #[inline]
+    pub fn tree(&self) -> [Kind; 2] {
+        if self.has_member_blocks() { Kind::FULL_TREE } else { Kind::LEAN_TREE }
+    }
+
+    /// Whether it has everything that a walk by centres reads, with member blocks or without.
+    #[inline]
+    pub fn has_centres(&self) -> bool {
+        self.has_member_blocks()
+            || self.has_bit_codes() && !self.range(Kind::LeanCentres).is_empty()
+    }
+
+    #[inline]
+    pub fn has_bit_codes(&self) -> bool {
+        !self.range(Kind::BitCodes).is_empty()
+    }
+
     /// Whether it has everything that a search by sketches reads.
     #[inline]
     pub fn has_sketches(&self) -> bool {
@@ -192,7 +216,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     }
 
     pub fn vector_bytes(&self) -> usize {
-        self.dim() * self.element_type().size()
+        self.element_type().vector_bytes(self.dim())
     }
 
     /// Empty if `row` is out of range.
@@ -207,6 +231,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         let section = |kind| &bytes[self.range(kind)];
         let csr =
             |offsets, items| Csr { offsets: cast(section(offsets)), items: cast(section(items)) };
+        let [centres, member_blocks] = self.tree();
         Views {
             vectors: section(Kind::Vectors),
             cliques: csr(Kind::CliqueOffsets, Kind::CliqueMembers),
@@ -217,8 +242,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             bit_codes: section(Kind::BitCodes),
             bit_blocks: section(Kind::BitBlocks),
             byte_codes: section(Kind::ByteCodes),
-            centres: section(Kind::Centres),
-            member_blocks: section(Kind::MemberBlocks),
+            centres: section(centres),
+            member_blocks: section(member_blocks),
             tuning: cast(section(Kind::Tuning)),
             walk_tuning: cast(section(Kind::WalkTuning)),
             sketch_axes: section(Kind::SketchAxes),

@@ -43,7 +43,8 @@ pub struct Header {
     pub dim: U32,
     pub element: u8,
     pub metric: u8,
-    pub reserved: [u8; 6],
+    pub store: u8,
+    pub reserved: [u8; 5],
     pub table_crc: U32,
     pub header_crc: U32,
 }

@@ -41,7 +41,7 @@ pub(crate) struct Group {
     entries: [Option<SectionEntry>; SLOTS],
 }
 
-const SLOTS: usize = 22;
+const SLOTS: usize = 24;
 const _: () = {
     let mut at = 0;
     while at < Kind::ALL.len() {
@@ -258,7 +258,7 @@ impl Parser<'_> {
         let cliques = self.lists(whole, Kind::CliqueOffsets, 8)?;
         let members = self.units(whole, Kind::CliqueMembers, 4, None)?;
         let expected = [
-            (Kind::Vectors, header.dim.get() as usize * element.size(), Some(rows)),
+            (Kind::Vectors, element.vector_bytes(header.dim.get() as usize), Some(rows)),
             (Kind::RowCliqueOffsets, 8, Some(rows + 1)),
             (Kind::RowCliques, 4, Some(members)),
             (Kind::Centroids, shape.panel_bytes(), Some(cells.div_ceil(PANEL as u64))),
@@ -286,10 +286,12 @@ impl Parser<'_> {
             self.units(whole, kind, unit, count)?;
         }
         let any_if_quantised = (!shape.quantised).then_some(0);
-        self.units(whole, Kind::MemberBlocks, shape.member_block_bytes(), any_if_quantised)?;
-        let centres = self.units(whole, Kind::Centres, shape.centre_bytes(), any_if_quantised)?;
-        if centres != 0 && !(cliques + 1..=u32::MAX.into()).contains(&centres) {
-            return Err(self.damaged(Kind::Centres.name(), "it has the wrong length"));
+        for [centres, blocks] in [Kind::FULL_TREE, Kind::LEAN_TREE] {
+            self.units(whole, blocks, shape.member_block_bytes(), any_if_quantised)?;
+            let count = self.units(whole, centres, shape.centre_bytes(), any_if_quantised)?;
+            if count != 0 && !(cliques + 1..=u32::MAX.into()).contains(&count) {
+                return Err(self.damaged(centres.name(), "it has the wrong length"));
+            }
         }
         Ok(())
     }

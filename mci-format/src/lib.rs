@@ -30,7 +30,11 @@ mod header;
 mod heading;
 mod key;
 mod layout;
+#[doc(hidden)]
+mod levels;
 mod mapping;
+#[doc(hidden)]
+mod need;
 mod numbers;
 #[doc(hidden)]
 mod records;
@@ -48,7 +52,7 @@ mod verify;
 #[doc(hidden)]
 mod writer;
 
-pub use element::{ElementType, Metric};
+pub use element::{ElementType, Metric, Store};
 pub use error::{FileError, ParseError};
 pub use file::{IndexFile, SectionInfo};
 pub use mapping::Mapping;
@@ -67,7 +71,9 @@ pub mod internal {
     pub use crate::header::*;
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
+    pub use crate::levels::Levels;
     pub use crate::mapping::Advice;
+    pub use crate::need::Need;
     pub use crate::numbers::*;
     pub use crate::records::*;
     pub use crate::replace::{folder_of, inherit_access, link_chain};

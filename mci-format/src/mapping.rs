@@ -15,11 +15,14 @@ pub enum Advice {
     Random,
     /// In order: read ahead.
     Sequential,
+    /// Again and again: let other pages go first. Linux ignores the use of pages under `Random`
+    /// when it picks some to drop, and takes the oldest.
+    Often,
     /// In order and not again: read ahead, and let pages go first.
     Once,
     /// Soon: start reading now.
     WillNeed,
-    /// Often: load and map now, in huge pages where the system can.
+    /// All of it: load and map now, in huge pages where the system can. Afterwards it is as `Random`.
     Populate,
 }
 
@@ -40,7 +43,7 @@ impl Mapping {
         let give = |advice| self.0.advise_range(advice, range.start, range.len()).is_ok();
         match advice {
             Advice::Random => give(System::Random),
-            Advice::Sequential => give(System::Normal),
+            Advice::Sequential | Advice::Often => give(System::Normal),
             Advice::Once => give(System::Sequential),
             Advice::WillNeed => give(System::WillNeed),
             #[cfg(target_os = "linux")]

@@ -42,6 +42,8 @@ kinds! {
     CentroidRows = 19, "centroid_rows";
     CellScatter = 20, "cell_scatter";
     SketchTuning = 21, "sketch_tuning";
+    LeanCentres = 22, "lean_centres";
+    LeanBlocks = 23, "lean_blocks";
     Name = 32, "name";
     Keys = 33, "keys";
     KeyOffsets = 34, "key_offsets";
@@ -57,6 +59,11 @@ kinds! {
 }
 
 impl Kind {
+    /// The centres and their blocks, in a file whose cliques have blocks,
+    pub const FULL_TREE: [Self; 2] = [Self::Centres, Self::MemberBlocks];
+    /// and in one where only the cells and the root have.
+    pub const LEAN_TREE: [Self; 2] = [Self::LeanCentres, Self::LeanBlocks];
+
     pub fn from_code(code: u16) -> Option<Self> {
         Self::ALL.iter().copied().find(|&kind| kind as u16 == code)
     }
@@ -83,6 +90,8 @@ impl Kind {
                 | Self::CentroidRows
                 | Self::CellScatter
                 | Self::SketchTuning
+                | Self::LeanCentres
+                | Self::LeanBlocks
                 | Self::PostingSketches
                 | Self::CommonCodes
                 | Self::CommonStarts

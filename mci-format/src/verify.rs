@@ -101,8 +101,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
 
     fn check_vectors(&self) -> Check {
         let mut values = Vec::new();
-        let finite = self.views().vectors.chunks(1 << 16).all(|piece| {
-            self.element_type().decode(piece, &mut values);
+        let finite = self.views().vectors.chunks(self.vector_bytes()).all(|vector| {
+            self.element_type().decode(vector, &mut values);
             values.iter().fold(true, |finite, value| finite & value.is_finite())
         });
         require(finite, Kind::Vectors, "a component is not finite")
@@ -188,28 +188,32 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         Ok(())
     }
 
-    /// The centres share out the blocks in order. A clique's hold its members, and any other
-    /// centre's hold earlier centres.
+    /// The centres share out the blocks in order. A clique's hold its members, unless it is lean and
+    /// has none, and any other centre's hold earlier centres.
     fn check_centres(&self) -> Check {
         let (views, shape) = (self.views(), self.shape());
         let mut blocks = views.member_blocks.chunks_exact(shape.member_block_bytes());
+        let [of_centres, of_blocks] = self.tree();
         let mut next_block = 0;
         for (centre, code) in (0..).zip(views.centres.chunks_exact(shape.centre_bytes())) {
             let range = CentreTrailer::ref_from_suffix(code).map_or(0..0, |(_, t)| t.block_range());
-            let is_next = range.start == next_block && (1..=blocks.len()).contains(&range.len());
-            require(is_next, Kind::Centres, "they do not divide the blocks")?;
+            let is_clique = (centre as usize) < views.cliques.lists();
+            let is_lean = is_clique && !self.has_member_blocks();
+            let counts = if is_lean { 0..=0 } else { 1..=blocks.len() };
+            let is_next = range.start == next_block && counts.contains(&range.len());
+            require(is_next, of_centres, "they do not divide the blocks")?;
             next_block = range.end;
             let places = blocks.by_ref().take(range.len()).flat_map(|block| {
                 <[U32; MEMBER_BLOCK]>::read_from_suffix(block).into_iter().flat_map(|(_, all)| all)
             });
             let mut members = places.filter(|&member| member != NO_MEMBER);
-            let sound = match (centre as usize) < views.cliques.lists() {
-                true => members.eq(views.cliques.get(centre).iter().copied()),
+            let sound = match is_clique {
+                true => is_lean || members.eq(views.cliques.get(centre).iter().copied()),
                 false => members.all(|member| member < centre),
             };
-            require(sound, Kind::MemberBlocks, "a block names the wrong members")?;
+            require(sound, of_blocks, "a block names the wrong members")?;
         }
-        require(blocks.len() == 0, Kind::Centres, "they do not divide the blocks")
+        require(blocks.len() == 0, of_centres, "they do not divide the blocks")
     }
 }
 

@@ -5,7 +5,7 @@ use std::io::{self, Seek, SeekFrom, Write};
 use xxhash_rust::xxh3::Xxh3;
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::element::{ElementType, Metric};
+use crate::element::{ElementType, Metric, Store};
 use crate::header::*;
 use crate::records::BuildRecord;
 use crate::section::{Kind, PAGE};
@@ -51,6 +51,12 @@ impl<W: Write + Seek> Writer<W> {
             crc,
             content,
         }
+    }
+
+    /// Records how the vectors were chosen to be kept.
+    pub fn storing(mut self, store: Store) -> Self {
+        self.header.store = store as u8;
+        self
     }
 
     /// Ends the current section and starts another.

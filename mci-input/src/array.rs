@@ -1,4 +1,4 @@
-//! Binary matrices: NumPy's `.npy`, the `.fvecs` family and the `.fbin` family.
+//! Binary matrices: NumPy's `.npy`, `.safetensors`, the `.fvecs` family and the `.fbin` family.
 
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
@@ -9,13 +9,12 @@ use mci_table::{Error, Result, fail};
 
 use crate::long_double::LongDouble;
 use crate::options::{Format, ReadOptions};
+use crate::safetensors::{self, Tensor};
+use crate::scalar::{BFLOAT16, Scalar};
 use crate::source::Source;
 
 /// The bytes read at a time.
 const CHUNK: usize = 1 << 20;
-
-/// A number's kind, as NumPy's letter, and its size in bytes.
-pub(crate) type Scalar = (u8, usize);
 
 /// What an array of one dimension is.
 #[derive(Clone, Copy, PartialEq)]
@@ -80,6 +79,7 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
         .unwrap_or("records");
     let code = dtype.trim_start_matches(['<', '>', '|', '=']);
     let scalar = match (code.bytes().next(), code.get(1..).and_then(|size| size.parse().ok())) {
+        (Some(b'V'), Some(2)) => BFLOAT16,
         (Some(b'b'), Some(1)) => (b'u', 1),
         (Some(kind @ (b'i' | b'u')), Some(size @ (1 | 2 | 4 | 8)))
         | (Some(kind @ b'f'), Some(size @ (2 | 4 | 8 | 16))) => (kind, size),
@@ -98,7 +98,8 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
 }
 
 impl Array {
-    pub fn open(source: Source, flat: Flat) -> Result<Self> {
+    /// `tensor` names one of several matrices in a file.
+    pub fn open(source: Source, flat: Flat, tensor: Option<&str>) -> Result<Self> {
         let (name, bytes, mut head) = (&source.name, source.bytes()?, Vec::new());
         source
             .reopen()?
@@ -117,6 +118,10 @@ impl Array {
         };
         let (shape, scalar, layout) = match source.format {
             Format::Npy => parse_npy(&source, &head)?,
+            Format::Safetensors => {
+                let Tensor { shape, scalar, start } = safetensors::find(name, &head, tensor)?;
+                (shape, scalar, Layout { start, ..Layout::default() })
+            }
             Format::Fvecs | Format::Bvecs | Format::Ivecs => {
                 let rows = bytes.div_ceil(4 + word(0)? * scalar.1 as u64);
                 (vec![rows, word(0)?], scalar, Layout { prefixed: true, ..Layout::default() })
@@ -141,10 +146,13 @@ impl Array {
         }
         let row_bytes = dim * scalar.1 as u64 + if layout.prefixed { 4 } else { 0 };
         let expected = rows.saturating_mul(row_bytes).saturating_add(layout.start);
-        // A file of true neighbours may hold their distances after them.
-        if bytes != expected
-            && !(source.format == Format::Ibin && Some(bytes - 8) == (expected - 8).checked_mul(2))
-        {
+        let rightly_holds_more = match source.format {
+            // A file of true neighbours may hold their distances after them.
+            Format::Ibin => Some(bytes - 8) == (expected - 8).checked_mul(2),
+            Format::Safetensors => bytes > expected,
+            _ => false,
+        };
+        if bytes != expected && !rightly_holds_more {
             let (problem, remedy) = if bytes < expected {
                 ("is cut short", "copy it again")
             } else {
@@ -181,6 +189,7 @@ impl Array {
         match self.scalar {
             (b'f', 4) => Some(ElementType::F32),
             (b'f', 2) => Some(ElementType::F16),
+            BFLOAT16 => Some(ElementType::Bf16),
             (b'u', 1) => Some(ElementType::U8),
             (b'i', 1) => Some(ElementType::I8),
             _ => None,
@@ -249,6 +258,7 @@ impl Array {
         match self.scalar {
             (b'u', _) => bits as u64 as f64,
             (b'i', _) => ((bits << unused) as i128 >> unused) as i64 as f64,
+            BFLOAT16 => half::bf16::from_bits(bits as u16).into(),
             (_, 2) => half::f16::from_bits(bits as u16).into(),
             (_, 4) => f32::from_bits(bits as u32).into(),
             (_, 8) => f64::from_bits(bits as u64),
@@ -278,14 +288,14 @@ pub(crate) fn integer_rows<E: From<Error>>(
     if source.format.is_table() {
         return Err(wrong.into());
     }
-    let (array, mut numbers) = (Array::open(source, flat)?, Vec::new());
+    let (array, mut numbers) = (Array::open(source, flat, None)?, Vec::new());
     let number = |bytes: &[u8]| match bytes.first_chunk() {
         Some(&bytes) => i64::from_le_bytes(bytes),
         // From 32 bits up, the largest unsigned value is padding, as -1 is.
         None if bytes == [0xff; 4] => -1,
         None => array.number(bytes) as i64,
     };
-    if array.scalar.0 == b'f' {
+    if !matches!(array.scalar.0, b'i' | b'u') {
         return Err(wrong.into());
     }
     array.read(|_, rows| {

@@ -55,9 +55,6 @@ pub(crate) fn describe(head: &[u8], extension: &str) -> Option<String> {
         [0x80, 4 | 5, 0x95, ..] | [0x80, 2 | 3, b'c' | b']' | b'}' | b'(', ..] => {
             format!("a Python pickle; load it, and save it with {NUMPY_SAVE} or to_parquet")
         }
-        [_, _, _, _, 0, 0, 0, 0, b'{', b'"', ..] => {
-            format!("a safetensors file; load the tensor, and save it with {NUMPY_SAVE}")
-        }
         _ if (starts(b"Ix") || starts(b"Iw") || starts(b"IHN")) && is_binary => in_python(
             "a Faiss index",
             "numpy.save('vectors.npy', faiss.read_index(path).reconstruct_n())",

@@ -15,6 +15,8 @@ mod options;
 #[cfg(feature = "parquet-and-xlsx")]
 mod panics;
 mod program;
+mod safetensors;
+mod scalar;
 mod signals;
 mod source;
 mod table;

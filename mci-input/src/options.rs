@@ -18,6 +18,7 @@ pub enum Format {
     U8bin,
     I8bin,
     Ibin,
+    Safetensors,
     Parquet,
     #[value(alias = "jsonl", alias = "ndjson")]
     Json,
@@ -64,7 +65,7 @@ pub fn parse_delimiter(text: &str) -> Result<u8, &'static str> {
 #[derive(Debug, Clone, Default, clap::Args)]
 #[command(next_help_heading = "Reading files (needed only when a message asks)")]
 pub struct ReadOptions {
-    /// The table's column of vectors, or FIRST..LAST for a column per component
+    /// The table's column of vectors, or FIRST..LAST for a column per component; or a tensor's name
     #[arg(long, value_name = "NAME")]
     pub vector_column: Option<String>,
     /// Override a guessed type: int, float, bool, text, timestamp, tags or skip

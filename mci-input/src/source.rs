@@ -10,7 +10,7 @@ use mci_format::internal::{MAGIC, is_collection};
 use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
-use crate::{encoding, foreign};
+use crate::{encoding, foreign, safetensors};
 #[cfg(feature = "parquet-and-xlsx")]
 use crate::{panics::catch_panic, workbook};
 
@@ -204,6 +204,7 @@ impl Source {
                 Ok(Some(Format::Parquet))
             }
             // A row count may look like the mark of another format.
+            _ if safetensors::starts_one(head) && is_marked => Ok(Some(Format::Safetensors)),
             _ if let Some(what) = foreign::describe(head, &self.extension)
                 && (is_marked || starts(&MAGIC)) =>
             {

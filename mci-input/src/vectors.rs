@@ -8,7 +8,8 @@ use mci_table::{Error, Result, Table, fail};
 
 use crate::array::{Array, Flat};
 use crate::folders;
-use crate::options::ReadOptions;
+use crate::options::{Format, ReadOptions};
+use crate::scalar::BFLOAT16;
 use crate::source::{Source, joined_names};
 use crate::table::table_of;
 
@@ -42,10 +43,10 @@ fn encode(
         let problem = match numbers[at] {
             number if number.is_nan() => "NaN or missing; remove or repair the row".into(),
             number if number.is_infinite() => "infinite; remove or repair the row".into(),
+            number if floats[at].is_finite() => element.cannot_hold(number),
             number => format!("{number:?}, which {element} cannot hold; scale the vectors"),
         };
-        let widens = floats[at].is_finite();
-        format!("component {at} is {problem}{}", if widens { ", or store them as f32" } else { "" })
+        format!("component {at} is {problem}")
     })
 }
 
@@ -72,12 +73,13 @@ impl Vectors {
                 "{name} mixes tables and binary arrays; give files of one kind, and attributes with --attrs"
             );
         }
-        if options.vector_column.is_some() {
+        let has_names = |source: &Source| source.format == Format::Safetensors;
+        if options.vector_column.is_some() && !sources.iter().any(has_names) {
             fail!("{name} is not a table, so it has no column to name; leave out --vector-column");
         }
         let arrays = sources
             .into_iter()
-            .map(|source| Array::open(source, Flat::Row))
+            .map(|source| Array::open(source, Flat::Row, options.vector_column.as_deref()))
             .collect::<Result<Vec<_>>>()?;
         let first = &arrays[0];
         if let Some(other) = arrays.iter().find(|other| other.dim != first.dim) {
@@ -90,15 +92,18 @@ impl Vectors {
             .filter(|_| arrays.iter().all(|other| other.scalar == first.scalar));
         let widened = arrays.iter().find(|array| own.is_none() && array.scalar != (b'f', 4));
         let note = |array: &Array| {
-            format!(
-                "{} holds {}{} values, which are taken as f32",
-                array.source.name,
-                char::from(array.scalar.0),
-                8 * array.scalar.1
-            )
+            let spelled = || format!("{}{}", char::from(array.scalar.0), 8 * array.scalar.1);
+            let own = array.element_type().map_or_else(spelled, |own| own.to_string());
+            format!("{} holds {own} values, which are taken as f32", array.source.name)
         };
-        let (notes, rows) =
-            (widened.map(note).into_iter().collect(), arrays.iter().map(|array| array.rows).sum());
+        let is_untyped =
+            |array: &&Array| array.scalar == BFLOAT16 && array.source.format == Format::Npy;
+        let untyped = arrays.iter().find(is_untyped).map(|array| {
+            let found = "holds two-byte values of no type, which is how NumPy saves bfloat16";
+            format!("{} {found}; they are read as that", array.source.name)
+        });
+        let notes = untyped.into_iter().chain(widened.map(note)).collect();
+        let rows = arrays.iter().map(|array| array.rows).sum();
         Ok(Self {
             name,
             dim: first.dim,
@@ -147,6 +152,12 @@ impl Vectors {
                 }
                 bytes.clear();
                 for (row, number) in rows.chunks(self.dim * array.scalar.1).zip(first..) {
+                    if let Some(own) = array.element_type() {
+                        own.decode(row, &mut floats);
+                        if self.element.encode(&floats, &mut bytes).is_ok() {
+                            continue;
+                        }
+                    }
                     let numbers: Vec<f64> =
                         row.chunks(array.scalar.1).map(|bytes| array.number(bytes)).collect();
                     let placed = |problem| {

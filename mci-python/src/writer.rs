@@ -54,14 +54,15 @@ impl Writer {
     #[staticmethod]
     fn create(
         path: PathBuf,
-        vectors: (usize, String, String),
+        vectors: (usize, String, String, String),
         ids: Option<&Table>,
         attrs: Option<&Table>,
         settings: Settings,
         is_collection: bool,
     ) -> PyResult<Self> {
-        let (dim, dtype, metric) = vectors;
-        let schema = Schema::new(dim).element_type(parse(&dtype)?).metric(parse(&metric)?);
+        let (dim, dtype, store, metric) = vectors;
+        let schema = Schema::new(dim).element_type(parse(&dtype)?).store(parse(&store)?);
+        let schema = schema.metric(parse(&metric)?);
         let schema = Rows { ids, attrs }.add_to(schema);
         let cancel = Arc::default();
         let start = if is_collection { Builder::new_collection } else { Builder::new };

@@ -27,7 +27,7 @@ const FAR_RUNS: usize = 3;
 pub struct Tuning {
     /// Empty if the file is too small to be measured.
     pub records: Vec<TuningRecord>,
-    /// Empty unless the file has member blocks. It ends where the seeded walk costs less.
+    /// Empty unless the file has centres. It ends where the seeded walk costs less.
     pub walk_records: Vec<EffortRecord>,
     /// Empty unless the file has sketches.
     pub sketch_records: Vec<EffortRecord>,
@@ -41,7 +41,7 @@ pub(crate) fn calibrate(shard: &Shard, seed: u64) -> Tuning {
     }
     let mut random = Rng::with_seed(seed);
     let queries = queries::sample(shard, QUERIES, &mut random);
-    let mut blocks_pay = shard.file.has_member_blocks();
+    let mut blocks_pay = shard.file.has_centres();
     let shares = std::iter::successors(Some(1.0), |share| Some(share / SHARE_STEP));
     for share in shares.take_while(|share| share * rows as f32 >= FEWEST_MATCHES) {
         let mut scattered = Trial::new(shard, &queries, |_| random.f32() < share);

@@ -87,6 +87,9 @@ pub struct Report {
     pub estimates: u64,
     /// Whether the timeout or the work limit ended the search. There may then be too few hits.
     pub stopped_early: bool,
+    /// Whether a file was taken to be on disk.
+    #[doc(hidden)]
+    pub is_on_disk: bool,
     /// How the plan got at the matches.
     #[doc(hidden)]
     pub access: Access,

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use mci_format::internal::{Advice, Count, Heading};
-use mci_format::{ColumnType, Id, IndexFile, Metric, Value};
+use mci_format::{ColumnType, Id, IndexFile, Metric, Store, Value};
 use rayon::prelude::*;
 
 use crate::calibrate::{Tuning, calibrate};
@@ -16,6 +17,7 @@ use crate::hits::Hits;
 use crate::options::Search;
 use crate::part::Part;
 use crate::record::{Record, in_id_order};
+use crate::residence;
 use crate::search;
 use crate::shard::{Opened, Shard, Storage};
 use crate::shards::Shards;
@@ -139,12 +141,10 @@ impl Index {
         filter.prepared_for(&self.shards)
     }
 
-    /// Loads the parts that most searches read, so that early queries do not wait for the disk.
-    /// They leave out the columns, except their sketches, and vectors that have 8-bit codes.
+    /// Loads the hot part of each file, so that a search waits for the disk only for the few vectors
+    /// that it ranks. If memory has room for the rest, searches load that as they go.
     pub fn warm(&self) {
-        for shard in self.shards.iter() {
-            shard.hot_ranges().for_each(|range| shard.advise(Advice::Populate, range));
-        }
+        residence::warm(&self.shards);
     }
 
     /// Reads every byte and checks every checksum, and that the sections' structure is sound.
@@ -184,6 +184,11 @@ impl Index {
         self.parts()[0].state.as_deref()
     }
 
+    /// How the first path keeps its vectors.
+    pub fn store(&self) -> Store {
+        self.state().map_or(self.file().store(), |state| state.manifest.store)
+    }
+
     /// The ids, then the attributes.
     pub fn headings(&self) -> Vec<Heading> {
         self.shards.headings()
@@ -220,13 +225,19 @@ impl Index {
         Ok((0..self.shards.len()).map(describe).collect::<Result<Vec<_>, Error>>()?.join("; "))
     }
 
+    /// Loads as much as this many queries repay.
+    pub fn warm_for(&self, queries: u64) {
+        residence::warm_for(&self.shards, queries);
+    }
+
     /// How much [`warm`](Self::warm) loads.
     pub fn hot_bytes(&self) -> u64 {
-        self.shards
-            .iter()
-            .flat_map(|shard| shard.hot_ranges())
-            .map(|range| range.len() as u64)
-            .sum()
+        residence::hot_bytes(&self.shards) as u64
+    }
+
+    /// Makes searches take the files to be on disk, until they next sample them.
+    pub fn assume_on_disk(&self) {
+        self.shards.iter().for_each(|shard| shard.residence.is_on_disk.store(true, Relaxed));
     }
 
     pub fn require(&self, id: Id) -> Result<Record, Error> {
@@ -253,7 +264,7 @@ impl Index {
     }
 
     pub fn stop_reading_ahead(&self) {
-        self.shards.iter().for_each(|shard| shard.advise_all(Advice::Random));
+        self.shards.iter().for_each(|shard| shard.expect_searches());
     }
 
     /// A bit for each row that passes `filter`, in one of the [`files`](Self::files).

@@ -33,11 +33,13 @@ mod plan;
 mod planner;
 mod plans;
 mod record;
+mod residence;
 mod row_set;
 mod scorer;
 mod search;
 mod shard;
 mod shards;
+mod system;
 
 pub use error::{Error, FilterError, InvalidKind};
 pub use filter::Filter;
@@ -45,7 +47,7 @@ pub use hits::{Hit, Hits, Report};
 pub use index::Index;
 pub use live::LiveIndex;
 pub use mci_format::{
-    ColumnType, ElementType, FileError, Id, Metric, ParseError, Timestamp, Value,
+    ColumnType, ElementType, FileError, Id, Metric, ParseError, Store, Timestamp, Value,
 };
 pub use options::Search;
 pub use plan::Plan;

@@ -38,6 +38,8 @@ pub(crate) const BLOCKS_PREFERRED: f32 = 1.5;
 const REFINED_PER_HIT: u64 = 5;
 /// Of putting a listed match with the others of its cell.
 const GROUPED: f32 = 4.0;
+/// Of reading a row from a fast disk, together with others.
+const DISK_READ: f32 = 10_000.0;
 /// A timeout must allow this many times the price of a sweep.
 const TIME_TO_SPARE: f32 = 2.0;
 /// The share of a block walk's cost that comes to one test of a row.
@@ -90,10 +92,12 @@ pub(crate) fn choose(shard: &Shard, selection: &Selection, search: &Search) -> C
 fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &Search) -> Choice {
     let k = search.k;
     let share = selection.share();
-    let exact_rows = costs.of_exact(selection.count * selection.coldness);
+    let exact_rows =
+        costs.of_exact(selection.count * selection.coldness) + spared_reads(selection, k);
     let exact = Choice {
         // The hits are read in full anyway, so codes must spare about as many rows again.
         worth_projecting: selection.count > (2 * k + 16) as f32,
+        is_on_disk: selection.is_on_disk,
         ..Choice::new(Method::Exact, 0, share)
     };
     let dearest_sweep = dearest_sweep(search);
@@ -107,6 +111,7 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
             return Choice {
                 epsilon: search.epsilon,
                 worth_projecting: exact.worth_projecting,
+                is_on_disk: exact.is_on_disk,
                 ..Choice::new(Method::Paper, effort, share)
             };
         }
@@ -142,6 +147,12 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
         far_effort: tables.far_effort(share) * more_hits(k).powf(CELLS_POWER) * growths.cells,
         ..exact.with_approach(chosen)
     }
+}
+
+/// The price of the reads from the disk that an exact scan makes, and any other method is spared.
+fn spared_reads(selection: &Selection, k: usize) -> f32 {
+    let is_spared = selection.is_on_disk && selection.has_bit_codes;
+    if is_spared { DISK_READ * (selection.count - 2.0 * k as f32).max(0.0) } else { 0.0 }
 }
 
 /// The price up to which sketches may be swept. A sweep that a limit cuts short has seen arbitrary

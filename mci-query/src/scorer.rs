@@ -15,7 +15,9 @@ use crate::shard::Shard;
 mod beam;
 mod bounds;
 mod centroids;
+mod fetch;
 mod nearest;
+mod postponed;
 mod rank;
 mod request;
 mod work;
@@ -69,9 +71,9 @@ pub(crate) struct Scorer<'a> {
     buffers: &'a mut Buffers,
     screen: Option<&'a dyn Screen>,
     uses_bits: bool,
-    lacks_centroids: bool,
-    /// The standard errors of a 1-bit estimate that are allowed for.
-    confidence: f32,
+    /// Whether no row is refined before the end.
+    postpones: bool,
+    settings: Settings,
 }
 
 impl<'a> Scorer<'a> {
@@ -112,8 +114,8 @@ impl<'a> Scorer<'a> {
             buffers,
             screen: None,
             uses_bits,
-            lacks_centroids: settings.estimator == Estimator::OwnCells,
-            confidence: settings.confidence,
+            postpones: uses_bits && settings.is_on_disk && !views.bit_codes.is_empty(),
+            settings,
         }
     }
 
@@ -181,22 +183,31 @@ impl<'a> Scorer<'a> {
     pub fn offer_anyway(&mut self, rows: &[RowNumber]) {
         // Estimates would rule out nothing while the beam has room for most of the rows.
         let beam = &self.buffers.nearest.beam;
-        let least = beam.width() * if self.lacks_centroids { 4 } else { 2 };
-        if self.uses_bits && !rows.is_empty() && beam.len() + rows.len() > least {
-            if self.lacks_centroids {
-                self.measure_own_centroids(rows);
-            }
+        let least = beam.width() * if self.lacks_centroids() { 4 } else { 2 };
+        if self.uses_bits && !rows.is_empty() && (self.postpones || beam.len() + rows.len() > least)
+        {
             let [mut estimates, mut spreads] = std::mem::take(&mut self.buffers.estimated);
-            let Buffers { bits, centroids, .. } = &*self.buffers;
-            let out = [&mut estimates, &mut spreads];
-            bits.estimate(self.isa, self.views.bit_codes, &centroids.distances, rows, out);
-            self.work.estimates += rows.len() as u64;
-            self.work.gathered += rows.len() as u64;
+            self.estimate(rows, [&mut estimates, &mut spreads]);
             self.sift(rows, &mut estimates, &spreads);
             self.buffers.estimated = [estimates, spreads];
         } else {
             self.refine(rows);
         }
+    }
+
+    /// Replaces the outputs with an estimate and a spread for each row, from its own 1-bit code.
+    pub fn estimate(&mut self, rows: &[RowNumber], out: [&mut Vec<f32>; 2]) {
+        if self.lacks_centroids() {
+            self.measure_own_centroids(rows);
+        }
+        let Buffers { bits, centroids, .. } = &*self.buffers;
+        bits.estimate(self.isa, self.views.bit_codes, &centroids.distances, rows, out);
+        self.work.estimates += rows.len() as u64;
+        self.work.gathered += rows.len() as u64;
+    }
+
+    fn lacks_centroids(&self) -> bool {
+        self.settings.estimator == Estimator::OwnCells
     }
 
     fn measure_own_centroids(&mut self, rows: &[RowNumber]) {
@@ -268,19 +279,25 @@ impl<'a> Scorer<'a> {
         let threshold = threshold.min(f32::MAX / 4.0);
         let query_error = Points { shape: self.shard.file.shape(), bytes: &[] }.error(self.point());
         Margins {
-            reach: self.confidence * (threshold + bits.noise()).sqrt(),
+            reach: self.settings.confidence * (threshold + bits.noise()).sqrt(),
             limit: (threshold.sqrt() + bounds.caution * query_error).powi(2),
         }
     }
 
     /// Refines every waiting row that may be among this file's nearest, for a walk to start from.
     pub fn settle(&mut self) {
-        self.refine_waiting(Nearest::own_threshold);
+        match self.postpones {
+            true => self.sift_scanned(),
+            false => self.refine_waiting(Nearest::own_threshold),
+        }
     }
 
     fn refine_waiting(&mut self, threshold: fn(&mut Nearest, usize) -> f32) {
         if self.uses_bits {
             self.sift_scanned();
+            if self.postpones {
+                self.stop_postponing();
+            }
             let threshold = threshold(&mut self.buffers.nearest, self.goal.k);
             self.refine_deferred(threshold);
         }
@@ -303,23 +320,16 @@ impl<'a> Scorer<'a> {
 
     /// Refines the likely rows now. The possible ones wait for the threshold to fall.
     fn sift(&mut self, rows: &[RowNumber], estimates: &mut [f32], spreads: &[f32]) {
-        let mut chosen = std::mem::take(&mut self.buffers.chosen);
-        if !self.buffers.nearest.beam.is_full() {
-            // The best estimates go first, to set a threshold for the rest: half as many again as
-            // the beam holds, or more if a screen may drop some.
-            let Buffers { nearest, picked, spare, .. } = &mut *self.buffers;
-            let likely = nearest.beam.width() * if self.screen.is_some() { 5 } else { 3 } / 2;
-            let limit =
-                self.isa.limit_for_rank(estimates, likely, spare).min(nearest.beam.threshold());
-            self.isa.select(estimates, spreads, 0.0, limit, picked);
-            chosen.clear();
-            for &at in picked.iter() {
-                chosen.push(rows[at as usize]);
-                // No limit selects NaN, so the row is not taken twice.
-                estimates[at as usize] = f32::NAN;
-            }
-            self.refine(&chosen);
+        if self.postpones {
+            return self.postpone(rows, estimates, spreads);
         }
+        let beam = &self.buffers.nearest.beam;
+        if !beam.is_full() {
+            // Half as many again as the beam holds, or more if a screen may drop some.
+            let likely = beam.width() * if self.screen.is_some() { 5 } else { 3 } / 2;
+            self.refine_likeliest(rows, estimates, spreads, likely);
+        }
+        let mut chosen = std::mem::take(&mut self.buffers.chosen);
         let threshold = self.threshold();
         let Margins { reach, limit } = self.margins(threshold);
         self.isa.select(estimates, spreads, reach, limit, &mut self.buffers.picked);
@@ -336,6 +346,28 @@ impl<'a> Scorer<'a> {
         if self.buffers.deferred.rows.len() > MOST_DEFERRED {
             self.refine_deferred(self.threshold());
         }
+    }
+
+    /// Refines about `count` rows with the best estimates, to set a threshold for the rest.
+    fn refine_likeliest(
+        &mut self,
+        rows: &[RowNumber],
+        estimates: &mut [f32],
+        spreads: &[f32],
+        count: usize,
+    ) {
+        let mut chosen = std::mem::take(&mut self.buffers.chosen);
+        let Buffers { nearest, picked, spare, .. } = &mut *self.buffers;
+        let limit = self.isa.limit_for_rank(estimates, count, spare).min(nearest.beam.threshold());
+        self.isa.select(estimates, spreads, 0.0, limit, picked);
+        chosen.clear();
+        for &at in picked.iter() {
+            chosen.push(rows[at as usize]);
+            // No limit selects NaN, so the row is not taken twice.
+            estimates[at as usize] = f32::NAN;
+        }
+        self.refine(&chosen);
+        self.buffers.chosen = chosen;
     }
 
     fn refine_deferred(&mut self, threshold: f32) {

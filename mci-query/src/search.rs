@@ -18,6 +18,7 @@ use crate::options::Search;
 use crate::planner::{self, Selection};
 use crate::plans::{self, Choice, Method, Task};
 use crate::record::Record;
+use crate::residence;
 use crate::scorer::{Goal, Limits};
 use crate::shard::{Role, Shard};
 use crate::shards::Shards;
@@ -51,6 +52,7 @@ pub(crate) fn run(
         most_matching: 0,
     };
     (0..shards.len()).try_for_each(|number| running.search_file(number))?;
+    residence::after_search(shards, deadline);
     Ok(Hits { hits: running.hits, report: running.report })
 }
 
@@ -231,6 +233,7 @@ impl Running<'_> {
             }));
             self.report.distances += outcome.work.distances;
             self.report.estimates += outcome.work.estimates;
+            self.report.is_on_disk |= outcome.choice.is_on_disk;
             self.report.stopped_early |= outcome.work.stopped;
             outcome.choice
         });

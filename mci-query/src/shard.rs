@@ -1,17 +1,21 @@
 //! One open file, with what searches derive from it once and the rows of it that count.
 
-use std::ops::Deref;
+use std::collections::VecDeque;
+use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use mci_distance::Space;
-use mci_format::internal::{Advice, Kind, RowNumber, SectionEntry};
+use mci_format::internal::{Advice, Kind, Need, RowNumber};
 use mci_format::{FileError, Id, IndexFile, Mapping};
 
 use crate::cell_map::CellMap;
 use crate::row_set::RowSet;
 
+/// The least that a system reads from the disk.
+pub(crate) const PAGE_BYTES: usize = 4096;
 /// Linux reads no more than its read-ahead window for one request, which may be as small as this.
 const REQUEST_BYTES: usize = 128 << 10;
 
@@ -39,6 +43,26 @@ pub(crate) struct Opened {
     cells_are_sound: OnceLock<()>,
     cell_map: OnceLock<CellMap>,
     was_scanned: AtomicBool,
+    pub residence: Residence,
+}
+
+/// What is known of where a file's pages are. The module `residence` keeps it up.
+#[derive(Default)]
+pub(crate) struct Residence {
+    pub is_on_disk: AtomicBool,
+    pub loading: Mutex<Loading>,
+    is_held: AtomicBool,
+}
+
+/// How far the searches of a file on disk have come with loading it.
+#[derive(Default)]
+pub(crate) struct Loading {
+    pub searches: u64,
+    /// What is left of this round, and the time that it has taken.
+    pub pieces: VecDeque<Range<usize>>,
+    pub spent: Duration,
+    /// No round starts before this.
+    pub pause_end: Option<Instant>,
 }
 
 /// A row of an index. A collection's logged rows count as a file after its layers.
@@ -126,6 +150,7 @@ impl Opened {
             cells_are_sound: OnceLock::new(),
             cell_map: OnceLock::new(),
             was_scanned: false.into(),
+            residence: Residence::default(),
         })
     }
 
@@ -146,22 +171,35 @@ impl Opened {
         self.cell_map.get_or_init(|| CellMap::new(self.file.views().cell_offsets))
     }
 
-    /// The sections that most searches read: of the columns only the sketches, and no vectors that
-    /// have 8-bit codes.
-    pub fn hot_ranges(&self) -> impl Iterator<Item = std::ops::Range<usize>> {
-        let has_stand_ins = !self.file.views().byte_codes.is_empty();
-        let is_cold = move |kind: Kind| match kind {
-            Kind::Vectors => has_stand_ins,
-            Kind::PostingSketches => false,
-            _ => kind.is_per_column(),
-        };
-        let is_hot = move |entry: &&SectionEntry| {
-            Kind::from_code(entry.kind.get()).is_some_and(|kind| !is_cold(kind))
-        };
-        self.file.entries().iter().filter(is_hot).map(SectionEntry::range)
+    /// Whether searches should expect to read its vectors from the disk.
+    #[inline]
+    pub fn is_on_disk(&self) -> bool {
+        self.residence.is_on_disk.load(Ordering::Relaxed)
     }
 
-    pub fn advise(&self, advice: Advice, range: std::ops::Range<usize>) {
+    /// `None` unless the file is mapped.
+    pub fn mapped_bytes(&self) -> Option<&[u8]> {
+        matches!(self.file.storage(), Storage::Mapped(_)).then(|| self.file.storage().as_ref())
+    }
+
+    /// From now on, the pages of vectors make room before those that searches read all over.
+    pub fn hold_hot_part(&self) {
+        self.residence.is_held.store(true, Ordering::Relaxed);
+        let held = self.file.ranges_with(&[Need::Hot, Need::ForFilters]);
+        for range in held.into_iter().chain([self.file.entry_blocks()]) {
+            self.advise(Advice::Often, range);
+        }
+    }
+
+    /// Ends the read-ahead of a pass over the file.
+    pub fn expect_searches(&self) {
+        self.advise_all(Advice::Random);
+        if self.residence.is_held.load(Ordering::Relaxed) {
+            self.hold_hot_part();
+        }
+    }
+
+    pub fn advise(&self, advice: Advice, range: Range<usize>) {
         if let Storage::Mapped(mapping) = self.file.storage() {
             mapping.advise(advice, range);
         }
@@ -190,7 +228,7 @@ impl Opened {
     pub fn in_bulk<T>(&self, pass: impl FnOnce() -> T) -> T {
         self.advise_all(Advice::Sequential);
         let result = pass();
-        self.advise_all(Advice::Random);
+        self.expect_searches();
         result
     }
 }

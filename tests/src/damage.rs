@@ -47,6 +47,8 @@ pub fn exercise_index(index: &Index) {
             _ => format!("{name} NOT BETWEEN 1 AND 7 OR {name} IN (2, 4)"),
         });
     }
+    let count_in_memory = conditions.len();
+    conditions.extend(["TRUE".into(), conditions[count_in_memory - 1].clone()]);
     let query = vec![0.5; index.dim()];
     let filters = conditions.iter().map(|text| Filter::parse(text).unwrap());
     for (number, filter) in filters
@@ -56,6 +58,10 @@ pub fn exercise_index(index: &Index) {
         let count = index.count(&filter);
         let filter =
             if number % 2 == 0 { index.prepare(&filter).unwrap_or(filter) } else { filter };
+        // The first filters meet the file in memory, and the others on disk.
+        if number == count_in_memory {
+            index.assume_on_disk();
+        }
         for plan in PLANS {
             let hits = index.search(
                 &query,

@@ -126,10 +126,20 @@ fn postings_that_name_no_row_make_no_search_panic() {
 
 #[test]
 fn damaged_centres_and_blocks_make_no_reader_panic() {
-    let sound = preferring_blocks(golden_bytes("blocks"));
+    damage_walk("blocks", &[Kind::Centres, Kind::MemberBlocks, Kind::WalkTuning, Kind::RowCliques]);
+}
+
+#[test]
+fn damage_to_what_a_lean_walk_reads_makes_no_reader_panic() {
+    use Kind::*;
+    let kinds = [LeanCentres, LeanBlocks, CliqueOffsets, CliqueMembers, BitCodes, Vectors];
+    damage_walk("lean", &kinds);
+}
+
+fn damage_walk(name: &str, kinds: &[Kind]) {
+    let sound = preferring_blocks(golden_bytes(name));
     let file = IndexFile::from_bytes(&sound[..]).unwrap();
     let mut random = Rng::with_seed(2);
-    let kinds = [Kind::Centres, Kind::MemberBlocks, Kind::WalkTuning, Kind::RowCliques];
     for round in 0..240 {
         let mut bytes = sound.clone();
         // The end of a section holds the root, which every walk reads.

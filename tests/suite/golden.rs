@@ -1,14 +1,15 @@
 //! Files written by earlier releases. They are never regenerated.
 
-use mci_query::Index;
+use mci_query::{Index, Store};
 use mci_tests::files::{golden, golden_bytes, json_lines, preferring_blocks, preferring_sketches};
-use mci_tests::folder::Folder;
+use mci_tests::folder::{Folder, project};
 use serde_json::Value as Json;
 
 #[test]
 fn version_1_files_open_whole_and_give_their_answers() {
-    let cases = json_lines(&String::from_utf8(golden("expected.jsonl")).unwrap());
-    assert_eq!(cases.len(), 14);
+    let expected = ["expected.jsonl", "expected-compact.jsonl"].map(golden).concat();
+    let cases = json_lines(&String::from_utf8(expected).unwrap());
+    assert_eq!(cases.len(), 18);
     for case in cases {
         let (folder, name) = (Folder::default(), case["name"].as_str().unwrap());
         folder.write("x.mci", golden_bytes(name)).ok("mci-query verify x.mci");
@@ -56,12 +57,13 @@ fn version_1_files_open_whole_and_give_their_answers() {
 fn tuned_files_keep_their_default_recall_and_their_layout() {
     let blocks = golden_bytes("blocks");
     let cases = [
-        (golden_bytes("tuned"), false),
-        (preferring_blocks(blocks.clone()), true),
-        (blocks, true),
-        (golden_bytes("typed"), true),
+        (golden_bytes("tuned"), None),
+        (preferring_blocks(blocks.clone()), Some("member_blocks")),
+        (blocks, Some("member_blocks")),
+        (golden_bytes("typed"), Some("member_blocks")),
+        (preferring_blocks(golden_bytes("lean")), Some("lean_blocks")),
     ];
-    for (bytes, has_blocks) in cases {
+    for (bytes, blocks) in cases {
         let folder = Folder::default();
         folder.write("x.mci", bytes).ok("mci-query verify x.mci");
         // Each query lies between two rows.
@@ -79,8 +81,22 @@ fn tuned_files_keep_their_default_recall_and_their_layout() {
         }
         folder.ok("mci-build update x.mci --add q.npy -o y.mci && mci-query verify y.mci");
         let info = folder.ok("mci-query info y.mci --format json");
-        assert_eq!(info.contains("member_blocks"), has_blocks);
-        assert_eq!(info.contains(r#""graph_recall":null"#), !has_blocks);
+        for kind in ["member_blocks", "lean_blocks"] {
+            assert_eq!(info.contains(&format!("\"{kind}\"")), blocks == Some(kind));
+        }
+        assert_eq!(info.contains(r#""graph_recall":null"#), blocks.is_none());
+    }
+}
+
+#[test]
+fn a_compact_collection_opens_whole_and_stays_compact() {
+    let folder = Folder::default();
+    let golden = project().join("tests/golden/collection-v1/compact");
+    folder.ok(&format!("cp -r '{}' shop", golden.display()));
+    for step in ["mci-query verify shop", "mci-build compact shop"] {
+        folder.ok(&format!("{step} && mci-query export shop --vectors v.npy"));
+        assert_eq!(crc32fast::hash(&folder.read("v.npy")[128..]), 1_971_161_657);
+        assert_eq!(Index::open(folder.path("shop")).unwrap().store(), Store::EightBit);
     }
 }
 

@@ -30,6 +30,39 @@ fn long_double(number: f32, is_quadruple: bool) -> Vec<u8> {
     (if is_quadruple { exponent << 112 | fraction << 89 } else { extended }).to_le_bytes().into()
 }
 
+/// The matrix lies between two flat tensors.
+fn safetensors(dtype: &str, matrix: &[u8]) -> Vec<u8> {
+    let end = 2 + matrix.len();
+    let header = serde_json::json!({
+        "__metadata__": {"format": "pt"},
+        "before": {"dtype": "U8", "shape": [2], "data_offsets": [0, 2]},
+        "vectors": {"dtype": dtype, "shape": [4, 3], "data_offsets": [2, end]},
+        "after": {"dtype": "U8", "shape": [1], "data_offsets": [end, end + 1]},
+    });
+    let header = header.to_string();
+    [&(header.len() as u64).to_le_bytes(), header.as_bytes(), &[9, 9], matrix, &[9]].concat()
+}
+
+#[test]
+fn bfloat16_is_kept_and_a_tensor_can_be_named() {
+    let folder = Folder::default();
+    let whole = safetensors("BF16", &[0x80; 24]);
+    folder.write("a.safetensors", &whole).write("short", &whole[..whole.len() - 2]);
+    folder
+        .write("wrong", safetensors("F32", &[0; 24]))
+        .write("fp8", safetensors("F8_E5M2", &[0; 12]));
+    folder.write("a.npy", npy("|V2", false, |x| x.to_le_bytes()[2..].into()));
+    assert!(folder.run("mci-build create a.npy -o x.mci", 0).1.contains("bfloat16"));
+    assert!(folder.ok("mci-query info x.mci --format json").contains(r#""dtype":"bf16""#));
+    folder.ok("mci-build create a.safetensors --vector-column before -o x.mci");
+    assert!(folder.ok("mci-query get x.mci 0 --with-vector --format json").contains("[9"));
+    let create = |input: &str| format!("mci-build create {input} -o x.mci");
+    folder.fails(&create("a.safetensors --vector-column v"), &["before, vectors, after"]);
+    folder.fails(&create("short"), &["short is cut short"]);
+    folder.fails(&create("wrong"), &["wrong has a damaged"]);
+    folder.fails(&create("fp8"), &["F8_E5M2", "float32"]);
+}
+
 fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
@@ -61,6 +94,12 @@ fn every_spelling_of_a_matrix_gives_its_values() {
                 &npy("|u1", false, |x| vec![x as u8])[10..],
             ]
             .concat(),
+        ),
+        ("bfloat16.npy", npy("<V2", false, |x| x.to_le_bytes()[2..].into())),
+        ("a.safetensors", safetensors("F32", &rows(&floats, &[]))),
+        (
+            "bfloat16",
+            safetensors("BF16", &rows(&|v| v.map(|x| x.to_le_bytes()[2..].to_vec()).concat(), &[])),
         ),
         ("a.parquet", std::fs::read(project().join("tests/data/matrix.parquet")).unwrap()),
         ("no-ending", npy("|i1", false, |x| vec![x as u8])),

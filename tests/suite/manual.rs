@@ -64,8 +64,9 @@ fn the_specification_has_the_offsets_of_the_code() {
             assert!(part.lines().next().unwrap().contains(&format!("{} bytes", size_of::<$record>())), $heading);
         };
     }
-    check!("## Header", Header: magic major minor sections file_bytes table_offset content_id rows dim element metric reserved table_crc header_crc);
+    check!("## Header", Header: magic major minor sections file_bytes table_offset content_id rows dim element metric store reserved table_crc header_crc);
     check!("## Section entry", SectionEntry: kind flags column offset bytes crc param);
+    check!("## Levels", Levels: least step);
     check!("## Space record", SpaceRecord: quantised lifted reserved scale max_norm);
     check!("## Point trailer", PointTrailer: step squared_norm sum error);
     check!("## Bit trailer", BitTrailer: bias factor spread cell);

@@ -29,11 +29,16 @@ fn auto_walks_then_scans_cells_then_scans_exactly_as_a_filter_tightens() {
 
 #[test]
 fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
-    let index = Index::from_bytes(golden_bytes("typed")).unwrap();
+    check_tuning("typed", 3);
+    check_tuning("lean", 2);
+}
+
+fn check_tuning(name: &str, walk_records: usize) {
+    let index = Index::from_bytes(golden_bytes(name)).unwrap();
     let stored = index.file().views();
     let measured = index.calibrate(0);
     let agrees = |a: F32, b: F32| (a.get() / b.get() - 1.0).abs() < 0.02;
-    assert_eq!((measured.records.len(), measured.walk_records.len()), (3, 3));
+    assert_eq!((measured.records.len(), measured.walk_records.len()), (3, walk_records));
     for (old, new) in stored.tuning.iter().zip(&measured.records) {
         assert!(
             agrees(old.cells_effort, new.cells_effort)

@@ -7,7 +7,7 @@ use super::attributes::Attributes;
 use crate::error::Result;
 use crate::job::Job;
 use crate::phases::cells::Cells;
-use crate::phases::cliques::{self, Cliques, Parameters};
+use crate::phases::cliques::{self, Cliques, Parameters, Tree};
 use crate::phases::graph::{Graph, Request};
 use crate::phases::sketches;
 use crate::phases::vectors::{self, RowPoints};
@@ -41,11 +41,9 @@ pub(super) fn rewrite(
         }
         None => mine_all(job, request, given, parameters, record)?,
     };
-    // Blocks would double a file whose vectors are too short for 8-bit codes.
-    let has_blocks = rows.points.shape.quantised
-        && vectors::has_byte_codes(source.dim, source.element)
-        && parameters.wants_blocks(old);
-    cliques::write(job, cliques, has_blocks.then_some(rows), out)?;
+    let tree = Tree::for_vectors(source)
+        .filter(|_| rows.points.shape.quantised && parameters.wants_centres(old));
+    cliques::write(job, cliques, rows, tree, out)?;
     let has_sketches = !parameters.paper
         && vectors::has_bit_codes(source)
         && sketches::are_worth_it(rows.points.shape, source.rows());

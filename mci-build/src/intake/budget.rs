@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use mci_format::ElementType;
 use mci_format::internal::{BLOCK, Count, MAX_ROWS, Sketch};
+use mci_format::{ElementType, Store};
 
 use crate::error::{Error, InvalidKind, Result};
 use crate::phases::cells::cell_count;
 use crate::phases::graph::TILE;
 use crate::phases::sketches;
-use crate::phases::vectors::has_byte_codes;
+use crate::phases::vectors::are_long;
 use crate::size::Size;
 
 const MIB: u64 = 1 << 20;
@@ -31,6 +31,7 @@ pub(crate) struct Workload {
     pub rows: u64,
     pub dim: usize,
     pub element: ElementType,
+    pub store: Store,
     pub neighbors: usize,
 }
 
@@ -39,7 +40,7 @@ pub(crate) struct Workload {
 pub(crate) struct Extras {
     /// The rows whose neighbours are to be found.
     pub graph_rows: u64,
-    pub member_blocks: bool,
+    pub centres: bool,
 }
 
 pub(crate) struct Budget {
@@ -83,9 +84,9 @@ impl Workload {
     fn file_bytes(self, extras: Extras) -> u64 {
         let point = self.point_bytes();
         let mut row = self.vector_bytes() + point / 8 + 16 + OTHER_FILE_BYTES;
-        if has_byte_codes(self.dim, self.element) {
+        if are_long(self.dim, self.element) && !self.store.is_compact() {
             row += point;
-            row += if extras.member_blocks { PLACES_PER_ROW * (point / 8 + 8) } else { 0 };
+            row += if extras.centres { PLACES_PER_ROW * (point / 8 + 8) } else { 0 };
         }
         // Whether the columns get copies of the sketches is not known yet.
         let sketch =
@@ -104,7 +105,7 @@ impl Workload {
     }
 
     fn vector_bytes(self) -> u64 {
-        (self.dim * self.element.size()) as u64
+        self.element.vector_bytes(self.dim) as u64
     }
 
     fn point_bytes(self) -> u64 {
@@ -164,9 +165,15 @@ mod tests {
 
     #[test]
     fn work_that_finds_no_neighbours_and_writes_no_blocks_is_not_charged_for_them() {
-        let load = Workload { rows: 1000, dim: 384, element: ElementType::F16, neighbors: 64 };
-        let bare = Extras { graph_rows: 0, member_blocks: false };
-        let whole = Extras { graph_rows: 1000, member_blocks: true };
+        let load = Workload {
+            rows: 1000,
+            dim: 384,
+            element: ElementType::F16,
+            store: Store::Input,
+            neighbors: 64,
+        };
+        let bare = Extras { graph_rows: 0, centres: false };
+        let whole = Extras { graph_rows: 1000, centres: true };
         // Format 1 as first released allowed these.
         assert_eq!((load.file_bytes(bare), load.scratch_bytes(bare)), (1_344_000, 1_936_000));
         assert!(load.file_bytes(whole) > 1_800_000 && load.scratch_bytes(whole) > 3_000_000);

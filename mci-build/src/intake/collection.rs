@@ -33,7 +33,7 @@ impl Intake {
             headings[1..].sort_by_key(|own| places.get(&*own.name).copied().unwrap_or(usize::MAX));
         }
         let manifest = &state.manifest;
-        let schema = Schema::new(manifest.dim).element_type(manifest.element);
+        let schema = Schema::new(manifest.dim).element_type(manifest.element).store(manifest.store);
         let schema = schema.metric(manifest.metric).with_headings(headings);
         let build = base.map_or(&state.build, |base| base.file().build());
         let parameters = Parameters::of(build, state.folder.display())?;
@@ -62,7 +62,7 @@ impl Intake {
 
     /// The rows, instead of a file of them.
     pub(crate) fn into_stored_rows(mut self) -> Result<Vec<Arc<StoredRow>>> {
-        let vector_bytes = self.vectors.dim * self.vectors.element.size();
+        let vector_bytes = self.vectors.element.vector_bytes(self.vectors.dim);
         stored_rows(&self.spools.finish()?, &self.columns.headings, vector_bytes)
     }
 

@@ -1,13 +1,15 @@
 //! Checks new vectors, and learns what the working space must allow for.
 
 use mci_distance::squared_norm;
-use mci_format::{ElementType, Metric};
+use mci_format::{ElementType, Metric, Store};
 
 use crate::error::{Error, Result};
 
 pub(crate) struct NewVectors {
     pub dim: usize,
+    /// The stored type.
     pub element: ElementType,
+    pub store: Store,
     pub metric: Metric,
     /// How many have been accepted.
     pub rows: u64,
@@ -19,8 +21,9 @@ pub(crate) struct NewVectors {
 }
 
 impl NewVectors {
-    pub(super) fn new(dim: usize, element: ElementType, metric: Metric) -> Self {
-        Self { dim, element, metric, rows: 0, zeros: 0, max_norm: 0.0, floats: Vec::new() }
+    pub(super) fn new(dim: usize, store: Store, given: ElementType, metric: Metric) -> Self {
+        let element = store.element_for(given);
+        Self { dim, element, store, metric, rows: 0, zeros: 0, max_norm: 0.0, floats: Vec::new() }
     }
 
     /// The next vector in the stored type.
@@ -35,19 +38,16 @@ impl NewVectors {
             Err(at) if !vector[at].is_finite() => {
                 format!("component {at} is {}; remove or repair the row", vector[at])
             }
-            Err(at) => format!(
-                "component {at} is {}, which {element} cannot hold; store the vectors as f32",
-                vector[at]
-            ),
+            Err(at) => format!("component {at} is {}", element.cannot_hold(vector[at])),
         };
         Err(Error::BadRow { row: self.rows, problem })
     }
 
     /// Counts whole vectors in the stored type, up to the first that is not finite.
     pub(super) fn accept(&mut self, bytes: &[u8]) -> Result<()> {
-        for vector in bytes.chunks_exact(self.dim * self.element.size()) {
-            // Bytes are always finite, and `l2` needs no lengths.
-            if self.element.size() > 1 || self.metric != Metric::L2 {
+        for vector in bytes.chunks_exact(self.element.vector_bytes(self.dim)) {
+            // Integers are always finite, and `l2` needs no lengths.
+            if !self.element.is_integer() || self.metric != Metric::L2 {
                 self.element.decode(vector, &mut self.floats);
                 let squared = squared_norm(&self.floats);
                 if !squared.is_finite() {

@@ -15,23 +15,25 @@ mod mine;
 mod parameters;
 mod repair;
 
+pub(crate) use blocks::Tree;
 pub(crate) use gathered::Cliques;
 pub(crate) use mine::mine;
 pub(crate) use parameters::Parameters;
 pub(crate) use repair::repair;
 
-/// Writes the cliques and their inverse. Given the rows' points, it also writes their blocks.
+/// Writes the cliques and their inverse, and their centres if there is to be a `tree`.
 pub(crate) fn write(
     job: &Job<'_>,
     cliques: Cliques,
-    coded: Option<RowPoints<'_>>,
+    points: RowPoints<'_>,
+    tree: Option<Tree>,
     out: &mut Output<'_>,
 ) -> Result<()> {
     let rows = cliques.cover.len();
     let [offsets, members] = cliques.finish()?;
     let cliques: Csr<'_> = Csr { offsets: offsets.items(), items: members.items() };
-    if let Some(points) = coded.filter(|_| blocks::fit(cliques)) {
-        blocks::write(job, cliques, points, out)?;
+    if let Some(tree) = tree.filter(|_| blocks::fit(cliques)) {
+        blocks::write(job, cliques, points, tree, out)?;
     }
     out.section(Kind::CliqueOffsets, &offsets)?;
     out.section(Kind::CliqueMembers, &members)?;

@@ -18,8 +18,9 @@ use crate::source::{Input, NONE, Source};
 /// The tasks that encode one batch of vectors, once it is written.
 const TASKS_PER_WAVE: usize = 64;
 
-/// Whether 8-bit codes are enough smaller than the vectors to be worth their space.
-pub(crate) fn has_byte_codes(dim: usize, element: ElementType) -> bool {
+/// Whether such vectors are worth the space of 8-bit codes and of member blocks, which would double
+/// a file of shorter ones.
+pub(crate) fn are_long(dim: usize, element: ElementType) -> bool {
     element.size() > 1 && dim * element.size() > 256
 }
 
@@ -95,7 +96,7 @@ pub(crate) fn write(
     }
     let points = points.finish()?;
     if let Some(out) = out {
-        if shape.quantised && has_byte_codes(source.dim, source.element) {
+        if shape.quantised && are_long(source.dim, source.element) && !source.store.is_compact() {
             out.section(Kind::ByteCodes, &points)?;
         }
         if with_bits {

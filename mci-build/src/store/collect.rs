@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use mci_format::internal::{BuildRecord, Escaped, Heading};
-use mci_format::{Id, IndexFile};
+use mci_format::{Id, IndexFile, Store};
 use mci_query::internal::{Place, Storage};
 use mci_query::{Index, RoaringBitmap};
 use zerocopy::FromZeros;
@@ -90,10 +90,15 @@ pub(crate) fn collect(
 /// What searching the files as one does not ask of them.
 fn check_alike(files: &[&IndexFile<Storage>], columns: &[Heading]) -> Result<()> {
     let first = files[0];
-    if let Some(other) = files.iter().find(|file| file.element_type() != first.element_type()) {
-        let [a, b] =
-            [first, other].map(|file| format!("{} holds {}", file.name(), file.element_type()));
-        return Err(mismatch(format!("{a} but {b}; build them from vectors of one type")));
+    let kept_as = |file: &IndexFile<Storage>| match file.store() {
+        Store::Input => file.element_type().to_string(),
+        store => format!("{} under --store {store}", file.element_type()),
+    };
+    if let Some(other) = files.iter().find(|file| kept_as(file) != kept_as(first)) {
+        let [a, b] = [first, other].map(|file| format!("{} holds {}", file.name(), kept_as(file)));
+        return Err(mismatch(format!(
+            "{a} but {b}; build them from vectors of one type, with the same --store"
+        )));
     }
     if !Heading::make_a_schema(columns) {
         return Err(mismatch(format!(

@@ -6,7 +6,9 @@ use std::io;
 use std::path::Path;
 
 use mci_format::FileError;
-use mci_format::internal::{Batch, COLLECTION_VERSION, Generation, Manifest, Name};
+use mci_format::internal::{
+    Batch, COLLECTION_MINOR, COLLECTION_VERSION, Generation, Manifest, Name,
+};
 use mci_query::internal::State;
 
 use super::edition::{self, Edition, NewLayer};
@@ -42,7 +44,7 @@ pub(super) fn lock(folder: &Folder, monitor: &Monitor) -> Result<Lock> {
 /// Fails if writing the collection again would lose what a later release put there.
 pub(super) fn check_writable(state: &State) -> Result<()> {
     match state.manifest.minor {
-        0 => Ok(()),
+        ..=COLLECTION_MINOR => Ok(()),
         minor => {
             let feature = format!("collection format {COLLECTION_VERSION}.{minor}");
             Err(FileError::newer(&state.folder.display().to_string(), feature).into())

@@ -99,6 +99,7 @@ impl Site {
             log_start: 0,
             dim: model.dim(),
             element: model.element_type(),
+            store: model.store(),
             metric: model.metric(),
             build,
             columns,

@@ -43,6 +43,16 @@ impl Estimates {
         self.spreads.push(spread);
     }
 
+    /// Keeps the rows whose distance and spread pass.
+    pub fn retain(&mut self, passes: impl Fn(f32, f32) -> bool) {
+        let Self { rows, distances, spreads } = std::mem::take(self);
+        for ((row, distance), spread) in rows.into_iter().zip(distances).zip(spreads) {
+            if passes(distance, spread) {
+                self.push(row, distance, spread);
+            }
+        }
+    }
+
     pub fn clear(&mut self) {
         self.rows.clear();
         self.distances.clear();

@@ -35,6 +35,7 @@ pub(crate) trait Lanes: Copy {
 
     fn load_f32(self, bytes: &[u8]) -> Self::F;
     fn load_f16(self, bytes: &[u8]) -> Self::F;
+    fn load_bf16(self, bytes: &[u8]) -> Self::F;
     fn load_u32(self, bytes: &[u8]) -> Self::I;
     fn load_u16(self, bytes: &[u8]) -> Self::I;
     fn load_u8(self, bytes: &[u8]) -> Self::I;

@@ -43,6 +43,8 @@ impl Lanes for Portable {
         fn load_f32(bytes: &[u8]) -> F = read::<[[u8; 4]; N]>(bytes).map(f32::from_le_bytes);
         fn load_f16(bytes: &[u8]) -> F =
             read::<[[u8; 2]; N]>(bytes).map(|half| f16::from_le_bytes(half).to_f32());
+        fn load_bf16(bytes: &[u8]) -> F = read::<[[u8; 2]; N]>(bytes)
+            .map(|half| f32::from_bits(u32::from(u16::from_le_bytes(half)) << 16));
         fn load_u32(bytes: &[u8]) -> I = read::<[[u8; 4]; N]>(bytes).map(i32::from_le_bytes);
         fn load_u16(bytes: &[u8]) -> I =
             read::<[[u8; 2]; N]>(bytes).map(|half| u16::from_le_bytes(half).into());

@@ -74,6 +74,8 @@ impl Lanes for Avx2 {
 
         fn load_f32(bytes: &[u8]) -> __m256 = _mm256_castsi256_ps(read(bytes));
         fn load_f16(bytes: &[u8]) -> __m256 = _mm256_cvtph_ps(read(bytes));
+        fn load_bf16(bytes: &[u8]) -> __m256 =
+            _mm256_castsi256_ps(_mm256_slli_epi32::<16>(_mm256_cvtepu16_epi32(read(bytes))));
         fn load_u32(bytes: &[u8]) -> __m256i = _mm256_castps_si256(read(bytes));
         fn load_u16(bytes: &[u8]) -> __m256i = _mm256_cvtepu16_epi32(read(bytes));
         fn load_u8(bytes: &[u8]) -> __m256i = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(read(bytes)));
@@ -194,6 +196,8 @@ impl Lanes for Avx512 {
 
         fn load_f32(bytes: &[u8]) -> __m512 = _mm512_castsi512_ps(read(bytes));
         fn load_f16(bytes: &[u8]) -> __m512 = _mm512_cvtph_ps(read(bytes));
+        fn load_bf16(bytes: &[u8]) -> __m512 =
+            _mm512_castsi512_ps(_mm512_slli_epi32::<16>(_mm512_cvtepu16_epi32(read(bytes))));
         fn load_u32(bytes: &[u8]) -> __m512i = _mm512_castps_si512(read(bytes));
         fn load_u16(bytes: &[u8]) -> __m512i = _mm512_cvtepu16_epi32(read(bytes));
         fn load_u8(bytes: &[u8]) -> __m512i = _mm512_cvtepu8_epi32(read(bytes));

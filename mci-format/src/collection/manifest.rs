@@ -8,7 +8,7 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::encoding::{Reader, put_heading, put_list};
-use crate::element::{ElementType, Metric};
+use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
 use crate::header::MAX_DIM;
 use crate::heading::Heading;
@@ -18,6 +18,8 @@ use crate::records::BuildRecord;
 pub type Generation = u64;
 
 pub const COLLECTION_VERSION: u16 = 1;
+/// The highest minor version that this release knows. It added `store`, `bf16` and `8bit`.
+pub const COLLECTION_MINOR: u16 = 1;
 const MAGIC: [u8; 8] = *b"\x89MCC\r\n\x1a\n";
 /// The name of the file. `names` has the others.
 pub(super) const FILE_NAME: &str = "manifest";
@@ -45,7 +47,8 @@ struct Body {
     dim: U32,
     element: u8,
     metric: u8,
-    reserved: [u8; 2],
+    store: u8,
+    reserved: u8,
 }
 
 #[derive(Clone, Copy, PartialEq, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
@@ -61,7 +64,8 @@ pub struct LayerEntry {
 
 #[derive(Clone)]
 pub struct Manifest {
-    /// Above 0, it may hold more than this release knows, and so must not be written again.
+    /// Above [`COLLECTION_MINOR`], it may hold more than this release knows, and so must not be
+    /// written again.
     pub minor: u16,
     /// Drawn at random when the collection is made.
     pub identity: u64,
@@ -70,6 +74,7 @@ pub struct Manifest {
     pub log_start: u64,
     pub dim: usize,
     pub element: ElementType,
+    pub store: Store,
     pub metric: Metric,
     pub build: BuildRecord,
     /// The ids first.
@@ -140,7 +145,9 @@ impl Manifest {
         let manifest = Self::after(&stamp, reader).filter(|_| stamp.major == COLLECTION_VERSION);
         match manifest {
             Some(manifest) => Ok((manifest, stamp)),
-            None if (stamp.major.get(), stamp.minor.get()) > (COLLECTION_VERSION, 0) => {
+            None if (stamp.major.get(), stamp.minor.get())
+                > (COLLECTION_VERSION, COLLECTION_MINOR) =>
+            {
                 let feature = format!("collection format {}.{}", stamp.major, stamp.minor);
                 Err(FileError::newer(name, feature))
             }
@@ -150,13 +157,15 @@ impl Manifest {
 
     fn after(stamp: &Stamp, mut reader: Reader<'_>) -> Option<Self> {
         let body: Body = reader.record()?;
+        let element = ElementType::from_code(body.element.into())?;
         let manifest = Self {
             minor: stamp.minor.get(),
             identity: stamp.identity.get(),
             generation: stamp.generation.get(),
             log_start: body.log_start.get(),
             dim: body.dim.get() as usize,
-            element: ElementType::from_code(body.element.into())?,
+            element,
+            store: Store::recorded(body.store, element),
             metric: Metric::from_code(body.metric.into())?,
             build: reader.record()?,
             columns: reader.list(Reader::heading)?,
@@ -172,12 +181,18 @@ impl Manifest {
         is_in_range.then_some(manifest)
     }
 
+    /// Earlier releases may go on writing a collection that uses nothing new to them.
+    fn least_minor(&self) -> u16 {
+        let is_new_type = matches!(self.element, ElementType::Bf16 | ElementType::EightBit);
+        u16::from(is_new_type || self.store.is_compact())
+    }
+
     pub fn encode(&self) -> Vec<u8> {
         let mut stamp = Stamp {
             magic: MAGIC,
             crc: U32::ZERO,
             major: COLLECTION_VERSION.into(),
-            minor: self.minor.into(),
+            minor: self.minor.max(self.least_minor()).into(),
             identity: self.identity.into(),
             generation: self.generation.into(),
         };
@@ -186,7 +201,8 @@ impl Manifest {
             dim: (self.dim as u32).into(),
             element: self.element as u8,
             metric: self.metric as u8,
-            reserved: [0; 2],
+            store: self.store as u8,
+            reserved: 0,
         };
         let mut bytes = [stamp.as_bytes(), body.as_bytes(), self.build.as_bytes()].concat();
         put_list(&mut bytes, &self.columns, put_heading);

@@ -12,7 +12,7 @@ from ._arguments import Path, absolute_paths, described, text, thread_count, who
 from ._column import Column
 from ._filters import Expression, expression, id_column, one_id
 from ._sequences import is_collection
-from ._vectors import matrix
+from ._vectors import matrix, widened
 
 MOST_HITS = 1 << 24
 MOST_EFFORT = 2**32 - 1
@@ -94,7 +94,8 @@ class Index:
         k = whole_number("k", k, 1, MOST_HITS)
         effort = None if effort is None else whole_number("effort", effort, 1, MOST_EFFORT)
         # The view drops any explicit byte order, which the native buffer would refuse.
-        array = np.require(matrix("queries", queries), np.float32, ["C", "A"]).view(np.float32)
+        array = widened(matrix("queries", queries))
+        array = np.require(array, np.float32, ["C", "A"]).view(np.float32)
         each = one_for_each(filter, len(array))
         allowed = None if ids is None else self._allowed("ids", ids)
         if not (each or filter is None or isinstance(filter, str)):
@@ -172,7 +173,7 @@ class Index:
         self._current.verify()
 
     def warm(self) -> None:
-        """Load the parts that most searches read."""
+        """Load the hot part, so that a search waits for the disk only for a few vectors."""
         self._current.warm()
 
 

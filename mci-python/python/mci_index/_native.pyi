@@ -33,7 +33,7 @@ class Writer:
     @staticmethod
     def create(
         path: str,
-        vectors: tuple[int, str, str],
+        vectors: tuple[int, str, str, str],
         ids: Table | None,
         attrs: Table | None,
         settings: object,

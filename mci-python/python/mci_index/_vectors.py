@@ -14,6 +14,8 @@ BATCH_BYTES = 4 << 20
 # The rows of a Python list that are converted together.
 LISTED_ROWS = 1024
 FLOAT32 = np.dtype("<f4")
+# NumPy has no such type, so its bits go under this name.
+BFLOAT16 = np.dtype([("bfloat16", "<u2")])
 STORED = {"float32": "f32", "float16": "f16", "uint8": "u8", "int8": "i8"}
 
 
@@ -31,15 +33,32 @@ def check_holder(name: str, values: Any) -> None:
         raise TypeError(f"{name} must be an array, not {described(values)}")
 
 
+def is_torch_bfloat16(values: Any) -> bool:
+    dtype = getattr(values, "dtype", None)
+    return not isinstance(dtype, np.dtype) and str(dtype) == "torch.bfloat16"
+
+
 def as_array(name: str, values: Any) -> np.ndarray | None:
     """None if the rows differ in shape."""
     try:
-        return np.asarray(values)
+        if is_torch_bfloat16(values):
+            floats = values.detach().cpu().float().numpy()
+            return np.asarray((floats.view(np.uint32) >> 16).astype("<u2").view(BFLOAT16))
+        array = np.asarray(values)
+        is_bfloat16 = array.dtype.kind == "V" and array.dtype.name == "bfloat16"
+        return array.view(np.uint16).astype("<u2").view(BFLOAT16) if is_bfloat16 else array
     except ValueError:
         return None
     except (TypeError, RuntimeError, NotImplementedError):
         remedy = "for a tensor, pass tensor.detach().cpu().float().numpy()"
         raise TypeError(f"{name} cannot be read as a NumPy array; {remedy}") from None
+
+
+def widened(array: np.ndarray) -> np.ndarray:
+    """The same numbers in a type that NumPy computes with."""
+    if array.dtype != BFLOAT16:
+        return array
+    return (array.view("<u2").astype(np.uint32) << 16).view(np.float32)
 
 
 def stacked(name: str, rows: Iterable[Any], first: int) -> np.ndarray:
@@ -58,7 +77,8 @@ def stacked(name: str, rows: Iterable[Any], first: int) -> np.ndarray:
             sizes = f"has {len(array):,} components but others have {len(arrays[0]):,}"
             raise ValueError(f"{place}: the vector {sizes}; remove or repair the row")
         arrays.append(array)
-    return np.stack(arrays)
+    are_alike = all(array.dtype == arrays[0].dtype for array in arrays)
+    return np.stack(arrays if are_alike else [widened(array) for array in arrays])
 
 
 def as_numbers(name: str, array: np.ndarray, first: int) -> np.ndarray:
@@ -71,6 +91,12 @@ def as_numbers(name: str, array: np.ndarray, first: int) -> np.ndarray:
     return array.astype(np.float64)
 
 
+def holds_bfloat16_rows(values: Any) -> bool:
+    """NumPy fails to join a list of such tensors."""
+    first = values[0] if isinstance(values, list | tuple) and values else None
+    return is_torch_bfloat16(first)
+
+
 def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
     """A 2-D, little-endian array of a type that an index can store."""
     if type(values) is np.ndarray and values.ndim in (1, 2) and values.dtype == FLOAT32:
@@ -80,7 +106,7 @@ def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
         if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
             raise ValueError(f"{name} has masked components; fill them, or remove their rows")
         values = list(values) if isinstance(values, Iterator) else values
-    array = as_array(name, values)
+    array = None if holds_bfloat16_rows(values) else as_array(name, values)
     if array is None:
         array = stacked(name, values, first)
     if array.dtype == object and array.ndim == 1 and len(array):
@@ -92,6 +118,11 @@ def matrix(name: str, values: Any, first: int = 0) -> np.ndarray:
         array = as_numbers(name, array, first)
     if array.dtype.kind in "UST":
         raise ValueError(f"{name} must be real numbers, not text; embed a text first")
+    if array.dtype == BFLOAT16 and array.ndim in (1, 2):
+        return np.ascontiguousarray(np.atleast_2d(array))
+    if array.dtype == "V2":
+        remedy = "if they are bfloat16, pass array.view(ml_dtypes.bfloat16)"
+        raise ValueError(f"{name} holds two-byte values of no type; {remedy}")
     if array.dtype.kind not in "fiub" or array.ndim not in (1, 2):
         found = f"a {array.ndim}-D array of {array.dtype}"
         raise ValueError(f"{name} must be a 2-D array of real numbers, not {found}")
@@ -123,7 +154,9 @@ def pieces(name: str, vectors: Any) -> Iterable[Any]:
 
 def stored_type(batch: np.ndarray) -> str:
     """NumPy takes microseconds to name a type."""
-    return "f32" if batch.dtype == FLOAT32 else STORED[batch.dtype.name]
+    if batch.dtype == FLOAT32:
+        return "f32"
+    return "bf16" if batch.dtype == BFLOAT16 else STORED[batch.dtype.name]
 
 
 def vector_batches(name: str, vectors: Any) -> Iterator[np.ndarray]:

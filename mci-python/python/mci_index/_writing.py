@@ -189,6 +189,7 @@ def build(
     ids: Any = None,
     *,
     metric: str = "l2",
+    store: str = "input",
     memory: str | int = "2GiB",
     temp_dir: Path | None = None,
     threads: int | None = None,
@@ -202,9 +203,11 @@ def build(
     columns, a list of dicts, or a pandas, Polars or Arrow table, with a row for each vector. `ids`
     is the name of one of its columns, or a sequence of integers or texts; by default ids are row
     numbers. With `collection`, `path` is a new or empty folder that then takes small writes.
+    `store` is "input", or "f16" or "8bit" for a smaller file of rounded vectors.
     """
     path = absolute_path("path", path)
     metric = text("metric", metric)
+    store = text("store", store)
     if not isinstance(collection, bool | np.bool_):
         raise TypeError(f"collection must be True or False, not {described(collection)}")
     if collection and isinstance(ids, list | tuple) and not ids:
@@ -222,7 +225,7 @@ def build(
     with ExitStack() as stack:
         folder = settings.temp_dir or folder_for(path)
         rows = read_rows(source("attrs", attrs, folder, stack), ids, None)
-        shape = first.shape[1], stored_type(first), metric
+        shape = first.shape[1], stored_type(first), store, metric
         writer = Writer.create(path, shape, *rows, settings, bool(collection))
         stack.enter_context(closing(writer))
         writer.expect_rows(getattr(vectors, "shape", [0])[0])

@@ -18,11 +18,14 @@ use crate::shard::Shard;
 
 /// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
 const TARGET_RECALL: f64 = 0.995;
-/// The same for a walk over member blocks. Its last misses are a few stray queries, which would
+/// The same for a block walk, lean or not. Its last misses are a few stray queries, which would
 /// set its effort several times too high. It gets its margin from [`BLOCK_WALK_MARGIN`] instead.
 const BLOCK_WALK_RECALL: f64 = 0.99;
 /// The block walk's default effort over the least that reaches its target.
 const BLOCK_WALK_MARGIN: f32 = 1.5;
+/// The least default in a file that has only the lean walk. An easy sample would otherwise give one
+/// at which new queries just miss the target, with nothing to spare for the rounding of the vectors.
+const LEAST_LEAN_EFFORT: f32 = 64.0;
 /// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
 /// and leave no margin for unusual queries.
 const STEPS: RangeInclusive<u32> = 9..=20;
@@ -76,13 +79,14 @@ impl<'a> Trial<'a> {
         Self { shard, queries, matching, truth, scan_effort: NEARLY_EXACT, leaves_cells_out: false }
     }
 
-    /// The default effort of the walk over member blocks.
+    /// The default effort of the block walk, lean or not.
     pub fn block_walk_effort(&self) -> Measured {
         let least = self.least_effort(Method::BlockWalk);
         if least.cost == UNREACHED {
             return least;
         }
-        let effort = (BLOCK_WALK_MARGIN * least.effort).round();
+        let floor = if self.shard.file.has_member_blocks() { 0.0 } else { LEAST_LEAN_EFFORT };
+        let effort = (BLOCK_WALK_MARGIN * least.effort).round().max(floor);
         Measured { effort, cost: mean_cost(&self.run(Method::BlockWalk, effort as u32)) }
     }
 

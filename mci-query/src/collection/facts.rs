@@ -27,6 +27,7 @@ impl State {
             rows: self.rows(),
             dim: manifest.dim,
             element: manifest.element,
+            store: manifest.store,
             metric: manifest.metric,
             id_column: &self.columns[0].name,
             id_type: self.columns[0].column_type,

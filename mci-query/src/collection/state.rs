@@ -176,7 +176,7 @@ impl State {
     }
 
     pub fn vector_bytes(&self) -> usize {
-        self.manifest.dim * self.manifest.element.size()
+        self.manifest.element.vector_bytes(self.manifest.dim)
     }
 
     /// The live rows.

@@ -22,7 +22,9 @@ const PICKED: f32 = 60.0;
 pub(crate) struct Costs {
     /// Of rotating the query and comparing it with the centroids.
     pub start: f32,
-    /// The same without the centroids, which a walk over member blocks does not read.
+    /// The same without the centroids.
+    pub(super) rotation: f32,
+    /// One of those two: a walk over member blocks reads no centroids, but a lean one does.
     pub block_walk_start: f32,
     /// Of comparing the query with the sketches' axes, besides that.
     pub(super) axes: f32,
@@ -41,21 +43,23 @@ impl Costs {
     pub fn of(file: &IndexFile<Storage>) -> Self {
         let views = file.views();
         let shape = file.shape();
-        let row_bytes =
-            match (views.byte_codes.is_empty(), file.element_type().size(), file.metric()) {
-                (false, ..) => shape.point_bytes(),
-                (true, 1, Metric::L2) => file.dim(),
-                // Widening each component to a float is slower than reading it.
-                (true, size, _) => file.dim() * size.max(3),
-            };
+        let row_bytes = match (views.byte_codes.is_empty(), file.element_type(), file.metric()) {
+            (false, ..) => shape.point_bytes(),
+            (true, element, Metric::L2) if element.is_integer() => file.dim(),
+            // Widening each component to a float is slower than reading it.
+            (true, element, _) => file.dim() * element.size().max(3),
+        };
         // Each cost is a fixed part, and the bytes read over the bytes handled in a nanosecond.
         let bounding = if views.byte_codes.is_empty() { 0.0 } else { 8.0 };
         let distance = 10.0 + bounding + row_bytes as f32 / 28.0;
         let estimate = 3.0 + shape.bit_code_bytes() as f32 / 4.5;
         let centroids = 3 * views.cell_offsets.len() + views.centroids.len() / 60;
+        let start = QUERY + (3 * shape.width + centroids) as f32;
+        let rotation = QUERY + (3 * shape.width) as f32;
         Self {
-            start: QUERY + (3 * shape.width + centroids) as f32,
-            block_walk_start: QUERY + (3 * shape.width) as f32,
+            start,
+            rotation,
+            block_walk_start: if file.has_member_blocks() { rotation } else { start },
             axes: (SKETCH_AXES * shape.point_bytes()) as f32 / 40.0,
             block: 15.0 + shape.member_block_bytes() as f32 / 11.0,
             centre: 15.0 + shape.centre_bytes() as f32 / 7.0,
@@ -67,7 +71,7 @@ impl Costs {
 
     /// No approximate method costs less.
     pub fn least_start(&self, has_sketches: bool) -> f32 {
-        if has_sketches { self.block_walk_start + self.axes } else { self.start }
+        if has_sketches { self.rotation + self.axes } else { self.start }
     }
 
     pub fn of_exact(&self, rows: f32) -> f32 {

@@ -20,6 +20,10 @@ pub(crate) struct Selection {
     pub(super) lead: Option<Lead>,
     /// The share of the hits that the file is expected to give, where that may lower its effort.
     pub(super) weight: f32,
+    /// Whether the file's vectors are read from the disk,
+    pub(super) is_on_disk: bool,
+    /// and it has codes that rule most of them out.
+    pub(super) has_bit_codes: bool,
 }
 
 /// The postings of a test that every match passes, if they have sketches.
@@ -42,6 +46,8 @@ impl Selection {
             coldness: if matches.is_lookup() { 1.0 } else { COLD },
             prices: matches.prices(count),
             weight,
+            is_on_disk: shard.is_on_disk(),
+            has_bit_codes: shard.file.has_bit_codes(),
             lead: matches.lead().and_then(Lead::of),
         }
     }

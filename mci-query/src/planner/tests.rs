@@ -39,6 +39,7 @@ fn choice_for(selection: Selection, sketch_records: &[EffortRecord], search: Sea
 fn costs() -> Costs {
     let mut costs = Costs::default();
     costs.start = 10_000.0;
+    costs.rotation = 4000.0;
     costs.block_walk_start = 4000.0;
     costs.gathered = 5.0;
     costs.distance = 20.0;
@@ -54,6 +55,8 @@ fn selection(share: f32, coldness: f32) -> Selection {
         prices: Prices::default(),
         lead: None,
         weight: 1.0,
+        is_on_disk: false,
+        has_bit_codes: true,
     }
 }
 

@@ -30,7 +30,7 @@ impl<'a> Tables<'a> {
     pub fn of(file: &'a IndexFile<Storage>) -> Self {
         let views = file.views();
         let is_known = |kind| file.param(kind) == SCALE_VERSION;
-        let can_walk = is_known(Kind::WalkTuning) && file.has_member_blocks();
+        let can_walk = is_known(Kind::WalkTuning) && file.has_centres();
         let can_sketch = is_known(Kind::SketchTuning) && file.has_sketches();
         Self {
             sketch_records: if can_sketch { views.sketch_tuning } else { &[] },

@@ -1,11 +1,12 @@
-//! The `cliques` plan on a file with member blocks: a walk that scans only the promising cliques.
+//! The `cliques` plan on a file with centres: a walk that scans only the promising cliques.
 //!
 //! The walk comes down from the root centre through a few cells to its first cliques. From then on
 //! it takes turns: scan the cliques whose centres are nearest, and meet the cliques of the nearest
 //! rows. It steers by estimates alone, and the scorer refines the best of them at the end.
 //!
 //! To *meet* a clique is to compute the distance to its centre, to *scan* it is to estimate all its
-//! members from its blocks, and to *expand* a row is to meet all its cliques.
+//! members from its blocks, and to *expand* a row is to meet all its cliques. A compact file has no
+//! member blocks, so its [`lean`] walk estimates members from their own codes.
 //!
 //! Nearly all of its time is spent waiting for memory, so what counts is the cache lines it reads.
 
@@ -13,6 +14,7 @@ use super::task::Task;
 use crate::scorer::Scorer;
 
 mod entry;
+mod lean;
 mod walk;
 
 pub(super) use walk::Buffers;

@@ -108,7 +108,7 @@ fn append_lists(csr: Csr<'_>, lists: &[u32], allowance: &mut isize, out: &mut Se
 }
 
 /// The lists with these numbers, all requested from memory before the first is read.
-fn fetched<'a>(csr: Csr<'a>, lists: &[u32]) -> impl Iterator<Item = &'a [U32]> {
+pub(super) fn fetched<'a>(csr: Csr<'a>, lists: &[u32]) -> impl Iterator<Item = &'a [U32]> {
     lists.iter().for_each(|&list| prefetch(csr.offsets, list as usize));
     for items in lists.iter().map(|&list| csr.get(list)) {
         // A list need not start a cache line, so it may reach into one more.

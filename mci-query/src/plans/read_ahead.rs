@@ -6,11 +6,10 @@
 
 use std::time::{Duration, Instant};
 
-use crate::shard::Shard;
+use crate::shard::{PAGE_BYTES, Shard};
 
 /// Fewer rows are not worth a look at the clock.
 const FEWEST_ROWS: usize = 64;
-const PAGE_BYTES: usize = 4096;
 /// A page in memory is scanned in under a microsecond, and one from a fast disk in over twenty.
 const SLOW_PAGE: Duration = Duration::from_micros(8);
 /// Rows this close are asked for as one range, with what lies between them.

@@ -147,7 +147,7 @@ impl SketchReach {
     }
 }
 
-/// How far a walk over member blocks goes. Its numbers were fitted on text embeddings, to read the
+/// How far a block walk, lean or not, goes. Its numbers were fitted on text embeddings, to read the
 /// fewest cache lines at each recall. All its limits are squared distances in the working space.
 pub(super) struct WalkReach {
     /// The most cells that are entered once the limits are known,

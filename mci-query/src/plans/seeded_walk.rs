@@ -1,5 +1,5 @@
-//! The `cliques` plan under a tight filter, or on a file without member blocks: a short scan of
-//! cells, and a walk from the best rows that it finds.
+//! The `cliques` plan under a tight filter, or on a file without centres: a short scan of cells,
+//! and a walk from the best rows that it finds.
 
 use super::cells::{self, Rings};
 use super::expansion::{self, Expansion};

@@ -64,6 +64,24 @@ impl Seen {
         self.list.retain_from(from, |item| (item as usize) < bound && mark(words, item));
     }
 
+    /// Adds those of `items` that are new. If one comes twice among them, it may be listed twice.
+    /// Testing them all before any is marked lets the reads overlap.
+    #[inline]
+    pub fn admit_distinct(&mut self, items: &[U32]) {
+        let words = &mut self.words[..];
+        let bound = self.bound;
+        self.list.append(items.len(), |slots| {
+            let mut count = 0;
+            for item in items.iter().map(|item| item.get()).filter(|&item| (item as usize) < bound)
+            {
+                slots[count] = item;
+                count += usize::from(words[item as usize / 64] >> (item % 64) & 1 == 0);
+            }
+            slots[..count].iter().for_each(|&item| words[item as usize / 64] |= 1 << (item % 64));
+            count
+        });
+    }
+
     /// Lists items for [`admit`](Self::admit) to decide on.
     #[inline]
     pub fn append(&mut self, items: &[U32]) {

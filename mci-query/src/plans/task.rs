@@ -60,6 +60,8 @@ pub(crate) struct Choice {
     pub share: f32,
     /// Whether enough rows match for 8-bit codes to repay rotating the query.
     pub worth_projecting: bool,
+    /// Whether to read little besides the file's hot part, and to ask the disk for that in bulk.
+    pub is_on_disk: bool,
 }
 
 impl Approach {
@@ -88,6 +90,7 @@ impl Choice {
             epsilon: None,
             share,
             worth_projecting: true,
+            is_on_disk: false,
         }
     }
 
@@ -97,13 +100,14 @@ impl Choice {
     }
 
     /// How the scorer serves this method.
-    fn settings(&self, k: usize) -> Settings {
+    fn settings(&self, k: usize, is_lean: bool) -> Settings {
         let exact = Settings {
             estimator: Estimator::None,
             uses_byte_codes: self.worth_projecting,
             confidence: confidence(self.effort),
             width: k,
             walks: false,
+            is_on_disk: self.is_on_disk,
         };
         // In a walk of rows, the effort is the width of the beam.
         let walk = Settings { width: k.max(self.effort as usize), walks: true, ..exact };
@@ -120,6 +124,7 @@ impl Choice {
             }
             Method::SeededWalk => Settings { estimator: Estimator::Cells, ..walk },
             // It has beams of its own, and the scorer sees only the rows that it ends with.
+            Method::BlockWalk if is_lean => Settings { estimator: Estimator::Cells, ..exact },
             Method::BlockWalk => Settings { estimator: Estimator::Caller, ..exact },
             Method::Paper => Settings { uses_byte_codes: false, ..walk },
         }
@@ -135,7 +140,14 @@ pub(crate) struct Task<'a> {
 
 impl Task<'_> {
     pub fn scorer<'a>(&'a self, buffers: &'a mut scorer::Buffers) -> Scorer<'a> {
-        Scorer::new(self.shard, &self.goal, self.choice.settings(self.goal.k), buffers)
+        let settings = self.choice.settings(self.goal.k, self.is_lean());
+        Scorer::new(self.shard, &self.goal, settings, buffers)
+    }
+
+    /// Whether a block walk must do without the cliques' blocks.
+    pub(super) fn is_lean(&self) -> bool {
+        let file = &self.shard.file;
+        !file.has_member_blocks() || self.choice.is_on_disk && file.has_bit_codes()
     }
 
     /// The expected number of matches.

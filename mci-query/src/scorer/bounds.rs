@@ -1,8 +1,9 @@
 //! Bounds on the distance from a query to rows: from 8-bit codes, or else from the stored vectors.
 
 use mci_distance::{ExactQuery, Isa, Points, Projected, Rows};
-use mci_format::internal::RowNumber;
+use mci_format::internal::{Kind, RowNumber};
 
+use super::fetch::fetch;
 use super::rank::{Neighbor, TIE};
 use super::request::{Estimator, Settings};
 use crate::shard::Shard;
@@ -17,6 +18,7 @@ pub(super) struct Bounds {
     /// The query in the working space. It is stale unless codes or centroids are read.
     pub projected: Projected,
     pub uses_byte_codes: bool,
+    is_on_disk: bool,
     /// The share of an 8-bit code's worst error that is allowed for.
     pub caution: f32,
     /// For each row last measured, the least and the most that its squared distance in the working
@@ -33,7 +35,11 @@ impl Bounds {
         let file = &shard.file;
         let is_approximate = settings.estimator != Estimator::None;
         self.exact_query.set(isa, query, file.element_type(), file.metric());
-        self.uses_byte_codes = settings.uses_byte_codes && !file.views().byte_codes.is_empty();
+        self.is_on_disk = settings.is_on_disk;
+        // On disk, a code of a scattered row is one more read before that of its vector.
+        self.uses_byte_codes = settings.uses_byte_codes
+            && !(is_approximate && settings.is_on_disk)
+            && !file.range(Kind::ByteCodes).is_empty();
         if is_approximate || self.uses_byte_codes {
             shard.space.project_query(isa, query, &mut self.projected);
         }
@@ -53,6 +59,9 @@ impl Bounds {
 
     /// Sets `near` and `far`. `section` holds the 8-bit codes if they are used, else the vectors.
     pub fn measure(&mut self, isa: Isa, shard: &Shard, section: &[u8], rows: &[RowNumber]) {
+        if self.is_on_disk {
+            fetch(shard, section, rows);
+        }
         if self.uses_byte_codes {
             let codes = Points { shape: shard.file.shape(), bytes: section };
             let bounds = [&mut self.near, &mut self.far];
@@ -83,6 +92,9 @@ impl Bounds {
         self.rows.clear();
         found.iter().for_each(|neighbor| self.rows.push(neighbor.row));
         let vectors = shard.file.views().vectors;
+        if self.is_on_disk {
+            fetch(shard, vectors, &self.rows);
+        }
         self.exact_query.distances(Isa::best(), vectors, &self.rows, &mut self.distances);
         for (neighbor, &distance) in found.iter_mut().zip(&self.distances) {
             neighbor.distance = distance;

@@ -55,6 +55,8 @@ pub(crate) struct Settings {
     pub width: usize,
     /// Whether the caller will ask for the nearest row that it has not yet expanded.
     pub walks: bool,
+    /// Whether 8-bit codes and vectors must be asked of the disk.
+    pub is_on_disk: bool,
 }
 
 /// A last word on rows, for a caller that offers some which it may not want.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use mci_build::{Builder, ColumnType, Metric, Preset, Schema};
+use mci_build::{Builder, ColumnType, Metric, Preset, Schema, Store};
 use mci_format::internal::{Count, Heading};
 use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
 
@@ -15,6 +15,7 @@ use crate::work::{Resources, Work, refuse_other_file};
 #[command(after_help = "Examples:
   mci-build create vectors.npy --attrs products.csv --metric cosine -o shop.mci
   mci-build create part-*.parquet --id-column sku --column zip:text -o shop.mci
+  mci-build create vectors.npy --store f16 -o half-the-size.mci
   mci-build create shop.mci --column price:float -o rebuilt.mci")]
 pub struct Arguments {
     /// .npy, .fvecs, .fbin and their kin, Parquet or a folder of it, JSON Lines, CSV, .xlsx, or one index; - is standard input
@@ -31,6 +32,9 @@ pub struct Arguments {
     /// l2, cosine or dot [default: l2]
     #[arg(long)]
     metric: Option<Metric>,
+    /// input, or for a smaller file f16 or 8bit, which round the vectors [default: input, or that of the index being rebuilt]
+    #[arg(long, value_name = "TYPE")]
+    store: Option<Store>,
     /// The column of integer or text ids [default: row numbers from 0]
     #[arg(long, value_name = "NAME")]
     id_column: Option<String>,
@@ -88,12 +92,12 @@ pub fn run(arguments: Arguments) -> Result {
         [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
             return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
         }
-        [old] if is_index(old) => (from_index(old, metric, start, &work)?, None),
+        [old] if is_index(old) => (from_index(old, metric, arguments.store, start, &work)?, None),
         _ => {
             let mut rows =
                 Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
             let schema = schema(&rows, id_column.as_deref(), metric.unwrap_or(Metric::L2), &work)?;
-            let mut builder = start(schema)?;
+            let mut builder = start(schema.store(arguments.store.unwrap_or(Store::Input)))?;
             rows.feed(builder.intake(), &work)?;
             (builder, Some(rows))
         }

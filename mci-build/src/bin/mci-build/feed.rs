@@ -127,6 +127,8 @@ impl Rows {
     }
 
     pub fn feed(&mut self, intake: &mut Intake, work: &Work) -> Result {
+        // The reader converts them, since it can name the place of one that does not fit.
+        self.vectors.element = intake.element_type();
         let id_column = self.id_column.as_deref();
         let (vectors, rows) = (&self.vectors, self.vectors.rows);
         intake.expect_rows(rows)?;
@@ -138,7 +140,7 @@ impl Rows {
         let (mut placed, mut done) = (Vec::new(), 0);
         vectors.read(|batch| -> Result {
             intake.push_vectors(batch.bytes)?;
-            for _ in 0..batch.bytes.len() / (vectors.dim * vectors.element.size()) {
+            for _ in 0..batch.bytes.len() / vectors.element.vector_bytes(vectors.dim) {
                 let id = own.split(batch.values, &mut placed);
                 push(intake, done, id, &placed, ids_with_vectors)
                     .map_err(|error| in_file(&vectors.name, error))?;

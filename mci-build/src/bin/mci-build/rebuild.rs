@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use mci_build::{Builder, ColumnType, Error, Metric, Schema, Value};
+use mci_build::{Builder, ColumnType, ElementType, Error, Metric, Schema, Store, Value};
 use mci_format::internal::Heading;
 use mci_input::Result;
 use mci_query::Index;
@@ -45,6 +45,7 @@ fn converted(value: Value, column_type: ColumnType) -> Value {
 pub fn from_index(
     path: &Path,
     metric: Option<Metric>,
+    store: Option<Store>,
     start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
     work: &Work,
 ) -> Result<Builder> {
@@ -62,8 +63,12 @@ pub fn from_index(
         return Err(format!("--column: \"{}\" holds the ids; leave it as it is", ids.name).into());
     }
     check_names(names.iter().map(String::as_str), &work.reading, None)?;
+    let element = index.file().element_type();
+    // As `export` gives them, 8-bit vectors are floats.
+    let is_widened = element == ElementType::EightBit && store.is_some();
     let mut schema = Schema::new(index.dim())
-        .element_type(index.file().element_type())
+        .element_type(if is_widened { ElementType::F32 } else { element })
+        .store(store.unwrap_or(index.store()))
         .metric(metric.unwrap_or(index.metric()))
         .ids(ids.name, ids.column_type);
     // The new type of each attribute, unless it is skipped.
@@ -93,7 +98,10 @@ pub fn from_index(
             .intake()
             .push_attributes(Some(record.id()), &(1..).zip(values).collect::<Vec<_>>())
             .map_err(|error| in_file(&index.name(), error))?;
-        builder.intake().push_vectors(record.vector_bytes())?;
+        builder
+            .intake()
+            .push_vectors_of(element, index.dim(), record.vector_bytes())
+            .map_err(|error| in_file(&format!("{}, id '{}'", index.name(), record.id()), error))?;
     }
     Ok(builder)
 }

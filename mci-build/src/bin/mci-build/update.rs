@@ -150,7 +150,6 @@ fn add_rows(
             intake.element_type()
         )]);
     }
-    rows.vectors.element = intake.element_type();
     rows.feed(intake, work)
 }
 

@@ -8,14 +8,16 @@ use std::io::Write;
 use mci_distance::{
     Centres, Isa, Points, decode_point, encode_centre, pack_member_block, prefetch, unpack_point,
 };
+use mci_format::ElementType;
 use mci_format::internal::{CentreTrailer, Csr, Kind, MEMBER_BLOCK, PointShape};
 
 use crate::disk::scratch::Scratch;
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::phases::nearest::{key, row_of};
-use crate::phases::vectors::RowPoints;
+use crate::phases::vectors::{self, RowPoints};
 use crate::publish::Output;
+use crate::source::Source;
 
 /// The blocks of one task, in bytes.
 const TASK_BYTES: usize = 64 << 10;
@@ -23,6 +25,26 @@ const TASK_BYTES: usize = 64 << 10;
 const FETCHED_TASKS: usize = 64;
 /// The most cliques that a cell leads to. Only copies put more in one, and the walk finds those.
 const MOST_ENTRIES: usize = 1 << 13;
+
+/// Which centres get blocks.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tree {
+    Full,
+    /// Only those of the cells and the root. A walk reads the rows' own bit codes instead.
+    Lean,
+}
+
+impl Tree {
+    /// `None` if the vectors are too short to repay centres.
+    pub fn for_vectors(source: &Source<'_>) -> Option<Self> {
+        if source.store.is_compact() && !source.element.is_integer() {
+            let is_long = vectors::are_long(source.dim, ElementType::F32);
+            (is_long && vectors::has_bit_codes(source)).then_some(Self::Lean)
+        } else {
+            vectors::are_long(source.dim, source.element).then_some(Self::Full)
+        }
+    }
+}
 
 /// A centre with its blocks. Where they will lie is not known yet.
 struct Encoded {
@@ -58,12 +80,15 @@ pub(super) fn write(
     job: &Job<'_>,
     cliques: Csr<'_>,
     row_points: RowPoints<'_>,
+    tree: Tree,
     out: &mut Output<'_>,
 ) -> Result<()> {
     let shape = row_points.points.shape;
-    out.begin(Kind::MemberBlocks, 0, 0)?;
+    let [centre_kind, block_kind] =
+        if tree == Tree::Full { Kind::FULL_TREE } else { Kind::LEAN_TREE };
+    out.begin(block_kind, 0, 0)?;
     let mut level = Level { out, centres: job.scratch(), next_block: 0 };
-    let cell_of = write_cliques(job, cliques, row_points, &mut level)?;
+    let cell_of = write_cliques(job, cliques, row_points, tree, &mut level)?;
     let of_cliques = std::mem::replace(&mut level.centres, job.scratch()).finish()?;
 
     let mut order: Vec<u32> = (0..cliques.lists() as u32).collect();
@@ -73,7 +98,7 @@ pub(super) fn write(
     let centres = Centres { shape, bytes: &of_cliques };
     let work = |at: usize| {
         let members = &groups[at][..groups[at].len().min(MOST_ENTRIES)];
-        encode(job.isa, shape, members, |clique, values| centres.decode(clique, values)).0
+        encode(job.isa, shape, members, true, |clique, values| centres.decode(clique, values)).0
     };
     let pass = Pass::only("coding cells");
     job.in_order(pass, (groups.len(), TASK_BYTES), work, |cell| level.push(cell))?;
@@ -83,10 +108,10 @@ pub(super) fn write(
     let first = cliques.lists() as u32;
     let members: Vec<u32> = (first..).take(groups.len()).collect();
     level.push(
-        encode(job.isa, shape, &members, |at, values| centres.decode(at - first, values)).0,
+        encode(job.isa, shape, &members, true, |at, values| centres.decode(at - first, values)).0,
     )?;
     let root = level.centres.finish()?;
-    out.begin(Kind::Centres, 0, 0)?;
+    out.begin(centre_kind, 0, 0)?;
     Ok([of_cliques, of_cells, root].iter().try_for_each(|centres| out.write_all(centres))?)
 }
 
@@ -95,6 +120,7 @@ fn write_cliques(
     job: &Job<'_>,
     cliques: Csr<'_>,
     row_points: RowPoints<'_>,
+    tree: Tree,
     level: &mut Level<'_, '_>,
 ) -> Result<Vec<u32>> {
     let RowPoints { points, cells, .. } = row_points;
@@ -107,7 +133,7 @@ fn write_cliques(
         for point in members.iter().map(|&row| points.get(row)) {
             (0..point.len().min(512)).step_by(64).for_each(|at| prefetch(point, at));
         }
-        let (encoded, centre) = encode(isa, shape, &members, |row, values| {
+        let (encoded, centre) = encode(isa, shape, &members, tree == Tree::Full, |row, values| {
             decode_point(shape, points.get(row), values)
         });
         let mut near: Vec<u32> = members.iter().map(|&row| cells.cell_of(row) as u32).collect();
@@ -144,6 +170,7 @@ fn encode(
     isa: Isa,
     shape: PointShape,
     members: &[u32],
+    with_blocks: bool,
     decode: impl Fn(u32, &mut Vec<f32>),
 ) -> (Encoded, Vec<f32>) {
     let (mut centre, mut values) = (vec![0.0; shape.width], Vec::new());
@@ -155,6 +182,7 @@ fn encode(
     let mut code = Vec::with_capacity(shape.width / 2);
     let mut trailer = encode_centre(&mut centre, &mut code);
 
+    let members = if with_blocks { members } else { &[] };
     let count = members.len().div_ceil(MEMBER_BLOCK);
     let mut blocks = Vec::with_capacity(count * shape.member_block_bytes());
     let mut codes = vec![0; MEMBER_BLOCK * shape.bit_code_bytes()];

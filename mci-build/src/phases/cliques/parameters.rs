@@ -43,10 +43,10 @@ impl Parameters {
         Ok(stored.checked().map_err(damaged)?)
     }
 
-    /// Whether the cliques get member blocks, if the vectors are long enough for them. The paper's
+    /// Whether the cliques get centres, if the vectors are long enough for them. The paper's
     /// search reads none, and cliques of a `base` file that were mined without them do not suit them.
-    pub fn wants_blocks(self, base: Option<&IndexFile<Storage>>) -> bool {
-        base.map_or(!self.paper, IndexFile::has_member_blocks)
+    pub fn wants_centres(self, base: Option<&IndexFile<Storage>>) -> bool {
+        base.map_or(!self.paper, IndexFile::has_centres)
     }
 
     /// The members that the default preset gives a clique: whole blocks, and about half of a

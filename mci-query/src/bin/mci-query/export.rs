@@ -19,7 +19,7 @@ use crate::text::{Csv, json, json_array, json_object};
 pub struct Arguments {
     #[arg(value_name = "FILE.mci")]
     file: PathBuf,
-    /// The vectors, in their stored type
+    /// The vectors, in their stored type; bf16 and 8bit as the f32 that they stand for
     #[arg(long, value_name = "OUT.npy")]
     vectors: Option<PathBuf>,
     /// The ids and attributes, as .csv or .jsonl; - is CSV on standard output
@@ -79,15 +79,22 @@ pub fn run(Arguments { file, vectors, attrs, cliques, csv }: Arguments) -> Resul
 }
 
 fn write_vectors(index: &Index, mut out: Output) -> Result<Output> {
-    let dtype = match index.file().element_type() {
-        ElementType::F16 => "<f2",
-        ElementType::U8 => "|u1",
-        ElementType::I8 => "|i1",
-        ElementType::F32 => "<f4",
-        other => return Err(format!("{other} vectors cannot be exported as .npy").into()),
+    let own_dtype = match index.file().element_type() {
+        ElementType::F16 => Some("<f2"),
+        ElementType::U8 => Some("|u1"),
+        ElementType::I8 => Some("|i1"),
+        ElementType::F32 => Some("<f4"),
+        _ => None,
     };
-    out.write_all(&npy_header(dtype, index.rows() as usize, index.dim()))?;
-    index.records().try_for_each(|record| out.write_all(record.vector_bytes()))?;
+    out.write_all(&npy_header(own_dtype.unwrap_or("<f4"), index.rows() as usize, index.dim()))?;
+    for record in index.records() {
+        if own_dtype.is_some() {
+            out.write_all(record.vector_bytes())?;
+        } else {
+            let floats: Vec<_> = record.vector().into_iter().map(f32::to_le_bytes).collect();
+            out.write_all(floats.as_flattened())?;
+        }
+    }
     Ok(out)
 }
 

@@ -7,11 +7,11 @@ use mci_format::SectionInfo;
 use mci_format::internal::{Count, Name};
 use mci_input::Result;
 use mci_query::internal::Layer;
-use mci_query::{ColumnType, Index, Value};
+use mci_query::{ElementType, Index, Store, Value};
 
 use crate::output::Output;
-use crate::table;
 use crate::text::{json, json_array, json_object, json_row};
+use crate::{sizes, table};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Format {
@@ -30,13 +30,28 @@ pub struct Arguments {
 }
 
 const COLUMN_FIELDS: &[&str] = &["name", "type"];
+const PART_FIELDS: &[&str] = &["name", "bytes", "bytes_per_row", "needed_in_memory"];
 /// Only a collection's sections have the last.
 const SECTION_FIELDS: &[&str] = &["name", "offset", "bytes", "file"];
 const LAYER_FIELDS: &[&str] = &["file", "rows", "dead_rows", "bytes"];
 
 fn columns(index: &Index) -> Vec<Vec<Value>> {
-    let row = |(name, kind): (&str, ColumnType)| vec![name.into(), kind.name().into()];
-    index.columns().into_iter().map(row).collect()
+    let sized = index.columns().into_iter().zip(sizes::of_columns(index));
+    sized.map(|((name, kind), bytes)| vec![name.into(), kind.name().into(), bytes]).collect()
+}
+
+/// What a compact file has given up for its size.
+fn given_up(index: &Index) -> Vec<&'static str> {
+    let precision = match index.file().element_type() {
+        ElementType::EightBit => Some("precision: components are rounded to 256 levels a vector"),
+        ElementType::F16 if index.store() == Store::F16 => {
+            Some("precision: components are rounded to 11 significant bits")
+        }
+        _ => None,
+    };
+    let speed = "speed: no byte_codes or member_blocks, which long float vectors otherwise get";
+    let is_slower = index.store().is_compact() && !index.file().element_type().is_integer();
+    precision.into_iter().chain(is_slower.then_some(speed)).collect()
 }
 
 fn section_row(section: SectionInfo) -> Vec<Value> {
@@ -69,9 +84,13 @@ fn as_json(index: &Index) -> String {
     let facts = index.facts().flatten().map(|(name, value)| (name, json(&value)));
     let list =
         |fields, rows: Vec<Vec<Value>>| json_array(rows.iter().map(|row| json_row(fields, row)));
+    let declared = columns(index).into_iter().map(|row| row[..COLUMN_FIELDS.len()].to_vec());
     let mut lists = vec![
-        ("columns", list(COLUMN_FIELDS, columns(index))),
+        ("columns", list(COLUMN_FIELDS, declared.collect())),
         ("sections", list(SECTION_FIELDS, sections(index))),
+        ("parts", list(PART_FIELDS, sizes::parts(index))),
+        ("hot_bytes", index.hot_bytes().to_string()),
+        ("given_up", json_array(given_up(index).into_iter().map(|loss| json(&loss.into())))),
     ];
     if let Some(state) = index.state() {
         lists.push(("files", list(LAYER_FIELDS, state.layers.iter().map(layer_row).collect())));
@@ -84,20 +103,21 @@ fn write_tables(index: &Index, out: &mut Output) -> Result {
         let shown = value.as_i64().map_or(value.to_string(), |n| Count(n as u64).to_string());
         vec![name.replace('_', " ").into(), shown.into()]
     };
-    let facts: Vec<_> = index.facts().flatten().map(fact_row).collect();
+    let hot = ("hot_bytes", Value::Int(index.hot_bytes() as i64));
+    let losses = given_up(index).into_iter().map(|loss| ("given_up", loss.into()));
+    let facts: Vec<_> = index.facts().flatten().chain([hot]).chain(losses).map(fact_row).collect();
     let kind = if index.state().is_some() { "collection" } else { "file" };
     table::write(out, &[kind, &index.name()], &facts)?;
     writeln!(out)?;
-    table::write(out, &["column", "type"], &columns(index))?;
+    table::write(out, &["column", "type", "bytes a row"], &columns(index))?;
     writeln!(out)?;
     if let Some(state) = index.state() {
         let rows: Vec<_> = state.layers.iter().map(layer_row).collect();
-        return Ok(table::write(out, &["layer", "rows", "dead rows", "bytes"], &rows)?);
+        table::write(out, &["layer", "rows", "dead rows", "bytes"], &rows)?;
+        writeln!(out)?;
     }
-    let sections = index.file().sections().into_iter();
-    let whole = sections.filter(|section| !section.name.starts_with("column["));
-    let rows: Vec<_> = whole.map(section_row).collect();
-    Ok(table::write(out, &["section", "offset", "bytes"], &rows)?)
+    let names = ["part", "bytes", "bytes a row", "needed in memory"];
+    Ok(table::write(out, &names, &sizes::parts(index))?)
 }
 
 pub fn run(Arguments { file, format }: Arguments) -> Result {

@@ -14,6 +14,7 @@ mod output;
 mod queries;
 mod results;
 mod search;
+mod sizes;
 mod table;
 mod text;
 mod verify;

@@ -8,9 +8,6 @@ use mci_query::{Error, Filter, Hits, Index, Plan, Search};
 
 /// Fewer queries never load the file in bulk, however small it is.
 const FEWEST_TO_WARM: u64 = 8;
-/// A query's scattered reads take about as long as loading this much in bulk. Once the queries
-/// add up to the parts that they read, those are loaded first.
-const BYTES_PER_QUERY: u64 = 2 << 20;
 
 #[derive(clap::Args)]
 pub struct Settings {
@@ -92,9 +89,8 @@ impl Searcher {
         if let Some(text) = &settings.filter {
             search = search.filter(Filter::parse(text)?);
         }
-        if queries >= FEWEST_TO_WARM && queries.saturating_mul(BYTES_PER_QUERY) >= index.hot_bytes()
-        {
-            index.warm();
+        if queries >= FEWEST_TO_WARM {
+            index.warm_for(queries);
         }
         let search = index.for_queries(&search, queries)?;
         let filters = settings

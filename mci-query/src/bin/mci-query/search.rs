@@ -100,8 +100,10 @@ fn explain(number: usize, hits: &Hits, time: Duration, more: &str) {
     let about = if report.matching_is_estimate { "about " } else { "" };
     let [matching, distances, estimates] =
         [report.matching_rows, report.distances, report.estimates].map(Count);
-    let work =
-        format!("{about}{matching} matching rows, {distances} distances, {estimates} estimates");
+    let place = if report.is_on_disk { ", from disk" } else { "" };
+    let work = format!(
+        "{about}{matching} matching rows, {distances} distances, {estimates} estimates{place}"
+    );
     tell(format_args!("query {number}: plan {}{effort}, {work}, {time:.1?}{more}", report.plan));
 }
 

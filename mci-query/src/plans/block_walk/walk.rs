@@ -30,7 +30,12 @@ pub(super) struct Entries {
 
 #[derive(Default)]
 pub(crate) struct Buffers {
+    /// The rows that were near enough to be tested.
     rows: Seen,
+    /// In a lean walk, the rows that have been estimated. The last scan's are at the end.
+    pub(super) gathered: Seen,
+    /// The cliques being scanned.
+    scanning: Rows,
     pub(super) cliques: Seen,
     /// For each clique in `cliques`, the squared distance to its centre; infinite once scanned.
     unscanned: Vec<f32>,
@@ -47,10 +52,10 @@ pub(crate) struct Buffers {
     pub(super) visits: Vec<Visit>,
     /// Of each place in the blocks last scanned.
     pub(super) estimates: Vec<f32>,
-    spreads: Vec<f32>,
+    pub(super) spreads: Vec<f32>,
     pub(super) distances: Vec<f32>,
     pub(super) picked: Rows,
-    matching: Rows,
+    pub(super) matching: Rows,
     pub(super) spare: Vec<f32>,
 }
 
@@ -61,8 +66,9 @@ pub(super) struct Walk<'a, 'b> {
     pub(super) centres: Centres<'a>,
     pub(super) blocks: MemberBlocks<'a>,
     pub(super) reach: WalkReach,
-    /// The blocks that may still be scanned. Only damage lets centres share blocks and use it up.
-    allowance: usize,
+    is_lean: bool,
+    /// The blocks and members that may still be read. Only damage makes lists overlap and use it up.
+    pub(super) allowance: usize,
 }
 
 impl<'a, 'b> Walk<'a, 'b> {
@@ -70,6 +76,10 @@ impl<'a, 'b> Walk<'a, 'b> {
         let shape = task.shard.file.shape();
         let hits = task.goal.k.max(LEAST_WIDTH);
         buffers.rows.reset(task.shard.file.rows());
+        let is_lean = task.is_lean();
+        if is_lean {
+            buffers.gathered.reset(task.shard.file.rows());
+        }
         buffers.cliques.reset(scorer.views.cliques.lists());
         buffers.beam.reset(hits.max(task.choice.effort as usize), false);
         buffers.hits.reset(hits, false);
@@ -81,7 +91,8 @@ impl<'a, 'b> Walk<'a, 'b> {
         Self {
             task,
             centres: Centres { shape, bytes: scorer.views.centres },
-            allowance: blocks.count(),
+            is_lean,
+            allowance: blocks.count() + scorer.views.cliques.items.len(),
             blocks,
             reach: WalkReach::new(task.choice.effort, task.goal.k),
             scorer,
@@ -146,25 +157,15 @@ impl<'a, 'b> Walk<'a, 'b> {
     pub fn scan_nearest_cliques(&mut self, most: usize) -> bool {
         let isa = self.scorer.isa;
         let limit = self.centre_limit();
-        let Buffers { unscanned, picked, spare, visits, .. } = &mut *self.buffers;
+        let Buffers { unscanned, picked, spare, .. } = &mut *self.buffers;
         pick_least(isa, unscanned, limit, most, spare, picked);
         if picked.is_empty() {
             return false;
         }
-        visits.clear();
-        self.scorer.work.cliques += picked.len() as u64;
-        for at in 0..picked.len() {
-            let Buffers { unscanned, picked, cliques, .. } = &mut *self.buffers;
-            let distance = std::mem::replace(&mut unscanned[picked[at] as usize], f32::INFINITY);
-            let clique = cliques.list[picked[at] as usize];
-            self.visit(clique, distance);
-        }
-        self.scan();
-        self.scorer.work.estimates += self.buffers.estimates.len() as u64;
+        self.scan_picked_cliques();
 
         // The likeliest rows go first, so that the others meet a finite limit.
         if self.row_limit() == f32::INFINITY {
-            self.reach.scatter = self.blocks.scatter(&self.buffers.spreads);
             let Buffers { estimates, picked, spare, hits, .. } = &mut *self.buffers;
             pick_least(isa, estimates, f32::INFINITY, LIKELY * hits.width(), spare, picked);
             self.keep_picked();
@@ -179,11 +180,48 @@ impl<'a, 'b> Walk<'a, 'b> {
         true
     }
 
+    /// Estimates their members. While the limits are not known, it also measures their scatter.
+    fn scan_picked_cliques(&mut self) {
+        let mut scanning = std::mem::take(&mut self.buffers.scanning);
+        let mut distances = std::mem::take(&mut self.buffers.distances);
+        let Buffers { unscanned, picked, cliques, .. } = &mut *self.buffers;
+        scanning.clear();
+        distances.clear();
+        for at in picked.iter().map(|&at| at as usize) {
+            scanning.push(cliques.list[at]);
+            distances.push(std::mem::replace(&mut unscanned[at], f32::INFINITY));
+        }
+        self.scorer.work.cliques += scanning.len() as u64;
+        let is_starting = self.row_limit() == f32::INFINITY;
+        if self.is_lean {
+            if is_starting {
+                self.reach.scatter = self.scatter_of(&scanning, &distances);
+            }
+            self.gather(&scanning);
+        } else {
+            self.buffers.visits.clear();
+            scanning.iter().zip(&distances).for_each(|(&clique, &own)| self.visit(clique, own));
+            self.scan();
+            self.scorer.work.estimates += self.buffers.estimates.len() as u64;
+            if is_starting {
+                self.reach.scatter = self.blocks.scatter(&self.buffers.spreads);
+            }
+        }
+        self.buffers.scanning = scanning;
+        self.buffers.distances = distances;
+    }
+
     /// Keeps the rows at the picked places of the last scan that are new and match.
     fn keep_picked(&mut self) {
-        let Buffers { rows, visits, picked, matching, estimates, spreads, .. } = self.buffers;
+        let Buffers { rows, gathered, visits, picked, matching, estimates, spreads, .. } =
+            self.buffers;
         let from = rows.list.len();
-        rows.admit_places(picked, |place| self.blocks.member(visits, place));
+        if self.is_lean {
+            let last_scan = &gathered.list[gathered.list.len() - estimates.len()..];
+            rows.admit_places(picked, |place| last_scan[place as usize]);
+        } else {
+            rows.admit_places(picked, |place| self.blocks.member(visits, place));
+        }
         matching.clear();
         matching.extend_from_slice(&rows.list[from..]);
         self.task.matches.retain(matching, 0);

@@ -1,0 +1,73 @@
+//! Which parts of a file a search needs in memory.
+
+use std::ops::Range;
+
+use crate::file::{IndexFile, cast};
+use crate::header::SectionEntry;
+use crate::records::CentreTrailer;
+use crate::section::Kind;
+
+/// How searches read a section.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// All over it, whatever the filter. These sections are the *hot part*.
+    Hot,
+    /// All over it, if a filter names its column.
+    ForFilters,
+    /// A few rows each, which a disk delivers quickly enough.
+    FewRows,
+    /// Only while the whole file is in memory.
+    ForSpeed,
+}
+
+impl Need {
+    /// As `info` shows it, in answer to "is it needed in memory?".
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Hot => "yes",
+            Self::ForFilters => "for filters",
+            Self::FewRows => "no",
+            Self::ForSpeed => "for speed",
+        }
+    }
+}
+
+#[doc(hidden)]
+impl<B: AsRef<[u8]>> IndexFile<B> {
+    pub fn need(&self, entry: &SectionEntry) -> Need {
+        let Some(kind) = Kind::from_code(entry.kind.get()) else { return Need::FewRows };
+        let holds_ids = entry.column == 0;
+        match kind {
+            Kind::Vectors if self.has_bit_codes() => Need::FewRows,
+            Kind::ByteCodes | Kind::MemberBlocks => Need::ForSpeed,
+            // Every hit has an id, and few filters name one.
+            Kind::Codes | Kind::Keys | Kind::KeyOffsets if holds_ids => Need::Hot,
+            Kind::Keys | Kind::KeyOffsets => Need::FewRows,
+            Kind::Name | Kind::PostingSketches => Need::Hot,
+            _ if kind.is_per_column() => Need::ForFilters,
+            _ => Need::Hot,
+        }
+    }
+
+    /// Where the sections lie that have one of these needs, in file order. Neighbours are joined.
+    pub fn ranges_with(&self, needs: &[Need]) -> Vec<Range<usize>> {
+        let is_wanted = |entry: &SectionEntry| needs.contains(&self.need(entry));
+        let runs = self.entries().chunk_by(|a, b| is_wanted(a) == is_wanted(b));
+        let wanted = runs.filter(|run| is_wanted(&run[0]));
+        wanted.map(|run| run[0].range().start..run[run.len() - 1].range().end).collect()
+    }
+
+    /// The end of `member_blocks`, which holds those of the cells and the root. Every walk by
+    /// centres reads them, so they belong to the hot part. Finding them reads one centre.
+    pub fn entry_blocks(&self) -> Range<usize> {
+        let views = self.views();
+        let shape = self.shape();
+        let all = self.range(Kind::MemberBlocks);
+        let first_cell =
+            views.centres.chunks_exact(shape.centre_bytes()).nth(views.cliques.lists());
+        let trailers: &[CentreTrailer] =
+            first_cell.map_or(&[], |own| cast(&own[shape.width / 2..]));
+        let first = trailers.first().map_or(0, |trailer| trailer.first_block.get() as usize);
+        all.start + first.saturating_mul(shape.member_block_bytes()).min(all.len())..all.end
+    }
+}

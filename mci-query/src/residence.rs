@@ -1,0 +1,194 @@
+//! Learns whether an index's files are in memory, and loads what there is room for.
+//!
+//! A file counts as in memory until its searches keep waiting for the disk, and a sample of its
+//! pages confirms that it is the cause. A clock would take a busy processor for a disk, and a sample
+//! alone would mind pages that no query wants.
+//!
+//! While a file is *on disk*, searches read only its hot part and a few vectors. If memory has room
+//! for more, each of them loads a piece, until the sample finds it all.
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::hash::{BuildHasher, RandomState};
+use std::hint::black_box;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use mci_format::internal::{Advice, Kind, Need};
+
+use crate::shard::{Opened, Shard};
+use crate::system::{disk_waits, room_for_files};
+
+/// A thread asks the system for its waits once in about this many searches.
+const SEARCHES_PER_LOOK: u64 = 16;
+/// Searches of a file on disk wait about this often, so fewer waits call for no change.
+const WAITS_PER_SEARCH: u64 = 2;
+/// The pages of a sample, in each section that is not hot. It ends at the first that is missing.
+const SAMPLED_PAGES: usize = 16;
+/// A file on disk is sampled again after this many searches.
+const SEARCHES_PER_SAMPLE: u64 = 128;
+/// Fewer searches do not repay a round of loading.
+const SEARCHES_BEFORE_LOADING: u64 = 32;
+/// If a round did not last, other files may want the same memory. So the next comes only after this
+/// many times as long as it took,
+const PAUSE_PER_LOADING: u32 = 20;
+/// and no sooner than this.
+const LEAST_PAUSE: Duration = Duration::from_secs(60);
+/// A huge page. Loading it takes about as long as one search's scattered reads.
+const PIECE_BYTES: usize = 2 << 20;
+/// A search starts on pieces for this long. That is one from the disk, or many that were there.
+const TIME_TO_LOAD: Duration = Duration::from_micros(300);
+/// A search with less time left does not wait for its piece.
+const TIME_TO_WAIT: Duration = Duration::from_millis(50);
+
+/// Loads the hot parts if there is room for them, and finds out where the rest is.
+pub(crate) fn warm(shards: &[Shard]) {
+    let has_room_for_hot = is_room_for(hot_bytes(shards));
+    let has_room_for_all = all_fit(shards);
+    for shard in shards {
+        let waits = disk_waits();
+        if has_room_for_hot {
+            load(shard, hot_part(shard));
+        }
+        let was_cold = disk_waits() != waits;
+        if !lacks_pages(shard) {
+            shard.residence.is_on_disk.store(false, Relaxed);
+            // This only maps what is there, which spares the first searches their page faults.
+            load(shard, shard.file.ranges_with(&[Need::ForSpeed]));
+        } else if was_cold || !has_room_for_all {
+            shard.residence.is_on_disk.store(true, Relaxed);
+        }
+    }
+}
+
+/// Loads as much as so many queries repay: nothing, the hot parts, or also what is only for speed.
+pub(crate) fn warm_for(shards: &[Shard], queries: u64) {
+    let is_repaid = |bytes: usize| queries.saturating_mul(PIECE_BYTES as u64) >= bytes as u64;
+    let fast_part = |shard: &Shard| shard.file.ranges_with(&[Need::Hot, Need::ForSpeed]);
+    let fast_bytes = shards.iter().flat_map(fast_part).map(|range| range.len()).sum();
+    if is_repaid(fast_bytes) && all_fit(shards) {
+        shards.iter().for_each(|shard| load(shard, fast_part(shard)));
+    } else if is_repaid(hot_bytes(shards)) {
+        warm(shards);
+    }
+}
+
+pub(crate) fn hot_bytes(shards: &[Shard]) -> usize {
+    shards.iter().flat_map(|shard| hot_part(shard)).map(|range| range.len()).sum()
+}
+
+fn hot_part(opened: &Opened) -> Vec<Range<usize>> {
+    let mut ranges = opened.file.ranges_with(&[Need::Hot]);
+    ranges.push(opened.file.entry_blocks());
+    ranges
+}
+
+fn load(shard: &Shard, ranges: impl IntoIterator<Item = Range<usize>>) {
+    ranges.into_iter().for_each(|range| shard.advise(Advice::Populate, range));
+    shard.hold_hot_part();
+}
+
+/// Where the system does not tell, they are taken to fit.
+fn is_room_for(bytes: usize) -> bool {
+    room_for_files().is_none_or(|room| bytes as u64 <= room)
+}
+
+fn all_fit(shards: &[Shard]) -> bool {
+    is_room_for(shards.iter().filter_map(|shard| shard.mapped_bytes()).map(<[u8]>::len).sum())
+}
+
+#[inline]
+pub(crate) fn after_search(shards: &[Shard], deadline: Option<Instant>) {
+    let keeps_waiting = keeps_waiting();
+    for shard in shards {
+        if shard.is_on_disk() {
+            tend(shard, shards, deadline);
+        } else if keeps_waiting && lacks_pages(shard) {
+            shard.residence.is_on_disk.store(true, Relaxed);
+        }
+    }
+}
+
+/// Counts a search. True if it is time for a look, and the thread has often waited since the last.
+#[inline]
+fn keeps_waiting() -> bool {
+    thread_local!(static UNTIL_LOOK: Cell<u64> = const { Cell::new(0) });
+    thread_local!(static WAITS: Cell<u64> = const { Cell::new(0) });
+    if let Some(left) = UNTIL_LOOK.get().checked_sub(1) {
+        UNTIL_LOOK.set(left);
+        return false;
+    }
+    // At random, or a thread that takes two indexes in turns would always look after the same one.
+    UNTIL_LOOK.set(SEARCHES_PER_LOOK / 2 + fresh_random().u64(..SEARCHES_PER_LOOK));
+    let waits = disk_waits();
+    waits.saturating_sub(WAITS.replace(waits)) > WAITS_PER_SEARCH * SEARCHES_PER_LOOK
+}
+
+/// Not `Rng::new`, which draws from a stream that the caller may have seeded for its own use.
+fn fresh_random() -> fastrand::Rng {
+    fastrand::Rng::with_seed(RandomState::new().hash_one(()))
+}
+
+/// Reads a sample of the pages that only a file in memory may rely on.
+#[cold]
+fn lacks_pages(shard: &Shard) -> bool {
+    let Some(bytes) = shard.mapped_bytes() else { return false };
+    let kinds = [Kind::Vectors, Kind::MemberBlocks, Kind::ByteCodes];
+    let waits = disk_waits();
+    // Pages that were sampled before are in memory for that very reason, so each sample is new.
+    let mut random = fresh_random();
+    kinds.into_iter().map(|kind| &bytes[shard.file.range(kind)]).any(|section| {
+        (0..SAMPLED_PAGES.min(section.len())).any(|_| {
+            black_box(section[random.usize(..section.len())]);
+            disk_waits() != waits
+        })
+    })
+}
+
+/// Follows a search of a file on disk, which is one of `all`.
+#[cold]
+fn tend(shard: &Shard, all: &[Shard], deadline: Option<Instant>) {
+    // One thread at a time is enough, and no search should wait for another.
+    let (Some(bytes), Ok(mut loading)) = (shard.mapped_bytes(), shard.residence.loading.try_lock())
+    else {
+        return;
+    };
+    let start = Instant::now();
+    loading.searches += 1;
+    let is_due = loading.searches >= SEARCHES_BEFORE_LOADING
+        && loading.pause_end.is_none_or(|end| end <= start);
+    if is_due && loading.pieces.is_empty() {
+        loading.pieces = pieces_to_load(shard, all);
+        loading.spent = Duration::ZERO;
+    }
+    if deadline.is_some_and(|deadline| deadline < start + TIME_TO_WAIT) {
+        // This does not wait, but it gives no huge page.
+        loading.pieces.pop_front().inspect(|piece| shard.will_read(&bytes[piece.clone()]));
+    } else if !loading.pieces.is_empty() {
+        let is_early = || start.elapsed() < TIME_TO_LOAD;
+        load(shard, std::iter::from_fn(|| loading.pieces.pop_front_if(|_| is_early())));
+    }
+    loading.spent += start.elapsed();
+    let has_ended = is_due && loading.pieces.is_empty();
+    if has_ended {
+        loading.pause_end = Some(start + LEAST_PAUSE.max(PAUSE_PER_LOADING * loading.spent));
+    }
+    if (has_ended || loading.searches.is_multiple_of(SEARCHES_PER_SAMPLE)) && !lacks_pages(shard) {
+        shard.residence.is_on_disk.store(false, Relaxed);
+    }
+}
+
+/// The hot part and then the rest, as far as there is room for that of `all` the files.
+fn pieces_to_load(shard: &Shard, all: &[Shard]) -> VecDeque<Range<usize>> {
+    let mut ranges = if is_room_for(hot_bytes(all)) { hot_part(shard) } else { Vec::new() };
+    if all_fit(all) {
+        ranges.extend(shard.file.ranges_with(&[Need::ForSpeed]));
+        ranges.push(shard.file.range(Kind::Vectors));
+    }
+    let pieces_of = |range: Range<usize>| {
+        let starts = range.clone().step_by(PIECE_BYTES);
+        starts.map(move |start| start..range.end.min(start + PIECE_BYTES))
+    };
+    ranges.into_iter().flat_map(pieces_of).collect()
+}

@@ -8,7 +8,8 @@ query, with real keywords and with rows that come in documents. The passages are
 and manuals in Debian. It takes 10 to 30 minutes on two cores, and resumes if it is stopped.
 
 OUT_DIR/prose/ gets base.npy, attrs.csv, queries.npy (held-out passages) and questions.npy (the
-manuals' headings, asked as questions, which are unlike any row).
+manuals' headings, asked as questions, which are unlike any row). many_queries.npy has ten times as
+many other held-out passages, for runs in which no query may come twice.
 """
 
 import gzip
@@ -27,6 +28,7 @@ import numpy as np
 from make_datasets import QUERIES, save, unpack
 
 ROWS = 1_000_000
+MANY_QUERIES = 10_000
 TOKENS = 16
 TENANTS = 2000
 ENTRIES_PER_DOC = 20
@@ -139,7 +141,8 @@ def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     out, random = Path(sys.argv[1]) / "prose", np.random.default_rng(1)
-    if (out / "attrs.csv").exists():
+    many = out / "many_queries.npy"
+    if (out / "attrs.csv").exists() and many.exists():
         return
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -147,9 +150,15 @@ def main() -> None:
         root = unpack(PACKAGES, Path(scratch))
         rows = passages(root)
         headings = sorted({h.lower() for _, text in manuals(root) for h in HEADING.findall(text)})
-    if len(rows) < ROWS + QUERIES:
+    if len(rows) < ROWS + QUERIES + MANY_QUERIES:
         sys.exit(f"prose: the packages gave only {len(rows)} passages")
-    rows = [rows[i] for i in random.permutation(len(rows))[: ROWS + QUERIES]]
+    order = random.permutation(len(rows))
+    others = [rows[i].text for i in order[ROWS + QUERIES :][:MANY_QUERIES]]
+    np.save(many, embed(others, out / "embedded_queries.npy"))
+    (out / "embedded_queries.npy").unlink()
+    if (out / "attrs.csv").exists():
+        return
+    rows = [rows[i] for i in order[: ROWS + QUERIES]]
     asked = [f"what should I know about {h}?" for h in random.choice(headings, QUERIES, False)]
     vectors = embed(asked + [row.text for row in rows], out / "embedded.npy")
     np.save(out / "questions.npy", vectors[:QUERIES])

@@ -175,12 +175,13 @@ class Mix:
 
 def make_mix(data: Prose, name: str, recipe: Callable[[], Terms], k: int = K) -> Mix:
     """Each filter is drawn again until at least k rows match."""
-    queries = np.load(data.folder / ("questions.npy" if "questions" in name else "queries.npy"))
+    source = "questions" if "questions" in name else "queries"
+    queries = np.load(data.folder / f"{'many_' * name.startswith('many ')}{source}.npy")
     cache = data.folder / f"mix {name} {k}.npy"
     if cache.exists():
         return Mix(name, queries, *np.load(cache, allow_pickle=True))
     filters, truth, matching = [], [], []
-    for block in np.array_split(queries, 10):
+    for block in np.array_split(queries, len(queries) // 100):
         scores = None
         for place, query in enumerate(block):
             while len(rows := data.matches(terms := recipe())) < k:
@@ -199,8 +200,10 @@ def make_mix(data: Prose, name: str, recipe: Callable[[], Terms], k: int = K) ->
 
 
 def load_mix(data: Prose, name: str, k: int = K) -> Mix:
+    """A name after "many " stands for the same kind of filter on 10,000 other queries."""
     random = np.random.default_rng(list(name.encode()))
-    return make_mix(data, name, (recipes(data, random) | other_recipes(data, random))[name], k)
+    known = recipes(data, random) | other_recipes(data, random)
+    return make_mix(data, name, known[name.removeprefix("many ")], k)
 
 
 @dataclass

@@ -1,46 +1,17 @@
 #!/usr/bin/env python3
 """Build time and memory, large files, and searches that must read from disk."""
 
-import os
 import statistics
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import faiss
 import numpy as np
 from numpy.lib.format import open_memmap
 
+from caps import can_cap, capped, evict
 from faiss_baseline import Faiss
 from programs import MIB, Run, build, index_of, main, query, run
 from workloads import METRIC, DataSet, K, seconds
-
-
-def can_cap() -> bool:
-    if os.geteuid() != 0:
-        print("skipped: capping memory needs root")
-    return os.geteuid() == 0
-
-
-@contextmanager
-def capped(limit: int) -> Iterator[Path]:
-    """A cgroup that caps memory, page cache included."""
-    root = Path("/sys/fs/cgroup")
-    old_kind = (root / "memory").is_dir()
-    group = (root / "memory" if old_kind else root) / f"mci-bench-{os.getpid()}"
-    group.mkdir()
-    try:
-        (group / ("memory.limit_in_bytes" if old_kind else "memory.max")).write_text(str(limit))
-        yield group
-    finally:
-        group.rmdir()
-
-
-def evict(*paths: Path) -> None:
-    for path in paths:
-        with open(path, "rb") as file:
-            os.fsync(file.fileno())
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def report(name: str, done: Run, index: Path) -> None:
@@ -145,17 +116,6 @@ def first_answer(root: Path) -> None:
             f"Faiss {statistics.median(rival) * 1e3:.0f} ms"
         )
         run("mci-query", "verify", index)
-    if not can_cap():
-        return
-    few = sift / "q.npy"
-    np.save(few, queries[:200])
-    run("mci-query", "search", index, "--queries", few, "--plan", "exact", "-o", sift / "truth.npy")
-    evict(index)
-    with capped(index.stat().st_size // 4) as group:
-        asked = ("--queries", few, "--truth", sift / "truth.npy", "--effort", "default")
-        print(
-            "memory capped at a quarter of the file:", query("eval", index, *asked, cgroup=group)[0]
-        )
 
 
 def graph_recall(root: Path) -> None:

@@ -32,6 +32,12 @@ def capped(limit: int) -> Iterator[Path]:
         group.rmdir()
 
 
+def inside(group: Path | None, line: list[str]) -> list[str]:
+    """The command line, made to run in a cgroup if one is given."""
+    join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', str(group)]
+    return [*join, *line] if group else line
+
+
 def evict(*paths: Path) -> None:
     for path in paths:
         with open(path, "rb") as file:

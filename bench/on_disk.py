@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from caps import can_cap, capped, evict
+from caps import can_cap, capped, evict, inside
 from mixes import Mix, Prose, load_mix, sql
 from peers import BEAMS
 from stores import STORES, file_of
@@ -34,8 +34,7 @@ def ask(python: str, job: dict[str, Any], mix: Mix, cgroup: Path | None = None) 
     with tempfile.NamedTemporaryFile() as file:
         asked = {"queries": mix.queries, "filters": [sql(terms) or None for terms in mix.filters]}
         Path(file.name).write_bytes(pickle.dumps(job | asked))
-        join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', str(cgroup)]
-        subprocess.run([*(join if cgroup else []), python, WORKER, file.name], check=True)
+        subprocess.run(inside(cgroup, [python, str(WORKER), file.name]), check=True)
         return dict(pickle.loads(Path(file.name).read_bytes()))
 
 

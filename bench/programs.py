@@ -12,6 +12,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
+from caps import inside
 from workloads import METRIC, seconds
 
 BINARIES = Path(os.environ.get("CARGO_TARGET_DIR", "target")) / "release"
@@ -39,15 +40,14 @@ def kilobytes(path: Path, field: str) -> int:
     return int(lines[0].split()[1]) * 1024 if lines else 0
 
 
-def command(program: str, *args: object, cgroup: Path | None = None) -> list[str]:
-    join = ["sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', str(cgroup)]
-    return [*(join if cgroup else []), str(BINARIES / program), *map(str, args)]
+def command(program: str, *args: object) -> list[str]:
+    return [str(BINARIES / program), *map(str, args)]
 
 
 def run(program: str, *args: object, cgroup: Path | None = None, watch: bool = False) -> Run:
     """Anonymous memory is sampled every 5 ms, and only if `watch` is set."""
     start, peak = time.perf_counter(), 0
-    process = subprocess.Popen(command(program, *args, cgroup=cgroup), stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(inside(cgroup, command(program, *args)), stdout=subprocess.DEVNULL)
     while not (ended := os.wait4(process.pid, os.WNOHANG if watch else 0))[0]:
         peak = max(peak, kilobytes(Path(f"/proc/{process.pid}/status"), "RssAnon"))
         time.sleep(0.005)
@@ -61,9 +61,9 @@ def build(*args: object, cgroup: Path | None = None) -> Run:
     return run("mci-build", *args, "--quiet", cgroup=cgroup, watch=True)
 
 
-def query(*args: object, cgroup: Path | None = None, simd: str = "") -> list[dict[str, Any]]:
+def query(*args: object, simd: str = "") -> list[dict[str, Any]]:
     """The lines that a verb of mci-query prints as JSON."""
-    line = command("mci-query", *args, "--format", "json", cgroup=cgroup)
+    line = command("mci-query", *args, "--format", "json")
     output = subprocess.check_output(line, env=os.environ | {"MCI_SIMD": simd})
     return [json.loads(line) for line in output.splitlines()]
 

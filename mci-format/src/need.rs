@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::file::{IndexFile, cast};
+use zerocopy::FromBytes;
+
+use crate::file::IndexFile;
 use crate::header::SectionEntry;
 use crate::records::CentreTrailer;
 use crate::section::Kind;
@@ -65,9 +67,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         let all = self.range(Kind::MemberBlocks);
         let first_cell =
             views.centres.chunks_exact(shape.centre_bytes()).nth(views.cliques.lists());
-        let trailers: &[CentreTrailer] =
-            first_cell.map_or(&[], |own| cast(&own[shape.width / 2..]));
-        let first = trailers.first().map_or(0, |trailer| trailer.first_block.get() as usize);
+        let trailer = first_cell.and_then(|code| CentreTrailer::ref_from_suffix(code).ok());
+        let first = trailer.map_or(0, |(_, trailer)| trailer.first_block.get() as usize);
         all.start + first.saturating_mul(shape.member_block_bytes()).min(all.len())..all.end
     }
 }

@@ -18,6 +18,7 @@ mod start;
 
 use attributes::Attributes;
 use ending::TuningSections;
+pub use knn::Framing;
 pub(crate) use knn::write_graph;
 pub(crate) use record::record_after;
 
@@ -55,7 +56,7 @@ pub(crate) fn write_draft(intake: &mut Intake) -> Result<(NamedTempFile, Summary
                 out,
             )?,
         };
-        ending::write_shortcuts(&job, headings.len(), out)?;
+        ending::write_derived(&job, headings, out)?;
         ending::write_names(&record, headings, out)?;
 
         // Tuning searches the file, so the file is sealed once without it and once with.

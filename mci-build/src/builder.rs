@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use crate::assemble;
+use crate::assemble::{self, Framing};
 use crate::error::Error;
 use crate::intake::Intake;
 use crate::options::Options;
@@ -75,15 +75,15 @@ impl Builder {
         &mut self.intake
     }
 
-    /// Publishes the neighbour graph instead of an index. `header` is given its rows and
-    /// columns, and `prefix` goes before each list of little-endian 32-bit row numbers.
+    /// Publishes the neighbour graph instead of an index, as lists of 32-bit row numbers, and if
+    /// asked their distances, as lists of `f32`. Returns its rows and columns.
     #[doc(hidden)]
     pub fn finish_graph(
         self,
-        header: fn(usize, usize) -> Vec<u8>,
-        prefix: fn(usize) -> Vec<u8>,
+        framing: Framing,
+        distances: Option<(&Path, Framing)>,
     ) -> Result<(usize, usize), Error> {
-        assemble::write_graph(self.intake, header, prefix)
+        assemble::write_graph(self.intake, framing, distances)
     }
 }
 

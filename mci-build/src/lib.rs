@@ -39,7 +39,9 @@ mod update;
 pub use builder::Builder;
 pub use collection::Collection;
 pub use error::{Error, InvalidKind};
-pub use mci_query::{self, ColumnType, ElementType, Filter, Id, Metric, Store, Timestamp, Value};
+pub use mci_query::{
+    self, ColumnType, ElementType, Filter, Id, Language, Metric, Store, Timestamp, Value,
+};
 pub use options::{Options, Preset, Progress};
 pub use row::{Row, Schema};
 pub use summary::Summary;
@@ -50,6 +52,7 @@ pub use update::Update;
 pub mod internal {
     pub use mci_format::internal::Heading;
 
+    pub use crate::assemble::Framing;
     pub use crate::intake::{Intake, Placement};
     pub use crate::publish::WAITING_FOR_WRITER;
     pub use crate::size::{Size, parse_size};

@@ -3,8 +3,8 @@
 //!
 //! In order: `space` chooses the working space, `cells` puts each input in a cell and so gives it
 //! its row, `columns` and `vectors` write the rows in that order, `graph` finds each row's
-//! neighbours, `cliques` mines them, and `sketches` and `shortcuts` add what makes filters faster.
-//! `axes`, `centroids` and `nearest` serve those.
+//! neighbours, `cliques` mines them, `sketches` and `shortcuts` add what makes filters faster, and
+//! `terms` what keyword search needs. `axes`, `centroids` and `nearest` serve those.
 
 mod axes;
 pub mod cells;
@@ -16,4 +16,5 @@ mod nearest;
 pub mod shortcuts;
 pub mod sketches;
 mod space;
+pub mod terms;
 pub mod vectors;

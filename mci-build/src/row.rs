@@ -1,8 +1,10 @@
 //! What goes into an index: its schema and its rows.
 
-use mci_format::internal::Heading;
-use mci_format::{ColumnType, ElementType, Id, Metric, Store, Value};
+use mci_format::internal::{Analyser, Escaped, Heading, nearest_name};
+use mci_format::{ColumnType, ElementType, Id, Language, Metric, Store, Value};
 use mci_query::Index;
+
+use crate::error::{Error, InvalidKind};
 
 /// The shape of an index: its vectors, its ids and its attribute columns.
 #[derive(Debug, Clone)]
@@ -66,6 +68,47 @@ impl Schema {
     /// Adds an attribute column.
     pub fn column(self, name: impl Into<String>, column_type: ColumnType) -> Self {
         self.heading(Heading::typed(name, column_type))
+    }
+
+    /// Also indexes the words of a text attribute, for keyword search and `MATCH`. The column is
+    /// added unless it has been. With a language, words are cut to their `stems`. Updates keep
+    /// both.
+    pub fn fulltext(mut self, name: &str, stems: Option<Language>) -> Self {
+        if !self.has_column(name) {
+            self = self.column(name, ColumnType::Text);
+        }
+        for column in self.columns.iter_mut().filter(|column| column.name == name) {
+            if std::mem::take(&mut column.is_untyped) {
+                column.column_type = ColumnType::Text;
+            }
+            column.analyser = Some(Analyser::new(stems));
+        }
+        self
+    }
+
+    /// The same for columns that a user named, where a slip must not add one.
+    #[doc(hidden)]
+    pub fn fulltext_of_table(
+        self,
+        names: &[String],
+        stems: Option<Language>,
+    ) -> Result<Self, Error> {
+        let Some(unknown) = names.iter().find(|name| !self.has_column(name)) else {
+            return Ok(names.iter().fold(self, |schema, name| schema.fulltext(name, stems)));
+        };
+        let remedy = match &self.ids {
+            Some((ids, _)) if ids == unknown => "it holds the ids, so index a copy of it".into(),
+            _ => nearest_name(unknown, self.columns.iter().map(|column| column.name.as_str())),
+        };
+        let problem = format!(
+            "there is no attribute \"{}\" to index as full text; {remedy}",
+            Escaped(unknown)
+        );
+        Err(Error::invalid(InvalidKind::Schema, problem))
+    }
+
+    fn has_column(&self, name: &str) -> bool {
+        self.columns.iter().any(|column| column.name == name)
     }
 
     #[doc(hidden)]

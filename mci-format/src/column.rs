@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use zerocopy::little_endian::{U32, U64};
 
+use crate::analyser::Analyser;
 use crate::common::CommonCodes;
 use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
 use crate::heading::Heading;
-use crate::key::{decode_key, encode_keys};
+use crate::key::{ZEROS, decode_key, encode_keys};
 use crate::records::Sketch;
 use crate::value::{ColumnType, Id, Value};
 
@@ -67,6 +68,8 @@ pub struct Column<'a> {
     pub column_type: ColumnType,
     /// Whether the type stays even if the column has no values.
     pub type_is_fixed: bool,
+    /// Of a full-text column.
+    pub analyser: Option<Analyser>,
     /// `keys.offsets` is empty for types whose keys have a fixed width.
     pub keys: Csr<'a, u8>,
     pub codes: Codes<'a>,
@@ -93,8 +96,8 @@ impl<'a> Column<'a> {
     }
 
     pub fn heading(&self) -> Heading {
-        let is_untyped = self.is_untyped();
-        Heading { name: self.name.into(), column_type: self.column_type, is_untyped }
+        let Self { name, column_type, analyser, .. } = *self;
+        Heading { name: name.into(), column_type, is_untyped: self.is_untyped(), analyser }
     }
 
     /// Whether the type only stands in until the column gets a value.
@@ -113,6 +116,27 @@ impl<'a> Column<'a> {
             }
             None => self.keys.get(index),
         }
+    }
+
+    /// The same, but -0.0 has the key of 0.0. So equal values have equal keys, in any file.
+    #[inline]
+    pub fn value_key(&self, code: u32) -> &'a [u8] {
+        match self.key(code) {
+            key if self.column_type == ColumnType::Float && key == ZEROS[0] => &ZEROS[1],
+            key => key,
+        }
+    }
+
+    /// The codes that have this [`value_key`](Self::value_key).
+    pub fn codes_of_value(&self, key: &[u8]) -> Range<u32> {
+        let is_zero = self.column_type == ColumnType::Float && key == ZEROS[1];
+        let codes = self.codes_of_key(key);
+        if is_zero { self.codes_of_key(&ZEROS[0]).start..codes.end } else { codes }
+    }
+
+    /// The codes of -0.0 and of 0.0, as far as a float column has them.
+    pub fn zeros(&self) -> Range<u32> {
+        if self.column_type == ColumnType::Float { self.codes_of_value(&ZEROS[1]) } else { 0..0 }
     }
 
     /// The value of a code; a tag comes back as text.
@@ -171,6 +195,12 @@ impl<'a> Column<'a> {
             if before(self.key(middle)) { low = middle + 1 } else { high = middle }
         }
         low
+    }
+
+    /// The code of `wanted`, or an empty range where it would be.
+    pub fn codes_of_key(&self, wanted: &[u8]) -> Range<u32> {
+        let start = self.partition_point(|key| key < wanted);
+        start..start + u32::from(start < self.code_end() && self.key(start) == wanted)
     }
 
     /// The rows of a range of codes, ascending within each code.

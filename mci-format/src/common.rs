@@ -5,7 +5,7 @@ use zerocopy::little_endian::{U32, U64};
 use crate::numbers::Code;
 
 /// A column's three `common_` sections. All are empty if the file has none.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct CommonCodes<'a> {
     /// Ascending.
     pub codes: &'a [U32],

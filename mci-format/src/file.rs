@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::{fmt, io};
 
-use zerocopy::little_endian::{F32, U32};
+use zerocopy::little_endian::{F32, U32, U64};
 use zerocopy::{FromBytes, Immutable};
 
 use crate::column::{Codes, Column};
@@ -13,10 +13,13 @@ use crate::common::CommonCodes;
 use crate::csr::Csr;
 use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
+use crate::header::MAX_COLUMNS;
 use crate::layout::Layout;
 use crate::mapping::{Advice, Mapping};
 use crate::records::{BuildRecord, EffortRecord, PointShape, Sketch, TuningRecord};
 use crate::section::Kind;
+use crate::terms::Terms;
+use crate::value::ColumnType;
 
 /// A `.mci` file whose header and section table are sound, over mapped or borrowed bytes.
 ///
@@ -259,6 +262,12 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         self.layout.columns.iter().map(|column| column.name.as_str())
     }
 
+    /// The names of the columns that have terms.
+    pub fn full_text_names(&self) -> impl Iterator<Item = &str> {
+        let columns = self.layout.columns.iter();
+        columns.filter(|column| column.analyser.is_some()).map(|column| column.name.as_str())
+    }
+
     /// The ids, then each attribute.
     pub fn columns(&self) -> impl ExactSizeIterator<Item = Column<'_>> {
         (0..self.layout.columns.len()).map(|position| self.column(position))
@@ -286,6 +295,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             name: &column.name,
             column_type: column.column_type,
             type_is_fixed: column.type_is_fixed,
+            analyser: column.analyser,
             keys: Csr { offsets: cast(section(Kind::KeyOffsets)), items: section(Kind::Keys) },
             codes: Codes { bytes: section(Kind::Codes), width: column.code_width },
             bands: section(Kind::Bands),
@@ -301,6 +311,41 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
                 bits: cast(section(Kind::CommonBits)),
             },
         }
+    }
+
+    /// `None` unless it is a full-text column.
+    pub fn terms(&self, position: usize) -> Option<Terms<'_>> {
+        let column = &self.layout.columns[position];
+        let section = |kind| &self.bytes.as_ref()[column.sections.range(kind)];
+        let codes =
+            |kind| Codes { bytes: section(kind), width: column.sections.param(kind) as usize };
+        let tags = Column {
+            // No true column has this position, so a filter never takes one for the other.
+            position: MAX_COLUMNS + position,
+            name: &column.name,
+            column_type: ColumnType::Tags,
+            type_is_fixed: true,
+            analyser: column.analyser,
+            keys: Csr { offsets: cast(section(Kind::TermOffsets)), items: section(Kind::Terms) },
+            codes: Codes { bytes: &[], width: 1 },
+            bands: &[],
+            code_offsets: &[],
+            postings: Csr {
+                offsets: cast(section(Kind::TermRowOffsets)),
+                items: cast(section(Kind::TermRows)),
+            },
+            posting_sketches: &[],
+            common: CommonCodes::default(),
+        };
+        Some(Terms {
+            analyser: column.analyser?,
+            words: cast::<U64>(section(Kind::Analyser)).first()?.get(),
+            tags,
+            counts: codes(Kind::TermCounts),
+            lengths: codes(Kind::RowLengths),
+            term_dampings: cast(section(Kind::TermDampings)),
+            block_dampings: cast(section(Kind::BlockDampings)),
+        })
     }
 }
 

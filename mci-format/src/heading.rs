@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use crate::analyser::Analyser;
 use crate::header::{MAX_COLUMNS, MAX_NAME_BYTES};
 use crate::value::ColumnType;
 
@@ -11,6 +12,8 @@ pub struct Heading {
     pub column_type: ColumnType,
     /// Whether the column has no values yet, and its type only stands in until it gets one.
     pub is_untyped: bool,
+    /// Of a full-text column, which is a text attribute.
+    pub analyser: Option<Analyser>,
 }
 
 impl Heading {
@@ -36,6 +39,6 @@ impl Heading {
 
     /// A column whose type stays.
     pub fn typed(name: impl Into<String>, column_type: ColumnType) -> Self {
-        Self { name: name.into(), column_type, is_untyped: false }
+        Self { name: name.into(), column_type, is_untyped: false, analyser: None }
     }
 }

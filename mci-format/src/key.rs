@@ -4,6 +4,8 @@ use crate::timestamp::Timestamp;
 use crate::value::{ColumnType, Value};
 
 const SIGN: u64 = 1 << 63;
+/// The keys of -0.0 and of 0.0.
+pub(crate) static ZEROS: [[u8; 8]; 2] = [(!SIGN).to_be_bytes(), SIGN.to_be_bytes()];
 
 /// Calls `each` with the keys of `value`: none for NULL, one per tag, otherwise one.
 /// Keys of one type sort as bytes in the order of their values.

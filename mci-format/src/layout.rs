@@ -5,12 +5,14 @@ use std::ops::Range;
 
 use zerocopy::FromBytes;
 
+use crate::analyser::Analyser;
 use crate::column::code_width;
 use crate::element::{ElementType, Metric};
 use crate::error::FileError;
 use crate::header::*;
 use crate::records::*;
 use crate::section::{CACHE_LINE, Kind};
+use crate::terms::TERM_BLOCK;
 use crate::text::Count;
 use crate::value::ColumnType;
 
@@ -32,6 +34,7 @@ pub(crate) struct ColumnLayout {
     pub column_type: ColumnType,
     pub type_is_fixed: bool,
     pub code_width: usize,
+    pub analyser: Option<Analyser>,
     pub sections: Group,
 }
 
@@ -319,8 +322,18 @@ impl Parser<'_> {
             let words = common.saturating_mul(rows.div_ceil(64));
             self.units(&sections, Kind::CommonBits, 8, Some(words))?;
             let type_is_fixed = index == 0 || entry.flags.get() & TYPE_IS_FIXED != 0;
-            let name = name.into();
-            columns.push(ColumnLayout { name, column_type, type_is_fixed, code_width, sections });
+            let analyser = self.check_term_sizes(&sections, rows)?;
+            if analyser.is_some() && (index == 0 || column_type != ColumnType::Text) {
+                return Err(damaged("only a text attribute may have terms"));
+            }
+            columns.push(ColumnLayout {
+                name: name.into(),
+                column_type,
+                type_is_fixed,
+                code_width,
+                analyser,
+                sections,
+            });
         }
         Ok(columns)
     }
@@ -341,5 +354,30 @@ impl Parser<'_> {
         self.units(group, Kind::PostingSketches, size_of::<Sketch>(), Some(postings))?;
         self.units(group, Kind::Bands, 1, Some(if one_a_row { rows } else { 0 }))?;
         Ok(width)
+    }
+
+    /// Returns the column's analyser, if it has terms.
+    fn check_term_sizes(&self, group: &Group, rows: u64) -> Result<Option<Analyser>> {
+        let entries = Kind::FULL_TEXT.map(|kind| group.entries[Group::slot(kind)]);
+        let Some(first) = entries.iter().flatten().next() else { return Ok(None) };
+        let [counts, lengths] = [Kind::TermCounts, Kind::RowLengths].map(|kind| group.param(kind));
+        let is_width = |width| matches!(width, 1 | 2 | 4);
+        if !(entries.iter().all(Option::is_some) && is_width(counts) && is_width(lengths)) {
+            return Err(self.damaged(&section_name(first), "the column's terms are incomplete"));
+        }
+        let terms = self.lists(group, Kind::TermOffsets, 8)?;
+        let postings = self.units(group, Kind::TermRows, 4, None)?;
+        let expected = [
+            (Kind::Analyser, 8, 1),
+            (Kind::TermRowOffsets, 8, terms + 2),
+            (Kind::TermCounts, counts as usize, postings),
+            (Kind::RowLengths, lengths as usize, rows),
+            (Kind::TermDampings, 4, terms),
+            (Kind::BlockDampings, 4, postings.div_ceil(TERM_BLOCK as u64)),
+        ];
+        for (kind, unit, count) in expected {
+            self.units(group, kind, unit, Some(count))?;
+        }
+        Ok(Some(Analyser(group.param(Kind::Analyser))))
     }
 }

@@ -10,6 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod analyser;
 // A hidden module holds items that only `internal` exports, which need no public docs.
 #[doc(hidden)]
 mod collection;
@@ -44,6 +45,8 @@ mod section;
 #[doc(hidden)]
 mod spelled_time;
 #[doc(hidden)]
+mod terms;
+#[doc(hidden)]
 mod text;
 mod timestamp;
 mod unknown;
@@ -52,6 +55,7 @@ mod verify;
 #[doc(hidden)]
 mod writer;
 
+pub use analyser::Language;
 pub use element::{ElementType, Metric, Store};
 pub use error::{FileError, ParseError};
 pub use file::{IndexFile, SectionInfo};
@@ -62,6 +66,7 @@ pub use value::{ColumnType, Id, Value};
 /// Raw layout shared by the MCI crates. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::analyser::Analyser;
     pub use crate::collection::*;
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
     pub use crate::common::{Common, CommonCodes};
@@ -79,6 +84,7 @@ pub mod internal {
     pub use crate::replace::{folder_of, inherit_access, link_chain};
     pub use crate::section::Kind;
     pub use crate::spelled_time::{DateOrder, SpelledTime, resembles_date};
+    pub use crate::terms::*;
     pub use crate::text::{
         Count, Counted, Escaped, in_any_case, is_currency_sign, nearest_name, needs_formula_guard,
         steers_terminal,

@@ -16,6 +16,8 @@ pub enum Need {
     Hot,
     /// All over it, if a filter names its column.
     ForFilters,
+    /// All over it, in a keyword search of its column or under `MATCH`.
+    ForKeywords,
     /// A few rows each, which a disk delivers quickly enough.
     FewRows,
     /// Only while the whole file is in memory.
@@ -28,6 +30,7 @@ impl Need {
         match self {
             Self::Hot => "yes",
             Self::ForFilters => "for filters",
+            Self::ForKeywords => "for keywords",
             Self::FewRows => "no",
             Self::ForSpeed => "for speed",
         }
@@ -46,6 +49,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             Kind::Codes | Kind::Keys | Kind::KeyOffsets if holds_ids => Need::Hot,
             Kind::Keys | Kind::KeyOffsets => Need::FewRows,
             Kind::Name | Kind::PostingSketches => Need::Hot,
+            _ if kind.is_of_full_text() => Need::ForKeywords,
             _ if kind.is_per_column() => Need::ForFilters,
             _ => Need::Hot,
         }

@@ -56,6 +56,15 @@ kinds! {
     CommonCodes = 41, "common_codes";
     CommonStarts = 42, "common_starts";
     CommonBits = 43, "common_bits";
+    Analyser = 44, "analyser";
+    Terms = 45, "terms";
+    TermOffsets = 46, "term_offsets";
+    TermRowOffsets = 47, "term_row_offsets";
+    TermRows = 48, "term_rows";
+    TermCounts = 49, "term_counts";
+    RowLengths = 50, "row_lengths";
+    TermDampings = 51, "term_dampings";
+    BlockDampings = 52, "block_dampings";
 }
 
 impl Kind {
@@ -63,6 +72,18 @@ impl Kind {
     pub const FULL_TREE: [Self; 2] = [Self::Centres, Self::MemberBlocks];
     /// and in one where only the cells and the root have.
     pub const LEAN_TREE: [Self; 2] = [Self::LeanCentres, Self::LeanBlocks];
+    /// A column has all of these or none.
+    pub const FULL_TEXT: [Self; 9] = [
+        Self::Analyser,
+        Self::Terms,
+        Self::TermOffsets,
+        Self::TermRowOffsets,
+        Self::TermRows,
+        Self::TermCounts,
+        Self::RowLengths,
+        Self::TermDampings,
+        Self::BlockDampings,
+    ];
 
     pub fn from_code(code: u16) -> Option<Self> {
         Self::ALL.iter().copied().find(|&kind| kind as u16 == code)
@@ -73,9 +94,17 @@ impl Kind {
         self as u16 >= Self::Name as u16
     }
 
-    /// Optional sections only make a search faster.
+    pub fn is_of_full_text(self) -> bool {
+        Self::FULL_TEXT.contains(&self)
+    }
+
+    /// Without the others, a reader can still search by vector.
     pub fn is_required(self) -> bool {
-        !matches!(
+        !self.is_of_full_text() && !self.is_for_speed()
+    }
+
+    fn is_for_speed(self) -> bool {
+        matches!(
             self,
             Self::BitCodes
                 | Self::BitBlocks

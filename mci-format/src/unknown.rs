@@ -20,8 +20,13 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         names
     }
 
-    /// Fails if one of those parts holds data that the rest of the file does not.
+    /// Fails if one of those parts holds data that the rest of the file does not, or if new texts
+    /// could not be split as the old ones were.
     pub fn check_rewritable(&self) -> Result<(), FileError> {
+        let mut analysers = self.columns().filter_map(|column| column.analyser);
+        if let Some(analyser) = analysers.find(|analyser| !analyser.is_known()) {
+            return Err(FileError::newer(self.name(), analyser.to_string()));
+        }
         match self.unknown_sections().find(|entry| entry.flags.get() & IRREPLACEABLE != 0) {
             Some(entry) => Err(FileError::newer(
                 self.name(),

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::Xxh3;
 use zerocopy::FromBytes;
-use zerocopy::little_endian::{F64, U32, U64};
+use zerocopy::little_endian::{F32, F64, U32, U64};
 
 use crate::column::{Column, NULL_CODE, band};
 use crate::common::Common;
@@ -14,6 +14,7 @@ use crate::key::decode_key;
 use crate::layout::{column_section_name, section_name};
 use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, SpaceRecord};
 use crate::section::Kind;
+use crate::terms::{Saturation, TERM_BLOCK, Terms};
 use crate::value::ColumnType;
 
 /// The section at fault, and what is wrong with it.
@@ -25,7 +26,8 @@ fn require(holds: bool, kind: Kind, problem: &'static str) -> Check {
 
 impl<B: AsRef<[u8]>> IndexFile<B> {
     /// Reads the whole file and checks its checksums, its padding and the structure of its
-    /// cells, cliques and columns. It does not compute the codes again from the vectors.
+    /// cells, cliques and columns. It does not compute the codes again from the vectors, nor the
+    /// terms from the texts.
     ///
     /// The error names the first section at fault.
     pub fn verify(&self) -> Result<(), FileError> {
@@ -44,7 +46,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             let check = || {
                 check_column(&column, self.rows(), index == 0)?;
                 self.check_posting_sketches(&column)?;
-                self.check_common_codes(&column)
+                self.check_common_codes(&column)?;
+                self.terms(index).map_or(Ok(()), |terms| check_terms(&terms, self.rows()))
             };
             check().map_err(|(kind, problem)| {
                 FileError::damaged(self.name(), &column_section_name(index, kind), problem)
@@ -270,4 +273,32 @@ fn check_column(column: &Column<'_>, rows: usize, holds_ids: bool) -> Check {
     )?;
     let one_row_each = (0..end).all(|code| column.postings.get(code).len() == code.min(1) as usize);
     require(!holds_ids || one_row_each, Kind::Postings, "an id is missing or repeated")
+}
+
+fn check_terms(terms: &Terms<'_>, rows: usize) -> Check {
+    let Column { keys, postings, .. } = terms.tags;
+    check_offsets(keys.offsets, keys.items.len(), Kind::TermOffsets)?;
+    let codes = 1..terms.tags.code_end();
+    let ascending = codes.clone().all(|code| terms.tags.key(code - 1) < terms.tags.key(code));
+    require(ascending, Kind::Terms, "they are out of order")?;
+    check_lists(postings, rows, Kind::TermRowOffsets, Kind::TermRows)?;
+
+    let saturation = Saturation::new(terms.words, rows as u64);
+    let mut lengths = vec![0u64; rows];
+    for (code, least) in codes.zip(terms.term_dampings) {
+        for place in terms.tags.places_of(code..code + 1) {
+            let row = postings.items[place].get() as usize;
+            let count = terms.counts.get(place);
+            require(count > 0, Kind::TermCounts, "a count is zero")?;
+            lengths[row] += u64::from(count);
+            let damping = saturation.damping(count, terms.lengths.get(row));
+            let bounds = |least: &F32| (0.0..=damping * (1.0 + 1e-6)).contains(&least.get());
+            require(bounds(least), Kind::TermDampings, "one is not the least")?;
+            let of_block = &terms.block_dampings[place / TERM_BLOCK];
+            require(bounds(of_block), Kind::BlockDampings, "one is not the least")?;
+        }
+    }
+    let add_up = lengths.iter().enumerate().all(|(row, &sum)| sum == terms.lengths.get(row).into());
+    require(add_up, Kind::RowLengths, "they are not the sums of the counts")?;
+    require(terms.words == lengths.iter().sum(), Kind::Analyser, "it miscounts the words")
 }

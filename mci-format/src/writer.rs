@@ -66,9 +66,14 @@ impl<W: Write + Seek> Writer<W> {
         self.write_all(&[0; PAGE][..padding as usize])?;
         self.hash_pending();
         self.crc.reset();
+        let flags = match kind {
+            Kind::Analyser => IRREPLACEABLE,
+            _ if kind.is_required() => REQUIRED,
+            _ => 0,
+        };
         self.entries.push(SectionEntry {
             kind: (kind as u16).into(),
-            flags: if kind.is_required() { REQUIRED } else { 0 }.into(),
+            flags: flags.into(),
             column: (column as u32).into(),
             offset: self.position().into(),
             param: param.into(),

@@ -29,7 +29,9 @@ pub use id_list::IdList;
 pub use lines::read_lines;
 pub use mci_table::{Error, Table};
 pub use options::{ReadOptions, parse_delimiter};
-pub use program::{Failure, Result, refuse_overwrite, run_program, tell, tell_notes};
+pub use program::{
+    Failure, Result, refuse_overwrite, refuse_same_outputs, run_program, tell, tell_notes,
+};
 pub use signals::stop_signals;
 pub use source::is_index;
 pub use table::open_table;

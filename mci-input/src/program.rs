@@ -1,10 +1,10 @@
 //! What both programs do alike: how they end, and which outputs they refuse.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use mci_format::internal::{Escaped, check_not_in_collection};
+use mci_format::internal::{Escaped, check_not_in_collection, folder_of};
 
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -63,6 +63,21 @@ pub fn refuse_overwrite(
             "{} is both an input and the output; choose another output",
             output.display()
         );
+    }
+    Ok(())
+}
+
+/// Fails if two of the `outputs` are one file.
+pub fn refuse_same_outputs(outputs: &[&PathBuf]) -> mci_table::Result<()> {
+    // One spelling for a file that may not exist yet.
+    let resolved = |path: &Path| {
+        let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+        path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
+    };
+    for (at, path) in outputs.iter().enumerate() {
+        if outputs[..at].iter().any(|other| resolved(other) == resolved(path)) {
+            mci_table::fail!("{} is named for two outputs; give each its own file", path.display());
+        }
     }
     Ok(())
 }

@@ -74,7 +74,7 @@ pub enum Error {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum InvalidKind {
-    /// The number of hits, the effort or epsilon of a [`Search`](crate::Search) is out of range.
+    /// A setting of a [`Search`](crate::Search), such as the number of hits, is out of range.
     Option,
     /// The numbers of a batch are no whole number of queries.
     BatchLength,
@@ -83,6 +83,9 @@ pub enum InvalidKind {
     /// Files to be searched as one differ in dimension, metric, or the type of their ids or of a
     /// column.
     UnlikeFiles,
+    /// A column does not suit the query: it has no full-text index, or holds tags and is to group
+    /// the hits.
+    Column,
 }
 
 impl Error {

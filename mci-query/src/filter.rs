@@ -87,6 +87,15 @@ impl Filter {
         self.join(other, false)
     }
 
+    /// Admits the rows whose value in `column` has one of these keys, where `None` is NULL.
+    pub(crate) fn among<'a>(
+        column: &str,
+        keys: impl IntoIterator<Item = Option<&'a [u8]>>,
+    ) -> Self {
+        let keys = keys.into_iter().map(|key| key.map(Into::into)).collect();
+        Self::new(Expr::Among { column: column.into(), keys }, 0)
+    }
+
     fn new(expr: Expr, depth: usize) -> Self {
         let expr = if depth > MAX_DEPTH { Expr::TooDeep } else { expr };
         Self(Arc::new(Tree { expr, source: String::new(), depth, prepared: Vec::new() }))
@@ -119,6 +128,15 @@ impl Filter {
         let lead = prepared.and_then(|prepared| prepared.lead.clone());
         let lead = lead.map(|(position, codes)| CodeTest::new(own.file.column(position), codes));
         Ok(Matches::new(own, bind::bind(&self.0, shards, shard)?).led_by(lead))
+    }
+
+    /// The same, where no filter admits every live row.
+    pub(crate) fn bind_any<'a>(
+        filter: Option<&'a Self>,
+        shards: &'a Shards,
+        shard: usize,
+    ) -> Result<Matches<'a>, FilterError> {
+        filter.map_or_else(|| Ok(Matches::all(&shards[shard])), |filter| filter.bind(shards, shard))
     }
 
     pub(crate) fn prepared_for(&self, shards: &Shards) -> Result<Self, Error> {

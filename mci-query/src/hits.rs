@@ -1,5 +1,6 @@
 //! What a search returns.
 
+use std::cmp::Ordering;
 use std::ops::Deref;
 
 use crate::access::{Access, Basis};
@@ -10,14 +11,31 @@ use crate::record::Record;
 #[derive(Debug, Clone)]
 pub struct Hit {
     pub(crate) record: Record,
-    /// Has the precision of an `f32` and the range of an `f64`.
+    /// Has the precision of an `f32` and the range of an `f64`. NaN if the query has no vector.
     pub(crate) distance: f64,
+    /// NaN if the query has no text.
+    pub(crate) score: f32,
 }
 
 impl Hit {
-    /// The distance from the query to the stored vector, under the index's metric.
+    /// The distance from the query to the stored vector, under the index's metric. It is NaN
+    /// if the query was only a text.
     pub fn distance(&self) -> f32 {
         (self.distance as f32).clamp(f32::MIN, f32::MAX)
+    }
+
+    /// If the query had a text: BM25, or with a vector too, the fused score. Higher is better.
+    pub fn score(&self) -> Option<f32> {
+        Some(self.score).filter(|score| !score.is_nan())
+    }
+
+    /// The better of two hits of one query is the lesser. Ties go by id, and then by file.
+    pub(crate) fn order(&self, other: &Self) -> Ordering {
+        let by_merit = match self.score() {
+            Some(score) => other.score.total_cmp(&score),
+            None => self.distance.total_cmp(&other.distance),
+        };
+        by_merit.then_with(|| self.id().cmp(&other.id())).then(self.shard.cmp(&other.shard))
     }
 }
 
@@ -29,7 +47,8 @@ impl Deref for Hit {
     }
 }
 
-/// The hits of one query: nearest first, ties by id. It dereferences to a slice.
+/// The hits of one query: nearest or best first, ties by id; or group by group. It dereferences to
+/// a slice.
 #[derive(Debug, Clone)]
 pub struct Hits {
     pub(crate) hits: Vec<Hit>,
@@ -69,7 +88,8 @@ impl<'a> IntoIterator for &'a Hits {
     }
 }
 
-/// What one search did. Over several files the counts are totals.
+/// What one search did. Over several files the counts are totals. If it took several passes, as a
+/// radius, groups or a hybrid query may, the work is that of all and the rest that of the first.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
@@ -83,7 +103,7 @@ pub struct Report {
     pub matching_is_estimate: bool,
     /// Distances computed from stored vectors or from precise codes.
     pub distances: u64,
-    /// Distances estimated from coarse codes, and rows ranked by their sketches.
+    /// Distances estimated from coarse codes, rows ranked by their sketches, and postings read.
     pub estimates: u64,
     /// Whether the timeout or the work limit ended the search. There may then be too few hits.
     pub stopped_early: bool,
@@ -96,4 +116,13 @@ pub struct Report {
     /// How they were counted.
     #[doc(hidden)]
     pub basis: Basis,
+}
+
+impl Report {
+    pub(crate) fn add_work(&mut self, other: &Self) {
+        self.distances += other.distances;
+        self.estimates += other.estimates;
+        self.stopped_early |= other.stopped_early;
+        self.is_on_disk |= other.is_on_disk;
+    }
 }

@@ -3,27 +3,24 @@
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use mci_format::internal::{Advice, Count, Heading};
-use mci_format::{ColumnType, Id, IndexFile, Metric, Store, Value};
+use mci_format::internal::Count;
+use mci_format::{ColumnType, Id, Metric, Value};
 use rayon::prelude::*;
 
-use crate::calibrate::{Tuning, calibrate};
-use crate::collection::{Layer, State};
 use crate::error::{Error, InvalidKind};
 use crate::filter::Filter;
 use crate::hits::Hits;
 use crate::options::Search;
+use crate::pairs::{self, Pair, Pairing};
 use crate::part::Part;
-use crate::record::{Record, in_id_order};
-use crate::residence;
-use crate::search;
-use crate::shard::{Opened, Shard, Storage};
+use crate::queries::Query;
+use crate::record::Record;
+use crate::shard::{Shard, Storage};
 use crate::shards::Shards;
+use crate::{facets, listing, residence};
 
-/// Preparing a filter costs about as much as evaluating it lazily for this many queries.
-const QUERIES_WORTH_PREPARING: u64 = 8;
+mod internal;
 
 /// An open index. It is `Send + Sync`, and a clone shares the same mapping.
 ///
@@ -85,18 +82,28 @@ impl Index {
 
     /// The name and type of each attribute column.
     pub fn columns(&self) -> Vec<(&str, ColumnType)> {
-        self.shards.attributes()
+        self.shards.attributes().collect()
     }
 
     /// Finds the rows nearest to `query`, on the calling thread.
     pub fn search(&self, query: &[f32], search: &Search) -> Result<Hits, Error> {
-        search::run(&self.shards, query, search, None)
+        self.ask(Query { vector: Some(query), ..Query::default() }, search)
+    }
+
+    /// Finds the rows whose full-text columns best match the words of `text`, by BM25. A hit has at
+    /// least one of them. No word or sign has a special meaning, so the text may come from a user.
+    pub fn search_text(&self, text: &str, search: &Search) -> Result<Hits, Error> {
+        self.ask(Query { text: Some(text), ..Query::default() }, search)
+    }
+
+    /// Ranks rows by `query` and by `text`, and fuses the two rankings by their reciprocal ranks.
+    pub fn search_hybrid(&self, query: &[f32], text: &str, search: &Search) -> Result<Hits, Error> {
+        self.ask(Query { vector: Some(query), text: Some(text), left_out: None }, search)
     }
 
     /// Finds the rows nearest to the row `id`, leaving out the row that [`get`](Self::get) gives.
     pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
-        let record = self.require(id.into())?;
-        search::run(&self.shards, &record.vector(), search, Some(&record))
+        self.ask_like(id.into(), None, search)
     }
 
     /// Answers queries stored one after another, on all the threads of rayon's current pool.
@@ -133,6 +140,33 @@ impl Index {
         (0..self.shards.len()).map(|shard| Ok(filter.bind(&self.shards, shard)?.count())).sum()
     }
 
+    /// Each value of `column` with the number of rows that have it and pass `filter`; the commonest
+    /// first, and then by value. NULL is one value, and a row counts for each of its tags.
+    pub fn count_by(
+        &self,
+        column: &str,
+        filter: Option<&Filter>,
+    ) -> Result<Vec<(Value, u64)>, Error> {
+        facets::count_by(&self.shards, column, filter)
+    }
+
+    /// The rows that pass `filter`, in the order of their ids. To get the next page, give the last
+    /// id of the one before as `after`; it need not exist any more.
+    pub fn list<'a>(
+        &'a self,
+        filter: Option<&Filter>,
+        after: Option<&Id>,
+    ) -> Result<impl Iterator<Item = Record> + use<'a>, Error> {
+        listing::list(&self.shards, filter, after)
+    }
+
+    /// Every two rows within a radius of each other, once, in the order of their ids. It runs on
+    /// all the threads of rayon's current pool, and is approximate unless it has
+    /// [`Plan::Exact`](crate::Plan::Exact).
+    pub fn pairs(&self, pairing: &Pairing) -> Result<Vec<Pair>, Error> {
+        pairs::find(&self.shards, pairing)
+    }
+
     /// Evaluates `filter` on every row now, so that searches with the result only look it up.
     ///
     /// It pays after a few queries, and holds at most five bits a row. On any other index the
@@ -150,135 +184,6 @@ impl Index {
     /// Reads every byte and checks every checksum, and that the sections' structure is sound.
     pub fn verify(&self) -> Result<(), Error> {
         Ok(self.parts().iter().try_for_each(Part::verify)?)
-    }
-}
-
-#[doc(hidden)]
-impl Index {
-    pub fn named(storage: Storage, name: &str) -> Result<Self, Error> {
-        Ok(Self { shards: Part::of_shard(Shard::of_file(Opened::new(storage, name)?)).into() })
-    }
-
-    pub fn of_state(state: State) -> Self {
-        Self { shards: Part::of_state(state).into() }
-    }
-
-    /// The layer's file on its own, dead rows and all.
-    pub fn of_layer(layer: &Layer) -> Self {
-        Self { shards: Part::of_shard(Shard::of_file(layer.opened.clone())).into() }
-    }
-
-    /// Every `count`-th layer of a collection from `at` on; the first share also has the logged
-    /// rows. Anything else is not divided.
-    pub fn share(&self, at: usize, count: usize) -> Self {
-        let Some(mut state) = self.state().cloned() else { return self.clone() };
-        state.layers = state.layers.into_iter().skip(at).step_by(count.max(1)).collect();
-        if at > 0 {
-            state.logged.clear();
-        }
-        Self::of_state(state)
-    }
-
-    /// The state of the first path, if that is a collection.
-    pub fn state(&self) -> Option<&State> {
-        self.parts()[0].state.as_deref()
-    }
-
-    /// How the first path keeps its vectors.
-    pub fn store(&self) -> Store {
-        self.state().map_or(self.file().store(), |state| state.manifest.store)
-    }
-
-    /// The ids, then the attributes.
-    pub fn headings(&self) -> Vec<Heading> {
-        self.shards.headings()
-    }
-
-    /// What `info` shows of each path.
-    pub fn facts(&self) -> impl Iterator<Item = Vec<(&'static str, Value)>> {
-        self.parts().iter().map(Part::facts)
-    }
-
-    /// Every row, in the order of the ids.
-    pub fn records(&self) -> impl Iterator<Item = Record> {
-        in_id_order(&self.shards)
-    }
-
-    /// Measures the efforts that the first file needs. It must have no dead rows.
-    pub fn calibrate(&self, seed: u64) -> Tuning {
-        calibrate(&self.shards[0], seed)
-    }
-
-    /// The same search, with its filter prepared if that pays for this many queries.
-    pub fn for_queries(&self, search: &Search, queries: u64) -> Result<Search, Error> {
-        let mut search = search.clone();
-        if let Some(filter) = search.filter.as_mut().filter(|_| queries >= QUERIES_WORTH_PREPARING)
-        {
-            *filter = self.prepare(filter)?;
-        }
-        Ok(search)
-    }
-
-    /// The tests that `filter` comes to on each file, in the order in which they are tried.
-    pub fn describe(&self, filter: &Filter) -> Result<String, Error> {
-        let describe = |shard| Ok(filter.bind(&self.shards, shard)?.describe());
-        Ok((0..self.shards.len()).map(describe).collect::<Result<Vec<_>, Error>>()?.join("; "))
-    }
-
-    /// Loads as much as this many queries repay.
-    pub fn warm_for(&self, queries: u64) {
-        residence::warm_for(&self.shards, queries);
-    }
-
-    /// How much [`warm`](Self::warm) loads.
-    pub fn hot_bytes(&self) -> u64 {
-        residence::hot_bytes(&self.shards) as u64
-    }
-
-    /// Makes searches take the files to be on disk, until they next sample them.
-    pub fn assume_on_disk(&self) {
-        self.shards.iter().for_each(|shard| shard.residence.is_on_disk.store(true, Relaxed));
-    }
-
-    pub fn require(&self, id: Id) -> Result<Record, Error> {
-        self.get(id.clone()).ok_or_else(|| Error::UnknownId { file: self.name(), id })
-    }
-
-    pub fn name(&self) -> String {
-        self.shards.name()
-    }
-
-    /// A collection gives its layers, and then a file in memory with its logged rows.
-    pub fn files(&self) -> impl Iterator<Item = &IndexFile<Storage>> {
-        self.shards.files()
-    }
-
-    /// The first file.
-    pub fn file(&self) -> &IndexFile<Storage> {
-        &self.shards[0].file
-    }
-
-    /// Turns read-ahead on until the next `verify`, for a caller that reads the files from end to end.
-    pub fn read_ahead(&self) {
-        self.shards.iter().for_each(|shard| shard.advise_all(Advice::Sequential));
-    }
-
-    pub fn stop_reading_ahead(&self) {
-        self.shards.iter().for_each(|shard| shard.expect_searches());
-    }
-
-    /// A bit for each row that passes `filter`, in one of the [`files`](Self::files).
-    pub fn matching_bits(&self, filter: &Filter, file: usize) -> Result<Vec<u64>, Error> {
-        Ok(filter.bind(&self.shards, file)?.to_bits())
-    }
-
-    /// As in SQL, a bare name fits a column in any letter case, if it fits only one.
-    pub fn column_name<'a>(&'a self, name: &'a str) -> &'a str {
-        self.shards.column_name(name)
-    }
-
-    pub fn check_column(&self, name: &str) -> Result<(), Error> {
-        self.shards.check_column(name)
     }
 }
 

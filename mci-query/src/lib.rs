@@ -22,16 +22,22 @@ mod cell_map;
 #[doc(hidden)]
 mod collection;
 mod error;
+mod facets;
 mod filter;
+mod grouping;
 mod hits;
 mod index;
+mod keywords;
+mod listing;
 mod live;
 mod matches;
 mod options;
+mod pairs;
 mod part;
 mod plan;
 mod planner;
 mod plans;
+mod queries;
 mod record;
 mod residence;
 mod row_set;
@@ -40,6 +46,8 @@ mod search;
 mod shard;
 mod shards;
 mod system;
+#[doc(hidden)]
+mod words;
 
 pub use error::{Error, FilterError, InvalidKind};
 pub use filter::Filter;
@@ -47,9 +55,10 @@ pub use hits::{Hit, Hits, Report};
 pub use index::Index;
 pub use live::LiveIndex;
 pub use mci_format::{
-    ColumnType, ElementType, FileError, Id, Metric, ParseError, Store, Timestamp, Value,
+    ColumnType, ElementType, FileError, Id, Language, Metric, ParseError, Store, Timestamp, Value,
 };
 pub use options::Search;
+pub use pairs::{Pair, Pairing};
 pub use plan::Plan;
 pub use record::Record;
 pub use roaring::RoaringBitmap;
@@ -62,5 +71,7 @@ pub mod internal {
     pub use crate::collection::{Layer, State};
     pub use crate::filter::{Parameter, Parameters};
     pub use crate::plans::SCALE_VERSION;
+    pub use crate::queries::Query;
     pub use crate::shard::{Place, Storage};
+    pub use crate::words::Splitter;
 }

@@ -33,8 +33,10 @@ pub(crate) use code_test::CodeTest;
 pub(crate) use listing::BATCH;
 use listing::LONGEST_LIST;
 pub(crate) use node::Node;
+pub(crate) use posted::find_together;
 pub(crate) use ranges::{complement, normalised};
 pub(crate) use sieve::Sieve;
+pub(crate) use words::set_bits;
 
 /// Up to this price, listing the matches to count them costs little more than a sample.
 const CHEAP_LISTING: f32 = 4000.0;

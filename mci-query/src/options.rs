@@ -1,12 +1,19 @@
 //! How to search: how many hits, among which rows, and how hard to look.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use mci_format::Metric;
 use mci_format::internal::Count;
 
-use crate::error::{Error, InvalidKind};
+use crate::error::{Error, FilterError, InvalidKind};
 use crate::filter::Filter;
+use crate::matches::Matches;
 use crate::plan::Plan;
+use crate::shards::Shards;
+
+/// The `k` of a search for every row within a radius.
+const ALL: usize = usize::MAX;
 
 /// The settings of a search. Make one, and use it for any number of queries.
 ///
@@ -27,6 +34,12 @@ pub struct Search {
     pub(crate) epsilon: Option<f64>,
     pub(crate) timeout: Option<Duration>,
     pub(crate) work_limit: Option<u64>,
+    pub(crate) offset: usize,
+    pub(crate) radius: Option<f32>,
+    /// The column, and the rows of each group.
+    pub(crate) group: Option<(Arc<str>, usize)>,
+    pub(crate) text_column: Option<Arc<str>>,
+    pub(crate) text_weight: f32,
 }
 
 impl Search {
@@ -43,7 +56,45 @@ impl Search {
             epsilon: None,
             timeout: None,
             work_limit: None,
+            offset: 0,
+            radius: None,
+            group: None,
+            text_column: None,
+            text_weight: 1.0,
         }
+    }
+
+    /// Asks for every row within [`radius`](Self::radius), however many they are.
+    pub fn within(radius: f32) -> Self {
+        Self::new(ALL).radius(radius)
+    }
+
+    /// Admits only the rows whose distance from the query is at most `radius`.
+    pub fn radius(self, radius: f32) -> Self {
+        Self { radius: Some(radius), ..self }
+    }
+
+    /// Skips the first `offset` hits, or groups. It costs as much as asking for them too.
+    pub fn offset(self, offset: usize) -> Self {
+        Self { offset, ..self }
+    }
+
+    /// Asks for the `k` best values of `column` instead, each with its `per_group` best rows. A
+    /// value is as good as its best row, and NULL is one value. The hits come group by group.
+    pub fn group_by(self, column: &str, per_group: usize) -> Self {
+        Self { group: Some((column.into(), per_group)), ..self }
+    }
+
+    /// Looks for a query's words in this full-text column only. By default, the scores of all such
+    /// columns are added.
+    pub fn text_column(self, column: &str) -> Self {
+        Self { text_column: Some(column.into()), ..self }
+    }
+
+    /// How much the keywords count in a [hybrid search](crate::Index::search_hybrid), where the
+    /// vector counts 1. Default: 1.
+    pub fn text_weight(self, text_weight: f32) -> Self {
+        Self { text_weight, ..self }
     }
 
     /// Admits only the rows that pass `filter`, and any filter given before.
@@ -84,14 +135,65 @@ impl Search {
         Self { work_limit: Some(rows), ..self }
     }
 
+    /// For what a user gave. Without `k`, it asks for every row within a radius, or else for ten.
+    #[doc(hidden)]
+    pub fn of(k: Option<usize>, radius: Option<f32>) -> Self {
+        Self { radius, ..Self::new(k.unwrap_or(if radius.is_some() { ALL } else { 10 })) }
+    }
+
+    /// `None` if that is open.
+    #[doc(hidden)]
+    pub fn most_hits(&self) -> Option<usize> {
+        let per_group = self.group.as_ref().map_or(1, |(_, rows)| *rows);
+        (self.k != ALL).then(|| self.k.saturating_mul(per_group))
+    }
+
     #[doc(hidden)]
     pub fn given_filter(&self) -> Option<&Filter> {
         self.filter.as_ref()
     }
 
-    pub(crate) fn check(&self) -> Result<(), Error> {
-        let problem = if self.k > Self::MAX_K {
+    pub(crate) fn with_k(&self, k: usize) -> Self {
+        Self { k, ..self.clone() }
+    }
+
+    /// Whether one pass by a vector answers it.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.offset == 0 && self.radius.is_none() && self.group.is_none()
+    }
+
+    /// Whether it may end before it has gone through the matches.
+    pub(crate) fn is_limited(&self) -> bool {
+        self.k == 0 || self.timeout.is_some() || self.work_limit.is_some()
+    }
+
+    /// The rows of one of the files that it may return.
+    pub(crate) fn matches<'a>(
+        &'a self,
+        shards: &'a Shards,
+        shard: usize,
+    ) -> Result<Matches<'a>, FilterError> {
+        Filter::bind_any(self.filter.as_ref(), shards, shard)
+    }
+
+    pub(crate) fn check(&self, metric: Metric) -> Result<(), Error> {
+        let is_no_distance =
+            |radius: &f32| radius.is_nan() || *radius < 0.0 && metric != Metric::Dot;
+        let per_group = self.group.as_ref().map_or(1, |(_, rows)| *rows);
+        let problem = if self.k > Self::MAX_K && (self.k != ALL || self.radius.is_none()) {
             format!("k is {}; ask for at most {}", Count(self.k), Count(Self::MAX_K))
+        } else if self.offset > Self::MAX_K {
+            format!("the offset is {}; use at most {}", Count(self.offset), Count(Self::MAX_K))
+        } else if !(1..=Self::MAX_K).contains(&per_group) {
+            format!(
+                "a group is to have {} rows; ask for 1 to {}",
+                Count(per_group),
+                Count(Self::MAX_K)
+            )
+        } else if let Some(radius) = self.radius.filter(is_no_distance) {
+            format!("the radius is {radius}, which is no distance under {metric}; use 0 or more")
+        } else if !(self.text_weight >= 0.0 && self.text_weight.is_finite()) {
+            format!("the weight of the text is {}; use a number from 0 up", self.text_weight)
         } else if self.effort == Some(0) {
             "effort is 0; use 1 or more".to_owned()
         } else if let Some(epsilon) = self.epsilon.filter(|e| !(*e > 0.0 && e.is_finite())) {

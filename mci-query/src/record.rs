@@ -1,7 +1,5 @@
 //! One row of an index.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -24,6 +22,11 @@ pub struct Record {
 impl Record {
     pub(crate) fn shard(&self) -> &Shard {
         &self.shards[self.shard as usize]
+    }
+
+    /// The row, if it lies in the file with this number among the shards.
+    pub(crate) fn row_in(&self, shard: usize) -> Option<RowNumber> {
+        (self.shard as usize == shard).then_some(self.row)
     }
 
     /// The row's id.
@@ -71,27 +74,6 @@ impl Record {
     pub fn file_number(&self) -> usize {
         self.shards.part_of(self.shard as usize)
     }
-}
-
-/// The live rows of all the files, merged by id.
-pub(crate) fn in_id_order(shards: &Shards) -> impl Iterator<Item = Record> {
-    let live = |shard| {
-        let shard: &Shard = shard;
-        let ids = shard.file.column(0);
-        let rows = shard.file.rows_by_id().filter(|&row| shard.is_live(row));
-        // Keys sort as their ids do.
-        rows.map(move |row| (ids.key(ids.codes.get(row as usize)), row))
-    };
-    let mut lists: Vec<_> = shards.iter().map(live).collect();
-    let mut take =
-        move |shard: usize| lists[shard].next().map(|(key, row)| Reverse((key, shard, row)));
-    let mut heads: BinaryHeap<_> = (0..shards.len()).filter_map(&mut take).collect();
-    let shards = Arc::new(shards.clone());
-    std::iter::from_fn(move || {
-        let Reverse((_, shard, row)) = heads.pop()?;
-        heads.extend(take(shard));
-        Some(Record { shards: shards.clone(), shard: shard as u32, row })
-    })
 }
 
 impl fmt::Debug for Record {

@@ -15,6 +15,7 @@ use crate::shard::Shard;
 mod beam;
 mod bounds;
 mod centroids;
+mod collector;
 mod fetch;
 mod nearest;
 mod postponed;
@@ -25,6 +26,7 @@ mod work;
 pub(crate) use beam::Beam;
 use bounds::Bounds;
 use centroids::Centroids;
+pub(crate) use collector::{Collector, EachRow, Held};
 use nearest::Nearest;
 pub(crate) use rank::Neighbor;
 pub(crate) use request::{Estimator, Goal, Screen, Settings};
@@ -104,7 +106,7 @@ impl<'a> Scorer<'a> {
         buffers.deferred.clear();
         buffers.scanned.clear();
         let ceiling = goal.to_beat.map(|distance| buffers.bounds.just_above(shard, distance));
-        buffers.nearest.reset(goal.k, &settings, ceiling.unwrap_or(f32::INFINITY));
+        buffers.nearest.reset(goal, &settings, ceiling.unwrap_or(f32::INFINITY));
         Self {
             shard,
             goal,
@@ -292,13 +294,13 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    fn refine_waiting(&mut self, threshold: fn(&mut Nearest, usize) -> f32) {
+    fn refine_waiting(&mut self, threshold: fn(&mut Nearest, &Goal<'_>) -> f32) {
         if self.uses_bits {
             self.sift_scanned();
             if self.postpones {
                 self.stop_postponing();
             }
-            let threshold = threshold(&mut self.buffers.nearest, self.goal.k);
+            let threshold = threshold(&mut self.buffers.nearest, self.goal);
             self.refine_deferred(threshold);
         }
     }
@@ -306,7 +308,7 @@ impl<'a> Scorer<'a> {
     /// Replaces `out` with the hits, nearest first.
     pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {
         self.refine_waiting(Nearest::hit_threshold);
-        let threshold = self.buffers.nearest.hit_threshold(self.goal.k);
+        let threshold = self.buffers.nearest.hit_threshold(self.goal);
         self.rank(threshold, out);
         self.work
     }
@@ -412,6 +414,6 @@ impl<'a> Scorer<'a> {
     fn rank(&mut self, threshold: f32, out: &mut Vec<Neighbor>) {
         let Buffers { bounds, nearest, .. } = &mut *self.buffers;
         nearest.rank(self.shard, threshold, bounds, &mut self.work, out);
-        out.truncate(self.goal.k);
+        out.truncate(self.goal.collector.most_rows(self.goal.k));
     }
 }

@@ -1,4 +1,4 @@
-//! Runs one query: binds the filter, picks a plan for each file, and merges the hits.
+//! Runs one search by a vector: binds the filter, picks a plan for each file, and merges the hits.
 //!
 //! The files share one threshold. Once the earlier ones have given `k` hits, a later one looks only
 //! for rows that are nearer than the last of them. A collection's small layer seldom has more than
@@ -12,6 +12,7 @@ use mci_format::internal::RowNumber;
 
 use crate::access::{Access, Basis};
 use crate::error::Error;
+use crate::grouping::{self, Grouping};
 use crate::hits::{Hit, Hits, Report};
 use crate::matches::{Matches, Size};
 use crate::options::Search;
@@ -19,7 +20,7 @@ use crate::planner::{self, Selection};
 use crate::plans::{self, Choice, Method, Task};
 use crate::record::Record;
 use crate::residence;
-use crate::scorer::{Goal, Limits};
+use crate::scorer::{Collector, EachRow, Goal, Limits};
 use crate::shard::{Role, Shard};
 use crate::shards::Shards;
 
@@ -31,23 +32,25 @@ const NO_CHANCE: usize = 3;
 /// others miss then hardly counts, and its own effort will do even if it has all the hits.
 const LEAST_LARGEST: f32 = 0.8;
 
-/// `left_out` is a row that must not be a hit.
+/// The `search.k` nearest rows within its radius; its offset and its groups are left to the caller.
+/// With a `grouping`, the rows are as many as that needs. `left_out` must not be a hit.
 pub(crate) fn run(
-    shards: &Shards,
+    shards: &Arc<Shards>,
     query: &[f32],
     search: &Search,
+    grouping: Option<&Grouping<'_>>,
     left_out: Option<&Record>,
+    deadline: Option<Instant>,
 ) -> Result<Hits, Error> {
-    let deadline = search.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-    search.check()?;
-    check_query(shards, query)?;
     let mut running = Running {
-        shards: &Arc::new(shards.clone()),
+        shards,
         query,
         search,
+        grouping,
         left_out,
         deadline,
         hits: Vec::new(),
+        is_full: false,
         report: Report::default(),
         most_matching: 0,
     };
@@ -56,30 +59,18 @@ pub(crate) fn run(
     Ok(Hits { hits: running.hits, report: running.report })
 }
 
-fn check_query(shards: &Shards, query: &[f32]) -> Result<(), Error> {
-    let expected = shards[0].file.dim();
-    if query.len() != expected {
-        return Err(Error::WrongDimension { file: shards.name(), expected, found: query.len() });
-    }
-    // No early exit, so that the loop is vectorised.
-    if query.iter().fold(true, |finite, value| finite & value.is_finite()) {
-        return Ok(());
-    }
-    Err(Error::NotFinite {
-        query: 0,
-        component: query.iter().take_while(|value| value.is_finite()).count(),
-    })
-}
-
 /// A query on its way through the files.
 struct Running<'a> {
     shards: &'a Arc<Shards>,
     query: &'a [f32],
     search: &'a Search,
+    grouping: Option<&'a Grouping<'a>>,
     left_out: Option<&'a Record>,
     deadline: Option<Instant>,
-    /// The best of the files searched, in order, and at most `k`.
+    /// The best of the files searched, in order, and no more than are needed.
     hits: Vec<Hit>,
+    /// Whether they are as many as are needed.
+    is_full: bool,
     report: Report,
     /// In any one of those files.
     most_matching: usize,
@@ -96,11 +87,8 @@ impl Running<'_> {
             return Ok(());
         }
         shard.check_cells()?;
-        let mut matches = match &self.search.filter {
-            Some(filter) => filter.bind(shards, number)?,
-            None => Matches::all(shard),
-        };
-        let size = matches.survey(self.is_limited());
+        let mut matches = self.search.matches(shards, number)?;
+        let size = matches.survey(self.search.is_limited());
         let weight = self.weight(number, size);
         let (mut choice, size) = self.plan(shard, &mut matches, size, weight);
         let is_estimate = size.basis == Basis::Estimated;
@@ -124,11 +112,6 @@ impl Running<'_> {
         Ok(())
     }
 
-    fn is_limited(&self) -> bool {
-        let Search { k, timeout, work_limit, .. } = *self.search;
-        k == 0 || timeout.is_some() || work_limit.is_some()
-    }
-
     /// The share of the hits that a file is expected to give, as far as that lowers its effort.
     fn weight(&self, number: usize, size: Size) -> f32 {
         let shard = &self.shards[number];
@@ -147,7 +130,7 @@ impl Running<'_> {
         let own = size.rows.max(1.0);
         let of_matches = (own / (own + self.most_matching as f64)) as f32;
         let is_small = of_matches * UNDERRATED < 1.0;
-        if is_small && self.hits.len() == self.search.k { of_matches } else { 1.0 }
+        if is_small && self.is_full { of_matches } else { 1.0 }
     }
 
     fn hits_in(&self, number: usize) -> impl Iterator<Item = RowNumber> {
@@ -171,7 +154,7 @@ impl Running<'_> {
         mut size: Size,
         weight: f32,
     ) -> (Choice, Size) {
-        let is_limited = self.is_limited();
+        let is_limited = self.search.is_limited();
         let choose = |matches: &Matches<'_>, size| {
             planner::choose(shard, &Selection::of(shard, matches, size, weight), self.search)
         };
@@ -191,11 +174,11 @@ impl Running<'_> {
         (choice, size)
     }
 
-    /// The distance of the `k`-th hit, if there are that many; squared under `l2`.
+    /// The distance of the last hit if there are enough, or else the radius; squared under `l2`.
     fn to_beat(&self, metric: Metric) -> Option<f64> {
-        // Only damage makes a distance infinite.
-        let distance =
-            self.hits.get(self.search.k - 1).filter(|hit| hit.distance.is_finite())?.distance;
+        let last = self.hits.last().filter(|_| self.is_full).map(|hit| hit.distance);
+        // Only damage makes a hit's distance infinite.
+        let distance = last.or(self.search.radius.map(f64::from)).filter(|own| own.is_finite())?;
         Some(if metric == Metric::L2 { distance * distance } else { distance })
     }
 
@@ -209,11 +192,12 @@ impl Running<'_> {
     fn run(&mut self, number: usize, matches: &Matches<'_>, choice: Choice) -> Choice {
         let shard = &self.shards[number];
         let metric = shard.file.metric();
-        let left_out = self.left_out.filter(|record| record.shard as usize == number);
-        let left_out = left_out.map(|record| record.row);
+        let left_out = self.left_out.and_then(|record| record.row_in(number));
+        let groups = self.grouping.map(|grouping| grouping.collector(number));
         let goal = Goal {
             query: self.query,
             k: self.search.k.min(shard.file.rows()),
+            collector: groups.as_ref().map_or(&EachRow, |groups| groups as &dyn Collector),
             left_out: left_out.as_slice(),
             to_beat: self.to_beat(metric),
             limits: self.limits_left(),
@@ -230,6 +214,7 @@ impl Running<'_> {
                     row: found.row,
                 },
                 distance: found.reported(metric),
+                score: f32::NAN,
             }));
             self.report.distances += outcome.work.distances;
             self.report.estimates += outcome.work.estimates;
@@ -238,12 +223,22 @@ impl Running<'_> {
             outcome.choice
         });
         if earlier > 0 && self.hits.len() > earlier {
-            // The sort is stable, so equal ids at equal distances stay in the order of their files.
-            self.hits.sort_by(|a, b| {
-                a.distance.total_cmp(&b.distance).then_with(|| a.id().cmp(&b.id()))
-            });
-            self.hits.truncate(self.search.k);
+            self.hits.sort_by(Hit::order);
         }
+        self.drop_needless_hits();
         choice
+    }
+
+    fn drop_needless_hits(&mut self) {
+        let Search { k, radius, .. } = *self.search;
+        if let Some(radius) = radius {
+            self.hits.retain(|hit| hit.distance <= radius.into());
+        }
+        let needed = match self.grouping {
+            Some(groups) => grouping::rows_needed(self.hits.iter().map(|hit| groups.key(hit)), k),
+            None => Some(k).filter(|&k| k <= self.hits.len()),
+        };
+        self.is_full = needed.is_some();
+        self.hits.truncate(needed.unwrap_or(usize::MAX));
     }
 }

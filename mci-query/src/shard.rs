@@ -1,6 +1,6 @@
 //! One open file, with what searches derive from it once and the rows of it that count.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use mci_distance::Space;
-use mci_format::internal::{Advice, Kind, Need, RowNumber};
+use mci_format::internal::{Advice, Code, Kind, Need, RowNumber};
 use mci_format::{FileError, Id, IndexFile, Mapping};
 
 use crate::cell_map::CellMap;
@@ -91,6 +91,8 @@ pub(crate) struct Shard {
     pub serial: u64,
     /// The rows that count, if some are dead. No search, count or lookup sees the others.
     pub live: Option<Arc<RowSet>>,
+    /// What keyword searches have counted among those rows, by a column's position and a term.
+    pub live_counts: Arc<Mutex<HashMap<(usize, Code), u64>>>,
 }
 
 impl Deref for Shard {
@@ -117,7 +119,8 @@ impl Shard {
 
     fn new(opened: Arc<Opened>, role: Role) -> Self {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
-        Self { opened, role, serial: SERIAL.fetch_add(1, Ordering::Relaxed), live: None }
+        let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
+        Self { opened, role, serial, live: None, live_counts: Arc::default() }
     }
 
     pub fn live_rows(&self) -> usize {
@@ -185,7 +188,7 @@ impl Opened {
     /// From now on, the pages of vectors make room before those that searches read all over.
     pub fn hold_hot_part(&self) {
         self.residence.is_held.store(true, Ordering::Relaxed);
-        let held = self.file.ranges_with(&[Need::Hot, Need::ForFilters]);
+        let held = self.file.ranges_with(&[Need::Hot, Need::ForFilters, Need::ForKeywords]);
         for range in held.into_iter().chain([self.file.entry_blocks()]) {
             self.advise(Advice::Often, range);
         }

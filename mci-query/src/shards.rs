@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use mci_format::internal::{Column, Escaped, Heading, in_any_case, nearest_name};
-use mci_format::{ColumnType, IndexFile};
+use mci_format::internal::{Analyser, Column, Escaped, Heading, Terms, in_any_case, nearest_name};
+use mci_format::{ColumnType, FileError, IndexFile};
 
 use crate::error::{Error, InvalidKind};
 use crate::part::Part;
@@ -19,6 +19,7 @@ struct Shared {
     parts: Vec<Part>,
     /// Those of all the parts, in order.
     shards: Vec<Shard>,
+    attributes: OnceLock<Vec<(String, ColumnType)>>,
 }
 
 impl Deref for Shards {
@@ -51,7 +52,7 @@ impl Shards {
 
     fn joined(parts: Vec<Part>) -> Self {
         let shards = parts.iter().flat_map(|part| part.shards.iter().cloned()).collect();
-        Self(Arc::new(Shared { parts, shards }))
+        Self(Arc::new(Shared { parts, shards, attributes: OnceLock::new() }))
     }
 
     pub fn parts(&self) -> &[Part] {
@@ -107,7 +108,12 @@ impl Shards {
     }
 
     /// The name of each attribute, and its type in a file that has values for it, or else fixes it.
-    pub fn attributes(&self) -> Vec<(&str, ColumnType)> {
+    pub fn attributes(&self) -> impl Iterator<Item = (&str, ColumnType)> {
+        let known = self.0.attributes.get_or_init(|| self.find_attributes());
+        known.iter().map(|(name, column_type)| (name.as_str(), *column_type))
+    }
+
+    fn find_attributes(&self) -> Vec<(String, ColumnType)> {
         let mut seen = HashSet::new();
         let columns = || self.files().flat_map(|file| file.columns().skip(1));
         let type_of = |first: &Column<'_>| {
@@ -117,20 +123,27 @@ impl Shards {
             other.map_or(first.column_type, |other| other.column_type)
         };
         let listed = self.outlines().flat_map(|file| file.columns().skip(1));
-        listed.filter(|column| seen.insert(column.name)).map(|c| (c.name, type_of(&c))).collect()
+        listed
+            .filter(|column| seen.insert(column.name))
+            .map(|c| (c.name.into(), type_of(&c)))
+            .collect()
     }
 
     /// The ids of the first part, and then every attribute.
     pub fn headings(&self) -> Vec<Heading> {
         let columns = self.outlines().flat_map(|file| file.columns());
         let typed: HashSet<&str> = columns.filter(|c| !c.is_untyped()).map(|c| c.name).collect();
+        let columns = self.outlines().flat_map(|file| file.columns());
+        let analysers: HashMap<_, _> =
+            columns.filter_map(|c| Some((c.name, c.analyser?))).collect();
         let heading = |(name, column_type): (&str, ColumnType)| Heading {
             name: name.into(),
             column_type,
             is_untyped: !typed.contains(name),
+            analyser: analysers.get(name).copied().filter(|_| column_type == ColumnType::Text),
         };
         let ids = self.outlines().take(1).map(|file| file.column(0).heading());
-        ids.chain(self.attributes().into_iter().map(heading)).collect()
+        ids.chain(self.attributes().map(heading)).collect()
     }
 
     /// A column of one file. `id` and each file's own name for its ids mean the ids of every
@@ -144,6 +157,44 @@ impl Shards {
         let names_ids =
             name == "id" || self.outlines().any(|file| file.column_names().next() == Some(name));
         (names_ids && self.outlines().all(|file| attribute(file).is_none())).then(|| file.column(0))
+    }
+
+    /// The attributes that have terms in any file.
+    pub fn full_text_columns(&self) -> Vec<&str> {
+        let mut names: Vec<_> = self.outlines().flat_map(IndexFile::full_text_names).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+
+    /// The one way in which the files have split a column's texts, or why there is none.
+    pub fn analyser(&self, name: &str) -> Result<Analyser, String> {
+        let own = |shard: usize| Some((self[shard].file.name(), self.column(shard, name)?));
+        let columns = (0..self.len()).filter_map(own);
+        let mut columns =
+            columns.filter(|(_, column)| column.analyser.is_some() || column.has_values());
+        let lacking = |file: &str| {
+            let name = Escaped(name);
+            format!("\"{name}\" has no full-text index in {file}; build it again with --fulltext")
+        };
+        let (first, column) = columns.next().ok_or_else(|| lacking(&self.name()))?;
+        let analyser = column.analyser.ok_or_else(|| lacking(first))?;
+        if let Some((other, column)) = columns.find(|(_, column)| column.analyser != Some(analyser))
+        {
+            let found = column.analyser.ok_or_else(|| lacking(other))?;
+            return Err(format!(
+                "\"{}\" is split into {analyser} in {first} but into {found} in {other}; build \
+                 them with the same --stem",
+                Escaped(name)
+            ));
+        }
+        let newer = || FileError::newer(first, analyser.to_string()).to_string();
+        analyser.is_known().then_some(analyser).ok_or_else(newer)
+    }
+
+    /// `None` if the column has no terms in this file.
+    pub fn terms(&self, shard: usize, name: &str) -> Option<Terms<'_>> {
+        self[shard].file.terms(self.column(shard, name)?.position)
     }
 
     pub fn has_column(&self, name: &str) -> bool {
@@ -161,7 +212,7 @@ impl Shards {
 
     /// The remedy for a name that no column has.
     pub fn nearest_column(&self, name: &str) -> String {
-        let attributes = self.attributes().into_iter().map(|(name, _)| name);
+        let attributes = self.attributes().map(|(name, _)| name);
         let ids = self.outlines().flat_map(IndexFile::column_names).take(1);
         nearest_name(name, ids.chain(attributes))
     }

@@ -54,7 +54,7 @@ impl Typing<'_> {
             decimal: decimal.unwrap_or(Decimal::Point),
             date_order: date_order.unwrap_or(likelier),
         };
-        Ok(Some((Heading { name: profile.name.clone(), column_type, is_untyped }, reading)))
+        Ok(Some((Heading { is_untyped, ..Heading::typed(&profile.name, column_type) }, reading)))
     }
 
     fn leaves_out(&mut self, profile: &Profile) -> bool {

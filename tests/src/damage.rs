@@ -1,7 +1,7 @@
 //! Gets damaged bytes past the checksums, and does everything that a reader can do with them.
 
 use mci_format::internal::{Header, SectionEntry};
-use mci_query::{ColumnType, Filter, Index, Search};
+use mci_query::{ColumnType, Filter, Index, Pairing, Search};
 use zerocopy::FromBytes;
 
 use crate::model::PLANS;
@@ -74,5 +74,26 @@ pub fn exercise_index(index: &Index) {
                 std::hint::black_box((format!("{hit:?}"), index.get(hit.id())));
             }
         }
+    }
+    exercise_other_queries(index, &query);
+}
+
+fn exercise_other_queries(index: &Index, query: &[f32]) {
+    let text = "a violin b filler";
+    for (name, _) in index.columns().into_iter().take(8) {
+        let words =
+            format!("\"{0}\" MATCH 'a b' OR \"{0}\" NOT MATCH 'violin'", name.replace('"', "\"\""));
+        let grouped = Search::new(3).group_by(name, 2);
+        let _ = index.search(query, &grouped);
+        let _ = index.search_hybrid(query, text, &grouped.filter(words.parse().unwrap()));
+        let _ = index.count_by(name, Some(&!Filter::ids([1])));
+    }
+    for search in [Search::new(2), Search::new(2).filter(Filter::ids([4]))] {
+        let _ = index.search_text(text, &search);
+    }
+    let _ = index.search(query, &Search::within(1.0));
+    let _ = index.list(Some(&!Filter::ids([1])), Some(&3.into())).map(Iterator::count);
+    if index.rows() < 100 {
+        let _ = index.pairs(&Pairing::new(1.0));
     }
 }

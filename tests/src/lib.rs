@@ -9,6 +9,7 @@ pub mod files;
 pub mod folder;
 pub mod model;
 pub mod modules;
+pub mod passages;
 
 /// The manual's Rust examples compile.
 #[cfg(doctest)]

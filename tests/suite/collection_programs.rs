@@ -249,7 +249,7 @@ fn a_later_minor_version_is_read_but_not_written() {
     let folder = twins();
     let path = folder.path("shop");
     let before = export(&folder, "shop");
-    let manifest = Manifest { minor: 2, ..Manifest::read(&path).unwrap().0 };
+    let manifest = Manifest { minor: 3, ..Manifest::read(&path).unwrap().0 };
     let with_checksum = |mut bytes: Vec<u8>| {
         repair_checksums(&mut bytes, &mut []);
         fs::write(Name::Manifest.within(&path), bytes).unwrap();
@@ -257,10 +257,10 @@ fn a_later_minor_version_is_read_but_not_written() {
     let mut bytes = [manifest.encode(), b"more".into()].concat();
     with_checksum(bytes.clone());
     assert!(export(&folder, "shop") == before);
-    folder.fails("mci-build update shop --delete gone.txt", &["newer version", "1.2"]);
+    folder.fails("mci-build update shop --delete gone.txt", &["newer version", "1.3"]);
     bytes[12] = 2;
     with_checksum(bytes);
-    folder.fails("mci-query count shop", &["newer version", "2.2"]);
+    folder.fails("mci-query count shop", &["newer version", "2.3"]);
 }
 
 #[test]

@@ -87,7 +87,7 @@ fn a_later_minor_version_with_unknown_optional_sections_opens() {
 #[test]
 fn no_damage_makes_a_reader_panic() {
     let (mut random, mut opened) = (Rng::with_seed(1), 0);
-    for name in ["u8-l2", "f32-cosine", "f16-dot", "plain"] {
+    for name in ["u8-l2", "f32-cosine", "f16-dot", "plain", "fulltext"] {
         let sound = golden_bytes(name);
         let sections = IndexFile::from_bytes(&sound[..]).unwrap().sections();
         for _ in 0..1200 {

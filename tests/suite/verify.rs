@@ -138,3 +138,22 @@ fn shortcuts_must_agree_with_what_they_stand_for() {
         assert!(message.contains(wanted) && message.contains(section), "{message}");
     }
 }
+
+#[test]
+fn terms_must_be_in_order_and_add_up() {
+    type Edit = fn(&mut [u8]);
+    let cases: [(&str, Edit, &str); 8] = [
+        ("terms", |bytes| bytes[0] = b'z', "terms: they are out of order"),
+        ("term_offsets", |bytes| bytes[0] = 1, "term_offsets: they do not rise"),
+        ("term_rows", |bytes| bytes[3] = 1, "term_rows: a list is out of order or out of range"),
+        ("term_counts", |bytes| bytes[0] = 0, "term_counts: a count is zero"),
+        ("row_lengths", |bytes| bytes[0] += 1, "row_lengths: they are not the sums"),
+        ("analyser", |bytes| bytes[0] -= 1, "analyser: it miscounts"),
+        ("term_dampings", |bytes| put(bytes, 0, 9f32), "term_dampings: one is not the least"),
+        ("block_dampings", |bytes| put(bytes, 4, f32::NAN), "block_dampings: one is not the least"),
+    ];
+    for (section, edit, words) in cases {
+        let found = complaint("fulltext", &format!("column[2].{section}"), edit);
+        assert!(found.contains(words), "{found}");
+    }
+}

@@ -1,5 +1,5 @@
-//! Writes the sections that end every file, whatever made the others: the columns' shortcuts, and
-//! then the small ones. Opening reads those, so they lie together, next to the section table.
+//! Writes the sections that end every file, whatever made the others: the columns' terms and
+//! shortcuts, and then the small ones. Opening reads those, so they lie next to the section table.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -13,9 +13,10 @@ use zerocopy::IntoBytes;
 use crate::error::Result;
 use crate::job::Job;
 use crate::phases::shortcuts::{self, Written};
+use crate::phases::terms::{self, Texts};
 use crate::publish::{Draft, Output};
 
-/// What this module writes.
+/// What this module always writes. Terms it writes only for a column that has none yet.
 pub(super) const KINDS: [Kind; 9] = [
     Kind::CommonCodes,
     Kind::CommonStarts,
@@ -28,8 +29,12 @@ pub(super) const KINDS: [Kind; 9] = [
     Kind::SketchTuning,
 ];
 
-/// Reads the postings back from the draft. Writing on changes none of the bytes that are mapped.
-pub(super) fn write_shortcuts(job: &Job<'_>, columns: usize, out: &mut Output<'_>) -> Result<()> {
+/// Reads the columns back from the draft. Writing on changes none of the bytes that are mapped.
+pub(super) fn write_derived(
+    job: &Job<'_>,
+    columns: &[Heading],
+    out: &mut Output<'_>,
+) -> Result<()> {
     let (draft, entries) = out.written()?;
     let mapping = Mapping::new(draft.file())?;
     let places: HashMap<_, _> =
@@ -43,8 +48,21 @@ pub(super) fn write_shortcuts(job: &Job<'_>, columns: usize, out: &mut Output<'_
         offsets: cast(section(Kind::PostingOffsets, column)),
         items: cast(section(Kind::Postings, column)),
     };
+    for (position, column) in columns.iter().enumerate() {
+        if let Some(analyser) =
+            column.analyser.filter(|_| section(Kind::Analyser, position).is_empty())
+        {
+            let offsets = cast(section(Kind::KeyOffsets, position));
+            let keys = Csr { offsets, items: section(Kind::Keys, position) };
+            terms::write(
+                job,
+                &Texts { position, analyser, keys, postings: postings_of(position) },
+                out,
+            )?;
+        }
+    }
     let written = Written {
-        postings: (0..columns).map(postings_of).collect(),
+        postings: (0..columns.len()).map(postings_of).collect(),
         cell_offsets: cast(section(Kind::CellOffsets, 0)),
         sketches: cast(section(Kind::Sketches, 0)),
         vector_bytes: section(Kind::Vectors, 0).len(),

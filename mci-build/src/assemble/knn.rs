@@ -1,10 +1,11 @@
 //! Writes the neighbour graph alone.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
 
 use mci_distance::{ExactQuery, Isa, Points};
 use mci_format::Metric;
-use mci_format::internal::{RowNumber, U32};
+use mci_format::internal::{RowNumber, U32, cast};
 
 use super::start::start;
 use crate::error::{Error, Result};
@@ -13,6 +14,7 @@ use crate::job::{Job, Pass};
 use crate::phases::cells::Cells;
 use crate::phases::graph::{Graph, Request};
 use crate::phases::vectors::{self, RowPoints};
+use crate::publish::{Draft, Target};
 use crate::source::{Input, NONE, Source};
 
 /// NN-Descent works on lists of at least this length, since shorter ones lead to too few rows.
@@ -20,17 +22,48 @@ const SHORTEST_LIST: usize = 32;
 /// Lists in one task.
 const CHUNK: usize = 256;
 
+/// What a file has besides its lists of little-endian numbers.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub struct Framing {
+    /// It is given the number of lists and their length.
+    pub header: fn(usize, usize) -> Vec<u8>,
+    /// It is given their length, and goes before each.
+    pub prefix: fn(usize) -> Vec<u8>,
+}
+
+/// A file of lists that is being written.
+struct Lists<'a> {
+    out: BufWriter<&'a Draft<'a>>,
+    prefix: Vec<u8>,
+}
+
+impl<'a> Lists<'a> {
+    fn start(draft: &'a Draft<'a>, framing: Framing, rows: usize, k: usize) -> io::Result<Self> {
+        let mut out = BufWriter::with_capacity(1 << 20, draft);
+        out.write_all(&(framing.header)(rows, k))?;
+        Ok(Self { out, prefix: (framing.prefix)(k) })
+    }
+
+    fn put(&mut self, list: &[u8]) -> io::Result<()> {
+        self.out.write_all(&self.prefix)?;
+        self.out.write_all(list)
+    }
+}
+
 /// Returns the graph's rows and columns.
 pub(crate) fn write_graph(
     mut intake: Intake,
-    header: fn(usize, usize) -> Vec<u8>,
-    prefix: fn(usize) -> Vec<u8>,
+    framing: Framing,
+    distances: Option<(&Path, Framing)>,
 ) -> Result<(usize, usize)> {
+    let second_target = distances.map(|(path, _)| Target::new(path)).transpose()?;
     let spooled = intake.finish()?.vectors;
     let (pool, job) = start(&intake)?;
     let source = intake.source(&spooled);
     let rows = source.rows();
     let draft = intake.target.draft()?;
+    let second_draft = second_target.as_ref().map(Target::draft).transpose()?;
     let k = intake.parameters.neighbors.min(rows.saturating_sub(1)).max(1);
     pool.install(|| {
         let (cells, row_of) = Cells::arrange(&job, &source)?;
@@ -42,15 +75,30 @@ pub(crate) fn write_graph(
         spooled.expect_scattered_reads();
         let ruler = Ruler { isa: job.isa, source: &source, points: request.points, input_of };
         let graph = in_order(&job, &graph, &ruler)?;
-        let mut out = BufWriter::with_capacity(1 << 20, &draft);
-        let prefix = prefix(k);
-        out.write_all(&header(rows, k))?;
-        for list in graph.renumbered(&job, k, &ruler.input_of)?.items() {
-            out.write_all(&prefix)?;
-            out.write_all(list.bytes)?;
+        let mut lists = Lists::start(&draft, framing, rows, k)?;
+        let second = second_draft.as_ref().zip(distances);
+        let mut second = second
+            .map(|(draft, (_, framing))| Lists::start(draft, framing, rows, k))
+            .transpose()?;
+        let mut buffers = Buffers::default();
+        for (input, list) in (0..).zip(graph.renumbered(&job, k, &ruler.input_of)?.items()) {
+            lists.put(list.bytes)?;
+            if let Some(second) = &mut second {
+                job.monitor.step("measuring neighbours", input as usize, rows)?;
+                second.put(
+                    ruler.reported(Input(input), cast(list.bytes), &mut buffers).as_flattened(),
+                )?;
+            }
         }
-        Ok::<_, Error>(out.flush()?)
+        [lists]
+            .into_iter()
+            .chain(second)
+            .try_for_each(|mut lists| lists.out.flush())
+            .map_err(Error::from)
     })?;
+    if let Some((target, draft)) = second_target.as_ref().zip(second_draft) {
+        target.publish(draft.into_file(), None, job.monitor)?;
+    }
     intake.target.publish(draft.into_file(), None, job.monitor)?;
     Ok((rows, k))
 }
@@ -83,20 +131,39 @@ impl Ruler<'_> {
         buffers: &'b mut Buffers,
     ) -> &'b [f64] {
         let Self { isa, source, points, ref input_of } = *self;
-        let Buffers { exact, floats, inputs, distances } = buffers;
+        let Buffers { floats, inputs, distances, .. } = buffers;
         if source.metric == Metric::Dot {
             // The neighbours are those of the working space, which the vectors cannot order.
             points.distances(isa, points.get(row), others, floats);
             distances.clear();
             distances.extend(floats.iter().copied().map(f64::from));
         } else {
-            source.element.decode(source.vector(Input(input_of[row as usize])), floats);
-            exact.set(isa, floats, source.element, source.metric);
             inputs.clear();
             inputs.extend(others.iter().map(|&row| input_of[row as usize]));
-            exact.distances(isa, source.spooled, inputs, distances);
+            self.measure_inputs(Input(input_of[row as usize]), buffers);
         }
-        distances
+        &buffers.distances
+    }
+
+    /// Sets the distances from the vector of `own` to those of the buffers' inputs.
+    fn measure_inputs(&self, own: Input, buffers: &mut Buffers) {
+        let Self { isa, source, .. } = *self;
+        let Buffers { exact, floats, inputs, distances } = buffers;
+        source.element.decode(source.vector(own), floats);
+        exact.set(isa, floats, source.element, source.metric);
+        exact.distances(isa, source.spooled, inputs, distances);
+    }
+
+    /// The distances of a list of inputs as a search reports them. That of padding is infinite.
+    fn reported(&self, own: Input, list: &[U32], buffers: &mut Buffers) -> Vec<[u8; 4]> {
+        buffers.inputs.clear();
+        buffers.inputs.extend(list.iter().map(|input| input.get()).filter(|&input| input != NONE));
+        self.measure_inputs(own, buffers);
+        let is_squared = self.source.metric == Metric::L2;
+        let distances =
+            buffers.distances.iter().map(|&own| if is_squared { own.sqrt() } else { own } as f32);
+        let padded = distances.chain(std::iter::repeat(f32::INFINITY)).take(list.len());
+        padded.map(f32::to_le_bytes).collect()
     }
 }
 

@@ -24,6 +24,7 @@ pub(super) fn relabel(
         position >= old.column_names().len()
             || base.set.contains_key(&position)
             || old.column(position).column_type != headings[position].column_type
+            || old.column(position).analyser != headings[position].analyser
     };
     let same_rows: Vec<_> = (0..old.rows() as RowNumber).collect();
     attributes.write(job, source, &same_rows, is_new, out)?;

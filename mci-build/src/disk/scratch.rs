@@ -99,6 +99,18 @@ impl Scratch {
     }
 }
 
+impl Write for Scratch {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.put(bytes).map(|()| bytes.len())
+    }
+
+    /// Nothing reads it before [`Scratch::finish`].
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 impl Stored {
     /// Stops read-ahead. When memory is short it would evict useful pages for useless ones.
     pub fn expect_scattered_reads(&self) {

@@ -74,6 +74,11 @@ impl Columns {
             // It would take over the filters that spell the old one this way.
             let (name, twin) = (Escaped(name), Escaped(twin));
             format!("the new column \"{name}\" differs from \"{twin}\" only in case; rename it")
+        } else if heading.analyser.is_some() && heading.column_type != ColumnType::Text {
+            let (name, found) = (Escaped(name), heading.column_type);
+            format!(
+                "\"{name}\" is of type {found}, but a full-text column must be text; make it text"
+            )
         } else if name.len() > MAX_NAME_BYTES {
             format!(
                 "a column's name has {} bytes, above the limit of {MAX_NAME_BYTES}; shorten it",

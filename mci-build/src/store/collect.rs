@@ -58,6 +58,8 @@ pub(crate) fn collect(
     // A merge keeps the largest file's order of columns.
     let columns = Index::open_all(by_size.iter().map(|(path, _)| path))?.headings();
     check_alike(&files, &columns)?;
+    let mut full_text = columns.iter().filter(|column| column.analyser.is_some());
+    full_text.try_for_each(|column| index.check_full_text(&column.name)).map_err(mismatch)?;
     index.read_ahead();
     let (dead, last_id) = repeated_rows(&index, &files)?;
     let replaced = dead.iter().map(RoaringBitmap::len).sum();

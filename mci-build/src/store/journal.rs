@@ -43,13 +43,14 @@ pub(super) fn lock(folder: &Folder, monitor: &Monitor) -> Result<Lock> {
 
 /// Fails if writing the collection again would lose what a later release put there.
 pub(super) fn check_writable(state: &State) -> Result<()> {
-    match state.manifest.minor {
-        ..=COLLECTION_MINOR => Ok(()),
-        minor => {
-            let feature = format!("collection format {COLLECTION_VERSION}.{minor}");
-            Err(FileError::newer(&state.folder.display().to_string(), feature).into())
-        }
-    }
+    let minor = state.manifest.minor;
+    let mut analysers = state.columns.iter().filter_map(|column| column.analyser);
+    let feature = match analysers.find(|analyser| !analyser.is_known()) {
+        _ if minor > COLLECTION_MINOR => format!("collection format {COLLECTION_VERSION}.{minor}"),
+        Some(analyser) => analyser.to_string(),
+        None => return Ok(()),
+    };
+    Err(FileError::newer(&state.folder.display().to_string(), feature).into())
 }
 
 impl Journal {

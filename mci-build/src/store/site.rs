@@ -31,16 +31,20 @@ pub(super) struct Site {
 
 /// Fails unless `path` is free, an empty folder, or what a killed attempt has left.
 fn check_vacant(path: &Path) -> io::Result<()> {
-    let was_tried = Name::Unfinished.within(path).exists();
-    let is_leftover = |name: &str| match Name::parse(name) {
+    let is_leftover = |name: &str, was_tried: bool| match Name::parse(name) {
         Some(Name::Manifest) => false,
         Some(own) => was_tried || own == Name::Lock,
         None => is_draft(name) || name == "lost+found",
     };
     let is_vacant = match fs::read_dir(path) {
         Ok(entries) => {
-            entries.flatten().all(|own| own.file_name().to_str().is_some_and(is_leftover))
+            // All from one listing, since another attempt may be under way.
+            let names: Vec<_> = entries.flatten().map(|own| own.file_name()).collect();
+            let was_tried = names.iter().any(|name| *name == *Name::Unfinished.to_string());
+            names.iter().all(|name| name.to_str().is_some_and(|name| is_leftover(name, was_tried)))
         }
+        // A folder that has been made just now is looked at again under its lock.
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound && path.is_dir() => true,
         Err(_) => path.symlink_metadata().is_err(),
     };
     if is_vacant {

@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
     pub fn heading(&mut self) -> Option<Heading> {
         let [code, is_untyped] = self.record::<[u8; 2]>()?;
         let column_type = ColumnType::from_code(code.into())?;
-        Some(Heading { name: self.text()?, column_type, is_untyped: is_untyped != 0 })
+        Some(Heading { is_untyped: is_untyped != 0, ..Heading::typed(self.text()?, column_type) })
     }
 
     pub fn value(&mut self) -> Option<Value> {

@@ -8,18 +8,22 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use super::encoding::{Reader, put_heading, put_list};
+use crate::analyser::Analyser;
 use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
 use crate::header::MAX_DIM;
 use crate::heading::Heading;
 use crate::records::BuildRecord;
+use crate::value::ColumnType;
 
 /// Counts a collection's manifests. Each has a log of its own.
 pub type Generation = u64;
 
 pub const COLLECTION_VERSION: u16 = 1;
-/// The highest minor version that this release knows. It added `store`, `bf16` and `8bit`.
-pub const COLLECTION_MINOR: u16 = 1;
+/// The highest minor version that this release knows. 1 added `store`, `bf16` and `8bit`.
+pub const COLLECTION_MINOR: u16 = FULL_TEXT_MINOR;
+/// From this one on, a manifest has the analysers of its columns.
+const FULL_TEXT_MINOR: u16 = 2;
 const MAGIC: [u8; 8] = *b"\x89MCC\r\n\x1a\n";
 /// The name of the file. `names` has the others.
 pub(super) const FILE_NAME: &str = "manifest";
@@ -158,7 +162,7 @@ impl Manifest {
     fn after(stamp: &Stamp, mut reader: Reader<'_>) -> Option<Self> {
         let body: Body = reader.record()?;
         let element = ElementType::from_code(body.element.into())?;
-        let manifest = Self {
+        let mut manifest = Self {
             minor: stamp.minor.get(),
             identity: stamp.identity.get(),
             generation: stamp.generation.get(),
@@ -171,6 +175,14 @@ impl Manifest {
             columns: reader.list(Reader::heading)?,
             layers: reader.list(Reader::record)?,
         };
+        if manifest.minor >= FULL_TEXT_MINOR {
+            for [position, analyser] in reader.list(Reader::record::<[U32; 2]>)? {
+                let attributes = manifest.columns.get_mut(1..)?;
+                let column = attributes.get_mut(position.get().checked_sub(1)? as usize)?;
+                (column.column_type == ColumnType::Text && !column.is_untyped).then_some(())?;
+                column.analyser = Some(Analyser(analyser.get()));
+            }
+        }
         let mut numbers: Vec<_> = manifest.layers.iter().map(|layer| layer.number.get()).collect();
         numbers.sort_unstable();
         let is_in_range = (1..=MAX_DIM).contains(&manifest.dim)
@@ -183,6 +195,9 @@ impl Manifest {
 
     /// Earlier releases may go on writing a collection that uses nothing new to them.
     fn least_minor(&self) -> u16 {
+        if self.columns.iter().any(|column| column.analyser.is_some()) {
+            return FULL_TEXT_MINOR;
+        }
         let is_new_type = matches!(self.element, ElementType::Bf16 | ElementType::EightBit);
         u16::from(is_new_type || self.store.is_compact())
     }
@@ -207,6 +222,12 @@ impl Manifest {
         let mut bytes = [stamp.as_bytes(), body.as_bytes(), self.build.as_bytes()].concat();
         put_list(&mut bytes, &self.columns, put_heading);
         put_list(&mut bytes, &self.layers, |out, layer| out.extend(layer.as_bytes()));
+        if stamp.minor.get() >= FULL_TEXT_MINOR {
+            let columns = (0..).zip(&self.columns);
+            let analysers: Vec<_> =
+                columns.filter_map(|(at, own)| Some([at, own.analyser?.0].map(U32::new))).collect();
+            put_list(&mut bytes, &analysers, |out, pair| out.extend(pair.as_bytes()));
+        }
         stamp.crc = crc32fast::hash(&bytes[Stamp::CHECKED_FROM..]).into();
         bytes[..size_of::<Stamp>()].copy_from_slice(stamp.as_bytes());
         bytes

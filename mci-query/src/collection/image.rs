@@ -3,18 +3,20 @@
 //! The file has one cell and no cliques or codes, and so is only searched exactly. It has every
 //! column of the collection, even if it has no rows.
 
+use std::collections::BTreeMap;
 use std::io::{self, Cursor, Write};
 use std::sync::Arc;
 
 use mci_distance::{Space, squared_norm};
 use mci_format::internal::{
-    Code, Heading, Kind, NULL_CODE, RowNumber, StoredRow, TYPE_IS_FIXED, Writer, code_width,
-    encode_keys,
+    Analyser, Code, Heading, Kind, NULL_CODE, RowNumber, StoredRow, TYPE_IS_FIXED, TermWriter,
+    Writer, code_width, encode_keys,
 };
 use mci_format::{ColumnType, Metric, Value};
 
 use super::state::State;
 use crate::shard::{Opened, Shard, Storage};
+use crate::words::Splitter;
 
 type Output<'a> = Writer<Cursor<&'a mut Vec<u8>>>;
 
@@ -55,6 +57,9 @@ impl State {
         for (position, heading) in self.columns.iter().enumerate().skip(1) {
             let values: Vec<_> = self.logged.iter().map(|row| row.value(position)).collect();
             write_column(position, heading, &values, out)?;
+            if let Some(analyser) = heading.analyser {
+                write_terms(position, analyser, &values, out)?;
+            }
         }
         out.seal(rows)
     }
@@ -143,4 +148,33 @@ fn write_column(
     postings.iter().try_for_each(|(_, row)| out.write_all(&row.to_le_bytes()))?;
     let start_of = |code: usize| postings.partition_point(|&(own, _)| (own as usize) < code);
     write_offsets(Kind::PostingOffsets, position, (0..keys.len() + 2).map(start_of), out)
+}
+
+/// Under an unknown analyser these are not the right terms, but no query is then answered from
+/// them.
+fn write_terms(
+    position: usize,
+    analyser: Analyser,
+    values: &[&Value],
+    out: &mut Output<'_>,
+) -> io::Result<()> {
+    let splitter = Splitter::new(analyser);
+    let mut postings: BTreeMap<String, Vec<(RowNumber, u32)>> = BTreeMap::new();
+    let mut lengths = vec![0; values.len()];
+    for (row, value) in (0..).zip(values) {
+        for (term, count) in splitter.terms(value.as_str().unwrap_or_default()) {
+            lengths[row as usize] += count;
+            postings.entry(term).or_default().push((row, count));
+        }
+    }
+    let longest = lengths.iter().copied().max().unwrap_or(0);
+    let mut writer = TermWriter::new(analyser, lengths, longest, Vec::new)?;
+    for (term, rows) in postings {
+        rows.into_iter().try_for_each(|(row, count)| writer.push(term.as_bytes(), row, count))?;
+    }
+    for (kind, param, bytes) in writer.finish()? {
+        out.begin(kind, position, param)?;
+        out.write_all(&bytes)?;
+    }
+    Ok(())
 }

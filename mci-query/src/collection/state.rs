@@ -131,9 +131,13 @@ impl State {
         })
     }
 
-    fn try_apply(&mut self, batch: Batch) -> Option<()> {
+    fn try_apply(&mut self, mut batch: Batch) -> Option<()> {
         self.build = batch.build;
         if !batch.columns.is_empty() {
+            // The log does not repeat the analysers, since they never change.
+            for (new, old) in batch.columns.iter_mut().zip(self.columns.iter()) {
+                new.analyser = old.analyser;
+            }
             self.columns = self.may_become(&batch.columns).then(|| batch.columns.into())?;
         }
         for (number, rows) in batch.dead {

@@ -13,13 +13,14 @@ use mci_format::{ColumnType, Id};
 use super::dictionary::{self, append_integer_codes, codes_of_ids};
 use super::syntax::expr::{Comparison, Expr, Operand, Term, Tree, too_deep};
 use super::syntax::hints;
-use super::syntax::like::Pattern;
 use super::syntax::scalar::Scalar;
 use crate::error::FilterError;
 use crate::matches::{Node, complement, normalised};
 use crate::record::Record;
 use crate::shard::Shard;
 use crate::shards::Shards;
+
+mod text;
 
 type Result<T> = std::result::Result<T, FilterError>;
 
@@ -45,8 +46,6 @@ const SPARSE_IDS: u64 = 32;
 /// Fewer ids are always looked up, and more never, since nothing interrupts that.
 const FEW_IDS: u64 = 1024;
 const MANY_IDS: u64 = 1 << 17;
-/// From this many bytes on, texts that a pattern reads are asked of the disk all at once.
-const MANY_KEY_BYTES: usize = 64 << 10;
 const NO_ROW: Node<'_> = Node::Constant(false);
 
 /// The rows of one of the files for which `tree` is true.
@@ -89,6 +88,17 @@ impl<'a> Binder<'a, '_> {
             Expr::Contains { column, all, tags } => {
                 return self.contains(column, *all, tags, wanted);
             }
+            Expr::Match(subject, words) => return self.has_words(subject, words, wanted),
+            Expr::Among { column, keys } => match self.shards.column(self.shard, column) {
+                Some(column) => {
+                    let codes = |key: &Option<Box<[u8]>>| {
+                        key.as_ref()
+                            .map_or(NULL_CODE..NULL_CODE + 1, |key| column.codes_of_value(key))
+                    };
+                    Node::codes(column, normalised(keys.iter().map(codes).collect()))
+                }
+                None => Node::Constant(keys.contains(&None)),
+            },
             Expr::IsNull(operand) => match self.operand(operand)? {
                 Bound::Column(column) => nulls(column),
                 other => Node::Constant(matches!(other, Bound::Null)),
@@ -296,44 +306,6 @@ impl<'a> Binder<'a, '_> {
             parts.push(values(column, codes, wanted));
         }
         Ok(Node::join(!wanted, parts))
-    }
-
-    fn like(
-        self,
-        subject: &'a Operand,
-        pattern: Option<&Pattern>,
-        wanted: bool,
-    ) -> Result<Node<'a>> {
-        match (self.scalar(subject)?, pattern) {
-            (Bound::Null, _) | (_, None) => Ok(NO_ROW),
-            (Bound::Literal(Scalar::Text(text)), Some(pattern)) => {
-                self.spend(pattern.steps(text.len()), subject)?;
-                Ok(Node::Constant(pattern.matches(&text) == wanted))
-            }
-            (Bound::Column(column), Some(pattern)) if column.column_type == ColumnType::Text => {
-                let prefix = pattern.prefix().as_bytes();
-                let start = column.partition_point(|key| key < prefix);
-                let end = column.partition_point(|key| key < prefix || key.starts_with(prefix));
-                let keys = column.keys.span(start as usize - 1, end as usize - 1);
-                if keys.len() >= MANY_KEY_BYTES {
-                    self.shard().will_read(keys);
-                }
-                let mut codes: Vec<Range<Code>> = Vec::new();
-                for (code, key) in (start..end).map(|code| (code, column.key(code))) {
-                    self.spend(pattern.steps(key.len()), subject)?;
-                    match codes.last_mut() {
-                        _ if !str::from_utf8(key).is_ok_and(|key| pattern.matches(key)) => {}
-                        Some(last) if last.end == code => last.end += 1,
-                        _ => codes.push(code..code + 1),
-                    }
-                }
-                Ok(values(column, codes, wanted))
-            }
-            (Bound::Column(column), _) => {
-                Err(self.mismatch(subject, &column, "LIKE needs text; use =, < or BETWEEN"))
-            }
-            (Bound::Literal(_), _) => Err(self.error(subject, "LIKE needs text")),
-        }
     }
 
     fn contains(

@@ -16,19 +16,14 @@ const TOGETHER: usize = 32;
 /// are less and higher greater.
 pub(super) fn equal_codes(column: &Column<'_>, literal: &Scalar<'_>) -> Range<Code> {
     let stored = match (literal, column.column_type) {
-        (Scalar::Text(text), _) => return codes_of_key(column, text.as_bytes()),
+        (Scalar::Text(text), _) => return column.codes_of_key(text.as_bytes()),
         (Scalar::Time(time), _) => Some(Value::Timestamp(*time)),
         (Scalar::Int(number), ColumnType::Int) => i64::try_from(*number).ok().map(Value::Int),
         _ => None,
     };
     let mut codes = None;
-    stored.inspect(|value| encode_keys(value, |key| codes = Some(codes_of_key(column, key))));
+    stored.inspect(|value| encode_keys(value, |key| codes = Some(column.codes_of_key(key))));
     codes.unwrap_or_else(|| codes_by_value(column, literal))
-}
-
-fn codes_of_key(column: &Column<'_>, wanted: &[u8]) -> Range<Code> {
-    let start = column.partition_point(|key| key < wanted);
-    start..start + Code::from(start < column.code_end() && column.key(start) == wanted)
 }
 
 /// For a number that no one key stands for: it is of another type, a span, or a float, whose zero
@@ -89,7 +84,7 @@ pub(super) fn codes_of_ids(
     for id in ids {
         match (id.borrow(), column.column_type) {
             (Id::Int(number), ColumnType::Int) => numbers.push(*number),
-            (Id::Text(text), ColumnType::Text) => codes.push(codes_of_key(column, text.as_bytes())),
+            (Id::Text(text), ColumnType::Text) => codes.push(column.codes_of_key(text.as_bytes())),
             (id, _) => {
                 let code = column.row_of(id).map(|row| column.codes.get(row as usize));
                 codes.extend(code.map(|code| code..code.saturating_add(1)));

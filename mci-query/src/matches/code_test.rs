@@ -60,7 +60,8 @@ impl<'a> CodeTest<'a> {
         let codes: usize = ranges.iter().map(Range::len).sum();
         let is_posted = match is_scalar(&column) {
             true => codes == 1 && column.common.get(ranges[0].start).is_some(),
-            false => codes <= FEW_TAGS,
+            // The terms of a text are tags that only have postings.
+            false => codes <= FEW_TAGS || column.code_offsets.is_empty(),
         };
         let way = if is_posted {
             let codes = ranges.iter().cloned().flatten();

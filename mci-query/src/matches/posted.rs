@@ -54,17 +54,23 @@ impl<'a> Posted<'a> {
 }
 
 /// Looks for up to 64 rows at once. It first skips to the stretch of `posted` between the least and
-/// the greatest, which is short if they come in order. All the searches then take each step
-/// together, so that no branch depends on them and their reads overlap.
+/// the greatest, which is short if they come in order.
 fn search_together(posted: &[U32], rows: &[RowNumber]) -> u64 {
     let least = rows.iter().copied().min().unwrap_or(0);
     let greatest = rows.iter().copied().max().unwrap_or(0);
     let later = &posted[posted.partition_point(|row| row.get() < least)..];
     let stretch = &later[..later.partition_point(|row| row.get() <= greatest)];
+    find_together(stretch, rows, &mut [0; 64])
+}
+
+/// A bit for each of up to 64 rows that `stretch` has, and then its place there. The searches take
+/// each step together, so that no branch depends on them and their reads overlap.
+#[inline]
+pub(crate) fn find_together(stretch: &[U32], rows: &[RowNumber], places: &mut [usize; 64]) -> u64 {
     if stretch.is_empty() {
         return 0;
     }
-    let mut places = [0; 64];
+    places[..rows.len()].fill(0);
     let mut size = stretch.len();
     while size > 1 {
         let half = size / 2;
@@ -74,6 +80,6 @@ fn search_together(posted: &[U32], rows: &[RowNumber]) -> u64 {
         }
         size -= half;
     }
-    let mut places = places.into_iter();
-    mark_where(rows, |row| places.next().is_some_and(|place| stretch[place].get() == row))
+    let mut places = places.iter();
+    mark_where(rows, |row| places.next().is_some_and(|&place| stretch[place].get() == row))
 }

@@ -48,7 +48,7 @@ pub(super) fn keep_bits(word: u64, passes: impl Fn(u32) -> bool) -> u64 {
 
 /// The positions of a word's set bits, ascending.
 #[inline]
-pub(super) fn set_bits(mut word: u64) -> impl Iterator<Item = u32> {
+pub(crate) fn set_bits(mut word: u64) -> impl Iterator<Item = u32> {
     std::iter::from_fn(move || {
         let bit = (word != 0).then(|| word.trailing_zeros());
         word &= word.wrapping_sub(1);

@@ -17,7 +17,7 @@ pub const SCALE_VERSION: u32 = 0;
 /// The number of hits that tuning is measured for.
 pub(crate) const TUNED_K: usize = 10;
 /// The fewest rows whose distance sets a threshold. One row's would be too erratic.
-pub(super) const LEAST_WIDTH: usize = 10;
+pub(crate) const LEAST_WIDTH: usize = 10;
 /// For more hits than [`TUNED_K`], the effort of `cells` grows by this power of their number,
 pub(crate) const CELLS_POWER: f32 = 0.3;
 /// and that of a walk by this one.

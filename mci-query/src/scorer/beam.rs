@@ -5,11 +5,13 @@ use std::collections::BinaryHeap;
 
 use mci_format::internal::RowNumber;
 
-/// Distances are kept as bits, since floats that are not negative are ordered as their bits are.
+use super::collector::{Collector, Held};
+
 #[derive(Default)]
 pub(crate) struct Beam {
     width: usize,
-    best: BinaryHeap<u32>,
+    best: Held,
+    is_full: bool,
     threshold: f32,
     /// The rows that have entered, whether or not they are still there.
     entered: usize,
@@ -25,7 +27,9 @@ impl Beam {
         self.walks = walks;
         self.entered = 0;
         self.threshold = f32::INFINITY;
-        self.best.clear();
+        self.is_full = false;
+        self.best.rows.clear();
+        self.best.sizes.clear();
         self.frontier.clear();
     }
 
@@ -34,13 +38,13 @@ impl Beam {
         self.threshold = threshold;
     }
 
-    /// How many rows it holds when full.
+    /// How many hits it holds when full.
     pub fn width(&self) -> usize {
         self.width
     }
 
     pub fn len(&self) -> usize {
-        self.best.len()
+        self.best.rows.len()
     }
 
     pub fn entered(&self) -> usize {
@@ -48,7 +52,7 @@ impl Beam {
     }
 
     pub fn is_full(&self) -> bool {
-        self.best.len() == self.width
+        self.is_full
     }
 
     /// A row beyond this cannot enter. It starts to fall once the beam is full.
@@ -57,21 +61,17 @@ impl Beam {
     }
 
     #[inline]
-    pub fn offer(&mut self, distance: f32, row: RowNumber) {
+    pub fn offer(&mut self, collector: &dyn Collector, distance: f32, row: RowNumber) {
         if distance >= self.threshold || distance.is_nan() {
             return;
         }
         self.entered += 1;
-        if self.best.len() < self.width {
-            self.best.push(distance.to_bits());
-        } else if let Some(mut worst) = self.best.peek_mut() {
-            *worst = distance.to_bits();
-        }
-        if let Some(&worst) = self.best.peek().filter(|_| self.is_full()) {
-            self.threshold = f32::from_bits(worst);
+        self.is_full = collector.admit(&mut self.best, self.width, distance, row);
+        if let Some(&worst) = self.best.rows.peek().filter(|_| self.is_full) {
+            self.threshold = Held::distance(worst);
         }
         if self.walks {
-            self.frontier.push(Reverse(u64::from(distance.to_bits()) << 32 | u64::from(row)));
+            self.frontier.push(Reverse(Held::entry(distance, row)));
         }
     }
 
@@ -81,13 +81,9 @@ impl Beam {
         ((key >> 32) as u32 <= self.threshold.to_bits()).then_some(key as u32)
     }
 
-    /// The `k`-th least distance, or the threshold if the beam holds no more than `k`.
-    pub fn kth(&self, k: usize, spare: &mut Vec<f32>) -> f32 {
-        if self.best.len() <= k {
-            return self.threshold;
-        }
-        spare.clear();
-        spare.extend(self.best.iter().map(|&bits| f32::from_bits(bits)));
-        *spare.select_nth_unstable_by(k - 1, f32::total_cmp).1
+    /// The distance of the `k`-th hit, or the threshold if the beam holds no more than that.
+    pub fn kth(&self, collector: &dyn Collector, k: usize, spare: &mut Vec<u64>) -> f32 {
+        let reach = (k < self.width).then(|| collector.reach(&self.best, k, spare));
+        reach.flatten().unwrap_or(self.threshold)
     }
 }

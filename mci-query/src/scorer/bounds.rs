@@ -11,6 +11,9 @@ use crate::shard::Shard;
 /// What a distance from another file is widened by, as a share of its size. It covers the rounding
 /// of sums in `f32`, so that a row which ties with that file's is not lost.
 const SLACK: f64 = 1e-4;
+/// Within this many times the error of the query's code, what rounding does to the codes outweighs
+/// the errors that a search allows for, which shrink with the distance.
+const BLURRED: f32 = 10.0;
 
 #[derive(Default)]
 pub(super) struct Bounds {
@@ -21,6 +24,8 @@ pub(super) struct Bounds {
     is_on_disk: bool,
     /// The share of an 8-bit code's worst error that is allowed for.
     pub caution: f32,
+    /// Estimates and narrowed bounds may put a copy of the query this far from it, squared.
+    blur: f32,
     /// For each row last measured, the least and the most that its squared distance in the working
     /// space can be.
     pub near: Vec<f32>,
@@ -47,6 +52,9 @@ impl Bounds {
         // about its length over the root of the dimension.
         let likely = settings.confidence / (file.shape().inputs as f32).sqrt();
         self.caution = if is_approximate { likely.min(1.0) } else { 1.0 };
+        let codes = Points { shape: file.shape(), bytes: &[] };
+        let error = if is_approximate { codes.error(&self.projected.point) } else { 0.0 };
+        self.blur = (BLURRED * error).powi(2);
     }
 
     /// A little more than `distance`, which is under the file's metric, as a squared distance in
@@ -54,7 +62,7 @@ impl Bounds {
     pub fn just_above(&self, shard: &Shard, distance: f64) -> f32 {
         let (slope, intercept) = shard.space.conversion(self.exact_query.norm());
         let squared = (slope * distance + intercept).max(0.0);
-        (squared + SLACK * (squared + intercept)) as f32
+        ((squared + SLACK * (squared + intercept)) as f32).max(self.blur)
     }
 
     /// Sets `near` and `far`. `section` holds the 8-bit codes if they are used, else the vectors.

@@ -24,27 +24,31 @@ pub(super) struct Nearest {
     kept: Vec<(Neighbor, f32)>,
     picked: Rows,
     spare: Vec<f32>,
+    spare_entries: Vec<u64>,
+    /// The most rows that the beam holds.
+    room: usize,
 }
 
 impl Nearest {
-    pub fn reset(&mut self, k: usize, settings: &Settings, ceiling: f32) {
+    pub fn reset(&mut self, goal: &Goal<'_>, settings: &Settings, ceiling: f32) {
         self.kept.clear();
         self.ceiling = ceiling;
+        self.room = goal.collector.most_rows(settings.width);
         self.beam.reset(settings.width, settings.walks);
         // A wider beam steers a search by rows that are no hits, so it must admit those too.
-        if settings.width == k && !settings.walks {
+        if settings.width == goal.k && !settings.walks {
             self.beam.start_at(ceiling);
         }
     }
 
     /// The `k`-th least upper bound in this file.
-    pub fn own_threshold(&mut self, k: usize) -> f32 {
-        self.beam.kth(k, &mut self.spare)
+    pub fn own_threshold(&mut self, goal: &Goal<'_>) -> f32 {
+        self.beam.kth(goal.collector, goal.k, &mut self.spare_entries)
     }
 
     /// No hit lies beyond this.
-    pub fn hit_threshold(&mut self, k: usize) -> f32 {
-        self.own_threshold(k).min(self.ceiling)
+    pub fn hit_threshold(&mut self, goal: &Goal<'_>) -> f32 {
+        self.own_threshold(goal).min(self.ceiling)
     }
 
     /// Keeps those of `rows` that may be hits. `bounds` has just measured them.
@@ -52,8 +56,8 @@ impl Nearest {
         // A beam with room would keep a whole batch, though only its nearest few can stay.
         let left_out = goal.left_out.len();
         let mut limit = self.beam.threshold();
-        if !self.beam.is_full() && rows.len() > 2 * self.beam.width() + left_out {
-            let rank = self.beam.width() + left_out.max(1);
+        if !self.beam.is_full() && rows.len() > 2 * self.room + left_out {
+            let rank = self.room + left_out.max(1);
             limit = limit.min(isa.limit_for_rank(&bounds.far, rank, &mut self.spare));
         }
         isa.select(&bounds.near, &bounds.far, 0.0, limit, &mut self.picked);
@@ -61,14 +65,14 @@ impl Nearest {
             let row = rows[at];
             if !goal.leaves_out(row) {
                 self.kept.push((Neighbor { distance: bounds.exact(at), row }, bounds.near[at]));
-                self.beam.offer(bounds.far[at], row);
+                self.beam.offer(goal.collector, bounds.far[at], row);
             }
         }
     }
 
     /// Whether so many rows are kept that they should be ranked, and all but the hits dropped.
     pub fn is_crowded(&self) -> bool {
-        self.kept.len() > BACKLOG + 4 * self.beam.width()
+        self.kept.len() > BACKLOG + 4 * self.room
     }
 
     /// Forgets every kept row but these, whose distances are known.

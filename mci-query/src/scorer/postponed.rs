@@ -33,7 +33,11 @@ impl Scorer<'_> {
                 let estimate = estimates[at].max(0.0);
                 let error = spreads[at] * (estimate + buffers.bits.noise()).sqrt();
                 buffers.deferred.push(row, estimate, spreads[at]);
-                buffers.nearest.beam.offer(estimate + PESSIMISM * error.abs(), row);
+                buffers.nearest.beam.offer(
+                    self.goal.collector,
+                    estimate + PESSIMISM * error.abs(),
+                    row,
+                );
             }
         }
         let most = MOST_DEFERRED + 16 * buffers.nearest.beam.width();
@@ -50,7 +54,7 @@ impl Scorer<'_> {
     /// Refines the first batch. The second is what then stays deferred.
     pub(super) fn stop_postponing(&mut self) {
         self.postpones = false;
-        self.buffers.nearest.reset(self.goal.k, &self.settings, self.ceiling());
+        self.buffers.nearest.reset(self.goal, &self.settings, self.ceiling());
         let mut deferred = std::mem::take(&mut self.buffers.deferred);
         let count = first_batch(self.goal.k);
         self.refine_likeliest(&deferred.rows, &mut deferred.distances, &deferred.spreads, count);

@@ -3,6 +3,7 @@
 use mci_distance::Rows;
 use mci_format::internal::RowNumber;
 
+use super::collector::{Collector, EachRow};
 use super::work::Limits;
 
 /// What one query wants of one file.
@@ -10,10 +11,12 @@ use super::work::Limits;
 pub(crate) struct Goal<'a> {
     pub query: &'a [f32],
     pub k: usize,
+    /// What counts as one of the `k`.
+    pub collector: &'a dyn Collector,
     /// Rows that must not be hits, ascending.
     pub left_out: &'a [RowNumber],
-    /// The distance of the `k`-th hit from other files, if they gave that many; squared under
-    /// `l2`. A row beyond it is of no use.
+    /// The distance of the `k`-th hit from other files, if they gave that many, or a radius;
+    /// squared under `l2`. A row beyond it is of no use.
     pub to_beat: Option<f64>,
     pub limits: Limits,
 }
@@ -21,7 +24,14 @@ pub(crate) struct Goal<'a> {
 impl<'a> Goal<'a> {
     /// The `k` nearest rows of one file, however long it takes.
     pub fn new(query: &'a [f32], k: usize) -> Self {
-        Self { query, k, left_out: &[], to_beat: None, limits: Limits::default() }
+        Self {
+            query,
+            k,
+            collector: &EachRow,
+            left_out: &[],
+            to_beat: None,
+            limits: Limits::default(),
+        }
     }
 
     #[inline]

@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use mci_build::{Builder, ColumnType, Metric, Preset, Schema, Store};
+use mci_build::{Builder, ColumnType, Language, Metric, Preset, Schema, Store};
 use mci_format::internal::{Count, Heading};
 use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
 
 use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
-use crate::rebuild::from_index;
+use crate::rebuild::{from_index, warn_of_lost_stems};
 use crate::work::{Resources, Work, refuse_other_file};
 
 /// Build an index from vectors and their attributes
@@ -15,6 +15,7 @@ use crate::work::{Resources, Work, refuse_other_file};
 #[command(after_help = "Examples:
   mci-build create vectors.npy --attrs products.csv --metric cosine -o shop.mci
   mci-build create part-*.parquet --id-column sku --column zip:text -o shop.mci
+  mci-build create chunks.parquet --fulltext text --stem english -o notes.mci
   mci-build create vectors.npy --store f16 -o half-the-size.mci
   mci-build create shop.mci --column price:float -o rebuilt.mci")]
 pub struct Arguments {
@@ -38,6 +39,12 @@ pub struct Arguments {
     /// The column of integer or text ids [default: row numbers from 0]
     #[arg(long, value_name = "NAME")]
     id_column: Option<String>,
+    /// Also index this text column for keyword search and MATCH; may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    fulltext: Vec<String>,
+    /// Cut the words of those columns to their stems in this language, such as english
+    #[arg(long, value_name = "LANGUAGE", requires = "fulltext")]
+    stem: Option<Language>,
     #[command(flatten)]
     resources: Resources,
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -84,15 +91,23 @@ pub fn run(arguments: Arguments) -> Result {
         options = options.alpha_max(alpha);
     }
 
-    let start = |schema| match arguments.collection {
-        true => Builder::new_collection(output, schema, &options),
-        false => Builder::new(output, schema, &options),
+    let start = |schema: Schema| {
+        let schema = schema.fulltext_of_table(&arguments.fulltext, arguments.stem)?;
+        match arguments.collection {
+            true => Builder::new_collection(output, schema, &options),
+            false => Builder::new(output, schema, &options),
+        }
     };
     let (mut builder, rows) = match &vectors[..] {
         [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
             return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
         }
-        [old] if is_index(old) => (from_index(old, metric, arguments.store, start, &work)?, None),
+        [old] if is_index(old) => {
+            if arguments.stem.is_none() {
+                warn_of_lost_stems(old, &arguments.fulltext, &work)?;
+            }
+            (from_index(old, metric, arguments.store, start, &work)?, None)
+        }
         _ => {
             let mut rows =
                 Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;

@@ -44,7 +44,7 @@ pub struct Rows {
 
 /// A column's name and type, for the user to check.
 pub fn described(column: &Heading) -> String {
-    let Heading { name, column_type, is_untyped } = column;
+    let Heading { name, column_type, is_untyped, .. } = column;
     format!("{name}: {column_type}{}", if *is_untyped { ", until it gets a value" } else { "" })
 }
 

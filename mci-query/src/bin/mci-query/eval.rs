@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use mci_format::internal::Count;
 use mci_input::{ReadOptions, Result, read_integer_rows, tell};
-use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Value};
+use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Search, Value};
 use rayon::prelude::*;
 
 use crate::output::Output;
@@ -186,9 +186,11 @@ pub fn run(arguments: Arguments) -> Result {
     if queries.is_empty() {
         return Err(format!("{} holds no queries; give at least one", vectors.name).into());
     }
-    let searcher = Searcher::new(index, settings, vectors.rows, reading)?;
+    let search = Search::of(settings.k, None);
+    let k = search.most_hits().unwrap_or(0);
+    let searcher = Searcher::new(index, search, settings, vectors.rows, reading)?;
     let truth = match &arguments.truth {
-        Some(path) => read_truth(path, settings.k as usize, queries.len(), reading)?,
+        Some(path) => read_truth(path, k, queries.len(), reading)?,
         None => exact_truth(&searcher, &queries)?,
     };
     warn_if_unreachable(&searcher, queries[0], &truth[0])?;

@@ -7,9 +7,9 @@ use mci_input::Result;
 use mci_query::{Index, Record, Value};
 
 use crate::output::Output;
-use crate::results::{Display, json_attributes, values};
+use crate::selection::{Selection, json_attributes, values};
 use crate::table;
-use crate::text::{self, Format};
+use crate::text::{self, Csv, Format};
 
 /// Show the rows with these ids
 #[derive(clap::Args)]
@@ -23,10 +23,20 @@ pub struct Arguments {
     #[arg(long)]
     with_vector: bool,
     #[command(flatten)]
+    selection: Selection,
+    #[command(flatten)]
     display: Display,
 }
 
-pub fn run(Arguments { file, ids, with_vector, display }: Arguments) -> Result {
+#[derive(clap::Args)]
+struct Display {
+    #[arg(long, default_value = "table")]
+    format: Format,
+    #[command(flatten)]
+    csv: Csv,
+}
+
+pub fn run(Arguments { file, ids, with_vector, selection, display }: Arguments) -> Result {
     let index = Index::open(file)?;
     let (mut records, mut errors) = (Vec::new(), Vec::new());
     for id in ids {
@@ -35,7 +45,7 @@ pub fn run(Arguments { file, ids, with_vector, display }: Arguments) -> Result {
             Err(error) => errors.push(error.to_string()),
         }
     }
-    let columns = display.columns(&index)?;
+    let columns = selection.columns(&index)?;
     if !records.is_empty() {
         write(&records, &columns, with_vector, &display)?;
     }
@@ -59,7 +69,7 @@ fn write(records: &[Record], columns: &[String], with_vector: bool, display: &Di
     };
     let rows = || records.iter().map(row).collect::<Vec<_>>();
     let mut out = Output::stdout();
-    match display.format.unwrap_or_default() {
+    match display.format {
         Format::Table => table::write(&mut out, &names, &rows())?,
         Format::Csv => display.csv.write(&mut out, &names, &rows())?,
         Format::Json => {

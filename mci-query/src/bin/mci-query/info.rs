@@ -7,7 +7,7 @@ use mci_format::SectionInfo;
 use mci_format::internal::{Count, Name};
 use mci_input::Result;
 use mci_query::internal::Layer;
-use mci_query::{ElementType, Index, Store, Value};
+use mci_query::{ElementType, Index, Language, Store, Value};
 
 use crate::output::Output;
 use crate::text::{json, json_array, json_object, json_row};
@@ -30,6 +30,7 @@ pub struct Arguments {
 }
 
 const COLUMN_FIELDS: &[&str] = &["name", "type"];
+const FULL_TEXT_FIELDS: &[&str] = &["column", "stem"];
 const PART_FIELDS: &[&str] = &["name", "bytes", "bytes_per_row", "needed_in_memory"];
 /// Only a collection's sections have the last.
 const SECTION_FIELDS: &[&str] = &["name", "offset", "bytes", "file"];
@@ -38,6 +39,14 @@ const LAYER_FIELDS: &[&str] = &["file", "rows", "dead_rows", "bytes"];
 fn columns(index: &Index) -> Vec<Vec<Value>> {
     let sized = index.columns().into_iter().zip(sizes::of_columns(index));
     sized.map(|((name, kind), bytes)| vec![name.into(), kind.name().into(), bytes]).collect()
+}
+
+/// Each full-text column, and the language of its stems.
+fn full_text(index: &Index) -> Vec<Vec<Value>> {
+    let row = |(name, stems): (String, Option<Language>)| {
+        vec![name.into(), stems.map(Language::name).into()]
+    };
+    index.full_text().into_iter().map(row).collect()
 }
 
 /// What a compact file has given up for its size.
@@ -87,6 +96,7 @@ fn as_json(index: &Index) -> String {
     let declared = columns(index).into_iter().map(|row| row[..COLUMN_FIELDS.len()].to_vec());
     let mut lists = vec![
         ("columns", list(COLUMN_FIELDS, declared.collect())),
+        ("fulltext", list(FULL_TEXT_FIELDS, full_text(index))),
         ("sections", list(SECTION_FIELDS, sections(index))),
         ("parts", list(PART_FIELDS, sizes::parts(index))),
         ("hot_bytes", index.hot_bytes().to_string()),
@@ -111,6 +121,11 @@ fn write_tables(index: &Index, out: &mut Output) -> Result {
     writeln!(out)?;
     table::write(out, &["column", "type", "bytes a row"], &columns(index))?;
     writeln!(out)?;
+    let full_text = full_text(index);
+    if !full_text.is_empty() {
+        table::write(out, &["full-text column", "stems"], &full_text)?;
+        writeln!(out)?;
+    }
     if let Some(state) = index.state() {
         let rows: Vec<_> = state.layers.iter().map(layer_row).collect();
         table::write(out, &["layer", "rows", "dead rows", "bytes"], &rows)?;

@@ -7,13 +7,22 @@ use clap::{CommandFactory, Parser};
 
 mod count;
 mod eval;
+mod explain;
 mod export;
+mod field;
 mod get;
 mod info;
+mod list;
 mod output;
+mod pairs;
+#[cfg_attr(not(feature = "cli"), path = "no_parquet.rs")]
+mod parquet;
 mod queries;
+mod question;
 mod results;
 mod search;
+mod selection;
+mod sheet;
 mod sizes;
 mod table;
 mod text;
@@ -30,9 +39,11 @@ Examples:
 #[derive(Parser)]
 #[command(name = "mci-query", version, after_help = EXAMPLES)]
 enum Command {
-    Search(search::Arguments),
-    Eval(eval::Arguments),
+    Search(Box<search::Arguments>),
+    Pairs(pairs::Arguments),
+    Eval(Box<eval::Arguments>),
     Get(get::Arguments),
+    List(list::Arguments),
     Count(count::Arguments),
     Info(info::Arguments),
     Verify(verify::Arguments),
@@ -45,9 +56,11 @@ enum Command {
 
 fn main() -> ExitCode {
     mci_input::run_program(|| match Command::parse() {
-        Command::Search(arguments) => search::run(arguments),
-        Command::Eval(arguments) => eval::run(arguments),
+        Command::Search(arguments) => search::run(*arguments),
+        Command::Pairs(arguments) => pairs::run(arguments),
+        Command::Eval(arguments) => eval::run(*arguments),
         Command::Get(arguments) => get::run(arguments),
+        Command::List(arguments) => list::run(arguments),
         Command::Count(arguments) => count::run(arguments),
         Command::Info(arguments) => info::run(arguments),
         Command::Verify(arguments) => verify::run(arguments),

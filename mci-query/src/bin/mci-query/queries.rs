@@ -1,7 +1,8 @@
-//! What `search` and `eval` share: the files, the query vectors and the filters.
+//! What the verbs that search share: the files, the query vectors, the filters and the threads.
 
 use std::path::{Path, PathBuf};
 
+use clap::builder::RangedU64ValueParser;
 use mci_format::internal::Count;
 use mci_input::{ReadOptions, Result, Vectors, read_lines, tell_notes};
 use mci_query::{Error, Filter, Hits, Index, Plan, Search};
@@ -20,9 +21,9 @@ pub struct Settings {
     /// A file with one expression a line, one line for each query
     #[arg(long, value_name = "FILE", conflicts_with = "filter")]
     pub filters: Option<PathBuf>,
-    /// How many hits to return
-    #[arg(short, default_value_t = 10, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=Search::MAX_K as i64))]
-    pub k: u32,
+    /// How many hits, or groups, to return [default: 10; within a radius, all]
+    #[arg(short, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=Search::MAX_K as u64))]
+    pub k: Option<usize>,
     /// 1 and up; more is slower and more accurate. `default` is as measured when the file was built
     #[arg(long, value_name = "N", value_parser = parse_effort)]
     pub effort: Option<Effort>,
@@ -34,11 +35,29 @@ pub struct Settings {
     epsilon: Option<f64>,
 }
 
+#[derive(clap::Args)]
+pub struct Threads {
+    /// [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=4096))]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    /// Starts those that so many queries need.
+    pub fn start(&self, queries: u64) -> Result {
+        let threads = if queries == 1 { 1 } else { self.threads.unwrap_or(0).into() };
+        Ok(rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .use_current_thread()
+            .build_global()?)
+    }
+}
+
 /// `None` is the default effort.
 #[derive(Clone, Copy)]
 pub struct Effort(pub Option<u32>);
 
-fn parse_effort(text: &str) -> std::result::Result<Effort, &'static str> {
+pub fn parse_effort(text: &str) -> std::result::Result<Effort, &'static str> {
     let number = || {
         text.parse()
             .ok()
@@ -73,13 +92,15 @@ pub fn open_queries(path: &Path, index: &Index, options: &ReadOptions) -> Result
 }
 
 impl Searcher {
+    /// `search` says what a hit is, and gets the rest from `settings`.
     pub fn new(
         index: Index,
+        search: Search,
         settings: &Settings,
         queries: u64,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let mut search = Search::new(settings.k as usize).plan(settings.plan);
+        let mut search = search.plan(settings.plan);
         if let Some(epsilon) = settings.epsilon {
             search = search.epsilon(epsilon);
         }
@@ -122,15 +143,22 @@ impl Searcher {
     }
 }
 
-/// A blank line stands for no filter.
-fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(String, Vec<String>)> {
-    let (name, mut lines) = (path.display().to_string(), Vec::new());
+/// The lines of a file, without any blank ones that end it and lie beyond the `expected` number.
+pub fn read_each_line(path: &Path, expected: u64, options: &ReadOptions) -> Result<Vec<String>> {
+    let mut lines = Vec::new();
     let notes = read_lines(path, options, |_, line| -> Result {
         lines.push(line.to_owned());
         Ok(())
     })?;
     tell_notes(&notes);
-    while lines.len() as u64 > queries && lines.pop_if(|line| line.trim().is_empty()).is_some() {}
+    while lines.len() as u64 > expected && lines.pop_if(|line| line.trim().is_empty()).is_some() {}
+    Ok(lines)
+}
+
+/// A blank line stands for no filter.
+fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(String, Vec<String>)> {
+    let name = path.display().to_string();
+    let lines = read_each_line(path, queries, options)?;
     if lines.len() as u64 != queries {
         let counts = format!(
             "{name} has {} lines but there are {} queries",

@@ -1,206 +1,208 @@
 //! Writes hits in the chosen format.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use mci_format::internal::Count;
 use mci_input::Result;
-use mci_query::{ColumnType, Hit, Hits, Index, Record, Value};
+use mci_query::{ColumnType, Hit, Hits, Index, Search, Value};
 
+use crate::field::{self, Field, FieldType};
 use crate::output::{Output, extension};
-use crate::table;
+use crate::selection::{Selection, json_attributes, values};
+use crate::sheet::{self, Sheet};
 use crate::text::{self, Csv, Format};
 
 /// Stands for a missing hit in a binary format.
 const PADDING: i64 = -1;
+/// The columns of a row before its attributes.
+const MOST_FINDINGS: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Display {
-    /// The attributes to show [default: all]
-    #[arg(long, value_name = "COLUMN,...")]
-    select: Option<Vec<String>>,
+    #[command(flatten)]
+    selection: Selection,
     /// [default: table]
     #[arg(long)]
-    pub format: Option<Format>,
+    format: Option<Format>,
+    /// Write to a file: .npy (ids, queries x k, padded with -1), .ivecs, .csv, .jsonl or .parquet
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
     #[command(flatten)]
-    pub csv: Csv,
-}
-
-impl Display {
-    /// Whether `--format` is given, and is not what the ending of `path` promises.
-    pub fn contradicts(&self, path: &Path) -> bool {
-        self.format.zip(Kind::of(path)).is_some_and(|(format, named)| named != Kind::Text(format))
-    }
-
-    pub fn columns(&self, index: &Index) -> Result<Vec<String>> {
-        let Some(names) = &self.select else {
-            return Ok(index.columns().into_iter().map(|(name, _)| name.into()).collect());
-        };
-        let mut columns = Vec::new();
-        for name in names.iter().flat_map(|list| split_names(list)).filter(|n| !n.is_empty()) {
-            let name = column_named(index, name);
-            index.check_column(&name)?;
-            if !columns.contains(&name) {
-                columns.push(name);
-            }
-        }
-        Ok(columns)
-    }
-}
-
-/// Splits at the commas that are not inside a quoted name.
-fn split_names(list: &str) -> impl Iterator<Item = &str> {
-    let mut open_quote = None;
-    let mut is_start = true;
-    let ends_name = move |c: char| {
-        match open_quote {
-            Some(quote) if c == quote => (open_quote, is_start) = (None, true),
-            None if is_start && matches!(c, '"' | '`') => open_quote = Some(c),
-            None => is_start = c == ',' || is_start && c == ' ',
-            Some(_) => {}
-        }
-        c == ',' && open_quote.is_none()
-    };
-    list.split(ends_name).map(str::trim)
-}
-
-/// As in a filter: in quotes a name is exact, and without them it may be in any case.
-fn column_named(index: &Index, name: &str) -> String {
-    let unquoted = |quote: &str| {
-        let inner = name.strip_prefix(quote)?.strip_suffix(quote)?;
-        Some(inner.replace(&quote.repeat(2), quote)).filter(|_| index.check_column(name).is_err())
-    };
-    unquoted("\"").or_else(|| unquoted("`")).unwrap_or_else(|| index.column_name(name).into())
-}
-
-pub fn values(record: &Record, columns: &[String]) -> Vec<Value> {
-    columns.iter().map(|name| record.get(name).unwrap_or_default()).collect()
-}
-
-pub fn json_attributes(record: &Record, columns: &[String]) -> String {
-    text::json_object(
-        columns.iter().map(String::as_str).zip(values(record, columns).iter().map(text::json)),
-    )
+    csv: Csv,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
-    Text(Format),
+pub enum Kind {
+    Rows(sheet::Kind),
     Npy,
     Ivecs,
 }
 
-impl Kind {
-    /// What a file's ending promises.
-    fn of(path: &Path) -> Option<Self> {
-        Some(match extension(path).as_str() {
-            "npy" => Self::Npy,
-            "ivecs" => Self::Ivecs,
-            "csv" => Self::Text(Format::Csv),
-            "jsonl" | "json" | "ndjson" => Self::Text(Format::Json),
-            _ => return None,
-        })
+impl Display {
+    pub fn kind(&self) -> Result<Kind> {
+        let path = self.output.as_deref();
+        let kind = match extension(path.unwrap_or(Path::new(""))).as_str() {
+            "npy" => Kind::Npy,
+            "ivecs" => Kind::Ivecs,
+            _ => {
+                let endings = ".npy, .ivecs, .csv, .jsonl or .parquet";
+                return sheet::Kind::chosen(path, self.format, endings).map(Kind::Rows);
+            }
+        };
+        if self.format.is_some() { sheet::refuse_format(path) } else { Ok(kind) }
     }
+}
+
+/// What the queries of a run have in common.
+pub struct Shape {
+    pub queries: u64,
+    /// The most hits of one, unless that is open.
+    pub most_hits: Option<usize>,
+    /// The hits, or groups, that were skipped.
+    pub offset: usize,
+    pub has_distances: bool,
+    pub has_scores: bool,
+    pub group_by: Option<String>,
 }
 
 /// Turns the hits of a query into output. It is shared by all threads.
 pub struct Renderer {
     kind: Kind,
     csv: Csv,
-    k: usize,
-    queries: u64,
+    shape: Shape,
     /// The attributes to show.
     columns: Vec<String>,
-    /// The header of a table or of CSV.
-    names: Vec<String>,
 }
 
-/// The output of some queries.
+/// The output of some queries: bytes where those can be made on any thread, and otherwise rows.
 #[derive(Default)]
 pub struct Rendered {
     bytes: Vec<u8>,
-    /// A table's rows wait until their widths are known.
     rows: Vec<Vec<Value>>,
 }
 
+/// Where the results go.
+pub enum Results {
+    Bytes(Output),
+    Rows(Sheet),
+}
+
 impl Renderer {
-    pub fn new(
-        index: &Index,
-        display: &Display,
-        path: Option<&Path>,
-        k: usize,
-        queries: u64,
-    ) -> Result<Self> {
-        let path = path.filter(|&path| path != Path::new("-"));
-        let kind = match (path.and_then(Kind::of), display.format) {
-            (Some(named), _) => named,
-            (None, None) if path.is_some() => {
-                let problem = "the output's name does not tell its format";
-                return Err(format!("{problem}; end it in .npy, .ivecs, .csv or .jsonl").into());
-            }
-            (None, format) => Kind::Text(format.unwrap_or_default()),
-        };
-        if !matches!(kind, Kind::Text(_)) && index.id_type() != ColumnType::Int {
+    pub fn new(index: &Index, display: &Display, shape: Shape) -> Result<Self> {
+        let kind = display.kind()?;
+        let is_matrix = !matches!(kind, Kind::Rows(_));
+        if is_matrix && index.id_type() != ColumnType::Int {
             return Err(format!(
                 "{} has text ids, which .npy and .ivecs cannot hold; write .csv or .jsonl",
                 index.name()
             )
             .into());
         }
-        let columns = display.columns(index)?;
-        let names = text::column_names(&["query", "rank", "id", "distance"], &columns);
-        Ok(Self { kind, csv: display.csv, k, queries, columns, names })
+        if kind == Kind::Npy && shape.most_hits.is_none() {
+            let problem =
+                "a radius gives each query its own number of hits, which .npy cannot hold";
+            return Err(
+                format!("{problem}; pass -k, or write .ivecs, .csv, .jsonl or .parquet").into()
+            );
+        }
+        if is_matrix && shape.most_hits.is_some_and(|hits| hits > Search::MAX_K) {
+            let problem =
+                format!("this format would pad each query to over {} ids", Count(Search::MAX_K));
+            return Err(
+                format!("{problem}; ask for fewer, or write .csv, .jsonl or .parquet").into()
+            );
+        }
+        Ok(Self { kind, csv: display.csv, shape, columns: display.selection.columns(index)? })
     }
 
     /// A table of one query has no column for it.
-    fn first_field(&self) -> usize {
-        usize::from(self.kind == Kind::Text(Format::Table) && self.queries == 1)
+    fn shows_query(&self) -> bool {
+        self.kind != Kind::Rows(sheet::Kind::Text(Format::Table)) || self.shape.queries != 1
     }
 
-    fn names(&self) -> Vec<&str> {
-        self.names[self.first_field()..].iter().map(String::as_str).collect()
+    fn fields(&self, index: &Index) -> Vec<Field> {
+        let Shape { has_distances, has_scores, ref group_by, .. } = self.shape;
+        let mut fields = vec![Field::int("query"), Field::int("rank"), Field::ids("id", index)];
+        fields.extend(has_distances.then(|| Field::new("distance", FieldType::Single)));
+        fields.extend(has_scores.then(|| Field::new("score", FieldType::Single)));
+        fields.extend(group_by.iter().map(|name| Field::of("group", index, name)));
+        field::with_attributes(fields, index, &self.columns)
+            .split_off(usize::from(!self.shows_query()))
     }
 
-    pub fn start(&self, out: &mut Output) -> Result {
+    /// The id of a hit, and those of its distance, its score and its group that the query gives.
+    fn findings(&self, hit: &Hit) -> impl Iterator<Item = (&'static str, Value)> {
+        let group = self.shape.group_by.as_ref().map(|name| hit.get(name).unwrap_or_default());
+        let all = [
+            ("id", Some(hit.id().into())),
+            ("distance", self.shape.has_distances.then(|| text::short(hit.distance()))),
+            ("score", hit.score().map(text::short)),
+            ("group", group),
+        ];
+        all.into_iter().filter_map(|(name, value)| Some((name, value?)))
+    }
+
+    /// The rows of one group share its rank.
+    fn rows(&self, query: usize, hits: &Hits) -> impl Iterator<Item = Vec<Value>> {
+        let same_group = |a: &Hit, b: &Hit| {
+            self.shape.group_by.as_ref().is_some_and(|name| a.get(name).ok() == b.get(name).ok())
+        };
+        let ranked = (self.shape.offset as i64 + 1..).zip(hits.chunk_by(same_group));
+        ranked.flat_map(move |(rank, hits)| {
+            hits.iter().map(move |hit| {
+                let mut row = Vec::with_capacity(MOST_FINDINGS + self.columns.len());
+                row.extend(self.shows_query().then_some(Value::Int(query as i64)));
+                row.push(Value::Int(rank));
+                row.extend(self.findings(hit).map(|(_, value)| value));
+                row.extend(values(hit, &self.columns));
+                row
+            })
+        })
+    }
+
+    pub fn start(&self, index: &Index, mut out: Output) -> Result<Results> {
         match self.kind {
             Kind::Npy => {
-                out.write_all(&mci_input::npy_header("<i8", self.queries as usize, self.k))?
+                let k = self.shape.most_hits.unwrap_or(0);
+                out.write_all(&mci_input::npy_header("<i8", self.shape.queries as usize, k))?;
             }
-            Kind::Text(Format::Csv) => writeln!(out, "{}", self.csv.header(self.names()))?,
-            _ => {}
+            Kind::Ivecs => {}
+            Kind::Rows(kind) => {
+                let sheet = Sheet::start(out, kind, self.csv, self.fields(index))?;
+                let takes_lines = matches!(kind, sheet::Kind::Text(Format::Csv | Format::Json));
+                return Ok(if takes_lines {
+                    Results::Bytes(sheet.end()?)
+                } else {
+                    Results::Rows(sheet)
+                });
+            }
         }
-        Ok(())
+        Ok(Results::Bytes(out))
     }
 
-    /// Calls `put` with `k` integer ids, padded.
+    /// How many ids a binary format has for a query.
+    fn width(&self, hits: &Hits) -> usize {
+        self.shape.most_hits.unwrap_or(hits.len())
+    }
+
+    /// Calls `put` with each integer id, and then with the padding.
     fn put_ids(&self, hits: &Hits, mut put: impl FnMut(i64) -> Result) -> Result {
         for hit in hits {
             let id = hit.id().as_i64().filter(|&id| id != PADDING);
             put(id.ok_or("id -1 would read as padding in this format; write .csv or .jsonl")?)?;
         }
-        (hits.len()..self.k).try_for_each(|_| put(PADDING))
+        (hits.len()..self.width(hits)).try_for_each(|_| put(PADDING))
     }
 
     pub fn render(&self, query: usize, hits: &Hits, out: &mut Rendered) -> Result {
-        let row = |(rank, hit): (i64, &Hit)| {
-            let first = [
-                Value::Int(query as i64),
-                Value::Int(rank),
-                hit.id().into(),
-                text::short(hit.distance()),
-            ];
-            first
-                .into_iter()
-                .skip(self.first_field())
-                .chain(values(hit, &self.columns))
-                .collect::<Vec<_>>()
-        };
         match self.kind {
             Kind::Npy => self.put_ids(hits, |id| {
                 out.bytes.extend_from_slice(&id.to_le_bytes());
                 Ok(())
             })?,
             Kind::Ivecs => {
-                out.bytes.extend_from_slice(&(self.k as i32).to_le_bytes());
+                out.bytes.extend_from_slice(&(self.width(hits) as i32).to_le_bytes());
                 self.put_ids(hits, |number| {
                     let number = i32::try_from(number)
                         .map_err(|_| format!("id {number} is too large for .ivecs; write .npy"))?;
@@ -208,19 +210,17 @@ impl Renderer {
                     Ok(())
                 })?;
             }
-            Kind::Text(Format::Table) => out.rows.extend((1..).zip(hits).map(row)),
-            Kind::Text(Format::Csv) => (1..)
-                .zip(hits)
-                .try_for_each(|hit| writeln!(out.bytes, "{}", self.csv.row(&row(hit))))?,
-            Kind::Text(Format::Json) => {
+            Kind::Rows(sheet::Kind::Text(Format::Csv)) => {
+                self.rows(query, hits)
+                    .try_for_each(|row| writeln!(out.bytes, "{}", self.csv.row(&row)))?;
+            }
+            Kind::Rows(sheet::Kind::Text(Format::Json)) => {
                 let object = |hit: &Hit| {
-                    let [id, distance] = [hit.id().into(), text::short(hit.distance())]
-                        .map(|value| text::json(&value));
-                    text::json_object([
-                        ("id", id),
-                        ("distance", distance),
-                        ("attrs", json_attributes(hit, &self.columns)),
-                    ])
+                    let findings =
+                        self.findings(hit).map(|(name, value)| (name, text::json(&value)));
+                    text::json_object(
+                        findings.chain([("attrs", json_attributes(hit, &self.columns))]),
+                    )
                 };
                 writeln!(
                     out.bytes,
@@ -228,16 +228,24 @@ impl Renderer {
                     text::json_array(hits.iter().map(object))
                 )?;
             }
+            Kind::Rows(_) => out.rows.extend(self.rows(query, hits)),
         }
         Ok(())
     }
+}
 
-    pub fn write(&self, parts: Vec<Rendered>, out: &mut Output) -> Result {
-        parts.iter().try_for_each(|part| out.write_all(&part.bytes))?;
-        if self.kind == Kind::Text(Format::Table) {
-            let rows: Vec<_> = parts.into_iter().flat_map(|part| part.rows).collect();
-            table::write(out, &self.names(), &rows)?;
+impl Results {
+    pub fn write(&mut self, rendered: Rendered) -> Result {
+        match self {
+            Self::Bytes(out) => Ok(out.write_all(&rendered.bytes)?),
+            Self::Rows(sheet) => rendered.rows.into_iter().try_for_each(|row| sheet.push(row)),
         }
-        Ok(())
+    }
+
+    pub fn finish(self) -> Result {
+        match self {
+            Self::Bytes(out) => out.finish(),
+            Self::Rows(sheet) => sheet.end()?.finish(),
+        }
     }
 }

@@ -68,11 +68,16 @@ fn fit(widths: &[usize], is_number: &[bool], room: usize) -> Vec<usize> {
         .unwrap_or(vec![widths[0]])
 }
 
-pub fn write(out: &mut impl Write, names: &[&str], rows: &[Vec<Value>]) -> io::Result<()> {
+pub fn write(
+    out: &mut impl Write,
+    names: &[impl AsRef<str>],
+    rows: &[Vec<Value>],
+) -> io::Result<()> {
     let shown = |value: &Value| {
         if *value == Value::Null { String::new() } else { Escaped(&value.to_string()).to_string() }
     };
-    let mut lines = vec![names.iter().map(|name| Escaped(name).to_string()).collect::<Vec<_>>()];
+    let mut lines =
+        vec![names.iter().map(|name| Escaped(name.as_ref()).to_string()).collect::<Vec<_>>()];
     lines.extend(rows.iter().map(|row| row.iter().map(shown).collect()));
     (0..names.len()).for_each(|at| align_points(rows, &mut lines[1..], at));
     let is_number: Vec<bool> =

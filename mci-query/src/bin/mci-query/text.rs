@@ -56,8 +56,8 @@ pub fn json_object<'a>(fields: impl IntoIterator<Item = (&'a str, String)>) -> S
     format!("{{{}}}", fields.join(","))
 }
 
-pub fn json_row(names: &[&str], row: &[Value]) -> String {
-    json_object(names.iter().copied().zip(row.iter().map(json)))
+pub fn json_row(names: &[impl AsRef<str>], row: &[Value]) -> String {
+    json_object(names.iter().map(AsRef::as_ref).zip(row.iter().map(json)))
 }
 
 /// The fixed columns of a result and then the attributes, with `attrs.` before any whose name is

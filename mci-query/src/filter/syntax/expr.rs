@@ -63,6 +63,13 @@ pub(crate) enum Expr {
         all: bool,
         tags: Vec<Operand>,
     },
+    /// A column and its words.
+    Match(Operand, Operand),
+    /// The stored keys that a column may have. `None` admits NULL.
+    Among {
+        column: String,
+        keys: Vec<Option<Box<[u8]>>>,
+    },
     Ids(Vec<Id>),
     Bitmap(RoaringBitmap),
     Closure(Box<dyn Fn(&Record) -> bool + Send + Sync>),

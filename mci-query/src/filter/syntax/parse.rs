@@ -159,8 +159,11 @@ impl<'a> Parser<'a> {
             let all = self.take_word("ALL")?;
             let tags = if all || self.take_word("ANY")? { self.list()? } else { vec![self.tag()?] };
             Expr::Contains { column: left, all, tags }
+        } else if self.take_word("MATCH")? {
+            Expr::Match(left, self.operand()?)
         } else if negated {
-            return Err(self.expected("IN, BETWEEN, LIKE, ILIKE or CONTAINS; or write IS NOT NULL"));
+            let tests = "IN, BETWEEN, LIKE, ILIKE, CONTAINS or MATCH";
+            return Err(self.expected(&format!("{tests}; or write IS NOT NULL")));
         } else if matches!(self.token, Token::Word(word) if !is_reserved(word)) {
             return Err(
                 self.expected_next("a comparison; a name with spaces goes in double quotes")

@@ -6,7 +6,7 @@ use mci_format::internal::CentreNumber;
 use crate::plans::scale::{LEAST_WIDTH, WalkReach};
 use crate::plans::seen::Seen;
 use crate::plans::task::Task;
-use crate::scorer::{Beam, Margins, Scorer};
+use crate::scorer::{Beam, EachRow, Margins, Scorer};
 
 /// The places of a scan that are tried first, for each hit. A near row is in several of them.
 const LIKELY: usize = 3;
@@ -233,9 +233,9 @@ impl<'a, 'b> Walk<'a, 'b> {
                 let estimate = estimates[place as usize].max(0.0);
                 self.buffers.kept.push(row, estimate, spreads[place as usize]);
                 self.buffers.unexpanded.push(estimate);
-                self.buffers.beam.offer(estimate, row);
-                self.buffers.hits.offer(estimate, row);
-                self.buffers.first.offer(estimate, row);
+                self.buffers.beam.offer(self.task.goal.collector, estimate, row);
+                self.buffers.hits.offer(self.task.goal.collector, estimate, row);
+                self.buffers.first.offer(&EachRow, estimate, row);
                 prefetch(self.scorer.views.row_cliques.offsets, row as usize);
             }
         }

@@ -44,8 +44,15 @@ impl Pool {
             self.limit = isa.limit_for_rank(scores, self.capacity, &mut self.spare).min(f32::MAX);
         }
         isa.select_few(scores, self.limit, &mut self.picked);
-        self.scores.extend(self.picked.iter().map(|&at| scores[at as usize]));
-        self.places.extend(self.picked.iter().map(|&at| place_of(at as usize)));
+        // Not by `extend`, which is slower by a third whenever it happens not to be inlined.
+        let from = self.scores.len();
+        self.scores.resize(from + self.picked.len(), 0.0);
+        self.places.resize(from + self.picked.len(), 0);
+        let slots = self.scores[from..].iter_mut().zip(&mut self.places[from..]);
+        for ((score, place), &at) in slots.zip(self.picked.iter()) {
+            *score = scores[at as usize];
+            *place = place_of(at as usize);
+        }
         if self.scores.len() >= self.crowded {
             self.drop_worst(isa);
         }

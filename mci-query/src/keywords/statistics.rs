@@ -1,0 +1,41 @@
+//! What BM25 counts in one file, without its dead rows.
+
+use std::sync::PoisonError;
+
+use mci_format::internal::{Code, NULL_CODE, RowNumber, Terms};
+
+use crate::shard::Shard;
+
+/// Shorter postings are counted for each query, so that few counts are ever kept.
+const WORTH_KEEPING: usize = 1024;
+
+/// The words of the live rows.
+pub(super) fn live_words(shard: &Shard, terms: &Terms<'_>) -> u64 {
+    if shard.live.is_none() {
+        return terms.words;
+    }
+    kept(shard, terms, NULL_CODE, || {
+        let live = (0..shard.file.rows()).filter(|&row| shard.is_live(row as RowNumber));
+        live.map(|row| u64::from(terms.lengths.get(row))).sum()
+    })
+}
+
+/// The live rows that have a term.
+pub(super) fn live_rows_with(shard: &Shard, terms: &Terms<'_>, code: Code) -> u64 {
+    let rows = terms.tags.postings.get(code);
+    let Some(live) = &shard.live else { return rows.len() as u64 };
+    let count = || rows.iter().filter(|row| live.contains(row.get())).count() as u64;
+    if rows.len() < WORTH_KEEPING { count() } else { kept(shard, terms, code, count) }
+}
+
+fn kept(shard: &Shard, terms: &Terms<'_>, code: Code, count: impl FnOnce() -> u64) -> u64 {
+    let key = (terms.tags.position, code);
+    let counts = || shard.live_counts.lock().unwrap_or_else(PoisonError::into_inner);
+    // No other query waits while this one counts.
+    let known = counts().get(&key).copied();
+    known.unwrap_or_else(|| {
+        let count = count();
+        counts().insert(key, count);
+        count
+    })
+}

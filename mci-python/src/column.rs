@@ -3,7 +3,7 @@
 use mci_query::internal::{Parameter, Parameters};
 use mci_query::{Filter, Id, Value};
 use mci_table::{Cell, Declared, Origin, Precision};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyList};
 
@@ -90,6 +90,11 @@ impl Column<'_> {
             ))),
         };
         self.cells()?.into_iter().filter(|cell| *cell != Cell::Null).map(id).collect()
+    }
+
+    /// The id in a column of one value.
+    pub fn only_id(&self) -> PyResult<Id> {
+        self.ids()?.pop().ok_or_else(|| PyKeyError::new_err("the id is missing"))
     }
 
     fn parameters(&self) -> PyResult<Vec<Parameter>> {

@@ -57,6 +57,7 @@ impl Writer {
         vectors: (usize, String, String, String),
         ids: Option<&Table>,
         attrs: Option<&Table>,
+        full_text: (Vec<String>, Option<String>),
         settings: Settings,
         is_collection: bool,
     ) -> PyResult<Self> {
@@ -64,6 +65,9 @@ impl Writer {
         let schema = Schema::new(dim).element_type(parse(&dtype)?).store(parse(&store)?);
         let schema = schema.metric(parse(&metric)?);
         let schema = Rows { ids, attrs }.add_to(schema);
+        let (columns, stem) = full_text;
+        let stems = stem.as_deref().map(parse).transpose()?;
+        let schema = schema.fulltext_of_table(&columns, stems).map_err(build_error)?;
         let cancel = Arc::default();
         let start = if is_collection { Builder::new_collection } else { Builder::new };
         let builder = start(path, schema, &settings.options(&cancel)?).map_err(build_error)?;

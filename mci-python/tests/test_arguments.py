@@ -76,7 +76,7 @@ def test_each_slip_is_named_and_changes_nothing(index, path):
         ("not a DataFrame", lambda: index.search(query, ids=FRAME)),
         ("put one id in a list", lambda: index.search(query, ids="ab")),
         ("not exactly an integer", lambda: index.search(query, ids=[1.5])),
-        ("one integer or text", lambda: index.get(hits[0])),
+        ("one integer or text", lambda: index.vector(hits[0])),
         ("pads its hits", lambda: index.get(hits[0][3])),
         ("not a bool", lambda: index.get(True)),
         ("k must be a whole number", lambda: index.search(query, "n < 2")),

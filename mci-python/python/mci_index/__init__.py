@@ -9,7 +9,18 @@ from importlib import metadata as _metadata
 from ._collection import Collection, collect, compact
 from ._index import Index, open
 from ._native import IndexFileError
+from ._rows import Rows
 from ._writing import build, update
 
-__all__ = ["Collection", "Index", "IndexFileError", "build", "collect", "compact", "open", "update"]
+__all__ = [
+    "Collection",
+    "Index",
+    "IndexFileError",
+    "Rows",
+    "build",
+    "collect",
+    "compact",
+    "open",
+    "update",
+]
 __version__ = _metadata.version("mci-index")

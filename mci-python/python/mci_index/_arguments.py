@@ -4,6 +4,7 @@ import io
 import operator
 import os
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,12 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     return number
 
 
+def real_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {described(value)}")
+    return float(value)
+
+
 def text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise TypeError(f"{name} must be text, not {described(value)}")
@@ -42,6 +49,12 @@ def text(name: str, value: object) -> str:
     except UnicodeEncodeError as error:
         raise ValueError(f"{name} is not valid Unicode at character {error.start + 1}") from None
     return value
+
+
+def names(name: str, value: Any) -> list[str]:
+    """Of one column or several, each once."""
+    several = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return list(dict.fromkeys(text(f"each of {name}", one) for one in several))
 
 
 def absolute_path(name: str, value: object) -> str:

@@ -41,7 +41,7 @@ class Collection(Index):
             raise ValueError("the collection is closed; to read it, use mci_index.open")
         return handle
 
-    def __reduce__(self) -> tuple[type[Index], tuple[list[str]]]:
+    def __reduce__(self) -> tuple[type[Index], tuple[Sequence[str]]]:
         return Index, (self._paths,)
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """Expressions with their values, and collections of ids."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from ._column import Column
 from ._sequences import flat, is_collection, is_table
 
 ID_KINDS = ("null", "int", "text", "uuid", "bytes", "decimal", "float32", "float64")
+# What the placeholders of an expression stand for.
+Values = Sequence[Any] | Mapping[str, Any]
 
 
 class Parameter(NamedTuple):
@@ -47,7 +49,7 @@ def expression(name: str, filter: Any, values: Any) -> Expression | None:
     listed = [] if values is None else list(values)
     if filter is None:
         if listed:
-            raise ValueError(f"values fill the placeholders of a single expression in {name}")
+            raise ValueError(f"values fill the placeholders of an expression in {name}")
         return None
     if not isinstance(filter, str):
         raise TypeError(f'{name} must be SQL text such as "price < 20", not {described(filter)}')
@@ -80,9 +82,7 @@ def one_id(id: Any) -> Column:
     if type(id) in (int, np.int64):
         return Column("id", "int", [int(id)])
     if is_collection(id) or is_table(id):
-        raise TypeError(
-            f"id must be one integer or text, not {described(id)}; ask for each in turn"
-        )
+        raise TypeError(f"id must be one integer or text, not {described(id)}")
     found = flat("id", [id])
     if found.kind == "null" or found.values[0] != found.values[0]:
         raise KeyError(

@@ -1,54 +1,22 @@
 """Searching and reading files."""
 
-import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, overload
 
 import numpy as np
 
 from . import _native
-from ._arguments import Path, absolute_paths, described, text, thread_count, whole_number
-from ._column import Column
-from ._filters import Expression, expression, id_column, one_id
+from ._arguments import Path, absolute_paths, real_number, text, thread_count, whole_number
+from ._filters import Values, expression, id_column, one_id
+from ._requests import MOST_HITS, Extras, Options, effort_of, request, texts_of, vectors_of
+from ._rows import Rows, wanted
 from ._sequences import is_collection
-from ._vectors import matrix, widened
 
-MOST_HITS = 1 << 24
-MOST_EFFORT = 2**32 - 1
 # The facts that add up over several files. The others are None unless all the files agree.
 TOTALS = ("bytes", "rows", "cells", "cliques", "clique_members", "rows_at_build", "updates")
 CHANGES = ("rows_added", "rows_deleted", "rows_relabelled")
-
-
-class Request(NamedTuple):
-    queries: np.ndarray
-    k: int
-    effort: int | None
-    plan: str
-    threads: int
-    shared: Expression | None
-    each: Sequence[str | None]
-    allowed: Column | None
-
-
-def one_for_each(filter: Any, queries: int) -> list[str | None]:
-    """An expression or None for each query. Empty if `filter` is no list of those."""
-    if not isinstance(filter, list | tuple) or not all(isinstance(f, str | None) for f in filter):
-        return []
-    if filter and len(filter) != queries:
-        counts = f"there are {len(filter):,} filters for {queries:,} queries"
-        raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
-    # SQL would take a bare number for TRUE.
-    if number := next((item for item in filter if item and item.isdigit()), None):
-        raise ValueError(f"the filter '{number}' is no condition; pass allowed ids as ids=")
-    return [None if item is None else text("filter", item) for item in filter]
-
-
-def as_datetime(spelled: str) -> dt.datetime | np.datetime64:
-    """Python's own times start with the year 1."""
-    is_year_zero = spelled.startswith("0000")
-    return np.datetime64(spelled[:-1], "us") if is_year_zero else dt.datetime.fromisoformat(spelled)
+MOST_ROWS = 2**63 - 1
+Select = str | Iterable[str] | None
 
 
 class Index:
@@ -62,7 +30,7 @@ class Index:
     def _current(self) -> _native.Index:
         return self._opened
 
-    def __reduce__(self) -> tuple[type["Index"], tuple[list[str]]]:
+    def __reduce__(self) -> tuple[type["Index"], tuple[Sequence[str]]]:
         return type(self), (self._paths,)
 
     def __repr__(self) -> str:
@@ -77,7 +45,7 @@ class Index:
         k: int = 10,
         filter: Any = None,
         *,
-        values: Sequence[Any] | Mapping[str, Any] = (),
+        values: Values = (),
         ids: Any = None,
         effort: int | None = None,
         plan: str = "auto",
@@ -86,73 +54,150 @@ class Index:
         """The ids and distances of each query's nearest rows, both shaped queries x k.
 
         `filter` is an expression, a list of one for each query, or an array or set of allowed ids.
-        In a single expression, each ? takes the next of a list of `values`, and each :name its
-        entry in a dict. `ids` is any collection of allowed ids, and applies on top of an
-        expression. Where fewer than k rows match, distances are padded with infinity and ids with
-        -1, or with None if they are text.
+        Each ? takes the next of a list of `values`, and each :name its entry in a dict; a list of
+        expressions takes a list of those. `ids` is any collection of allowed ids, and applies on
+        top of an expression.
+
+        Where fewer than k rows match, distances are padded with infinity and ids with -1, or
+        with None if they are text.
         """
         k = whole_number("k", k, 1, MOST_HITS)
-        effort = None if effort is None else whole_number("effort", effort, 1, MOST_EFFORT)
-        # The view drops any explicit byte order, which the native buffer would refuse.
-        array = widened(matrix("queries", queries))
-        array = np.require(array, np.float32, ["C", "A"]).view(np.float32)
-        each = one_for_each(filter, len(array))
-        allowed = None if ids is None else self._allowed("ids", ids)
-        if not (each or filter is None or isinstance(filter, str)):
-            allowed = self._allowed_by(filter)
-            if ids is not None:
-                raise ValueError("both filter and ids list allowed ids; give them once")
-        shared = expression("filter", filter if isinstance(filter, str) else None, values)
-        plan = text("plan", plan)
-        request = Request(array, k, effort, plan, thread_count(threads), shared, each, allowed)
-        hits, distances = self._current.search(request)
+        index = self._current
+        options = Options(filter, values, ids, effort, plan, threads)
+        hits, distances = index.search(request(index, vectors_of("queries", queries), k, options))
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
         return found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
 
-    def _allowed(self, name: str, ids: Any) -> Column:
-        given = id_column(name, ids)
-        if given.kind == "text" and any(given.values) and not self._current.has_text_ids():
-            raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
-        return given
+    def query(
+        self,
+        vector: Any = None,
+        k: int | None = None,
+        filter: Any = None,
+        *,
+        text: str | Sequence[str] | None = None,
+        like: int | str | None = None,
+        radius: float | None = None,
+        offset: int = 0,
+        group_by: str | None = None,
+        per_group: int = 1,
+        text_column: str | None = None,
+        text_weight: float = 1.0,
+        select: Select = None,
+        with_vector: bool = False,
+        values: Values = (),
+        ids: Any = None,
+        effort: int | None = None,
+        plan: str = "auto",
+        threads: int | None = None,
+    ) -> Rows:
+        """The best hits with their rows: "id", "distance" or "score", and the attributes.
 
-    def _allowed_by(self, filter: Any) -> Column:
-        """The ids in a filter that is no expression."""
-        if not is_collection(filter):
-            wanted = (
-                'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
-            )
-            raise TypeError(f"filter must be {wanted}, not {described(filter)}")
-        given = self._allowed("filter", filter)
-        first = next((value for value in given.values if value is not None), None)
-        if given.kind == "text" and first is not None and self._is_expression(first):
-            raise ValueError(f"{first!r} is no id but an expression; filters go in a list")
-        return given
+        It ranks by a `vector`, or by that of the row with the id `like`; by the keywords in `text`;
+        or by both, fused, where the text counts `text_weight`. A 2-D array or a list of texts is a
+        batch, and each hit then has the number of its "query".
 
-    def _is_expression(self, value: str) -> bool:
-        if not any(sign in value for sign in " =<>"):
-            return False
+        `k` is 10, but with a `radius` it is every row within that distance. `offset` skips hits.
+        With `group_by`, those two count that column's values instead, each hit has its "group", and
+        a group has its `per_group` best rows. `select` names the attributes to give, by default
+        all. The other arguments are those of `search`.
+        """
+        if vector is not None and like is not None:
+            raise ValueError("both vector and like give a vector; give one")
+        if vector is None and like is None and text is None:
+            raise ValueError("there is nothing to look for; give a vector, a text or like")
+        vectors = None if vector is None else vectors_of("vector", vector)
+        count = 1 if like is not None else None if vectors is None else len(vectors)
+        is_one_vector = count in (None, 1) and np.ndim(vector) < 2
+        extras = Extras.checked(
+            texts=texts_of(text, count),
+            like=like,
+            radius=radius,
+            offset=offset,
+            group_by=group_by,
+            per_group=per_group,
+            text_column=text_column,
+            text_weight=text_weight,
+            is_batch=not (is_one_vector and isinstance(text, str | None)),
+        )
+        k = None if k is None else whole_number("k", k, 1, MOST_HITS)
+        index = self._current
+        options = Options(filter, values, ids, effort, plan, threads)
+        asked = request(index, vectors, k, options, extras)
+        return Rows.of(*index.query(asked, wanted(select, with_vector)))
+
+    def pairs(
+        self,
+        radius: float,
+        filter: str | None = None,
+        *,
+        values: Values = (),
+        effort: int | None = None,
+        plan: str = "auto",
+        threads: int | None = None,
+    ) -> Rows:
+        """Every two rows within `radius` of each other, once: "id", "other" and "distance"."""
+        radius = real_number("radius", radius)
+        condition = expression("filter", filter, values)
+        how = text("plan", plan), effort_of(effort), thread_count(threads)
+        return Rows.of(self._current.pairs(radius, condition, *how))
+
+    def __contains__(self, id: object) -> bool:
         try:
-            self._current.get(one_id(value))
-        except KeyError:
-            with suppress(ValueError):
-                return self.count(value) >= 0
-        return False
+            return self._current.contains(one_id(id))
+        except (KeyError, ValueError):
+            return False
 
-    def get(self, id: int | str) -> dict[str, Any]:
-        """A row's attributes; times are in UTC, to the microsecond. KeyError if there is none."""
-        values = dict(self._current.get(one_id(id))[0])
-        for name, kind in self._current.columns():
-            if values.setdefault(name, None) is not None and kind == "timestamp":
-                values[name] = as_datetime(values[name])
-        return values
+    @overload
+    def get(  # type: ignore[overload-overlap]
+        self, id: int | str, *, select: Select = None, with_vector: bool = False
+    ) -> dict[str, Any]: ...
+
+    @overload
+    def get(
+        self, id: Iterable[Any], *, select: Select = None, with_vector: bool = False
+    ) -> Rows: ...
+
+    def get(
+        self, id: Any, *, select: Select = None, with_vector: bool = False
+    ) -> dict[str, Any] | Rows:
+        """A row's attributes; times are in UTC, to the microsecond. KeyError if there is none.
+
+        For a collection of ids it gives the rows that there are, in that order, each with its "id".
+        """
+        index = self._current
+        if is_collection(id):
+            return Rows.of(*index.get_many(id_column("id", id), wanted(select, with_vector)))
+        _, attributes, vector = index.get(one_id(id), wanted(select, with_vector))
+        row = Rows.of([], attributes, vector)
+        return row[0] if row else {}
+
+    def list(
+        self,
+        filter: str | None = None,
+        *,
+        values: Values = (),
+        after: int | str | None = None,
+        limit: int | None = None,
+        select: Select = None,
+        with_vector: bool = False,
+    ) -> Rows:
+        """The rows that pass a filter, in the order of their ids, from `after` that id on."""
+        condition = expression("filter", filter, values)
+        start = None if after is None else one_id(after)
+        limit = MOST_ROWS if limit is None else whole_number("limit", limit, 0, MOST_ROWS)
+        return Rows.of(*self._current.listing(condition, start, limit, wanted(select, with_vector)))
+
+    def count_by(self, column: str, filter: str | None = None, *, values: Values = ()) -> Rows:
+        """Each "value" or tag of a column with its "count" of rows, the commonest first."""
+        condition = expression("filter", filter, values)
+        return Rows.of(self._current.count_by(text("column", column), condition))
 
     def vector(self, id: int | str) -> np.ndarray:
         """A row's stored vector, as float32."""
-        return np.array(self._current.get(one_id(id))[1], np.float32)
+        vector = self._current.get(one_id(id), wanted((), True))[2]
+        return np.frombuffer(vector or b"", np.float32)
 
-    def count(
-        self, filter: str | None = None, *, values: Sequence[Any] | Mapping[str, Any] = ()
-    ) -> int:
+    def count(self, filter: str | None = None, *, values: Values = ()) -> int:
         """The number of rows that pass a filter."""
         return self._current.count(expression("filter", filter, values))
 
@@ -162,7 +207,8 @@ class Index:
         shared = {n: v if all(f.get(n) == v for f in files) else None for n, v in files[0].items()}
         totals = {name: sum(file[name] for file in files) for name in TOTALS + CHANGES}
         columns = [{"name": name, "type": kind} for name, kind in self._current.columns()]
-        return shared | totals | {"columns": columns}
+        full_text = [{"column": name, "stem": stem} for name, stem in self._current.full_text()]
+        return shared | totals | {"columns": columns, "fulltext": full_text}
 
     def refresh(self) -> bool:
         """Move to the latest writes and to replaced files, and say whether there were any."""

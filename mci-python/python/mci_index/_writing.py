@@ -15,6 +15,7 @@ from ._arguments import (
     absolute_path,
     described,
     memory_size,
+    names,
     text,
     thread_count,
     whole_number,
@@ -24,6 +25,7 @@ from ._filters import expression, id_column
 from ._held import refuse_held
 from ._native import Table, Writer
 from ._plain import plain_rows
+from ._records import unpacked
 from ._tables import Source, source
 from ._vectors import stored_type, vector_batches
 
@@ -88,9 +90,9 @@ def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
     if isinstance(ids, str):
         rows = Rows(None, read(attrs, [text("ids", ids)], update))
         if rows.attrs is None or rows.attrs.id_column is None:
-            names = ", ".join(rows.attrs.names if rows.attrs else ["none"])
+            found = ", ".join(rows.attrs.names if rows.attrs else ["none"])
             raise ValueError(
-                f'the attributes have no column "{ids}" for the ids; they have: {names}'
+                f'the attributes have no column "{ids}" for the ids; they have: {found}'
             )
     elif ids is None:
         rows = Rows(None, read(attrs, own_names, update))
@@ -128,8 +130,8 @@ def set_values(writer: Writer, changes: Source) -> None:
     id_names = writer.id_names()
     table = writer.table(changes, id_names)
     if table.id_column is None:
-        names = ", ".join(table.names)
-        raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {names}')
+        found = ", ".join(table.names)
+        raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {found}')
     writer.set_rows(table)
     warn_of(table)
 
@@ -161,6 +163,8 @@ class Changes(NamedTuple):
 
 
 def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[str, int]:
+    if rows_given := unpacked("add", changes.add, changes.attrs):
+        changes = changes._replace(add=rows_given.vectors, attrs=rows_given.attrs)
     if changes.add is None and (changes.attrs is not None or changes.ids is not None):
         raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
     if isinstance(changes.delete, str):
@@ -190,6 +194,8 @@ def build(
     *,
     metric: str = "l2",
     store: str = "input",
+    fulltext: str | Iterable[str] = (),
+    stem: str | None = None,
     memory: str | int = "2GiB",
     temp_dir: Path | None = None,
     threads: int | None = None,
@@ -204,10 +210,21 @@ def build(
     is the name of one of its columns, or a sequence of integers or texts; by default ids are row
     numbers. With `collection`, `path` is a new or empty folder that then takes small writes.
     `store` is "input", or "f16" or "8bit" for a smaller file of rounded vectors.
+
+    `vectors` may instead be whole rows: dicts that each hold a vector, attributes and perhaps an
+    "id". `fulltext` names text attributes to index for keyword search, and `stem` is a language,
+    such as "english", in which to cut their words to stems.
     """
     path = absolute_path("path", path)
     metric = text("metric", metric)
     store = text("store", store)
+    full_text = names("fulltext", () if fulltext is None else fulltext)
+    if stem is not None and not full_text:
+        raise ValueError("stem applies to the columns in fulltext; name one")
+    stem = None if stem is None else text("stem", stem)
+    if rows_given := unpacked("vectors", vectors, attrs):
+        vectors, attrs = rows_given
+        ids = "id" if ids is None and "id" in attrs[0] else ids
     if not isinstance(collection, bool | np.bool_):
         raise TypeError(f"collection must be True or False, not {described(collection)}")
     if collection and isinstance(ids, list | tuple) and not ids:
@@ -226,7 +243,7 @@ def build(
         folder = settings.temp_dir or folder_for(path)
         rows = read_rows(source("attrs", attrs, folder, stack), ids, None)
         shape = first.shape[1], stored_type(first), store, metric
-        writer = Writer.create(path, shape, *rows, settings, bool(collection))
+        writer = Writer.create(path, shape, *rows, (full_text, stem), settings, bool(collection))
         stack.enter_context(closing(writer))
         writer.expect_rows(getattr(vectors, "shape", [0])[0])
         feed(writer, chain([first], batches), rows)

@@ -25,7 +25,17 @@ _RETRIES = 3
 # How often actors are asked again while a writer keeps them from agreeing on one state.
 _MOST_REFRESHES = 100
 _MOST_SHARDS = 100_000
-_BUILD_OPTIONS = ("metric", "store", "memory", "temp_dir", "threads", "seed", "preset")
+_BUILD_OPTIONS = (
+    "metric",
+    "store",
+    "memory",
+    "temp_dir",
+    "threads",
+    "seed",
+    "preset",
+    "fulltext",
+    "stem",
+)
 
 
 def _describe(block: Any) -> tuple[int, Any]:

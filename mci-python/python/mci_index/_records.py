@@ -1,0 +1,45 @@
+"""Whole rows that are given as dicts, each with its vector."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from ._arguments import described
+from ._sequences import is_collection
+
+# Of several lists of numbers, the first of these is the vector.
+USUAL_KEYS = ("vector", "embedding")
+
+
+class Unpacked(NamedTuple):
+    vectors: list[Any]
+    attrs: list[dict[Any, Any]]
+
+
+def is_vector(value: Any) -> bool:
+    if hasattr(value, "shape"):
+        return len(value.shape) == 1 and getattr(value.dtype, "kind", "f") not in "OSUT"
+    return is_collection(value) and isinstance(next(iter(value), None), Real)
+
+
+def vector_key(name: str, row: Mapping[Any, Any]) -> Any:
+    usual = [key for key in USUAL_KEYS if key in row]
+    found = usual[:1] or [key for key, value in row.items() if is_vector(value)]
+    if len(found) != 1:
+        problem = "several lists of numbers" if found else "no vector"
+        raise ValueError(f'{name}, row 0: it has {problem}; put the vector under the key "vector"')
+    return found[0]
+
+
+def unpacked(name: str, rows: Any, attrs: Any) -> Unpacked | None:
+    """None unless `rows` is a list of dicts."""
+    if not (isinstance(rows, list | tuple) and rows and isinstance(rows[0], Mapping)):
+        return None
+    if attrs is not None:
+        raise ValueError(f"the dicts in {name} bring their own attributes; leave attrs out")
+    key = vector_key(name, rows[0])
+    for number, row in enumerate(rows):
+        if not isinstance(row, Mapping):
+            raise TypeError(f"{name}, row {number:,}: give a dict, not {described(row)}")
+    others = [{own: value for own, value in row.items() if own != key} for row in rows]
+    return Unpacked([row.get(key) for row in rows], others)

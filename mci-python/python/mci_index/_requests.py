@@ -1,0 +1,163 @@
+"""Checks the arguments of a search, and puts them as the native half takes them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from . import _native
+from ._arguments import described, real_number, text, thread_count, whole_number
+from ._column import Column
+from ._filters import Expression, expression, id_column, one_id
+from ._sequences import is_collection
+from ._vectors import matrix, widened
+
+MOST_HITS = 1 << 24
+MOST_EFFORT = 2**32 - 1
+
+
+class Options(NamedTuple):
+    """The arguments that all searches share, as they were given."""
+
+    filter: Any
+    values: Any
+    ids: Any
+    effort: Any
+    plan: Any
+    threads: Any
+
+
+class Extras(NamedTuple):
+    """What only `query` takes."""
+
+    texts: list[str] | None
+    like: Column | None
+    radius: float | None
+    offset: int
+    group_by: str | None
+    per_group: int
+    text_column: str | None
+    text_weight: float
+    is_batch: bool
+
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        for name, check in ("radius", real_number), ("group_by", text), ("text_column", text):
+            given[name] = None if given[name] is None else check(name, given[name])
+        given["like"] = None if given["like"] is None else one_id(given["like"])
+        given["offset"] = whole_number("offset", given["offset"], 0, MOST_HITS)
+        given["per_group"] = whole_number("per_group", given["per_group"], 1, MOST_HITS)
+        given["text_weight"] = real_number("text_weight", given["text_weight"])
+        if given["per_group"] > 1 and given["group_by"] is None:
+            raise ValueError("per_group counts the rows of each group; name a column in group_by")
+        return cls(**given)
+
+
+class Request(NamedTuple):
+    number: int
+    queries: np.ndarray | None
+    k: int | None
+    effort: int | None
+    plan: str
+    threads: int
+    shared: Expression | None
+    each: Sequence[str | Expression | None]
+    allowed: Column | None
+    extras: Extras | None
+
+
+def vectors_of(name: str, vectors: Any) -> np.ndarray:
+    # The view drops any explicit byte order, which the native buffer would refuse.
+    return np.require(widened(matrix(name, vectors)), np.float32, ["C", "A"]).view(np.float32)
+
+
+def texts_of(given: Any, vectors: int | None) -> list[str] | None:
+    """A text for each query. `vectors` is their number, if the queries have any."""
+    if given is None:
+        return None
+    if not is_collection(given):
+        return [text("text", given)] * (1 if vectors is None else vectors)
+    texts = [text("each of text", one) for one in given]
+    if vectors is not None and len(texts) != vectors:
+        counts = f"there are {len(texts):,} texts for {vectors:,} vectors"
+        raise ValueError(f"{counts}; give one for each, or one for all")
+    return texts
+
+
+def effort_of(effort: Any) -> int | None:
+    return None if effort is None else whole_number("effort", effort, 1, MOST_EFFORT)
+
+
+def one_for_each(filter: Any, queries: int) -> list[str | None]:
+    """An expression or None for each query. Empty if `filter` is no list of those."""
+    if not isinstance(filter, list | tuple) or not all(isinstance(f, str | None) for f in filter):
+        return []
+    if filter and len(filter) != queries:
+        counts = f"there are {len(filter):,} filters for {queries:,} queries"
+        raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
+    # SQL would take a bare number for TRUE.
+    if number := next((item for item in filter if item and item.isdigit()), None):
+        raise ValueError(f"the filter '{number}' is no condition; pass allowed ids as ids=")
+    return [None if item is None else text("filter", item) for item in filter]
+
+
+def filled(each: list[str | None], values: Any) -> Sequence[str | Expression | None]:
+    """Each expression with its own of `values`."""
+    if values is None or (isinstance(values, tuple | list | dict) and not values):
+        return each
+    listed = list(values) if is_collection(values) else []
+    is_own = [own is None or isinstance(own, Mapping) or is_collection(own) for own in listed]
+    if len(listed) != len(each) or not all(is_own):
+        wanted = f"a list or a dict for each of the {len(each):,}"
+        raise ValueError(f"with a list of filters, values must be a list that has {wanted}")
+    return [expression("filter", own, given) for own, given in zip(each, listed, strict=True)]
+
+
+def allowed_ids(index: _native.Index, name: str, ids: Any) -> Column:
+    given = id_column(name, ids)
+    if given.kind == "text" and any(given.values) and not index.has_text_ids():
+        raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
+    return given
+
+
+def allowed_by(index: _native.Index, filter: Any) -> Column:
+    """The ids in a filter that is no expression."""
+    if not is_collection(filter):
+        wanted = 'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
+        raise TypeError(f"filter must be {wanted}, not {described(filter)}")
+    given = allowed_ids(index, "filter", filter)
+    first = next((value for value in given.values if value is not None), None)
+    if given.kind == "text" and first is not None and is_expression(index, first):
+        raise ValueError(f"{first!r} is no id but an expression; filters go in a list")
+    return given
+
+
+def is_expression(index: _native.Index, value: str) -> bool:
+    if any(sign in value for sign in " =<>") and not index.contains(one_id(value)):
+        with suppress(ValueError):
+            return index.count(expression("filter", value, ())) >= 0
+    return False
+
+
+def request(
+    index: _native.Index,
+    vectors: np.ndarray | None,
+    k: int | None,
+    options: Options,
+    extras: Extras | None = None,
+) -> Request:
+    filter, values, ids, effort, plan, threads = options
+    texts = extras.texts if extras else None
+    number = len(vectors) if vectors is not None else 1 if texts is None else len(texts)
+    each = one_for_each(filter, number)
+    allowed = None if ids is None else allowed_ids(index, "ids", ids)
+    if not (each or filter is None or isinstance(filter, str)):
+        allowed = allowed_by(index, filter)
+        if ids is not None:
+            raise ValueError("both filter and ids list allowed ids; give them once")
+    single = filter if isinstance(filter, str) else None
+    shared = None if each else expression("filter", single, values)
+    own = filled(each, values) if each else each
+    how = effort_of(effort), text("plan", plan), thread_count(threads)
+    return Request(number, vectors, k, *how, shared, own, allowed, extras)

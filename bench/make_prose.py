@@ -9,7 +9,8 @@ and manuals in Debian. It takes 10 to 30 minutes on two cores, and resumes if it
 
 OUT_DIR/prose/ gets base.npy, attrs.csv, queries.npy (held-out passages) and questions.npy (the
 manuals' headings, asked as questions, which are unlike any row). many_queries.npy has ten times as
-many other held-out passages, for runs in which no query may come twice.
+many other held-out passages, for runs in which no query may come twice. base.txt, queries.txt and
+questions.txt have the text of each vector, one a line.
 """
 
 import gzip
@@ -142,7 +143,7 @@ def main() -> None:
         sys.exit(__doc__)
     out, random = Path(sys.argv[1]) / "prose", np.random.default_rng(1)
     many = out / "many_queries.npy"
-    if (out / "attrs.csv").exists() and many.exists():
+    if all(path.exists() for path in (out / "attrs.csv", out / "base.txt", many)):
         return
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -156,11 +157,15 @@ def main() -> None:
     others = [rows[i].text for i in order[ROWS + QUERIES :][:MANY_QUERIES]]
     np.save(many, embed(others, out / "embedded_queries.npy"))
     (out / "embedded_queries.npy").unlink()
-    if (out / "attrs.csv").exists():
-        return
     rows = [rows[i] for i in order[: ROWS + QUERIES]]
     asked = [f"what should I know about {h}?" for h in random.choice(headings, QUERIES, False)]
-    vectors = embed(asked + [row.text for row in rows], out / "embedded.npy")
+    texts = [row.text for row in rows]
+    written = {"questions": asked, "queries": texts[:QUERIES], "base": texts[QUERIES:]}
+    for name, lines in written.items():
+        (out / f"{name}.txt").write_text("".join(f"{line}\n" for line in lines))
+    if (out / "attrs.csv").exists():
+        return
+    vectors = embed(asked + texts, out / "embedded.npy")
     np.save(out / "questions.npy", vectors[:QUERIES])
 
     # A document has one tenant, and tenants' sizes follow Zipf's law. Its day follows its number.

@@ -89,9 +89,10 @@ fn a_radius_gives_every_row_within_it_under_each_metric() {
 
 #[test]
 fn a_radius_takes_in_a_reported_distance_and_copies_of_the_query() {
+    let mut recalls = Recalls::default();
     for index in &COSINE.indexes {
         for (passage, query) in COSINE.passages.all.iter().zip(COSINE.queries(100)) {
-            let third = &index.search(&query, &Search::new(3).plan(Plan::Exact)).unwrap()[2];
+            let three = index.search(&query, &Search::new(3).plan(Plan::Exact)).unwrap();
             // It differs from the row by less than its 8-bit code can show.
             let almost: Vec<_> =
                 passage.vector.iter().zip(&query).map(|(own, other)| own + 2e-3 * other).collect();
@@ -99,12 +100,13 @@ fn a_radius_takes_in_a_reported_distance_and_copies_of_the_query() {
                 let within = |query, radius| {
                     ids(&index.search(query, &Search::within(radius).plan(plan)).unwrap())
                 };
-                assert_eq!(within(&query, third.distance()).last().copied(), third.id().as_i64());
-                assert_eq!(within(&passage.vector, 0.0), [passage.id], "{plan}");
-                assert_eq!(within(&almost, 5e-6), [passage.id], "{plan}");
+                recalls.add("edge", plan, &within(&query, three[2].distance()), &ids(&three));
+                recalls.add("copy", plan, &within(&passage.vector, 0.0), &[passage.id]);
+                recalls.add("almost", plan, &within(&almost, 5e-6), &[passage.id]);
             }
         }
     }
+    recalls.check();
 }
 
 #[test]

@@ -4,9 +4,6 @@
 //! Theoretical Error Bound for Approximate Nearest Neighbor Search". The centroid's part of the
 //! product is stored with the row, so one table for the query serves every cell.
 
-// Only the x86 back ends have shuffles, so elsewhere only tests call the table kernels.
-#![cfg_attr(not(target_arch = "x86_64"), allow(dead_code, unused_imports))]
-
 use mci_format::internal::{PointShape, Sketch};
 
 use crate::isa::{Isa, dispatch};
@@ -18,6 +15,7 @@ mod lookup;
 mod masks;
 mod member_scan;
 mod members;
+mod planes;
 mod request;
 mod scan;
 mod sketch_scan;

@@ -7,12 +7,15 @@
 
 use std::sync::LazyLock;
 
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod intrinsics;
 mod lanes;
 mod memory;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 #[cfg(test)]
 mod plain_shuffles;
 mod portable;
-#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
 mod shuffles;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -20,6 +23,8 @@ mod x86;
 pub(crate) use lanes::{COARSE_RUN, Lanes, MAX_LANES};
 pub use memory::prefetch;
 pub(crate) use memory::read;
+#[cfg(target_arch = "aarch64")]
+pub(crate) use neon::Neon;
 pub(crate) use portable::Portable;
 pub(crate) use shuffles::{Part, Shuffles};
 #[cfg(target_arch = "x86_64")]
@@ -36,6 +41,10 @@ pub(crate) enum Level {
     Avx2(Avx2),
     #[cfg(target_arch = "x86_64")]
     Avx512(Avx512),
+    #[cfg(target_arch = "aarch64")]
+    Neon(Neon<false>),
+    #[cfg(target_arch = "aarch64")]
+    NeonDot(Neon<true>),
 }
 
 impl Isa {
@@ -56,6 +65,10 @@ impl Isa {
             Avx2::detect().map(Level::Avx2),
             #[cfg(target_arch = "x86_64")]
             Avx512::detect().map(Level::Avx512),
+            #[cfg(target_arch = "aarch64")]
+            Neon::detect().map(Level::Neon),
+            #[cfg(target_arch = "aarch64")]
+            Neon::detect().map(Level::NeonDot),
         ];
         levels.into_iter().flatten().map(Self).collect()
     }
@@ -67,11 +80,17 @@ impl Isa {
             Level::Avx2(_) => "avx2",
             #[cfg(target_arch = "x86_64")]
             Level::Avx512(_) => "avx512",
+            #[cfg(target_arch = "aarch64")]
+            Level::Neon(_) => "neon",
+            #[cfg(target_arch = "aarch64")]
+            Level::NeonDot(_) => "neon-dot",
         }
     }
 }
 
 /// Declares a method of [`Isa`] that runs a kernel. `or` names another for the portable path.
+///
+/// Each back end gets a function of its own name, so a profile shows which one ran.
 macro_rules! dispatch {
     ($(#[$meta:meta])* $vis:vis fn $name:ident($($arg:ident: $ty:ty),*) $(-> $out:ty)? = $kernel:ident) => {
         dispatch!($(#[$meta])* $vis fn $name($($arg: $ty),*) $(-> $out)? = $kernel or $kernel);
@@ -83,6 +102,10 @@ macro_rules! dispatch {
             #[allow(unsafe_code)]
             $vis fn $name(self, $($arg: $ty),*) $(-> $out)? {
                 use $crate::isa::*;
+                #[inline(never)]
+                fn portable($($arg: $ty),*) $(-> $out)? {
+                    $portable(Portable, $($arg),*)
+                }
                 #[cfg(target_arch = "x86_64")]
                 #[target_feature(enable = "avx2,fma,f16c,bmi1,bmi2,popcnt")]
                 fn avx2(lanes: Avx2, $($arg: $ty),*) $(-> $out)? {
@@ -93,14 +116,30 @@ macro_rules! dispatch {
                 fn avx512(lanes: Avx512, $($arg: $ty),*) $(-> $out)? {
                     $kernel(lanes, $($arg),*)
                 }
+                #[cfg(target_arch = "aarch64")]
+                #[inline(never)]
+                fn neon(lanes: Neon<false>, $($arg: $ty),*) $(-> $out)? {
+                    $kernel(lanes, $($arg),*)
+                }
+                #[cfg(target_arch = "aarch64")]
+                #[inline(never)]
+                #[target_feature(enable = "dotprod")]
+                fn neon_dot(lanes: Neon<true>, $($arg: $ty),*) $(-> $out)? {
+                    $kernel(lanes, $($arg),*)
+                }
                 match self.0 {
-                    Level::Portable => $portable(Portable, $($arg),*),
+                    Level::Portable => portable($($arg),*),
                     #[cfg(target_arch = "x86_64")]
                     // SAFETY: an `Avx2` exists only if the processor has these features.
                     Level::Avx2(lanes) => unsafe { avx2(lanes, $($arg),*) },
                     #[cfg(target_arch = "x86_64")]
                     // SAFETY: an `Avx512` exists only if the processor has these features.
                     Level::Avx512(lanes) => unsafe { avx512(lanes, $($arg),*) },
+                    #[cfg(target_arch = "aarch64")]
+                    Level::Neon(lanes) => neon(lanes, $($arg),*),
+                    #[cfg(target_arch = "aarch64")]
+                    // SAFETY: a `Neon<true>` exists only if the processor has this feature.
+                    Level::NeonDot(lanes) => unsafe { neon_dot(lanes, $($arg),*) },
                 }
             }
         }

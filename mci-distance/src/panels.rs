@@ -148,7 +148,7 @@ fn byte_block<L: Lanes, const R: usize, const C: usize>(
     points: &[&[u8]; R],
     columns: &[&[[u8; LINE]]; C],
 ) -> [[L::F; C]; R] {
-    let sums = match shape.coarse {
+    let sums = match shape.coarse && L::HAS_COARSE_DOT {
         true => coarse_products(lanes, shape, points, columns),
         false => products(lanes, shape, points, columns),
     };

@@ -191,33 +191,28 @@ fn bit_estimates_agree_with_their_formula_and_stay_within_their_spread() {
             let order: Vec<u32> = (0..rows as u32).rev().collect();
             bits.set(isa, shape, &points[rows].point);
             bits.estimate(isa, &codes, &to_cells, &order, [&mut estimates, &mut spreads]);
-            if isa.scans_blocks() {
-                let (blocks, mut scanned) = (pack_bit_blocks(shape, &codes), Estimates::default());
-                let (wanted, cell_distance) = ([0xff_fff0_ff0f], to_cells[0]);
-                let scan = BlockScan {
-                    blocks: &blocks,
-                    first: 0,
-                    wanted: &wanted,
-                    next: 0,
-                    cell_distance,
-                    reach: 0.0,
-                    limit: f32::MAX,
-                };
-                isa.scan_blocks(&bits, scan, &mut scanned);
-                assert_eq!(
-                    scanned.rows,
-                    (0..64).filter(|row| wanted[0] >> row & 1 == 1).collect::<Vec<_>>()
+            let (blocks, mut scanned) = (pack_bit_blocks(shape, &codes), Estimates::default());
+            let (wanted, cell_distance) = ([0xff_fff0_ff0f], to_cells[0]);
+            let scan = BlockScan {
+                blocks: &blocks,
+                first: 0,
+                wanted: &wanted,
+                next: 0,
+                cell_distance,
+                reach: 0.0,
+                limit: f32::MAX,
+            };
+            isa.scan_blocks(&bits, scan, &mut scanned);
+            assert_eq!(
+                scanned.rows,
+                (0..64).filter(|row| wanted[0] >> row & 1 == 1).collect::<Vec<_>>()
+            );
+            for (i, at) in scanned.rows.iter().map(|&row| rows - 1 - row as usize).enumerate() {
+                assert!(
+                    (scanned.distances[i] - estimates[at]).abs() < 0.003 * estimates[at],
+                    "{isa:?} dim {dim}"
                 );
-                for (i, at) in scanned.rows.iter().map(|&row| rows - 1 - row as usize).enumerate() {
-                    assert!(
-                        (scanned.distances[i] - estimates[at]).abs() < 0.003 * estimates[at],
-                        "{isa:?} dim {dim}"
-                    );
-                    assert!(
-                        (scanned.spreads[i] / spreads[at] - 1.0).abs() < 0.3,
-                        "{isa:?} dim {dim}"
-                    );
-                }
+                assert!((scanned.spreads[i] / spreads[at] - 1.0).abs() < 0.3, "{isa:?} dim {dim}");
             }
             let mut squared_errors = 0.0;
             for (at, row) in (0..rows).rev().enumerate() {
@@ -448,6 +443,26 @@ fn member_blocks_give_the_estimates_of_single_codes() {
                 assert!((found[place] / wanted - 1.0).abs() < 0.003, "{isa:?} dim {dim}");
                 assert!((spreads[place] / wanted_spreads[member as usize] - 1.0).abs() < 0.3);
             }
+        }
+    }
+}
+
+#[test]
+fn every_finite_f16_is_read_as_its_value() {
+    let finite = (0..=u16::MAX).filter(|bits| bits & 0x7c00 != 0x7c00);
+    let bytes: Vec<u8> = finite.flat_map(u16::to_le_bytes).collect();
+    let mut values = Vec::new();
+    ElementType::F16.decode(&bytes, &mut values);
+    let rows: Vec<u32> = (0..values.len() as u32 / 16).collect();
+    for isa in Isa::available() {
+        for lane in 0..16 {
+            let query: Vec<f32> = (0..16).map(|at| -f32::from(at == lane)).collect();
+            let mut exact = ExactQuery::default();
+            let mut found = Vec::new();
+            exact.set(isa, &query, ElementType::F16, Metric::Dot);
+            exact.distances(isa, &bytes, &rows, &mut found);
+            let wanted = values.chunks(16).map(|row| f64::from(row[lane]));
+            assert!(wanted.eq(found), "{isa:?} lane {lane}");
         }
     }
 }

@@ -198,23 +198,20 @@ impl Source {
         let is_binary = foreign::is_binary(head);
         let is_marked = named.is_none_or(|format| format.is_table() || format == Format::Npy)
             || str::from_utf8(head).is_ok() && !is_binary;
-        match named {
+        let other_kind = foreign::describe(head, &self.extension);
+        match (named, other_kind) {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
             _ if starts(b"PAR1") && (named == Some(Format::Parquet) || is_binary) => {
                 Ok(Some(Format::Parquet))
             }
             // A row count may look like the mark of another format.
             _ if safetensors::starts_one(head) && is_marked => Ok(Some(Format::Safetensors)),
-            _ if let Some(what) = foreign::describe(head, &self.extension)
-                && (is_marked || starts(&MAGIC)) =>
-            {
-                fail!("{name} is {what}")
-            }
-            Some(Format::Npy | Format::Parquet) => {
+            (_, Some(what)) if is_marked || starts(&MAGIC) => fail!("{name} is {what}"),
+            (Some(Format::Npy | Format::Parquet), _) => {
                 fail!("{name} does not start as its kind of file does; write or copy it again")
             }
-            Some(Format::Csv | Format::Json) | None => Ok(None),
-            binary => Ok(binary),
+            (Some(Format::Csv | Format::Json) | None, _) => Ok(None),
+            (binary, _) => Ok(binary),
         }
     }
 

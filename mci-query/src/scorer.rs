@@ -250,7 +250,7 @@ impl<'a> Scorer<'a> {
 
     /// Whether [`scan`](Self::scan) may be called.
     pub fn scans_blocks(&self) -> bool {
-        self.uses_bits && self.isa.scans_blocks() && !self.views.bit_blocks.is_empty()
+        self.uses_bits && !self.views.bit_blocks.is_empty()
     }
 
     /// Takes rows of `cell` as bits from row `first` on. The scan after it will start at `next`.

@@ -6,10 +6,11 @@
 
 use mci_format::internal::{BIT_BLOCK, PointShape};
 
-use super::code::word_of;
+use super::code::{byte_of_row, word_of};
+use super::masks::scan_by_masks;
 use super::request::{BitQuery, BlockScan, Estimates};
 use super::scan::scan_by_lookup;
-use crate::isa::{Isa, Level, Portable, dispatch, read};
+use crate::isa::{dispatch, read};
 
 /// The blocks of row-by-row `codes`. The last is filled with zeros.
 pub fn pack_bit_blocks(shape: PointShape, codes: &[u8]) -> Vec<u8> {
@@ -23,27 +24,16 @@ pub fn pack_bit_blocks(shape: PointShape, codes: &[u8]) -> Vec<u8> {
         let (lines, words) = block.split_at_mut(BIT_BLOCK * signs);
         for (row, (code, word)) in codes.chunks(code_bytes).zip(words.as_chunks_mut().0).enumerate()
         {
-            // In this order, byte j of each 32-bit lane belongs to one run of eight rows.
             let lines = lines.as_chunks_mut::<BIT_BLOCK>().0.iter_mut();
-            lines.zip(code).for_each(|(line, &byte)| line[row % 8 * 4 + row / 8] = byte);
+            lines.zip(code).for_each(|(line, &byte)| line[byte_of_row(row)] = byte);
             *word = word_of(read(&code[signs..])).to_le_bytes();
         }
     }
     blocks
 }
 
-impl Isa {
-    /// Blocks pay only with table lookups inside registers. The portable path reads rows.
-    pub fn scans_blocks(self) -> bool {
-        !matches!(self.0, Level::Portable)
-    }
-}
-
 dispatch! {
     /// Appends the wanted rows that may lie within the limit.
-    pub fn scan_blocks(query: &BitQuery, scan: BlockScan<'_>, out: &mut Estimates) = scan_by_lookup or no_scan
-}
-
-fn no_scan(_: Portable, _: &BitQuery, _: BlockScan<'_>, _: &mut Estimates) {
-    unreachable!("callers ask `scans_blocks` first");
+    pub fn scan_blocks(query: &BitQuery, scan: BlockScan<'_>, out: &mut Estimates)
+        = scan_by_lookup or scan_by_masks
 }

@@ -73,6 +73,13 @@ pub(super) fn word_of(trailer: BitTrailer) -> u32 {
     bias & 1 << 31 | size | factor
 }
 
+/// A row's byte in each line of a block of rows. Byte j of each 32-bit lane is then of the j-th
+/// run of eight rows.
+#[inline(always)]
+pub(super) fn byte_of_row(row: usize) -> usize {
+    row % 8 * 4 + row / 8
+}
+
 /// A member's byte in each quarter of a line. Even bytes are then the first eight, and odd ones the rest.
 pub(super) fn byte_of(member: usize) -> usize {
     member % 8 * 2 + member / 8

@@ -1,16 +1,18 @@
 //! What the kernels are given, and what they give back.
 
-use super::code::PART;
+use super::planes::Planes;
 
 /// A query, ready to be compared with bit codes.
 #[derive(Default)]
 pub struct BitQuery {
     /// For each four coordinates, the query's total over each subset, scaled and made positive.
     pub(super) tables: Vec<[u8; 16]>,
-    /// The query's codes, scaled for the tables. The portable path leaves them as they are.
+    /// The query's codes, scaled for the tables.
     pub(super) scaled: Vec<i16>,
-    /// For the portable path: in each block, the coordinates that bit 0 to 7 of each byte meets.
-    pub(super) planes: Vec<[[i16; PART]; 8]>,
+    /// What the portable path has instead of tables, for each of the three layouts of signs.
+    pub(super) row_planes: Vec<Planes>,
+    pub(super) block_planes: Vec<Planes>,
+    pub(super) member_planes: Vec<Planes>,
     /// The product of the signs and the query is `slope * total + intercept`.
     pub(super) slope: f32,
     pub(super) intercept: f32,
@@ -73,6 +75,20 @@ pub struct BlockScan<'a> {
     /// A row is kept if `estimate - reach * spread <= limit`.
     pub reach: f32,
     pub limit: f32,
+}
+
+impl BlockScan<'_> {
+    /// A bit for each wanted row of the scan's block number `at`.
+    #[inline(always)]
+    pub(super) fn wanted_in(&self, at: usize) -> u32 {
+        self.wanted.get(at / 2).map_or(0, |word| (word >> (at % 2 * 32)) as u32)
+    }
+
+    /// The blocks up to the last that has a wanted row.
+    #[inline(always)]
+    pub(super) fn count(&self) -> usize {
+        (0..2 * self.wanted.len()).rfind(|&at| self.wanted_in(at) != 0).map_or(0, |last| last + 1)
+    }
 }
 
 /// A block to scan.

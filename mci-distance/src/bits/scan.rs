@@ -24,15 +24,13 @@ pub(super) fn scan_by_lookup<L: Shuffles>(
     // The blocks that one vector holds a line of.
     let together = L::N / 8;
     let first = scan.first as usize / BIT_BLOCK;
-    let wanted =
-        |at: usize| scan.wanted.get(at / 2).map_or(0, |word| (word >> (at % 2 * 32)) as u32);
-    let count = (0..2 * scan.wanted.len()).rfind(|&at| wanted(at) != 0).map_or(0, |last| last + 1);
+    let count = scan.count();
     // In bytes. Fetching runs on from the end of this scan into the next.
     let end = (first + count) * size;
     let next = scan.next as usize / BIT_BLOCK * size;
     let mut at = 0;
     while at < count {
-        if wanted(at) == 0 {
+        if scan.wanted_in(at) == 0 {
             at += 1;
             continue;
         }
@@ -62,7 +60,7 @@ pub(super) fn scan_by_lookup<L: Shuffles>(
             lanes.store(factor, &mut fields[run][1]);
         }
         for (part, near) in near.into_iter().enumerate().take(together) {
-            let mut kept = near & wanted(at + part);
+            let mut kept = near & scan.wanted_in(at + part);
             while kept != 0 {
                 let bit = kept.trailing_zeros() as usize;
                 let [estimates, factors] = &fields[bit / 8];

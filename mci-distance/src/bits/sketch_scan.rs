@@ -7,7 +7,7 @@ use zerocopy::IntoBytes;
 
 use super::code::PART;
 use super::lookup::{MAX_BATCH, sixteen, zip};
-use super::masks::masked_sum;
+use super::masks::product_with;
 use super::request::BitQuery;
 use super::tables::add_entries;
 use crate::isa::{Portable, Shuffles, prefetch};
@@ -106,7 +106,7 @@ pub(super) fn score_by_masks(_: Portable, job: SketchJob<'_>, scores: &mut [f32]
     let SketchJob { query, sketches, starts, piece } = job;
     let pieces = starts.iter().flat_map(|&start| &sketches[start as usize..][..piece]);
     for (sketch, score) in pieces.zip(scores) {
-        let product = query.slope * masked_sum(sketch, &query.planes[0]) as f32 + query.intercept;
+        let product = product_with(query, std::slice::from_ref(sketch));
         let length = f32::from(sketch[LENGTH]);
         *score = length * (length - product);
     }

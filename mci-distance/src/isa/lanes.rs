@@ -13,6 +13,8 @@ pub(crate) const COARSE_RUN: usize = 8;
 /// A vector of `N` 32-bit lanes. Loads take the first bytes of a slice, little-endian.
 pub(crate) trait Lanes: Copy {
     const N: usize;
+    /// Whether [`dot_coarse`](Self::dot_coarse) is cheaper than [`dot`](Self::dot).
+    const HAS_COARSE_DOT: bool = false;
     type F: Copy + FromBytes + IntoBytes + Immutable;
     type I: Copy + FromBytes + IntoBytes + Immutable;
 
@@ -49,22 +51,35 @@ pub(crate) trait Lanes: Copy {
     fn within(self, a: Self::I, low: Self::I, span: Self::I) -> u32;
     /// The same for each of the `4 * N` bytes.
     fn bytes_within(self, a: Self::I, low: Self::I, span: Self::I) -> u64;
-    /// What a chain of [`dot`](Self::dot) starts from, given the total of its `b` bytes.
-    fn dot_start(self, totals: Self::I) -> Self::I;
     /// Adds to each lane the products of its four signed bytes, which lie in -127..=127.
     fn dot(self, sum: Self::I, a: Self::I, b: Self::I) -> Self::I;
-    /// Adds the products of `unsigned` bytes below 64 and `signed` ones in -31..=31 to a partial
-    /// sum, which starts as zeros and holds [`COARSE_RUN`] such steps.
-    fn dot_coarse(self, partial: Self::I, unsigned: Self::I, signed: Self::I) -> Self::I;
-    /// Adds each lane's partial sum to it.
-    fn add_partial(self, sum: Self::I, partial: Self::I) -> Self::I;
-    /// Adds to each lane the products of its bytes in `levels`, which are below 16, and the signed
-    /// ones in `b`.
-    fn dot_nibbles(self, sum: Self::I, levels: [Self::I; 2], b: [Self::I; 2]) -> Self::I;
     /// Moves the high nibble of each byte to the low one. The high ones are left undefined.
     fn drop_nibble(self, a: Self::I) -> Self::I;
-    /// Adds to each lane the squared differences of its four unsigned bytes.
+    /// Adds the squared differences of the unsigned bytes to the lanes, four to each.
     fn squared_gaps(self, sum: Self::I, a: Self::I, b: Self::I) -> Self::I;
+
+    /// What a chain of [`dot`](Self::dot) starts from, given the total of its `b` bytes.
+    #[inline(always)]
+    fn dot_start(self, _totals: Self::I) -> Self::I {
+        self.splat_int(0)
+    }
+
+    /// Adds the products of `unsigned` bytes below 64 and `signed` ones in -31..=31 to a partial
+    /// sum, which starts as zeros and holds [`COARSE_RUN`] such steps.
+    #[inline(always)]
+    fn dot_coarse(self, partial: Self::I, unsigned: Self::I, signed: Self::I) -> Self::I {
+        self.dot(partial, unsigned, signed)
+    }
+
+    /// Adds each lane's partial sum to it.
+    fn add_partial(self, sum: Self::I, partial: Self::I) -> Self::I;
+
+    /// Adds to each lane the products of its bytes in `levels`, which are below 16, and the signed
+    /// ones in `b`.
+    #[inline(always)]
+    fn dot_nibbles(self, sum: Self::I, levels: [Self::I; 2], b: [Self::I; 2]) -> Self::I {
+        self.dot(self.dot(sum, levels[0], b[0]), levels[1], b[1])
+    }
 
     #[inline(always)]
     fn load(self, values: &[f32]) -> Self::F {

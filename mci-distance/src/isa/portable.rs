@@ -2,7 +2,6 @@
 
 use std::array::from_fn;
 
-use half::f16;
 use zerocopy::transmute;
 
 use super::lanes::Lanes;
@@ -42,7 +41,7 @@ impl Lanes for Portable {
 
         fn load_f32(bytes: &[u8]) -> F = read::<[[u8; 4]; N]>(bytes).map(f32::from_le_bytes);
         fn load_f16(bytes: &[u8]) -> F =
-            read::<[[u8; 2]; N]>(bytes).map(|half| f16::from_le_bytes(half).to_f32());
+            read::<[[u8; 2]; N]>(bytes).map(|half| widen_f16(u16::from_le_bytes(half)));
         fn load_bf16(bytes: &[u8]) -> F = read::<[[u8; 2]; N]>(bytes)
             .map(|half| f32::from_bits(u32::from(u16::from_le_bytes(half)) << 16));
         fn load_u32(bytes: &[u8]) -> I = read::<[[u8; 4]; N]>(bytes).map(i32::from_le_bytes);
@@ -57,19 +56,8 @@ impl Lanes for Portable {
         fn sum_int(a: I) -> i32 = a.into_iter().fold(0, i32::wrapping_add);
         fn within(a: I, low: I, span: I) -> u32 =
             bits(from_fn(|i| a[i].wrapping_sub(low[i]) as u32 <= span[i] as u32));
-        fn dot_start(_totals: I) -> I = [0; N];
         fn drop_nibble(a: I) -> I = a.map(|lane| lane >> 4);
         fn add_partial(sum: I, partial: I) -> I = from_fn(|i| sum[i].wrapping_add(partial[i]));
-    }
-
-    #[inline(always)]
-    fn dot_coarse(self, partial: I, unsigned: I, signed: I) -> I {
-        self.dot(partial, unsigned, signed)
-    }
-
-    #[inline(always)]
-    fn dot_nibbles(self, sum: I, levels: [I; 2], b: [I; 2]) -> I {
-        self.dot(self.dot(sum, levels[0], b[0]), levels[1], b[1])
     }
 
     #[inline(always)]
@@ -98,6 +86,20 @@ impl Lanes for Portable {
         let halves = |lane: u32| (lane & 0xffff) + (lane >> 16);
         from_fn(|i| sum[i].wrapping_add((halves(low[i]) + halves(high[i])) as i32))
     }
+}
+
+/// The value of an `f16`. Unlike the `half` crate's conversion it has no branch, so it vectorises.
+#[inline(always)]
+fn widen_f16(half: u16) -> f32 {
+    const LEAST_NORMAL: i32 = 0x0400;
+    const INFINITY: i32 = 0x7c00;
+    /// The difference between the two types' exponents of one number.
+    const REBIAS: i32 = (127 - 15) << 23;
+    let size = i32::from(half & 0x7fff);
+    let normal = (size << 13) + if size < INFINITY { REBIAS } else { 2 * REBIAS };
+    let subnormal = (size as f32 / (1 << 24) as f32).to_bits();
+    let bits = if size < LEAST_NORMAL { subnormal } else { normal as u32 };
+    f32::from_bits(bits | u32::from(half & 0x8000) << 16)
 }
 
 #[inline(always)]

@@ -3,31 +3,12 @@
 use std::arch::x86_64::*;
 
 use mci_format::internal::FACTOR_SHIFT;
-use zerocopy::{FromBytes, IntoBytes, transmute};
+use zerocopy::transmute;
 
+use super::intrinsics::{operations, signs};
 use super::lanes::Lanes;
 use super::memory::read;
 use super::shuffles::{Part, Shuffles};
-
-macro_rules! operations {
-    ($(fn $name:ident($($arg:ident: $ty:ty),*) -> $out:ty = $body:expr;)*) => {$(
-        #[inline(always)]
-        fn $name(self, $($arg: $ty),*) -> $out {
-            // SAFETY: `self` exists only if the processor has the instructions, and none of
-            // them takes a pointer.
-            unsafe { $body }
-        }
-    )*};
-}
-
-/// 1 in the lanes whose number lacks the bit `gap`, and -1 in the others.
-#[inline(always)]
-fn signs<T: FromBytes>(gap: usize) -> T {
-    read(
-        std::array::from_fn::<f32, 16, _>(|lane| if lane & gap == 0 { 1.0 } else { -1.0 })
-            .as_bytes(),
-    )
-}
 
 /// Proof that the processor has AVX2 and the extensions that came with it.
 #[derive(Debug, Clone, Copy)]
@@ -47,6 +28,7 @@ impl Avx2 {
 
 impl Lanes for Avx2 {
     const N: usize = 8;
+    const HAS_COARSE_DOT: bool = true;
     type F = __m256;
     type I = __m256i;
 
@@ -98,7 +80,6 @@ impl Lanes for Avx2 {
             let above = _mm256_sub_epi8(a, low);
             (_mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_min_epu8(above, span), above)) as u32).into()
         };
-        fn dot_start(_totals: __m256i) -> __m256i = _mm256_setzero_si256();
         fn dot(sum: __m256i, a: __m256i, b: __m256i) -> __m256i = {
             // The multiply wants one unsigned side, so the sign of `a` moves to `b`.
             let pairs = _mm256_maddubs_epi16(_mm256_abs_epi8(a), _mm256_sign_epi8(b, a));
@@ -173,6 +154,7 @@ impl Avx512 {
 
 impl Lanes for Avx512 {
     const N: usize = 16;
+    const HAS_COARSE_DOT: bool = true;
     type F = __m512;
     type I = __m512i;
 

@@ -10,71 +10,97 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import dataclass
 from os import environ
 from pathlib import Path
 from statistics import geometric_mean
+from subprocess import DEVNULL, PIPE
 
 import numpy as np
 
 BACK_ENDS = ("portable", "neon", "neon-dot")
 # `dispatch!` gives each kernel a function for each back end. This is its mangled name.
 KERNEL = re.compile(r"Isa\$GT\$\d+(\w+?)\d+(portable|neon|neon_dot)17h")
+REST = "the rest"
 
 
-def instructions(search: list[str], back_end: str) -> Counter[str]:
-    """How many instructions one run executes in each function."""
+def computes_on_vectors(word: int) -> bool:
+    """Whether an instruction is in the group of NEON's arithmetic. Loads and stores are not."""
+    return word >> 25 & 0b1111 == 0b0111
+
+
+def executed(search: list[str], back_end: str) -> Counter[tuple[str, bool]]:
+    """The instructions of one run, by their function and by whether they work on vectors."""
     # The emulator lists each block of code when it first meets it, and logs each entry to one.
     line = ["qemu-aarch64", "-d", "in_asm,exec,nochain", *search]
     variables = environ | {"MCI_SIMD": back_end}
-    sizes: Counter[int] = Counter()
+    blocks: dict[int, Counter[bool]] = {}
     entries: Counter[bytes] = Counter()
-    with subprocess.Popen(
-        line, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    ) as run:
+    with subprocess.Popen(line, env=variables, stdout=DEVNULL, stderr=PIPE) as run:
         assert run.stderr
-        start = None
+        block: Counter[bool] = Counter()
         for logged in run.stderr:
             if logged.startswith(b"Trace "):
                 entries[logged] += 1
             elif logged.startswith(b"IN:"):
-                start = None
+                block = Counter()
             elif logged.startswith(b"0x"):
-                address = int(logged[: logged.index(b":")], 16)
-                start = start or address
-                sizes[start] = (address - start) // 4 + 1
+                address, word = (int(field.rstrip(b":"), 16) for field in logged.split()[:2])
+                if not block:
+                    blocks[address] = block
+                block[computes_on_vectors(word)] += 1
     if run.returncode:
         sys.exit(f"{' '.join(search)} ended with status {run.returncode}")
-    counts: Counter[str] = Counter()
+    counts: Counter[tuple[str, bool]] = Counter()
     for logged, times in entries.items():
-        block, _, function = logged.decode().partition("]")
-        counts[function.strip()] += times * sizes[int(block.split("/")[1], 16)]
+        place, _, function = logged.decode().partition("]")
+        for is_vector, count in blocks[int(place.split("/")[1], 16)].items():
+            counts[function.strip(), is_vector] += times * count
     return counts
 
 
-def per_query(search: list[str], queries: np.ndarray, back_end: str) -> dict[str, float]:
-    """The mean for each kernel, and under "" for the rest. A run of the first query alone is taken
-    off, which leaves start-up out."""
+@dataclass
+class Cost:
+    """The mean instructions of a query."""
+
+    all: float = 0
+    vector: float = 0
+
+
+def costs(search: list[str], queries: np.ndarray, back_end: str) -> dict[str, Cost]:
+    """By kernel. A run of the first query alone is taken off, which leaves start-up out."""
     with tempfile.TemporaryDirectory() as folder:
         files = ["--queries", f"{folder}/queries.npy", "-o", f"{folder}/hits.npy"]
         runs = []
         for asked in (queries, queries[:1]):
             np.save(f"{folder}/queries.npy", asked)
-            runs.append(instructions([*search, *files, "--threads", "1"], back_end))
-    means: dict[str, float] = {}
-    for function, count in runs[0].items():
-        kernel, used = found.groups() if (found := KERNEL.search(function)) else ("", "")
-        if kernel and used != back_end.replace("-", "_"):
+            runs.append(executed([*search, *files, "--threads", "1"], back_end))
+    found: defaultdict[str, Cost] = defaultdict(Cost)
+    for (function, is_vector), count in runs[0].items():
+        kernel, used = named.groups() if (named := KERNEL.search(function)) else (REST, "")
+        # The other two may compile alike, and then share one function with either name.
+        if named and (used == "neon_dot") != (back_end == "neon-dot"):
             sys.exit(f"{kernel} ran as {used} under {back_end}")
-        means[kernel] = means.get(kernel, 0) + (count - runs[1][function]) / (len(queries) - 1)
-    if len(means) == 1:
+        mean = (count - runs[1][function, is_vector]) / (len(queries) - 1)
+        found[kernel].all += mean
+        found[kernel].vector += mean * is_vector
+    if len(found) == 1:
         sys.exit(f"no kernel was found in {search[0]}; it must keep its symbols")
-    return means
+    return found
 
 
-def report(name: str, counts: list[float]) -> None:
+def report(name: str, counts: list[float], more: str = "") -> None:
     shares = (f"{end} {count / counts[0]:.2f}" for end, count in zip(BACK_ENDS[1:], counts[1:]))
-    print(f"{name}: portable {counts[0]:,.0f}, {', '.join(shares)}", flush=True)
+    print(f"{name}: portable {counts[0]:,.0f}, {', '.join(shares)}{more}", flush=True)
+
+
+def report_kernels(found: list[dict[str, Cost]]) -> None:
+    for kernel, best in sorted(found[-1].items(), key=lambda item: -item[1].all):
+        counts = [own.get(kernel, Cost()).all for own in found]
+        if min(counts) > 0:
+            more = f" ({best.all:,.0f}, {best.vector / best.all:.0%} on vectors)"
+            report(f"  {kernel}", counts, more)
 
 
 def main() -> None:
@@ -83,7 +109,7 @@ def main() -> None:
     parser.add_argument("index")
     parser.add_argument("queries", type=Path, help="a .npy file")
     parser.add_argument("filters", nargs="+", help="an expression for each case; '' is none")
-    parser.add_argument("--count", type=int, default=40, help="how many queries to ask")
+    parser.add_argument("--count", type=int, default=20, help="how many queries to ask")
     parser.add_argument("--kernels", action="store_true", help="show each kernel's part")
     parser.add_argument("--at-most", type=float, help="fail if neon-dot's share is ever more")
     options = parser.parse_args()
@@ -91,13 +117,12 @@ def main() -> None:
     shares = []
     for where in options.filters:
         search = [options.program, "search", options.index, *(["--filter", where] if where else [])]
-        means = [per_query(search, queries, back_end) for back_end in BACK_ENDS]
-        totals = [sum(mean.values()) for mean in means]
+        found = [costs(search, queries, back_end) for back_end in BACK_ENDS]
+        totals = [sum(cost.all for cost in own.values()) for own in found]
         report(where or "no filter", totals)
         shares.append(totals[-1] / totals[0])
-        for kernel, count in sorted(means[0].items(), key=lambda item: -item[1]):
-            if options.kernels and count > 0:
-                report(f"  {kernel or 'the rest'}", [mean.get(kernel, 0) for mean in means])
+        if options.kernels:
+            report_kernels(found)
     print(f"neon-dot's share: {geometric_mean(shares):.2f} in the mean, {max(shares):.2f} at most")
     if options.at_most is not None and max(shares) > options.at_most:
         sys.exit(f"that is more than {options.at_most}")

@@ -10,12 +10,12 @@ use crate::isa::{Isa, dispatch};
 use crate::points::trailer;
 
 mod blocks;
+mod byte_scan;
+mod byte_tables;
 mod code;
 mod lookup;
-mod masks;
 mod member_scan;
 mod members;
-mod planes;
 mod request;
 mod scan;
 mod sketch_scan;
@@ -24,13 +24,13 @@ mod tables;
 mod tests;
 
 pub use blocks::pack_bit_blocks;
+use byte_scan::{estimate_by_bytes, make_byte_tables};
 use lookup::{MAX_BATCH, estimate_by_lookup};
-use masks::{estimate_by_masks, make_planes};
 pub use members::{MemberBlocks, pack_member_block};
 use request::Job;
 pub use request::{BitQuery, BlockScan, Estimates, Visit};
 pub use sketch_scan::{SKETCH_PIECE, SKETCHES_PER_LINE};
-use sketch_scan::{SketchJob, score_by_lookup, score_by_masks};
+use sketch_scan::{SketchJob, score_by_bytes, score_by_lookup};
 use tables::make_tables;
 
 impl BitQuery {
@@ -79,9 +79,9 @@ impl BitQuery {
     }
 }
 
-dispatch!(fn prepare_bits(query: &mut BitQuery, codes: &[u8], step: f32) = make_tables or make_planes);
+dispatch!(fn prepare_bits(query: &mut BitQuery, codes: &[u8], step: f32) = make_tables or make_byte_tables);
 dispatch! {
     fn estimate(job: Job<'_>, estimates: &mut [f32], spreads: &mut [f32])
-        = estimate_by_lookup or estimate_by_masks
+        = estimate_by_lookup or estimate_by_bytes
 }
-dispatch!(fn score(job: SketchJob<'_>, scores: &mut [f32]) = score_by_lookup or score_by_masks);
+dispatch!(fn score(job: SketchJob<'_>, scores: &mut [f32]) = score_by_lookup or score_by_bytes);

@@ -6,8 +6,8 @@
 
 use mci_format::internal::{BIT_BLOCK, PointShape};
 
+use super::byte_scan::scan_by_bytes;
 use super::code::{byte_of_row, word_of};
-use super::masks::scan_by_masks;
 use super::request::{BitQuery, BlockScan, Estimates};
 use super::scan::scan_by_lookup;
 use crate::isa::{dispatch, read};
@@ -35,5 +35,5 @@ pub fn pack_bit_blocks(shape: PointShape, codes: &[u8]) -> Vec<u8> {
 dispatch! {
     /// Appends the wanted rows that may lie within the limit.
     pub fn scan_blocks(query: &BitQuery, scan: BlockScan<'_>, out: &mut Estimates)
-        = scan_by_lookup or scan_by_masks
+        = scan_by_lookup or scan_by_bytes
 }

@@ -7,8 +7,8 @@
 
 use mci_format::internal::{MEMBER_BLOCK, NO_MEMBER, PointShape};
 
+use super::byte_scan::scan_members_by_bytes;
 use super::code::{LINE, byte_of, word_of};
-use super::masks::scan_members_by_masks;
 use super::member_scan::scan_members_by_lookup;
 use super::request::{BitQuery, Visit};
 use crate::isa::{Isa, dispatch, read};
@@ -83,5 +83,5 @@ pub fn pack_member_block(shape: PointShape, members: &[u32], codes: &[u8], out: 
 dispatch! {
     fn scan_members(
         query: &BitQuery, blocks: &[u8], visits: &[Visit], estimates: &mut [f32], spreads: &mut [f32]
-    ) = scan_members_by_lookup or scan_members_by_masks
+    ) = scan_members_by_lookup or scan_members_by_bytes
 }

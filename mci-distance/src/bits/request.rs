@@ -1,6 +1,6 @@
 //! What the kernels are given, and what they give back.
 
-use super::planes::Planes;
+use super::byte_tables::ByteTables;
 
 /// A query, ready to be compared with bit codes.
 #[derive(Default)]
@@ -9,15 +9,21 @@ pub struct BitQuery {
     pub(super) tables: Vec<[u8; 16]>,
     /// The query's codes, scaled for the tables.
     pub(super) scaled: Vec<i16>,
-    /// What the portable path has instead of tables, for each of the three layouts of signs.
-    pub(super) row_planes: Vec<Planes>,
-    pub(super) block_planes: Vec<Planes>,
-    pub(super) member_planes: Vec<Planes>,
+    /// What the portable path has instead: for signs in order, and as blocks of members hold them.
+    pub(super) row_tables: Vec<ByteTables>,
+    pub(super) member_tables: Vec<ByteTables>,
     /// The product of the signs and the query is `slope * total + intercept`.
     pub(super) slope: f32,
     pub(super) intercept: f32,
     pub(super) code_bytes: usize,
     pub(super) noise: f32,
+}
+
+impl BitQuery {
+    #[inline(always)]
+    pub(super) fn product(&self, total: i32) -> f32 {
+        self.slope * total as f32 + self.intercept
+    }
 }
 
 /// Rows to estimate from their row-by-row codes.

@@ -7,7 +7,6 @@ use zerocopy::IntoBytes;
 
 use super::code::PART;
 use super::lookup::{MAX_BATCH, sixteen, zip};
-use super::masks::product_with;
 use super::request::BitQuery;
 use super::tables::add_entries;
 use crate::isa::{Portable, Shuffles, prefetch};
@@ -102,11 +101,12 @@ fn score_batch<L: Shuffles>(lanes: L, query: &BitQuery, bytes: [L::I; PART], sco
 }
 
 /// The query is zero at the coordinates that the length's bits stand for.
-pub(super) fn score_by_masks(_: Portable, job: SketchJob<'_>, scores: &mut [f32]) {
+#[inline(always)]
+pub(super) fn score_by_bytes(_: Portable, job: SketchJob<'_>, scores: &mut [f32]) {
     let SketchJob { query, sketches, starts, piece } = job;
     let pieces = starts.iter().flat_map(|&start| &sketches[start as usize..][..piece]);
     for (sketch, score) in pieces.zip(scores) {
-        let product = product_with(query, std::slice::from_ref(sketch));
+        let product = query.product(query.row_tables[0].total(|byte| sketch[byte]));
         let length = f32::from(sketch[LENGTH]);
         *score = length * (length - product);
     }

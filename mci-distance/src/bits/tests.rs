@@ -3,8 +3,8 @@
 use mci_format::internal::{MEMBER_BLOCK, PointShape};
 
 use super::blocks::pack_bit_blocks;
+use super::byte_scan::{estimate_by_bytes, make_byte_tables};
 use super::lookup::estimate_by_lookup;
-use super::masks::{estimate_by_masks, make_planes};
 use super::member_scan::scan_members_by_lookup;
 use super::members::pack_member_block;
 use super::request::{BitQuery, BlockScan, Estimates, Job, Visit};
@@ -17,7 +17,7 @@ const SHAPE: PointShape = PointShape { inputs: 256, width: 256, quantised: true,
 const CELL_DISTANCE: f32 = 80.0;
 
 #[test]
-fn plain_shuffles_scan_every_layout_as_the_masks_do() {
+fn plain_shuffles_scan_every_layout_as_the_byte_tables_do() {
     let mut random = fastrand::Rng::with_seed(1);
     let mut codes = vec![0; ROWS * SHAPE.bit_code_bytes()];
     for code in codes.chunks_mut(SHAPE.bit_code_bytes()) {
@@ -25,15 +25,15 @@ fn plain_shuffles_scan_every_layout_as_the_masks_do() {
         Isa::best().encode_bits(&values, &[0.0; SHAPE.width], 0, code);
     }
     let point: Vec<u8> = (0..SHAPE.width).map(|_| random.i8(-127..) as u8).collect();
-    let [mut by_masks, mut by_tables] =
+    let [mut by_bytes, mut by_tables] =
         [(); 2].map(|()| BitQuery { code_bytes: SHAPE.bit_code_bytes(), ..BitQuery::default() });
-    make_planes(Portable, &mut by_masks, &point, 1.0 / 127.0);
+    make_byte_tables(Portable, &mut by_bytes, &point, 1.0 / 127.0);
     make_tables(Portable, &mut by_tables, &point, 1.0 / 127.0);
 
     let rows: Vec<u32> = (0..ROWS as u32).collect();
     let job = |query| Job { query, codes: &codes, cell_distances: &[CELL_DISTANCE], rows: &rows };
     let [mut wanted, mut found, mut spreads] = [[0.0; ROWS]; 3];
-    estimate_by_masks(Portable, job(&by_masks), &mut wanted, &mut spreads);
+    estimate_by_bytes(Portable, job(&by_bytes), &mut wanted, &mut spreads);
     // The estimates have a standard deviation of 12, so a wrong lookup is far outside this.
     let agrees = |found: &[f32]| found.iter().zip(wanted).all(|(a, b)| (a - b).abs() < 1.0);
 

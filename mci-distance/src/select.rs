@@ -74,19 +74,21 @@ fn least<L: Lanes>(_: L, values: &[f32]) -> f32 {
     )
 }
 
-/// Writes eight slots, and returns how many of them count.
+/// Writes eight slots, of which one counts for each set bit.
 #[inline(always)]
-fn spread_byte(byte: u8, first: u32, slots: &mut [u32]) -> usize {
-    for (slot, position) in slots[..8].iter_mut().zip(POSITIONS[usize::from(byte)]) {
-        *slot = first.wrapping_add(position.into());
-    }
-    byte.count_ones() as usize
+fn spread_byte<L: Lanes>(lanes: L, byte: u8, first: u32, slots: &mut [u32]) {
+    slots[..8].copy_from_slice(&lanes.offset_rows(first, POSITIONS[usize::from(byte)]));
 }
 
 /// Writes up to 64 slots and eight more, and returns how many of them count. The first `FEW` bits
 /// are found without a branch.
 #[inline(always)]
-fn spread_word<const FEW: usize>(mut word: u64, first: u32, slots: &mut [u32]) -> usize {
+fn spread_word<L: Lanes, const FEW: usize>(
+    lanes: L,
+    mut word: u64,
+    first: u32,
+    slots: &mut [u32],
+) -> usize {
     let slots = &mut slots[..64 + 8];
     let ones = word.count_ones() as usize;
     if ones <= FEW {
@@ -95,54 +97,55 @@ fn spread_word<const FEW: usize>(mut word: u64, first: u32, slots: &mut [u32]) -
             word &= word.wrapping_sub(1);
         }
     } else {
+        let before = lanes.ones_before(word);
         for (at, byte) in word.to_le_bytes().into_iter().enumerate() {
-            // Counted afresh, so that no store waits for the one before and all are known to fit.
-            let before = (word & !(u64::MAX << (8 * at))).count_ones() as usize;
-            spread_byte(byte, first.wrapping_add(8 * at as u32), &mut slots[before..]);
+            // The remainder changes nothing, but shows the compiler that the slots are there.
+            let slots = &mut slots[usize::from(before[at] % 64)..];
+            spread_byte(lanes, byte, first.wrapping_add(8 * at as u32), slots);
         }
     }
     ones
 }
 
 #[inline(always)]
-fn append_set_bits<L: Lanes>(_: L, words: &[u64], first: u32, out: &mut Rows) {
+fn append_set_bits<L: Lanes>(lanes: L, words: &[u64], first: u32, out: &mut Rows) {
     let (slots, mut count) = (out.room(64 * words.len() + 8), 0);
     // Choosing once for all the words spares a branch that each would mispredict.
     let ones: usize = words.iter().map(|word| word.count_ones() as usize).sum();
     let firsts = (0..).map(|at: u32| first.wrapping_add(64 * at));
     if ones <= 3 * words.len() {
         for (&word, first) in words.iter().zip(firsts) {
-            count += spread_word::<4>(word, first, &mut slots[count..]);
+            count += spread_word::<L, 4>(lanes, word, first, &mut slots[count..]);
         }
     } else if ones <= 8 * words.len() {
         for (&word, first) in words.iter().zip(firsts) {
-            count += spread_word::<12>(word, first, &mut slots[count..]);
+            count += spread_word::<L, 12>(lanes, word, first, &mut slots[count..]);
         }
     } else {
         for (&word, first) in words.iter().zip(firsts) {
-            count += spread_word::<0>(word, first, &mut slots[count..]);
+            count += spread_word::<L, 0>(lanes, word, first, &mut slots[count..]);
         }
     }
     out.commit(count);
 }
 
 #[inline(always)]
-fn append_placed_bits<L: Lanes>(_: L, places: &[u32], words: &[u64], out: &mut Rows) {
+fn append_placed_bits<L: Lanes>(lanes: L, places: &[u32], words: &[u64], out: &mut Rows) {
     let ones: usize = words.iter().map(|word| word.count_ones() as usize).sum();
     let slots = out.room(ones + 64 + 8);
     let mut count = 0;
     let pairs = words.iter().zip(places);
     if ones <= 3 * words.len() {
         for (&word, &at) in pairs {
-            count += spread_word::<4>(word, 64 * at, &mut slots[count..]);
+            count += spread_word::<L, 4>(lanes, word, 64 * at, &mut slots[count..]);
         }
     } else if ones <= 6 * words.len() {
         for (&word, &at) in pairs {
-            count += spread_word::<8>(word, 64 * at, &mut slots[count..]);
+            count += spread_word::<L, 8>(lanes, word, 64 * at, &mut slots[count..]);
         }
     } else {
         for (&word, &at) in pairs {
-            count += spread_word::<0>(word, 64 * at, &mut slots[count..]);
+            count += spread_word::<L, 0>(lanes, word, 64 * at, &mut slots[count..]);
         }
     }
     out.commit(count);
@@ -161,8 +164,8 @@ fn select_few<L: Lanes>(lanes: L, values: &[f32], limit: f32, out: &mut Rows) {
         let mut filled = 0;
         for (place, chunk) in ((WORDS * block) as u32..).zip(chunks) {
             let mut word = 0;
-            for at in (0..64).step_by(L::N) {
-                word |= u64::from(lanes.at_most(lanes.load(&chunk[at..]), limits)) << at;
+            for (at, values) in chunk.as_chunks().0.iter().enumerate() {
+                word |= u64::from(lanes.bits_at_most(values, limits)) << (32 * at);
             }
             words[filled % WORDS] = word;
             places[filled % WORDS] = place;
@@ -229,16 +232,20 @@ fn select<L: Lanes>(
     let (weights, limits) = (lanes.splat(-weight), lanes.splat(limit));
     let chunks = values.as_chunks::<32>().0;
     for (chunk, (values, slacks)) in chunks.iter().zip(slacks.as_chunks::<32>().0).enumerate() {
-        let mut bits = 0;
+        let mut lowest = [0.0; 32];
         for at in (0..32).step_by(L::N) {
-            let lowest =
-                lanes.mul_add(weights, lanes.load(&slacks[at..]), lanes.load(&values[at..]));
-            bits |= lanes.at_most(lowest, limits) << at;
+            let sum = lanes.mul_add(weights, lanes.load(&slacks[at..]), lanes.load(&values[at..]));
+            lanes.store(sum, &mut lowest[at..]);
         }
+        let bits = lanes.bits_at_most(&lowest, limits);
         if bits != 0 {
+            let before = lanes.ones_before(bits.into());
+            let slots = &mut slots[count..][..32 + 8];
             for (at, byte) in bits.to_le_bytes().into_iter().enumerate() {
-                count += spread_byte(byte, (32 * chunk + 8 * at) as u32, &mut slots[count..]);
+                let slots = &mut slots[usize::from(before[at] % 32)..];
+                spread_byte(lanes, byte, (32 * chunk + 8 * at) as u32, slots);
             }
+            count += usize::from(before[4]);
         }
     }
     for at in 32 * chunks.len()..values.len() {
@@ -267,24 +274,10 @@ fn limit_for_rank<L: Lanes>(lanes: L, values: &[f32], rank: usize, least: &mut V
         }
     }
     // Halving the range and counting has no branch to mispredict, unlike a partial sort.
-    let mut lows = [f32::INFINITY; MAX_LANES];
-    let mut highs = [f32::NEG_INFINITY; MAX_LANES];
-    for values in least.as_chunks::<MAX_LANES>().0 {
-        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(values) {
-            let finite = if value < f32::INFINITY { value } else { f32::NEG_INFINITY };
-            *low = if value < *low { value } else { *low };
-            *high = if finite > *high { finite } else { *high };
-        }
-    }
-    let mut low = lows.into_iter().fold(f32::INFINITY, f32::min);
-    let high = highs.into_iter().fold(f32::NEG_INFINITY, f32::max);
+    let (mut low, high) = extremes(lanes, least);
     let (mut limit, mut candidate) = (f32::INFINITY, high);
     for _ in 0..32 {
-        let mut count = 0;
-        for others in least.chunks_exact(L::N) {
-            count +=
-                lanes.at_most(lanes.load(others), lanes.splat(candidate)).count_ones() as usize;
-        }
+        let count = lanes.count_at_most(least, candidate);
         (limit, low) =
             std::hint::select_unpredictable(count >= rank, (candidate, low), (limit, candidate));
         if (rank..=rank + rank / 16).contains(&count) || low >= high || limit == f32::INFINITY {
@@ -293,6 +286,24 @@ fn limit_for_rank<L: Lanes>(lanes: L, values: &[f32], rank: usize, least: &mut V
         candidate = low / 2.0 + limit / 2.0;
     }
     limit
+}
+
+/// The least of the values, which fill whole vectors, and the greatest finite one.
+#[inline(always)]
+fn extremes<L: Lanes>(lanes: L, values: &[f32]) -> (f32, f32) {
+    let mut lows = lanes.splat(f32::INFINITY);
+    let mut highs = lanes.splat(f32::NEG_INFINITY);
+    for values in values.chunks_exact(L::N) {
+        let values = lanes.load(values);
+        lows = lanes.min(values, lows);
+        // Zero times infinity is NaN, which `max` passes over.
+        highs = lanes.max(lanes.mul_add(values, lanes.splat(0.0), values), highs);
+    }
+    let mut each = [[0.0; MAX_LANES]; 2];
+    lanes.store(lows, &mut each[0]);
+    lanes.store(highs, &mut each[1]);
+    let low = each[0][..L::N].iter().copied().fold(f32::INFINITY, f32::min);
+    (low, each[1][..L::N].iter().copied().fold(f32::NEG_INFINITY, f32::max))
 }
 
 #[inline(always)]

@@ -99,12 +99,12 @@ fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32
             let bytes = zip(lanes, zip(lanes, zip(lanes, zip(lanes, bytes))));
             // Each block asks for one more line of the codes, until their last.
             let line = (64 * part).min(batch.code_bytes - 1);
-            for (at, bytes) in bytes.into_iter().enumerate() {
+            sixteen!(at => {
                 for start in &batch.later[at * L::N / 4..][..L::N / 4] {
                     prefetch(batch.codes, start + line);
                 }
-                add_entries(lanes, bytes, &tables[2 * at..], &mut sums);
-            }
+                add_entries(lanes, bytes[at], &tables[2 * at..], &mut sums);
+            });
         }
         let halves = [lanes.sub_raised(sums[0], sums[1]), sums[1]];
         for (at, total) in totals[..2 * half].chunks_exact_mut(L::N).enumerate() {

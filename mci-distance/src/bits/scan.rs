@@ -4,6 +4,7 @@ use mci_format::internal::BIT_BLOCK;
 use zerocopy::IntoBytes;
 
 use super::code::{PART, SPREAD_PER_FACTOR};
+use super::lookup::sixteen;
 use super::request::{BitQuery, BlockScan, Estimates};
 use super::tables::{SAFE_BLOCKS, add_entries};
 use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
@@ -90,14 +91,10 @@ fn totals<L: Shuffles>(
         for (tables, (a, b)) in tables.iter().zip(&mut parts) {
             (0..L::N).for_each(|line| prefetch(all, ahead + 64 * line));
             ahead += 64 * L::N;
-            for line in 0..PART {
-                add_entries(
-                    lanes,
-                    lanes.join_wide([read(&a[line]), read(&b[line])]),
-                    &tables[2 * line..],
-                    &mut sums,
-                );
-            }
+            sixteen!(line => {
+                let bytes = lanes.join_wide([read(&a[line]), read(&b[line])]);
+                add_entries(lanes, bytes, &tables[2 * line..], &mut sums);
+            });
         }
         // Byte j of each lane belongs to run j.
         let [both, odd] = sums;

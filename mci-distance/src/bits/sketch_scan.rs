@@ -84,9 +84,9 @@ fn score_pieces<L: Shuffles, const PIECE: usize>(lanes: L, job: SketchJob<'_>, s
 fn score_batch<L: Shuffles>(lanes: L, query: &BitQuery, bytes: [L::I; PART], scores: &mut [f32]) {
     let tables = &query.tables[..2 * PART];
     let mut sums = [lanes.splat_int(0); 2];
-    for at in 0..LENGTH {
+    sixteen!(at => if at != LENGTH {
         add_entries(lanes, bytes[at], &tables[2 * at..], &mut sums);
-    }
+    });
     let totals = [lanes.sub_raised(sums[0], sums[1]), sums[1]];
     let even_lengths = lanes.and(bytes[LENGTH], lanes.splat_int(0x00ff_00ff));
     let lengths = [even_lengths, lanes.drop_byte(bytes[LENGTH])];

@@ -1,5 +1,7 @@
 //! The operations that every back end has.
 
+use std::array::from_fn;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::memory::read;
@@ -79,6 +81,39 @@ pub(crate) trait Lanes: Copy {
     #[inline(always)]
     fn dot_nibbles(self, sum: Self::I, levels: [Self::I; 2], b: [Self::I; 2]) -> Self::I {
         self.dot(self.dot(sum, levels[0], b[0]), levels[1], b[1])
+    }
+
+    /// A bit for each value that is at most `limit`.
+    #[inline(always)]
+    fn bits_at_most(self, values: &[f32; 32], limit: Self::F) -> u32 {
+        let mut bits = 0;
+        for at in (0..32).step_by(Self::N) {
+            bits |= self.at_most(self.load(&values[at..]), limit) << at;
+        }
+        bits
+    }
+
+    /// How many of the values, which fill whole vectors of any width, are at most `limit`.
+    #[inline(always)]
+    fn count_at_most(self, values: &[f32], limit: f32) -> usize {
+        let mut count = 0;
+        for values in values.chunks_exact(Self::N) {
+            count += self.at_most(self.load(values), self.splat(limit)).count_ones() as usize;
+        }
+        count
+    }
+
+    /// For each byte of `word`, how many bits are set in the lower ones.
+    #[inline(always)]
+    fn ones_before(self, word: u64) -> [u8; 8] {
+        // Each is counted afresh, so that none waits for the one before.
+        from_fn(|at| (word & !(u64::MAX << (8 * at))).count_ones() as u8)
+    }
+
+    /// `first` plus each of the `offsets`, wrapping.
+    #[inline(always)]
+    fn offset_rows(self, first: u32, offsets: [u8; 8]) -> [u32; 8] {
+        from_fn(|at| first.wrapping_add(offsets[at].into()))
     }
 
     #[inline(always)]

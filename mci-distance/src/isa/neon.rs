@@ -5,6 +5,7 @@
 
 use std::arch::aarch64::*;
 use std::arch::{asm, is_aarch64_feature_detected};
+use std::mem::transmute;
 
 use mci_format::internal::FACTOR_SHIFT;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
@@ -71,8 +72,9 @@ impl<const DOT: bool> Lanes for Neon<DOT> {
         fn to_float(a: I) -> F = each!(|a| vcvtq_f32_s32(a));
 
         fn load_f16(bytes: &[u8]) -> F = {
-            let halves = std::mem::transmute::<uint16x8_t, float16x8_t>(read(bytes));
-            [vcvt_f32_f16(std::mem::transmute::<[u8; 8], float16x4_t>(read(bytes))), vcvt_high_f32_f16(halves)]
+            // Any bits are a valid `f16`. The intrinsics for this cast ask for a feature that it does not need.
+            let low = transmute::<[u8; 8], float16x4_t>(read(bytes));
+            [vcvt_f32_f16(low), vcvt_high_f32_f16(transmute::<Part, float16x8_t>(read(bytes)))]
         };
         fn load_bf16(bytes: &[u8]) -> F =
             cast([vshll_n_u16::<16>(vget_low_u16(read(bytes))), vshll_high_n_u16::<16>(read(bytes))]);
@@ -109,6 +111,32 @@ impl<const DOT: bool> Lanes for Neon<DOT> {
                     vpadalq_u16(vpadalq_u16(sum, low), vmull_high_u8(gaps, gaps))
                 }),
             }
+        };
+
+        // A mask or a count is dear, since it must cross to the scalar side, so these four cross once.
+        fn bits_at_most(values: &[f32; 32], limit: F) -> u32 = {
+            let [a, b, c, d]: [F; 4] = cast(*values);
+            let halves = |values: F| narrow(each!(|values, limit| vcleq_f32(values, limit)));
+            byte_bits([[a, b], [c, d]].map(|[low, high]| vuzp1q_u8(cast(halves(low)), cast(halves(high)))))
+        };
+        fn count_at_most(values: &[f32], limit: f32) -> usize = {
+            let mut counts = [vdupq_n_u32(0); 4];
+            for values in values.as_chunks::<16>().0 {
+                let values: [float32x4_t; 4] = cast(*values);
+                for (count, values) in counts.iter_mut().zip(values) {
+                    // All ones is -1.
+                    *count = vsubq_u32(*count, vcleq_f32(values, vdupq_n_f32(limit)));
+                }
+            }
+            let [a, b, c, d] = counts;
+            vaddvq_u32(vaddq_u32(vaddq_u32(a, b), vaddq_u32(c, d))) as usize
+        };
+        fn ones_before(word: u64) -> [u8; 8] =
+            cast(cast::<_, u64>(vcnt_u8(cast(word))).wrapping_mul(0x0101_0101_0101_0100));
+        fn offset_rows(first: u32, offsets: [u8; 8]) -> [u32; 8] = {
+            let halves = vmovl_u8(cast(offsets));
+            let first = vdupq_n_u32(first);
+            cast([vaddw_u16(first, vget_low_u16(halves)), vaddw_high_u16(first, halves)])
         };
     }
 
@@ -166,13 +194,20 @@ fn widen(halves: uint16x8_t) -> I {
     cast([vmovl_u16(vget_low_u16(halves)), vmovl_high_u16(halves)])
 }
 
+/// The low half of each lane.
+#[inline]
+#[target_feature(enable = "neon")]
+fn narrow(lanes: I) -> uint16x8_t {
+    vuzp1q_u16(cast(lanes[0]), cast(lanes[1]))
+}
+
 /// A bit for each lane, which is all ones or all zeros. NEON has no instruction for that, so each
 /// keeps its own bit and they are added up.
 #[inline]
 #[target_feature(enable = "neon")]
-fn lane_bits(lanes: [uint16x8_t; 2]) -> u32 {
+fn lane_bits(lanes: I) -> u32 {
     let own_bits = cast([1u16, 2, 4, 8, 16, 32, 64, 128]);
-    vaddvq_u16(vandq_u16(vuzp1q_u16(lanes[0], lanes[1]), own_bits)).into()
+    vaddvq_u16(vandq_u16(narrow(lanes), own_bits)).into()
 }
 
 /// The same for each byte.

@@ -62,8 +62,16 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn bytes_within(self, a: I, low: I, span: I) -> u64 {
-        let [a, low, span]: [[u8; 4 * N]; 3] = transmute!([a, low, span]);
-        (0..4 * N).fold(0, |bits, i| bits | u64::from(a[i].wrapping_sub(low[i]) <= span[i]) << i)
+        /// Its product with eight bytes of 0 or 1 has them all as the bits of its highest byte.
+        const GATHER: u64 = 0x0102_0408_1020_4080;
+        let [a, low, span]: [[u8; 4 * N]; 3] =
+            transmute!([a, low, span].map(|lanes| lanes.map(i32::to_le)));
+        let inside: [u8; 4 * N] = from_fn(|i| u8::from(a[i].wrapping_sub(low[i]) <= span[i]));
+        let eights: [[u8; 8]; 4] = transmute!(inside);
+        u32::from_le_bytes(
+            eights.map(|eight| (u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56) as u8),
+        )
+        .into()
     }
 
     #[inline(always)]
@@ -72,7 +80,9 @@ impl Lanes for Portable {
         let pairs: [i16; 2 * N] = from_fn(|i| {
             ((a[i] << 8 >> 8) * (b[i] << 8 >> 8)).wrapping_add((a[i] >> 8) * (b[i] >> 8))
         });
-        let pairs: I = transmute!(pairs);
+        // Seeing both steps at once, the compiler would shuffle the pairs apart and fill only half
+        // of each vector.
+        let pairs: I = transmute!(std::hint::black_box(pairs));
         from_fn(|i| sum[i].wrapping_add((pairs[i] << 16 >> 16) + (pairs[i] >> 16)))
     }
 
@@ -88,18 +98,14 @@ impl Lanes for Portable {
     }
 }
 
-/// The value of an `f16`. Unlike the `half` crate's conversion it has no branch, so it vectorises.
+/// The value of a finite `f16`. Unlike the `half` crate's conversion it has no branch, so it vectorises.
 #[inline(always)]
 fn widen_f16(half: u16) -> f32 {
-    const LEAST_NORMAL: i32 = 0x0400;
-    const INFINITY: i32 = 0x7c00;
-    /// The difference between the two types' exponents of one number.
-    const REBIAS: i32 = (127 - 15) << 23;
-    let size = i32::from(half & 0x7fff);
-    let normal = (size << 13) + if size < INFINITY { REBIAS } else { 2 * REBIAS };
-    let subnormal = (size as f32 / (1 << 24) as f32).to_bits();
-    let bits = if size < LEAST_NORMAL { subnormal } else { normal as u32 };
-    f32::from_bits(bits | u32::from(half & 0x8000) << 16)
+    /// The difference between the two types' exponents of one number, as a factor.
+    const REBIAS: f32 = (1u128 << (127 - 15)) as f32;
+    let half = u32::from(half);
+    let size = f32::from_bits((half & 0x7fff) << 13) * REBIAS;
+    f32::from_bits(size.to_bits() | (half & 0x8000) << 16)
 }
 
 #[inline(always)]

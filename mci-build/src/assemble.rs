@@ -5,7 +5,7 @@ use tempfile::NamedTempFile;
 
 use crate::error::Result;
 use crate::intake::{Gathered, Intake};
-use crate::publish::Lock;
+use crate::lock::Lock;
 use crate::summary::Summary;
 
 mod attributes;
@@ -25,6 +25,8 @@ pub(crate) use record::record_after;
 /// `lock` is that of the file that an update read.
 pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summary> {
     let (draft, summary) = write_draft(&mut intake)?;
+    // Windows may refuse to replace a file that is mapped.
+    intake.base = None;
     intake.target.publish(draft, lock, &intake.monitor)?;
     Ok(summary)
 }

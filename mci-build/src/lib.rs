@@ -24,6 +24,7 @@ mod disk;
 mod error;
 mod intake;
 mod job;
+mod lock;
 mod options;
 mod phases;
 mod publish;
@@ -54,7 +55,7 @@ pub mod internal {
 
     pub use crate::assemble::Framing;
     pub use crate::intake::{Intake, Placement};
-    pub use crate::publish::WAITING_FOR_WRITER;
+    pub use crate::lock::WAITING_FOR_WRITER;
     pub use crate::size::{Size, parse_size};
     pub use crate::step::DiskStep;
 }

@@ -1,22 +1,19 @@
 //! Puts a finished file in place: whole, synced, and never under another writer's feet.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use mci_format::internal::{
-    Name, Writer, check_not_in_collection, folder_of, inherit_access, is_collection, link_chain,
+    Name, Writer, check_not_in_collection, folder_of, is_collection, link_chain, system,
 };
-use same_file::Handle;
 use tempfile::NamedTempFile;
 
 use crate::disk::scratch::{explain, scratch_file};
 use crate::error::Result;
 use crate::job::Monitor;
+use crate::lock::Lock;
 
-/// The phase in which an update waits for its turn.
-pub const WAITING_FOR_WRITER: &str = "waiting for another update";
 const DRAFT_SUFFIX: &str = ".mci-draft";
 
 /// Where the phases write their sections.
@@ -73,13 +70,12 @@ impl Target {
     pub fn draft(&self) -> io::Result<Draft<'_>> {
         let mut names = tempfile::Builder::new();
         names.prefix(".").suffix(DRAFT_SUFFIX);
-        #[cfg(unix)]
-        names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let create = || loop {
-            let file = names.tempfile_in(self.folder())?;
+            // Made like any file, since a temporary one would be private, or marked as such.
+            let file = names.make_in(self.folder(), |path| File::create_new(path))?;
             // A first layer is drafted where there is no manifest, whatever may have its name.
             if !self.is_layer || is_collection(self.folder()) {
-                inherit_access(file.as_file(), &self.path)?;
+                system::inherit_access(file.as_file(), &self.path)?;
             }
             // Where locks do not work, nobody can take the draft for abandoned either.
             if file.as_file().lock().is_err() || file.path().exists() {
@@ -99,21 +95,22 @@ impl Target {
     /// `held` is the lock of the file that an update read.
     pub fn publish(
         &self,
-        draft: NamedTempFile,
+        mut draft: NamedTempFile,
         held: Option<Lock>,
         monitor: &Monitor,
     ) -> Result<()> {
-        draft.as_file().sync_all().map_err(|cause| self.explain(&cause))?;
+        system::sync_file(draft.as_file()).map_err(|cause| self.explain(&cause))?;
         let path = &self.path;
         // A lock on another file is let go first, or two updates could wait for each other. Where
         // no lock can be had, no update can be running either, so the file is replaced without.
         let held = held.filter(|lock| lock.is_on(path));
-        let _lock = held.or_else(|| Lock::take(path, monitor).ok());
+        let _lock = held.or_else(|| Lock::take_to_replace(path, monitor).ok());
         monitor.check()?;
-        let file = draft.persist(path).map_err(|failure| self.explain(&failure.error))?;
+        system::rename(draft.path(), path).map_err(|cause| self.explain(&cause))?;
+        draft.disable_cleanup(true);
         // The draft's lock is now one on the index. Closing would leave it with a forked process.
-        let _ = file.unlock();
-        Ok(sync_folder(self.folder()).map_err(|cause| {
+        let _ = draft.as_file().unlock();
+        Ok(system::sync_folder(self.folder()).map_err(|cause| {
             let problem =
                 format!("{} was replaced, but its folder cannot be synced", path.display());
             io::Error::new(cause.kind(), format!("{problem}: {cause}; a power cut may undo it"))
@@ -123,11 +120,6 @@ impl Target {
 
 pub(crate) fn is_draft(name: &str) -> bool {
     name.starts_with('.') && name.ends_with(DRAFT_SUFFIX)
-}
-
-/// Makes the names in a folder durable, where the system has a call for that.
-pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }
 
 /// The file being written. Dropping it removes it.
@@ -163,51 +155,5 @@ impl Write for &Draft<'_> {
 impl Seek for &Draft<'_> {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         self.file().seek(position).map_err(|cause| self.explain(&cause))
-    }
-}
-
-/// The right to replace a file. Readers take no lock.
-pub(crate) struct Lock {
-    handle: Handle,
-    /// The process that took it.
-    process: u32,
-}
-
-/// A process forked meanwhile shares the lock, and would keep it after this one closed the file.
-/// Nor may that process give it up by dropping its copy.
-impl Drop for Lock {
-    fn drop(&mut self) {
-        if self.process == std::process::id() {
-            let _ = self.handle.as_file().unlock();
-        }
-    }
-}
-
-impl Lock {
-    pub fn take(path: &Path, monitor: &Monitor) -> Result<Self> {
-        let failed = |cause: io::Error| {
-            io::Error::new(cause.kind(), format!("cannot lock {}: {cause}", path.display()))
-        };
-        loop {
-            // NFS locks only a file that is open for writing. Nothing is written through this.
-            let file =
-                File::options().read(true).write(true).open(path).or_else(|_| File::open(path));
-            let handle = file.and_then(Handle::from_file).map_err(failed)?;
-            let lock = Self { handle, process: std::process::id() };
-            match lock.handle.as_file().try_lock() {
-                // The holder before us may have renamed a new file over the one we opened.
-                Ok(()) if lock.is_on(path) => return Ok(lock),
-                Ok(()) => {}
-                Err(TryLockError::WouldBlock) => {
-                    monitor.step(WAITING_FOR_WRITER, 0, 1)?;
-                    std::thread::sleep(Duration::from_millis(20));
-                }
-                Err(TryLockError::Error(cause)) => return Err(failed(cause).into()),
-            }
-        }
-    }
-
-    pub fn is_on(&self, path: &Path) -> bool {
-        Handle::from_path(path).is_ok_and(|handle| handle == self.handle)
     }
 }

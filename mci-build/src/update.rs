@@ -15,8 +15,8 @@ use crate::bits::Bits;
 use crate::error::{Error, InvalidKind};
 use crate::intake::{Intake, Placement};
 use crate::job::Monitor;
+use crate::lock::Lock;
 use crate::options::Options;
-use crate::publish::Lock;
 use crate::row::Row;
 use crate::source::Input;
 use crate::store::{self, Changes, Merging, Store};
@@ -81,7 +81,7 @@ impl Update {
         }
         // A path that holds no index should fail as such, before any waiting.
         IndexFile::open(path)?;
-        let lock = Lock::take(path, monitor)?;
+        let lock = Lock::take_to_replace(path, monitor)?;
         Self::of_file(Index::open(path)?, Some(lock), output, options)
     }
 
@@ -166,7 +166,10 @@ impl Update {
     /// Publishes the changes, and returns once they are on the disk.
     pub fn finish(self) -> Result<Summary, Error> {
         let summary = match self.subject {
-            Subject::File { lock, .. } => assemble::write_index(self.intake, lock)?,
+            Subject::File { index, lock } => {
+                drop(index);
+                assemble::write_index(self.intake, lock)?
+            }
             Subject::Collection(changes) => changes.finish(self.intake)?,
         };
         Ok(Summary { unknown_ids: self.unknown_ids, ..summary })

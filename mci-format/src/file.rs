@@ -8,6 +8,7 @@ use std::{fmt, io};
 use zerocopy::little_endian::{F32, U32, U64};
 use zerocopy::{FromBytes, Immutable};
 
+use crate::advice::Advice;
 use crate::column::{Codes, Column};
 use crate::common::CommonCodes;
 use crate::csr::Csr;
@@ -15,7 +16,7 @@ use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
 use crate::header::MAX_COLUMNS;
 use crate::layout::Layout;
-use crate::mapping::{Advice, Mapping};
+use crate::mapping::Mapping;
 use crate::records::{BuildRecord, EffortRecord, PointShape, Sketch, TuningRecord};
 use crate::section::Kind;
 use crate::terms::Terms;

@@ -10,6 +10,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod advice;
 mod analyser;
 // A hidden module holds items that only `internal` exports, which need no public docs.
 #[doc(hidden)]
@@ -45,6 +46,8 @@ mod section;
 #[doc(hidden)]
 mod spelled_time;
 #[doc(hidden)]
+mod system;
+#[doc(hidden)]
 mod terms;
 #[doc(hidden)]
 mod text;
@@ -66,6 +69,7 @@ pub use value::{ColumnType, Id, Value};
 /// Raw layout shared by the MCI crates. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::advice::Advice;
     pub use crate::analyser::Analyser;
     pub use crate::collection::*;
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
@@ -77,11 +81,10 @@ pub mod internal {
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::levels::Levels;
-    pub use crate::mapping::Advice;
     pub use crate::need::Need;
     pub use crate::numbers::*;
     pub use crate::records::*;
-    pub use crate::replace::{folder_of, inherit_access, link_chain};
+    pub use crate::replace::{folder_of, link_chain};
     pub use crate::section::Kind;
     pub use crate::spelled_time::{DateOrder, SpelledTime, resembles_date};
     pub use crate::terms::*;
@@ -91,4 +94,9 @@ pub mod internal {
     };
     pub use crate::writer::Writer;
     pub use zerocopy::little_endian::{F32, F64, U32, U64};
+
+    /// The calls that differ between operating systems.
+    pub mod system {
+        pub use crate::system::*;
+    }
 }

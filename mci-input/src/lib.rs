@@ -32,7 +32,7 @@ pub use options::{ReadOptions, parse_delimiter};
 pub use program::{
     Failure, Result, refuse_overwrite, refuse_same_outputs, run_program, tell, tell_notes,
 };
-pub use signals::stop_signals;
+pub use signals::{remove_when_stopped, stop_signals};
 pub use source::is_index;
 pub use table::open_table;
 pub use vectors::Vectors;

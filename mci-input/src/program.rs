@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use mci_format::internal::{Escaped, check_not_in_collection, folder_of};
+use mci_format::internal::{Escaped, check_not_in_collection, folder_of, system};
 
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -20,20 +20,10 @@ pub fn tell_notes(notes: &[String]) {
     notes.iter().for_each(|note| tell(format_args!("note: {}", Escaped(note))));
 }
 
-/// Each gzipped part of an input keeps a scratch file open, and the usual soft limit is 1,024.
-fn allow_many_files() {
-    #[cfg(unix)]
-    {
-        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-        let maximum = getrlimit(Resource::Nofile).maximum;
-        // If this is refused, the limit stays and its error names the file that met it.
-        let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
-    }
-}
-
 /// Prints the failure, if any. A reader that closes the pipe has simply seen enough.
 pub fn run_program(main: impl FnOnce() -> Result) -> ExitCode {
-    allow_many_files();
+    // Each gzipped part of an input keeps a scratch file open, and the usual limit is 1,024 or 256.
+    system::allow_many_files();
     let Err(failure) = main() else { return ExitCode::SUCCESS };
     if failure
         .downcast_ref::<io::Error>()

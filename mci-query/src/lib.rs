@@ -40,12 +40,12 @@ mod plans;
 mod queries;
 mod record;
 mod residence;
+mod room;
 mod row_set;
 mod scorer;
 mod search;
 mod shard;
 mod shards;
-mod system;
 #[doc(hidden)]
 mod words;
 

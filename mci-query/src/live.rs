@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::SystemTime;
 
 use mci_format::FileError;
+use mci_format::internal::system;
 
 use crate::error::Error;
 use crate::index::Index;
@@ -45,17 +46,14 @@ struct Shared {
 struct Stamp {
     bytes: u64,
     modified: Option<SystemTime>,
-    inode: u64,
+    number: Option<u64>,
 }
 
 impl Stamp {
     fn of(path: &Path) -> Option<Self> {
         let metadata = path.metadata().ok()?;
-        #[cfg(unix)]
-        let inode = std::os::unix::fs::MetadataExt::ino(&metadata);
-        #[cfg(not(unix))]
-        let inode = 0;
-        Some(Self { bytes: metadata.len(), modified: metadata.modified().ok(), inode })
+        let number = system::file_number(path);
+        Some(Self { bytes: metadata.len(), modified: metadata.modified().ok(), number })
     }
 }
 

@@ -15,10 +15,11 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use mci_format::internal::system::disk_waits;
 use mci_format::internal::{Advice, Kind, Need};
 
+use crate::room::room_for_files;
 use crate::shard::{Opened, Shard};
-use crate::system::{disk_waits, room_for_files};
 
 /// A thread asks the system for its waits once in about this many searches.
 const SEARCHES_PER_LOOK: u64 = 16;

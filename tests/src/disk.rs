@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::{self, File};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 use mci_build::internal::DiskStep;
+use mci_format::internal::system::file_number;
 
 const SECTOR: usize = 512;
 
@@ -30,9 +31,9 @@ pub struct Disk {
     files: HashMap<Inode, (File, Vec<u8>)>,
 }
 
-fn read(file: &File) -> Vec<u8> {
-    let mut bytes = vec![0; file.metadata().unwrap().len() as usize];
-    file.read_exact_at(&mut bytes, 0).unwrap();
+fn read(mut file: &File) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    file.rewind().and_then(|()| file.read_to_end(&mut bytes)).unwrap();
     bytes
 }
 
@@ -62,7 +63,7 @@ impl Disk {
 
     fn see(&mut self, path: &Path) -> Inode {
         let file = File::open(path).unwrap();
-        let inode = file.metadata().unwrap().ino();
+        let inode = file_number(path).unwrap();
         self.files.entry(inode).or_insert((file, Vec::new()));
         inode
     }

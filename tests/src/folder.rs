@@ -10,9 +10,13 @@ pub fn project() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
 }
 
-/// The path of a program or an example, built first unless it is up to date.
+/// The path of a program or an example, built first unless it is up to date. The variable
+/// `MCI_BINARIES` names a folder of others, such as scripts that start an emulator.
 pub fn program(name: &str) -> PathBuf {
     static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
+        if let Some(folder) = std::env::var_os("MCI_BINARIES") {
+            return folder.into();
+        }
         let profile = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
         let mut cargo = Command::new(env!("CARGO"));
         cargo

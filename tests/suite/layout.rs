@@ -47,6 +47,24 @@ fn each_module_uses_only_those_that_the_architecture_page_puts_below_it() {
 }
 
 #[test]
+fn only_the_system_module_and_the_signals_ask_which_system_they_run_on() {
+    let mut asking = Vec::new();
+    let crates = project().read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let crates = crates.filter(|path| !path.ends_with("tests"));
+    let mut paths: Vec<_> = crates.map(|path| path.join("src")).collect();
+    while let Some(path) = paths.pop() {
+        paths.extend(path.read_dir().into_iter().flatten().map(|entry| entry.unwrap().path()));
+        let source = std::fs::read_to_string(&path).unwrap_or_default();
+        if ["(unix", "(windows", "target_os", "std::os::"].iter().any(|word| source.contains(word))
+        {
+            asking.push(path.file_name().unwrap().to_str().unwrap().to_owned());
+        }
+    }
+    asking.sort();
+    assert_eq!(asking, ["signals.rs", "system.rs", "unix.rs", "windows.rs"]);
+}
+
+#[test]
 fn a_cycle_is_found_however_its_paths_are_written() {
     let cycles = |a: &str, inner: &str, b: &str| {
         let files =

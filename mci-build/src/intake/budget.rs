@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use mci_format::internal::system;
 use mci_format::internal::{BLOCK, Count, MAX_ROWS, Sketch};
 use mci_format::{ElementType, Store};
 
@@ -147,16 +148,8 @@ struct Disk {
     free: u64,
 }
 
-#[cfg(unix)]
 fn disk_of(folder: &Path) -> Option<Disk> {
-    let space = rustix::fs::statvfs(folder).ok().filter(|space| space.f_blocks > 0)?;
-    let device = std::os::unix::fs::MetadataExt::dev(&folder.metadata().ok()?);
-    Some(Disk { device, free: space.f_bavail.saturating_mul(space.f_frsize) })
-}
-
-#[cfg(not(unix))]
-fn disk_of(_: &Path) -> Option<Disk> {
-    None
+    system::space_of(folder).map(|(device, free)| Disk { device, free })
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use mci_format::FileError;
 use mci_format::internal::{
-    Batch, COLLECTION_MINOR, COLLECTION_VERSION, Generation, Manifest, Name,
+    Batch, COLLECTION_MINOR, COLLECTION_VERSION, Generation, Manifest, Name, system,
 };
 use mci_query::internal::State;
 
@@ -15,7 +15,8 @@ use super::edition::{self, Edition, NewLayer};
 use super::folder::{Folder, refused};
 use crate::error::{Error, Result};
 use crate::job::Monitor;
-use crate::publish::{Lock, Target};
+use crate::lock::Lock;
+use crate::publish::Target;
 
 pub(super) struct Journal {
     pub folder: Folder,
@@ -95,7 +96,8 @@ impl Journal {
         let bytes = self.state.log_end.frame(&batch);
         let mut next = self.state.clone();
         next.apply(batch)?;
-        if self.is_spoilt || is_shared(&self.log) {
+        // A copy of the folder may have been made of hard links.
+        if self.is_spoilt || system::has_other_names(&self.log) {
             return self.switch(&next, None);
         }
         self.check_place()?;
@@ -154,12 +156,4 @@ impl Journal {
         };
         io::Error::new(cause.kind(), format!("{cause}; {outcome}")).into()
     }
-}
-
-/// Whether the file has another name, as in a copy of the folder that was made of hard links.
-fn is_shared(file: &File) -> bool {
-    #[cfg(unix)]
-    return file.metadata().is_ok_and(|found| std::os::unix::fs::MetadataExt::nlink(&found) > 1);
-    #[cfg(not(unix))]
-    return false;
 }

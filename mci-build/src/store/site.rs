@@ -6,7 +6,7 @@ use std::io;
 use std::path::Path;
 
 use mci_format::IndexFile;
-use mci_format::internal::{BuildRecord, Generation, Heading, Manifest, Name, folder_of};
+use mci_format::internal::{BuildRecord, Generation, Heading, Manifest, Name, folder_of, system};
 use mci_query::internal::State;
 
 use super::edition::{self, Edition, NewLayer};
@@ -17,8 +17,12 @@ use crate::disk::scratch::scratch_file;
 use crate::error::Result;
 use crate::intake::Intake;
 use crate::job::Monitor;
-use crate::publish::{Lock, Target, is_draft, sync_folder};
+use crate::lock::Lock;
+use crate::publish::{Target, is_draft};
 use crate::summary::Summary;
+
+/// What a file system or a file manager puts into an empty folder.
+const MADE_BY_SYSTEMS: [&str; 3] = ["lost+found", ".DS_Store", "desktop.ini"];
 
 /// A folder that is being made. Unless it is finished, dropping it undoes that.
 pub(super) struct Site {
@@ -34,7 +38,7 @@ fn check_vacant(path: &Path) -> io::Result<()> {
     let is_leftover = |name: &str, was_tried: bool| match Name::parse(name) {
         Some(Name::Manifest) => false,
         Some(own) => was_tried || own == Name::Lock,
-        None => is_draft(name) || name == "lost+found",
+        None => is_draft(name) || MADE_BY_SYSTEMS.contains(&name),
     };
     let is_vacant = match fs::read_dir(path) {
         Ok(entries) => {
@@ -118,7 +122,7 @@ impl Site {
         // Even a folder that was there may have been made just now. Syncing one that cannot be
         // read is left to its owner.
         let parent = &self.folder.path.join("..");
-        match sync_folder(parent) {
+        match system::sync_folder(parent) {
             Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
             outcome => outcome.map_err(|cause| refused("sync", parent, &cause))?,
         }

@@ -13,8 +13,8 @@ use super::folder::{Folder, refused};
 use super::journal::Journal;
 use crate::error::{Error, InvalidKind, Result};
 use crate::job::Monitor;
+use crate::lock::WAITING_FOR_WRITER;
 use crate::options::Options;
-use crate::publish::WAITING_FOR_WRITER;
 
 /// How soon a thread that waits learns that it is cancelled.
 const PATIENCE: Duration = Duration::from_millis(20);

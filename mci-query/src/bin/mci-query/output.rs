@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once};
 
-use mci_format::internal::{folder_of, inherit_access, link_chain};
+use mci_format::internal::{folder_of, link_chain, system};
 use tempfile::TempPath;
 
 pub struct Output {
@@ -26,45 +26,23 @@ fn failed(name: &str, cause: &io::Error) -> io::Error {
 /// a pipe, a device, or a descriptor such as `/dev/stdout`.
 fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
     let mut chain = link_chain(path)?;
-    let is_descriptor = |link: &PathBuf| link.starts_with("/proc") || link.starts_with("/dev/fd");
+    let is_device = chain.iter().any(|link| system::is_device(link));
     let is_special = path.metadata().is_ok_and(|found| !found.is_file());
-    Ok(if is_special || chain.iter().any(is_descriptor) { None } else { chain.pop() })
+    Ok(if is_special || is_device { None } else { chain.pop() })
 }
 
 fn draft_for(target: &Path) -> io::Result<(File, TempPath)> {
     /// The paths of this process's drafts. Removing that of a renamed one does nothing.
     static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
     static WATCHER: Once = Once::new();
-    WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
+    WATCHER.call_once(|| mci_input::remove_when_stopped(&DRAFTS));
     let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
-    let mut names = tempfile::Builder::new();
-    #[cfg(unix)]
-    names.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    let draft = names.tempfile_in(folder_of(target)).map_err(|cause| cause.kind())?;
+    let draft = tempfile::Builder::new().make_in(folder_of(target), |path| File::create_new(path));
+    let draft = draft.map_err(|cause| cause.kind())?;
     drafts.push(draft.path().into());
-    inherit_access(draft.as_file(), target)?;
+    system::inherit_access(draft.as_file(), target)?;
     Ok(draft.into_parts())
 }
-
-/// Lets a signal end the program as usual, once the drafts are removed.
-#[cfg(unix)]
-fn remove_when_stopped(drafts: &'static Mutex<Vec<PathBuf>>) {
-    let Ok(mut signals) = signal_hook::iterator::Signals::new(mci_input::stop_signals()) else {
-        return;
-    };
-    std::thread::spawn(move || {
-        for signal in &mut signals {
-            let drafts = drafts.lock();
-            for draft in drafts.iter().flat_map(|drafts| drafts.iter()) {
-                let _ = std::fs::remove_file(draft);
-            }
-            let _ = signal_hook::low_level::emulate_default_handler(signal);
-        }
-    });
-}
-
-#[cfg(not(unix))]
-fn remove_when_stopped(_: &'static Mutex<Vec<PathBuf>>) {}
 
 impl Output {
     pub fn stdout() -> Self {
@@ -94,8 +72,11 @@ impl Output {
 
     pub fn finish(mut self) -> mci_input::Result {
         self.flush()?;
-        let renamed = self.rename.map_or(Ok(()), |(draft, path)| draft.persist(path));
-        Ok(renamed.map_err(|failure| failed(&self.name, &failure.error))?)
+        if let Some((mut draft, path)) = self.rename {
+            system::rename(&draft, &path).map_err(|cause| failed(&self.name, &cause))?;
+            draft.disable_cleanup(true);
+        }
+        Ok(())
     }
 }
 

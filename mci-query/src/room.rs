@@ -1,23 +1,7 @@
-//! What the operating system tells of this process's memory.
+//! How much memory there is for files.
 
 use std::fs;
 use std::path::Path;
-
-/// How often this thread has had to wait for the disk to read a mapped page. Only Linux counts by
-/// thread; other Unix systems give the process's count, and the rest always 0.
-pub(crate) fn disk_waits() -> u64 {
-    #[cfg(unix)]
-    {
-        use nix::sys::resource::{UsageWho, getrusage};
-        #[cfg(target_os = "linux")]
-        let who = UsageWho::RUSAGE_THREAD;
-        #[cfg(not(target_os = "linux"))]
-        let who = UsageWho::RUSAGE_SELF;
-        getrusage(who).map_or(0, |usage| usage.major_page_faults() as u64)
-    }
-    #[cfg(not(unix))]
-    0
-}
 
 /// The most bytes of files that can stay in memory for this process. Only Linux tells.
 pub(crate) fn room_for_files() -> Option<u64> {

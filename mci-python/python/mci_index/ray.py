@@ -1,5 +1,6 @@
 """Shards built and searched on a Ray cluster. Every node must see the same folder."""
 
+import errno
 import json
 import os
 import shutil
@@ -79,6 +80,10 @@ def _sync_folder(folder: Path) -> None:
         handle = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(handle)
+        except OSError as error:
+            # Some network file systems have no way to sync a folder.
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+                raise
         finally:
             os.close(handle)
 

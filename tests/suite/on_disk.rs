@@ -3,7 +3,7 @@
 use mci_build::{Options, Schema};
 use mci_format::internal::Kind;
 use mci_query::{Filter, Index, Metric, Plan, Search};
-use mci_tests::files::{golden_bytes, preferring_blocks, preferring_sketches};
+use mci_tests::files::{preferring_blocks, preferring_sketches};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, ids, topical};
 
@@ -131,7 +131,7 @@ fn a_cold_file_is_noticed_and_loaded_and_one_in_memory_is_not_taken_for_cold() {
         Folder::default().ok(&line);
         Index::open(&path).unwrap()
     };
-    let other = Index::from_bytes(golden_bytes("example")).unwrap();
+    let other = Index::from_bytes(mci_tests::files::golden_bytes("example")).unwrap();
     // For each search, whether it went by the disk. Another index is searched in turns.
     let places = |index: Index, search: &Search| -> Vec<bool> {
         let place = |query: &Vec<f32>| {

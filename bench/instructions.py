@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Counts the instructions that a search executes on ARM, under qemu-user, for each back end.
 
-Emulated time says nothing of a real processor, but a count is exact. It fails if a back end runs
-any kernel of another.
+Emulated time says nothing of a real processor, but a count is exact. It fails if any kernel runs
+on another back end when neon-dot was asked for.
 """
 
 import argparse
@@ -111,7 +111,7 @@ def main() -> None:
     parser.add_argument("filters", nargs="+", help="an expression for each case; '' is none")
     parser.add_argument("--count", type=int, default=20, help="how many queries to ask")
     parser.add_argument("--kernels", action="store_true", help="show each kernel's part")
-    parser.add_argument("--at-most", type=float, help="fail if neon-dot's share is ever more")
+    parser.add_argument("--at-most", type=float, help="fail if a share is ever more than this")
     options = parser.parse_args()
     queries = np.load(options.queries)[: options.count + 1]
     shares = []
@@ -120,11 +120,12 @@ def main() -> None:
         found = [costs(search, queries, back_end) for back_end in BACK_ENDS]
         totals = [sum(cost.all for cost in own.values()) for own in found]
         report(where or "no filter", totals)
-        shares.append(totals[-1] / totals[0])
+        shares.append([total / totals[0] for total in totals[1:]])
         if options.kernels:
             report_kernels(found)
-    print(f"neon-dot's share: {geometric_mean(shares):.2f} in the mean, {max(shares):.2f} at most")
-    if options.at_most is not None and max(shares) > options.at_most:
+    for back_end, own in zip(BACK_ENDS[1:], zip(*shares)):
+        print(f"{back_end}: {geometric_mean(own):.2f} in the mean, {max(own):.2f} at most")
+    if options.at_most is not None and max(map(max, shares)) > options.at_most:
         sys.exit(f"that is more than {options.at_most}")
 
 

@@ -51,6 +51,11 @@ jobs:
         run: |
           pip install --only-binary :all: target/dist/*.whl
           python .ci/try_package.py target/dist/mci-*-${{ matrix.target }}.*
+      - name: Install from the sources
+        if: matrix.target == 'sources'
+        run: |
+          pip install target/dist/mci_index-*.tar.gz
+          python -c "import mci_index"
       - uses: actions/upload-artifact@v4
         with:
           name: ${{ matrix.target }}

@@ -1,7 +1,7 @@
 //! The right to replace a file, or to write a collection. Readers take no lock.
 
 use std::fs::{self, File, TryLockError};
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -49,11 +49,17 @@ impl Lock {
             return Self::take(path, monitor);
         };
         let create = || File::options().read(true).append(true).create(true).open(&stand_in);
+        // Another user's may only be read, which is enough for a lock.
+        let open =
+            || system::patiently(|| create().or_else(|cause| File::open(&stand_in).or(Err(cause))));
         // A folder that may only be read has no room for it, and nothing there will be replaced.
-        if system::patiently(create).is_err() {
+        let is_refused = |cause: io::Error| {
+            matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem)
+        };
+        if open().is_err_and(is_refused) && stand_in.try_exists().is_ok_and(|exists| !exists) {
             return Self::take(path, monitor);
         }
-        let mut lock = Self::wait_for(&stand_in, || system::patiently(create), monitor)?;
+        let mut lock = Self::wait_for(&stand_in, open, monitor)?;
         lock.stand_in = Some(stand_in);
         Ok(lock)
     }
@@ -87,6 +93,6 @@ impl Lock {
     pub fn is_on(&self, path: &Path) -> bool {
         let stand_in = self.stand_in.as_ref().and_then(|_| system::stand_in_for_lock(path));
         let locked = stand_in.as_deref().unwrap_or(path);
-        Handle::from_path(locked).is_ok_and(|handle| handle == self.handle)
+        system::patiently(|| Handle::from_path(locked)).is_ok_and(|handle| handle == self.handle)
     }
 }

@@ -168,6 +168,15 @@ fn a_copy_made_of_hard_links_does_not_get_later_writes() {
     assert_eq!([shop, copy].map(|path| Index::open(path).unwrap().rows()), [2, 1]);
 }
 
+#[test]
+fn a_collections_files_are_not_replaced_under_another_case() {
+    let folder = tempdir().unwrap();
+    drop(Collection::create(&folder, schema(), &Options::new()).unwrap());
+    let ignores_case = folder.path().join("Manifest").exists();
+    assert_eq!(build(&folder.path().join("Manifest"), &vectors(20)).is_err(), ignores_case);
+    assert_eq!(Index::open(&folder).unwrap().rows(), 0);
+}
+
 /// Windows gives the main thread 1 MiB, the least of any system.
 #[test]
 fn the_deepest_filter_fits_in_a_small_stack() {

@@ -19,6 +19,7 @@ use crate::layout::Layout;
 use crate::mapping::Mapping;
 use crate::records::{BuildRecord, EffortRecord, PointShape, Sketch, TuningRecord};
 use crate::section::Kind;
+use crate::system;
 use crate::terms::Terms;
 use crate::value::ColumnType;
 
@@ -84,7 +85,7 @@ impl IndexFile {
             }
             Mapping::new(&File::open(path)?)
         };
-        let mapping = map().map_err(|cause| FileError::io(path, cause))?;
+        let mapping = system::patiently(map).map_err(|cause| FileError::io(path, cause))?;
         mapping.advise(Advice::Random, 0..mapping.as_ref().len());
         Ok(mapping)
     }

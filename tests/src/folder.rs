@@ -11,10 +11,10 @@ pub fn project() -> &'static Path {
 }
 
 /// The path of a program or an example, built first unless it is up to date. The variable
-/// `MCI_BINARIES` names a folder of others, such as scripts that start an emulator.
+/// `MCI_TEST_PROGRAMS` names a folder of others, such as scripts that start an emulator.
 pub fn program(name: &str) -> PathBuf {
     static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
-        if let Some(folder) = std::env::var_os("MCI_BINARIES") {
+        if let Some(folder) = std::env::var_os("MCI_TEST_PROGRAMS") {
             return folder.into();
         }
         let profile = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();

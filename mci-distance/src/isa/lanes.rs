@@ -26,9 +26,9 @@ pub(crate) trait Lanes: Copy {
     fn mul(self, a: Self::F, b: Self::F) -> Self::F;
     /// `a * b + c`.
     fn mul_add(self, a: Self::F, b: Self::F, c: Self::F) -> Self::F;
-    /// `b` where `a` is NaN.
+    /// `b` where `a` is a quiet NaN.
     fn min(self, a: Self::F, b: Self::F) -> Self::F;
-    /// `b` where `a` is NaN.
+    /// `b` where `a` is a quiet NaN.
     fn max(self, a: Self::F, b: Self::F) -> Self::F;
     fn sum(self, a: Self::F) -> f32;
     /// The Walsh-Hadamard transform of the lanes.

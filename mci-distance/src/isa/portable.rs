@@ -98,14 +98,15 @@ impl Lanes for Portable {
     }
 }
 
-/// The value of a finite `f16`. Unlike the `half` crate's conversion it has no branch, so it vectorises.
+/// The value of an `f16`. Unlike the `half` crate's conversion it has no branch, so it vectorises.
 #[inline(always)]
 fn widen_f16(half: u16) -> f32 {
     /// The difference between the two types' exponents of one number, as a factor.
     const REBIAS: f32 = (1u128 << (127 - 15)) as f32;
     let half = u32::from(half);
     let size = f32::from_bits((half & 0x7fff) << 13) * REBIAS;
-    f32::from_bits(size.to_bits() | (half & 0x8000) << 16)
+    let infinite = if half & 0x7c00 == 0x7c00 { f32::INFINITY.to_bits() } else { 0 };
+    f32::from_bits(size.to_bits() | infinite | (half & 0x8000) << 16)
 }
 
 #[inline(always)]

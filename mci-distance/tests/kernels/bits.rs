@@ -206,9 +206,9 @@ fn the_widest_rows_overflow_no_sum() {
     for isa in Isa::available() {
         for (query, wanted) in rows.iter().zip([[0.0, 4.0], [4.0, 0.0]]) {
             for found in estimates_of(isa, &rows, query, scan) {
-                for row in 0..2 {
+                for (row, wanted) in wanted.into_iter().enumerate() {
                     let found = found.distances[row] / width;
-                    assert!((found - wanted[row]).abs() < 0.05, "{isa:?}: {found}");
+                    assert!((found - wanted).abs() < 0.05, "{isa:?}: {found}");
                 }
             }
         }

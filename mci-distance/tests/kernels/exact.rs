@@ -96,3 +96,14 @@ fn every_finite_f16_is_read_as_its_value() {
         }
     }
 }
+
+#[test]
+fn a_damaged_f16_vector_is_infinitely_far() {
+    let (mut exact, mut found) = (ExactQuery::default(), Vec::new());
+    let not_a_number = [0x01, 0x7e].repeat(16);
+    for isa in Isa::available() {
+        exact.set(isa, &[1.0; 16], ElementType::F16, Metric::Dot);
+        exact.distances(isa, &not_a_number, &[0], &mut found);
+        assert_eq!(found, [f64::INFINITY], "{isa:?}");
+    }
+}

@@ -14,6 +14,7 @@ use crate::error::FileError;
 use crate::header::MAX_DIM;
 use crate::heading::Heading;
 use crate::records::BuildRecord;
+use crate::system;
 use crate::value::ColumnType;
 
 /// Counts a collection's manifests. Each has a log of its own.
@@ -119,7 +120,10 @@ impl Stamp {
 fn open(folder: &Path) -> io::Result<File> {
     let path = folder.join(FILE_NAME);
     // Checked first, because opening a pipe would wait for a writer.
-    if path.metadata()?.is_file() { File::open(path) } else { Err(io::ErrorKind::NotFound.into()) }
+    system::patiently(|| match path.metadata()?.is_file() {
+        true => File::open(&path),
+        false => Err(io::ErrorKind::NotFound.into()),
+    })
 }
 
 impl Manifest {

@@ -77,8 +77,13 @@ pub fn is_collection(path: &Path) -> bool {
 
 /// Fails if a file written to `path` would be taken for part of a collection.
 pub fn check_not_in_collection(path: &Path) -> io::Result<()> {
-    let name = path.file_name().and_then(|name| Name::parse(name.to_str()?));
-    if name.is_none() || !is_collection(folder_of(path)) {
+    let folder = folder_of(path);
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    // As most file systems of macOS and Windows do.
+    let ignores_case = || folder.join("MANIFEST").exists();
+    let is_own = Name::parse(&name).is_some()
+        || Name::parse(&name.to_ascii_lowercase()).is_some() && ignores_case();
+    if !is_own || !is_collection(folder) {
         return Ok(());
     }
     let problem = format!("the name {} belongs to the collection there", path.display());

@@ -57,6 +57,11 @@ pub fn is_device(_: &Path) -> bool {
     false
 }
 
+/// Whether a write failed because whoever read the pipe has gone.
+pub fn is_closed_pipe(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::BrokenPipe
+}
+
 /// The number of the disk that holds a folder, and its free bytes.
 pub fn space_of(_: &Path) -> Option<(u64, u64)> {
     None

@@ -9,7 +9,7 @@ use std::path::Path;
 use nix::sys::resource::{Resource, UsageWho, getrlimit, getrusage, setrlimit};
 use rustix::io::Errno;
 
-pub use super::plain::{patiently, rename, stand_in_for_lock};
+pub use super::plain::{is_closed_pipe, patiently, rename, stand_in_for_lock};
 use crate::advice::Advice;
 
 pub fn sync_file(file: &File) -> io::Result<()> {

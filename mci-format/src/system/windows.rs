@@ -19,6 +19,7 @@ const ERROR_INVALID_HANDLE: i32 = 6;
 const ERROR_SHARING_VIOLATION: i32 = 32;
 const ERROR_NOT_SUPPORTED: i32 = 50;
 const ERROR_INVALID_PARAMETER: i32 = 87;
+const ERROR_PIPE_NOT_CONNECTED: i32 = 233;
 /// Lets a folder be opened.
 const FILE_FLAG_BACKUP_SEMANTICS: u32 = 0x0200_0000;
 /// How long a reader or a virus scanner may keep a file before that is an error.
@@ -89,6 +90,10 @@ pub fn file_number(path: &Path) -> Option<u64> {
 
 pub fn has_other_names(file: &File) -> bool {
     information(file).is_ok_and(|found| found.number_of_links() > 1)
+}
+
+pub fn is_closed_pipe(cause: &io::Error) -> bool {
+    super::plain::is_closed_pipe(cause) || is_one_of(cause, &[ERROR_PIPE_NOT_CONNECTED])
 }
 
 /// Such as `NUL`, `CON` and `\\.\pipe\results`.

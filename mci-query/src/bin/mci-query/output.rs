@@ -19,7 +19,8 @@ pub fn extension(path: &Path) -> String {
 }
 
 fn failed(name: &str, cause: &io::Error) -> io::Error {
-    io::Error::new(cause.kind(), format!("cannot write {name}: {cause}"))
+    let kind = if system::is_closed_pipe(cause) { io::ErrorKind::BrokenPipe } else { cause.kind() };
+    io::Error::new(kind, format!("cannot write {name}: {cause}"))
 }
 
 /// The file that `path` names, behind any links. `None` for what is written through, not replaced:

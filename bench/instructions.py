@@ -43,6 +43,8 @@ def executed(search: list[str], back_end: str) -> Counter[tuple[str, bool]]:
         for logged in run.stderr:
             if logged.startswith(b"Trace "):
                 entries[logged] += 1
+            elif logged.startswith(b"error"):
+                sys.stderr.buffer.write(logged)
             elif logged.startswith(b"IN:"):
                 block = Counter()
             elif logged.startswith(b"0x"):
@@ -117,6 +119,8 @@ def main() -> None:
     shares = []
     for where in options.filters:
         search = [options.program, "search", options.index, *(["--filter", where] if where else [])]
+        # A file that is not in memory is searched in another way.
+        subprocess.run(["cat", options.index], stdout=DEVNULL, check=True)
         found = [costs(search, queries, back_end) for back_end in BACK_ENDS]
         totals = [sum(cost.all for cost in own.values()) for own in found]
         report(where or "no filter", totals)

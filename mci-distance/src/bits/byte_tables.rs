@@ -24,8 +24,10 @@ impl ByteTables {
         for (byte, table) in self.0.iter_mut().enumerate() {
             let low = subset_sums(from_fn(|bit| code_of(byte, bit)));
             let high = subset_sums(from_fn(|bit| code_of(byte, 4 + bit)));
-            for (entries, high) in table.as_chunks_mut().0.iter_mut().zip(high) {
-                *entries = low.map(|low| low.wrapping_add(high));
+            for (entries, high) in table.as_chunks_mut::<16>().0.iter_mut().zip(high) {
+                for (entry, low) in entries.iter_mut().zip(low) {
+                    *entry = low.wrapping_add(high);
+                }
             }
         }
     }

@@ -40,8 +40,6 @@ impl Lanes for Portable {
         fn to_float(a: I) -> F = a.map(|lane| lane as f32);
 
         fn load_f32(bytes: &[u8]) -> F = read::<[[u8; 4]; N]>(bytes).map(f32::from_le_bytes);
-        fn load_f16(bytes: &[u8]) -> F =
-            read::<[[u8; 2]; N]>(bytes).map(|half| widen_f16(u16::from_le_bytes(half)));
         fn load_bf16(bytes: &[u8]) -> F = read::<[[u8; 2]; N]>(bytes)
             .map(|half| f32::from_bits(u32::from(u16::from_le_bytes(half)) << 16));
         fn load_u32(bytes: &[u8]) -> I = read::<[[u8; 4]; N]>(bytes).map(i32::from_le_bytes);
@@ -61,17 +59,25 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
+    fn load_f16(self, bytes: &[u8]) -> F {
+        // `map` would be too large to be inlined.
+        let mut values = [0.0; N];
+        for (value, half) in values.iter_mut().zip(read::<[[u8; 2]; N]>(bytes)) {
+            *value = widen_f16(u16::from_le_bytes(half));
+        }
+        values
+    }
+
+    #[inline(always)]
     fn bytes_within(self, a: I, low: I, span: I) -> u64 {
         /// Its product with eight bytes of 0 or 1 has them all as the bits of its highest byte.
         const GATHER: u64 = 0x0102_0408_1020_4080;
-        let [a, low, span]: [[u8; 4 * N]; 3] =
-            transmute!([a, low, span].map(|lanes| lanes.map(i32::to_le)));
+        let in_memory_order = [a, low, span].map(|lanes| lanes.map(i32::to_le));
+        let [a, low, span]: [[u8; 4 * N]; 3] = transmute!(in_memory_order);
         let inside: [u8; 4 * N] = from_fn(|i| u8::from(a[i].wrapping_sub(low[i]) <= span[i]));
         let eights: [[u8; 8]; 4] = transmute!(inside);
-        u32::from_le_bytes(
-            eights.map(|eight| (u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56) as u8),
-        )
-        .into()
+        let gather = |eight| (u64::from_le_bytes(eight).wrapping_mul(GATHER) >> 56) as u8;
+        u32::from_le_bytes(eights.map(gather)).into()
     }
 
     #[inline(always)]
@@ -88,11 +94,12 @@ impl Lanes for Portable {
 
     #[inline(always)]
     fn squared_gaps(self, sum: I, a: I, b: I) -> I {
-        let (a, b): ([u8; 4 * N], [u8; 4 * N]) = (transmute!(a), transmute!(b));
-        let gaps: [u8; 4 * N] = from_fn(|i| a[i].abs_diff(b[i]));
-        let gaps: [u16; 2 * N] = transmute!(gaps);
-        let low: [u32; N] = transmute!(gaps.map(|pair| (pair & 0xff) * (pair & 0xff)));
-        let high: [u32; N] = transmute!(gaps.map(|pair| (pair >> 8) * (pair >> 8)));
+        let [a, b]: [[u16; 2 * N]; 2] = transmute!([a, b]);
+        let square = |a: u16, b: u16| a.wrapping_sub(b).wrapping_mul(a.wrapping_sub(b));
+        let low: [u16; 2 * N] = from_fn(|i| square(a[i] & 0xff, b[i] & 0xff));
+        let high: [u16; 2 * N] = from_fn(|i| square(a[i] >> 8, b[i] >> 8));
+        // As in `dot`.
+        let [low, high]: [[u32; N]; 2] = transmute!(std::hint::black_box([low, high]));
         let halves = |lane: u32| (lane & 0xffff) + (lane >> 16);
         from_fn(|i| sum[i].wrapping_add((halves(low[i]) + halves(high[i])) as i32))
     }

@@ -14,8 +14,8 @@ use crate::isa::{MAX_LANES, Part, Shuffles, prefetch, read};
 
 pub(super) const MAX_BATCH: usize = 4 * MAX_LANES;
 
-/// Makes an array of `$item` for each `$j` below 16. The compiler would keep a loop, and pass every
-/// vector through memory.
+/// Evaluates `$item` for each `$j` below 16, into an array. The compiler would keep a loop, and pass
+/// every vector through memory.
 macro_rules! sixteen {
     ($j:ident => $item:expr) => { sixteen!($j => $item; 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15) };
     ($j:ident => $item:expr; $($number:literal)*) => { [$({ let $j: usize = $number; $item }),*] };

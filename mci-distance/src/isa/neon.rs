@@ -72,12 +72,14 @@ impl<const DOT: bool> Lanes for Neon<DOT> {
         fn to_float(a: I) -> F = each!(|a| vcvtq_f32_s32(a));
 
         fn load_f16(bytes: &[u8]) -> F = {
-            // Any bits are a valid `f16`. The intrinsics for this cast ask for a feature that it does not need.
+            // Any bits are a valid `f16`. The intrinsics for this cast need a feature more.
             let low = transmute::<[u8; 8], float16x4_t>(read(bytes));
             [vcvt_f32_f16(low), vcvt_high_f32_f16(transmute::<Part, float16x8_t>(read(bytes)))]
         };
-        fn load_bf16(bytes: &[u8]) -> F =
-            cast([vshll_n_u16::<16>(vget_low_u16(read(bytes))), vshll_high_n_u16::<16>(read(bytes))]);
+        fn load_bf16(bytes: &[u8]) -> F = {
+            let halves = read(bytes);
+            cast([vshll_n_u16::<16>(vget_low_u16(halves)), vshll_high_n_u16::<16>(halves)])
+        };
         fn load_u16(bytes: &[u8]) -> I = widen(read(bytes));
         fn load_u8(bytes: &[u8]) -> I = widen(vmovl_u8(read(bytes)));
         fn load_i8(bytes: &[u8]) -> I = {
@@ -113,11 +115,12 @@ impl<const DOT: bool> Lanes for Neon<DOT> {
             }
         };
 
-        // A mask or a count is dear, since it must cross to the scalar side, so these four cross once.
+        // A move between vector and scalar registers is dear, so these four make few.
         fn bits_at_most(values: &[f32; 32], limit: F) -> u32 = {
             let [a, b, c, d]: [F; 4] = cast(*values);
             let halves = |values: F| narrow(each!(|values, limit| vcleq_f32(values, limit)));
-            byte_bits([[a, b], [c, d]].map(|[low, high]| vuzp1q_u8(cast(halves(low)), cast(halves(high)))))
+            let bytes = |low: F, high: F| vuzp1q_u8(cast(halves(low)), cast(halves(high)));
+            byte_bits([bytes(a, b), bytes(c, d)])
         };
         fn count_at_most(values: &[f32], limit: f32) -> usize = {
             let mut counts = [vdupq_n_u32(0); 4];
@@ -174,15 +177,18 @@ impl<const DOT: bool> Shuffles for Neon<DOT> {
     }
 
     operations! {
-        fn zip_bytes(a: I, b: I) -> [I; 2] = [each!(|a, b| vzip1q_u8(a, b)), each!(|a, b| vzip2q_u8(a, b))];
-        fn zip_words(a: I, b: I) -> [I; 2] = [each!(|a, b| vzip1q_u32(a, b)), each!(|a, b| vzip2q_u32(a, b))];
+        fn zip_bytes(a: I, b: I) -> [I; 2] =
+            [each!(|a, b| vzip1q_u8(a, b)), each!(|a, b| vzip2q_u8(a, b))];
+        fn zip_words(a: I, b: I) -> [I; 2] =
+            [each!(|a, b| vzip1q_u32(a, b)), each!(|a, b| vzip2q_u32(a, b))];
         fn look_up(table: I, nibbles: I) -> I = each!(|table, nibbles| vqtbl1q_u8(table, nibbles));
         fn add_halves(a: I, b: I) -> I = each!(|a, b| vaddq_u16(a, b));
         fn add_parts(a: I) -> Part = cast(vaddq_u16(cast(a[0]), cast(a[1])));
         fn drop_byte(a: I) -> I = each!(|a| vshrq_n_u16::<8>(a));
         fn sub_raised(a: I, b: I) -> I = each!(|a, b| vsubq_u16(a, vshlq_n_u16::<8>(b)));
-        fn above_least(value: I, mask: I) -> I =
-            each!(|value, mask| vsubq_s16(vandq_s16(value, mask), vminq_s16(value, vdupq_n_s16(0))));
+        fn above_least(value: I, mask: I) -> I = each!(|value, mask| {
+            vsubq_s16(vandq_s16(value, mask), vminq_s16(value, vdupq_n_s16(0)))
+        });
         fn high_half(a: I) -> I = each!(|a| vshrq_n_u32::<16>(a));
         fn raise_factor(a: I) -> I = each!(|a| vshlq_n_u32::<{ FACTOR_SHIFT as i32 }>(a));
     }

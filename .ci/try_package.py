@@ -22,7 +22,7 @@ def try_in(folder: Path, archive: str) -> None:
     subprocess.run([programs / "mci-build", "create", SAMPLE, "-o", path], check=True)
     found = [mci_index.open(path).search(vectors, k=1)[0]]
     mci_index.update(path, delete=[len(vectors) - 1])
-    search = ["search", path, "--queries", SAMPLE, "-k", "1", "-o", hits]
+    search: list[str | Path] = ["search", path, "--queries", SAMPLE, "-k", "1", "-o", hits]
     subprocess.run([programs / "mci-query", *search], check=True)
     found.append(np.load(hits))
     missed = [np.flatnonzero(ids[:, 0] != np.arange(len(vectors))).tolist() for ids in found]

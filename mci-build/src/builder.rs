@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use mci_format::internal::FileKind;
+
 use crate::assemble::{self, Framing};
 use crate::error::Error;
 use crate::intake::Intake;
@@ -24,10 +26,22 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Starts a file that will be published at `path`, replacing any file there.
+    /// Starts a file that will be published at `path`. It replaces an index there, but no file of
+    /// another kind.
     pub fn new(path: impl AsRef<Path>, schema: Schema, options: &Options) -> Result<Self, Error> {
+        Self::of_kind(path.as_ref(), FileKind::Index, schema, options)
+    }
+
+    /// The same for a graph, which ends with [`finish_graph`](Self::finish_graph).
+    #[doc(hidden)]
+    pub fn of_kind(
+        path: &Path,
+        kind: FileKind,
+        schema: Schema,
+        options: &Options,
+    ) -> Result<Self, Error> {
         let parameters = Parameters::new(options, None)?;
-        let intake = Intake::new(Target::new(path.as_ref())?, schema, options, parameters)?;
+        let intake = Intake::new(Target::new(path, kind)?, schema, options, parameters)?;
         Ok(Self { intake, collection: None })
     }
 

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use mci_query::Index;
+use mci_query::{Index, LiveIndex};
+use once_cell::race::OnceBox;
 
 use crate::builder::Builder;
 use crate::error::Error;
@@ -42,11 +43,16 @@ pub struct Collection {
 }
 
 /// Merges hold the store too, so they must be told when its users have gone.
-struct Owner(Arc<Store>);
+struct Owner {
+    store: Arc<Store>,
+    /// A forked process gets none of the store's later writes, so it reads them from the folder.
+    follower: OnceBox<LiveIndex>,
+}
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.0.cancel_merges();
+        self.store.cancel_merges();
+        self.store.seal();
     }
 }
 
@@ -69,7 +75,8 @@ impl Collection {
     /// It reports no progress, and does not heed the flag that cancels.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let store = Store::open(path.as_ref(), options, Merging::Background)?;
-        Ok(Self { owner: Arc::new(Owner(store)), options: options.clone() })
+        let owner = Arc::new(Owner { store, follower: OnceBox::new() });
+        Ok(Self { owner, options: options.clone() })
     }
 
     /// Makes a collection in a new or empty folder from copies of `.mci` files, with no rebuild.
@@ -100,8 +107,25 @@ impl Collection {
     }
 
     /// The collection after the last batch that was finished. It does not change with later ones.
+    ///
+    /// A forked process reads that from the folder. If it cannot, it gets the last that it knew.
     pub fn index(&self) -> Index {
-        self.store().latest().index().clone()
+        self.try_index().unwrap_or_else(|_| match self.owner.follower.get() {
+            Some(follower) => follower.current(),
+            None => self.store().latest().index().clone(),
+        })
+    }
+
+    /// The same, but a forked process that cannot read the folder fails.
+    #[doc(hidden)]
+    pub fn try_index(&self) -> Result<Index, Error> {
+        let Owner { store, follower } = &*self.owner;
+        if store.check_process().is_ok() {
+            return Ok(store.latest().index().clone());
+        }
+        let follower = follower.get_or_try_init(|| LiveIndex::open(store.path()).map(Box::new))?;
+        follower.refresh()?;
+        Ok(follower.current())
     }
 
     /// Merges everything into one layer, on the calling thread. The bytes of rows that were deleted
@@ -118,7 +142,7 @@ impl Collection {
     }
 
     fn store(&self) -> &Arc<Store> {
-        &self.owner.0
+        &self.owner.store
     }
 
     /// The same writer, whose calls heed another flag.

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{BuildRecord, Count, Escaped, Heading, MAX_DIM};
+use mci_format::internal::{BuildRecord, Count, Escaped, FileKind, Heading, MAX_DIM};
 use mci_format::{ColumnType, ElementType, Id, Value};
 use mci_query::Index;
 
@@ -123,7 +123,8 @@ impl Intake {
         let build = index.file().build();
         let options = options.clone().seed(build.seed.get());
         let parameters = Parameters::of(build, index.name())?;
-        let mut intake = Self::new(Target::new(path)?, Schema::of(index), &options, parameters)?;
+        let target = Target::new(path, FileKind::Index)?;
+        let mut intake = Self::new(target, Schema::of(index), &options, parameters)?;
         intake.go_on_from(build);
         intake.base = Some(BaseFile::new(index.clone()));
         Ok(intake)
@@ -133,6 +134,11 @@ impl Intake {
     fn go_on_from(&mut self, build: &BuildRecord) {
         self.next_id = (build.numbered != 0).then_some(build.next_id.get());
         self.columns.inherited = self.columns.headings.len();
+    }
+
+    /// Whether the column at this position is one of the index that is being changed.
+    pub(crate) fn is_inherited(&self, position: usize) -> bool {
+        position < self.columns.inherited
     }
 
     pub(crate) fn old_rows(&self) -> usize {
@@ -266,6 +272,11 @@ impl Intake {
         self.columns.position(name)
     }
 
+    /// The attribute that users would take for the ids, if there is one.
+    pub fn attribute_called_id(&self) -> Option<&str> {
+        self.columns.called_id.map(|position| self.columns()[position].name.as_str())
+    }
+
     /// The names that a table's column of ids may have, the likeliest first.
     pub fn id_names(&self) -> Vec<String> {
         self.columns.id_names()
@@ -327,7 +338,11 @@ impl Intake {
                 Escaped(&self.columns()[0].name)
             ))
         };
-        let id = id.or(self.next_id.map(Id::Int)).ok_or_else(missing)?;
+        let id = match (id, self.next_id) {
+            (Some(id), _) => id,
+            (None, Some(number)) => self.columns.check_number(number, values).map_err(bad)?,
+            (None, None) => return Err(missing()),
+        };
         let id_value = Value::from(id.clone());
         self.columns.check_value(0, &id_value).map_err(bad)?;
         self.push_values(row, values)?;

@@ -26,7 +26,7 @@ pub(crate) struct Lock {
 /// Nor may that process give it up by dropping its copy.
 impl Drop for Lock {
     fn drop(&mut self) {
-        if self.process == std::process::id() {
+        if self.is_ours() {
             // While it is still ours. One that stays behind is used by the next writer.
             let _ = self.stand_in.as_ref().map(fs::remove_file);
             let _ = self.handle.as_file().unlock();
@@ -87,6 +87,11 @@ impl Lock {
                 Err(TryLockError::Error(cause)) => return Err(failed(cause).into()),
             }
         }
+    }
+
+    /// False in a process that was forked from the one that took it.
+    pub fn is_ours(&self) -> bool {
+        self.process == std::process::id()
     }
 
     /// Whether this is the lock of the file that is now at `path`.

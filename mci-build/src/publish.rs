@@ -5,7 +5,8 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use mci_format::internal::{
-    Name, Writer, check_not_in_collection, folder_of, is_collection, link_chain, system,
+    FileKind, Name, Writer, check_not_in_collection, check_not_url, folder_of, is_collection,
+    link_chain, system,
 };
 use tempfile::NamedTempFile;
 
@@ -29,7 +30,8 @@ pub(crate) struct Target {
 
 impl Target {
     /// Fails now if the file could not be written later.
-    pub fn new(path: &Path) -> Result<Self> {
+    pub fn new(path: &Path, kind: FileKind) -> Result<Self> {
+        check_not_url(path)?;
         let ends_as_folder = path.to_string_lossy().ends_with(std::path::is_separator);
         if path.metadata().is_ok_and(|found| !found.is_file())
             || path.file_name().is_none()
@@ -40,6 +42,7 @@ impl Target {
         let followed = link_chain(path).map_err(|cause| explain("", path, &cause))?.pop();
         let target = Self { path: followed.unwrap_or_else(|| path.into()), is_layer: false };
         check_not_in_collection(&target.path)?;
+        kind.check_output(path)?;
         scratch_file(target.folder())?;
         target.remove_abandoned_drafts();
         Ok(target)

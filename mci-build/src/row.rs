@@ -86,15 +86,21 @@ impl Schema {
         self
     }
 
-    /// The same for columns that a user named, where a slip must not add one.
+    /// The same for columns that a user named, where a slip must not add one. Unless the user has
+    /// spoken of `stems`, a column that is full-text already keeps its own.
     #[doc(hidden)]
     pub fn fulltext_of_table(
         self,
         names: &[String],
-        stems: Option<Language>,
+        stems: Option<Option<Language>>,
     ) -> Result<Self, Error> {
+        let with_column = |schema: Self, name: &String| {
+            let column = schema.columns.iter().find(|column| column.name == *name);
+            let own = column.and_then(|column| column.analyser?.stems());
+            schema.fulltext(name, stems.unwrap_or(own))
+        };
         let Some(unknown) = names.iter().find(|name| !self.has_column(name)) else {
-            return Ok(names.iter().fold(self, |schema, name| schema.fulltext(name, stems)));
+            return Ok(names.iter().fold(self, with_column));
         };
         let remedy = match &self.ids {
             Some((ids, _)) if ids == unknown => "it holds the ids, so index a copy of it".into(),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Escaped, Heading};
+use mci_format::internal::{Escaped, Heading, in_any_case};
 use mci_format::{ColumnType, Id, IndexFile, Value};
 use mci_query::internal::Place;
 use mci_query::{Filter, Index};
@@ -42,6 +42,9 @@ pub struct Update {
     subject: Subject,
     unknown_ids: u64,
     first_unknown_id: Option<Id>,
+    /// Whether a row was deleted by its id, and whether the user said what such ids are.
+    deletes_by_id: bool,
+    deleted_ids_are_named: bool,
 }
 
 /// What is being changed.
@@ -107,7 +110,14 @@ impl Update {
     }
 
     fn new(intake: Intake, subject: Subject) -> Self {
-        Self { intake, subject, unknown_ids: 0, first_unknown_id: None }
+        Self {
+            intake,
+            subject,
+            unknown_ids: 0,
+            first_unknown_id: None,
+            deletes_by_id: false,
+            deleted_ids_are_named: false,
+        }
     }
 
     /// The index as it was when the batch began.
@@ -131,6 +141,7 @@ impl Update {
 
     /// Deletes a row, and says whether the index has it.
     pub fn delete(&mut self, id: impl Into<Id>) -> bool {
+        self.deletes_by_id = true;
         let Some(place) = self.find(&id.into()) else { return false };
         match &mut self.intake.base {
             Some(base) => base.removed.insert(place.row),
@@ -140,15 +151,20 @@ impl Update {
     }
 
     /// Deletes the rows that pass `filter`, and says how many do.
+    ///
+    /// The filter must clearly name rows. One that tests no column is refused, and so is the bare
+    /// name of a column of other integers than 0 and 1. The filter `TRUE` deletes every row.
     pub fn delete_where(&mut self, filter: &Filter) -> Result<u64, Error> {
-        if let Subject::Collection(changes) = &self.subject {
-            return changes.delete_where(filter, &mut self.intake.doomed);
+        let matches: Vec<_> = self.index().rows_to_delete(filter)?.into_iter().map(Bits).collect();
+        for (file, rows) in matches.iter().enumerate() {
+            match &mut self.intake.base {
+                Some(base) => base.removed.insert_all(rows),
+                None => {
+                    rows.iter().for_each(|row| _ = self.intake.doomed.insert(Place { file, row }))
+                }
+            }
         }
-        let matches = Bits(self.index().matching_bits(filter, 0)?);
-        if let Some(base) = &mut self.intake.base {
-            base.removed.insert_all(&matches);
-        }
-        Ok(matches.count() as u64)
+        Ok(matches.iter().map(|rows| rows.count() as u64).sum())
     }
 
     /// Sets one attribute of a row, and says whether the index has the row. Setting the same
@@ -165,6 +181,7 @@ impl Update {
 
     /// Publishes the changes, and returns once they are on the disk.
     pub fn finish(self) -> Result<Summary, Error> {
+        self.check_deleted_ids()?;
         let summary = match self.subject {
             Subject::File { index, lock } => {
                 drop(index);
@@ -173,6 +190,56 @@ impl Update {
             Subject::Collection(changes) => changes.finish(self.intake)?,
         };
         Ok(Summary { unknown_ids: self.unknown_ids, ..summary })
+    }
+
+    /// Where the ids are row numbers and an attribute `id` has others, a bare id may mean either.
+    fn check_deleted_ids(&self) -> Result<(), Error> {
+        let is_open = self.deletes_by_id && !self.deleted_ids_are_named;
+        let called_id = self.intake.attribute_called_id();
+        let Some(name) = called_id.filter(|_| is_open && self.intake.ids_are_row_numbers()) else {
+            return Ok(());
+        };
+        if !self.has_attribute(name) || self.index().repeats_ids(name) {
+            return Ok(());
+        }
+        Err(bad_change(format!(
+            "the ids of {} are row numbers, and its attribute \"{name}\" holds others, so an id to \
+             delete may mean either; delete by a filter on \"{name}\" or on \"{}\"",
+            self.index().name(),
+            self.intake.columns()[0].name
+        )))
+    }
+
+    /// Whether the index had it when the batch began.
+    fn has_attribute(&self, name: &str) -> bool {
+        self.intake.position(name).is_ok_and(|position| self.intake.is_inherited(position))
+    }
+
+    /// Fails if a table's column of ids is named as an attribute that holds other values.
+    #[doc(hidden)]
+    pub fn check_id_column(&self, name: &str) -> Result<(), Error> {
+        let names = self.intake.columns().iter().map(|column| column.name.as_str());
+        let Some(name) = in_any_case(name, names).filter(|name| self.has_attribute(name)) else {
+            return Ok(());
+        };
+        if self.index().repeats_ids(name) {
+            return Ok(());
+        }
+        Err(bad_change(format!(
+            "\"{}\" is an attribute of {}, whose ids are in \"{}\"; rows are matched by those, so \
+             give them, or to delete by the attribute, use a filter with IN",
+            Escaped(name),
+            self.index().name(),
+            Escaped(&self.intake.columns()[0].name)
+        )))
+    }
+
+    /// The same for the column that the ids to delete are from.
+    #[doc(hidden)]
+    pub fn delete_by_column(&mut self, name: &str) -> Result<(), Error> {
+        let ids = &self.intake.columns()[0].name;
+        self.deleted_ids_are_named = name == ids && name != "id";
+        self.check_id_column(name)
     }
 
     fn find(&mut self, id: &Id) -> Option<Place> {
@@ -222,6 +289,9 @@ impl Update {
         let bad = |problem| bad_change(format!("id '{}': {problem}", Escaped(&id.to_string())));
         self.intake.check_values(values).map_err(bad)?;
         let Some(place) = self.find(id) else { return Ok(false) };
+        if let Subject::Collection(changes) = &self.subject {
+            changes.check_row(place)?;
+        }
         if let Some((position, _)) = values.iter().find(|(at, _)| !self.mark_set(place, *at)) {
             let name = Escaped(&self.intake.columns()[*position].name);
             return Err(bad(format!("\"{name}\" is set twice; keep one value")));

@@ -5,7 +5,7 @@
 
 #![allow(unsafe_code)]
 
-use std::sync::LazyLock;
+use once_cell::race::OnceBox;
 
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 mod intrinsics;
@@ -50,11 +50,12 @@ pub(crate) enum Level {
 impl Isa {
     /// The one that the variable `MCI_SIMD` names, if it is available, or else the fastest.
     pub fn best() -> Self {
-        static BEST: LazyLock<Isa> = LazyLock::new(|| {
+        // No thread waits for another here, since a forked process would wait for ever.
+        static BEST: OnceBox<Isa> = OnceBox::new();
+        *BEST.get_or_init(|| {
             let (all, wanted) = (Isa::available(), std::env::var("MCI_SIMD").unwrap_or_default());
-            *all.iter().find(|isa| isa.name() == wanted).unwrap_or(&all[all.len() - 1])
-        });
-        *BEST
+            Box::new(*all.iter().find(|isa| isa.name() == wanted).unwrap_or(&all[all.len() - 1]))
+        })
     }
 
     /// Slowest first.

@@ -1,5 +1,6 @@
 //! The ways a file can fail to be a sound index.
 
+use crate::file_kind::url_problem;
 use crate::text::{Count, Escaped};
 
 /// Why a file could not be opened or did not verify.
@@ -62,7 +63,11 @@ pub enum FileError {
 impl FileError {
     #[doc(hidden)]
     pub fn io(path: &std::path::Path, cause: std::io::Error) -> Self {
-        Self::Io { file: path.display().to_string(), cause }
+        let of_url = |problem| std::io::Error::new(std::io::ErrorKind::InvalidInput, problem);
+        Self::Io {
+            file: path.display().to_string(),
+            cause: url_problem(path).map_or(cause, of_url),
+        }
     }
 
     #[doc(hidden)]

@@ -27,6 +27,8 @@ mod error;
 mod facts;
 mod file;
 #[doc(hidden)]
+mod file_kind;
+#[doc(hidden)]
 mod header;
 #[doc(hidden)]
 mod heading;
@@ -38,6 +40,9 @@ mod mapping;
 #[doc(hidden)]
 mod need;
 mod numbers;
+mod panics;
+#[doc(hidden)]
+mod precision;
 #[doc(hidden)]
 mod records;
 mod replace;
@@ -77,20 +82,23 @@ pub mod internal {
     pub use crate::csr::Csr;
     pub use crate::facts::Facts;
     pub use crate::file::{Views, cast};
+    pub use crate::file_kind::{FileKind, check_not_url};
     pub use crate::header::*;
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::levels::Levels;
     pub use crate::need::Need;
     pub use crate::numbers::*;
+    pub use crate::panics::catch_panic;
+    pub use crate::precision::Precision;
     pub use crate::records::*;
     pub use crate::replace::{folder_of, link_chain};
     pub use crate::section::Kind;
     pub use crate::spelled_time::{DateOrder, SpelledTime, resembles_date};
     pub use crate::terms::*;
     pub use crate::text::{
-        Count, Counted, Escaped, in_any_case, is_currency_sign, nearest_name, needs_formula_guard,
-        steers_terminal,
+        Count, Counted, Escaped, in_any_case, is_currency_sign, is_one_slip, nearest_name,
+        needs_formula_guard, steers_terminal,
     };
     pub use crate::writer::Writer;
     pub use zerocopy::little_endian::{F32, F64, U32, U64};

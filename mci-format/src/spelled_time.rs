@@ -163,6 +163,12 @@ impl<'a> SpelledTime<'a> {
         format!("{year:04}-{month:02}-{day:02}{time}").parse().ok()
     }
 
+    /// Whether it is a real day under some order.
+    pub fn names_a_day(&self) -> bool {
+        let orders = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
+        orders.into_iter().any(|order| self.instant(order, 2000).is_some())
+    }
+
     /// The instant, if the text has a whole year and one reading.
     pub fn only_instant(&self) -> Option<Timestamp> {
         let read = |order| self.instant(order, 0).filter(|_| self.short_year(order).is_none());

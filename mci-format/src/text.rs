@@ -71,6 +71,19 @@ pub fn in_any_case<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -
     alike.iter().find(|&&name| name == wanted).or(only).copied()
 }
 
+/// Whether two names differ by one slip of the keyboard, apart from case. Names that differ in a
+/// number, and very short ones, are meant to.
+pub fn is_one_slip(name: &str, other: &str) -> bool {
+    const SHORTEST: usize = 4;
+    let lengths = [name, other].map(|own| own.chars().count());
+    if lengths[0].abs_diff(lengths[1]) > 1 || lengths[0].max(lengths[1]) < SHORTEST {
+        return false;
+    }
+    let digits = |name: &str| name.chars().filter(char::is_ascii_digit).collect::<String>();
+    digits(name) == digits(other)
+        && strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase()) == 1
+}
+
 /// The remedy for a column name that is not among `names`: the nearest one, or a list.
 pub fn nearest_name<'a>(wanted: &str, names: impl IntoIterator<Item = &'a str>) -> String {
     const LISTED: usize = 12;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::element::stored_enum;
+use crate::precision::Precision;
 use crate::timestamp::Timestamp;
 
 stored_enum! {
@@ -75,6 +76,17 @@ impl Value {
             Self::Timestamp(_) => ColumnType::Timestamp,
             Self::Tags(_) => ColumnType::Tags,
         })
+    }
+
+    /// Whether it is missing, or says the same as `id` in whatever type.
+    #[doc(hidden)]
+    pub fn is_null_or_id(&self, id: &Id) -> bool {
+        match (self, id) {
+            (Self::Null, _) => true,
+            (Self::Int(own), Id::Int(id)) => own == id,
+            (Self::Float(own), Id::Int(id)) => own.is_nan() || *own == *id as f64,
+            _ => self.to_string() == id.to_string(),
+        }
     }
 
     /// The integer, if this is one.
@@ -162,8 +174,15 @@ macro_rules! convert {
     )*};
 }
 convert!(Id: i64 => Int, i32 => Int, u32 => Int, &str => Text, String => Text);
-convert!(Value: i64 => Int, i32 => Int, u32 => Int, f64 => Float, f32 => Float, bool => Bool);
+convert!(Value: i64 => Int, i32 => Int, u32 => Int, f64 => Float, bool => Bool);
 convert!(Value: &str => Text, String => Text, Timestamp => Timestamp, Vec<String> => Tags);
+
+/// The number that it is written as, so that `0.1_f32` equals the `0.1` of a filter.
+impl From<f32> for Value {
+    fn from(value: f32) -> Self {
+        Self::Float(Precision::Single.as_written(value.into()))
+    }
+}
 
 impl<T: Into<Value>> From<Option<T>> for Value {
     fn from(value: Option<T>) -> Self {

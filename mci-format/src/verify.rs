@@ -9,7 +9,7 @@ use crate::common::Common;
 use crate::csr::Csr;
 use crate::error::FileError;
 use crate::file::IndexFile;
-use crate::header::Header;
+use crate::header::{Header, SectionEntry};
 use crate::key::decode_key;
 use crate::layout::{column_section_name, section_name};
 use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, SpaceRecord};
@@ -76,9 +76,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
                 crc.update(piece);
                 content.update(piece);
             }
-            if crc.finalize() != entry.crc.get() {
-                return damaged(&section_name(entry), "its checksum is wrong");
-            }
+            self.compare_crc(entry, crc.finalize())?;
         }
         if end as u64 != self.layout.header.table_offset.get() {
             return damaged("the section table", "it does not follow the last section");
@@ -87,6 +85,19 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             return damaged("the header", "the content id is wrong");
         }
         Ok(())
+    }
+
+    /// Checks the checksum of one section.
+    #[doc(hidden)]
+    pub fn verify_section(&self, entry: &SectionEntry) -> Result<(), FileError> {
+        self.compare_crc(entry, crc32fast::hash(&self.storage().as_ref()[entry.range()]))
+    }
+
+    fn compare_crc(&self, entry: &SectionEntry, found: u32) -> Result<(), FileError> {
+        if found == entry.crc.get() {
+            return Ok(());
+        }
+        Err(FileError::damaged(self.name(), &section_name(entry), "its checksum is wrong"))
     }
 
     /// Fails unless the cells divide the rows between them in order.

@@ -37,6 +37,8 @@ struct Layout {
     start: u64,
     big_endian: bool,
     by_column: bool,
+    /// Whether its bytes stand for false and true.
+    is_boolean: bool,
     /// Whether each row starts with its length.
     prefixed: bool,
 }
@@ -92,6 +94,7 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
         start: start as u64 + u64::from(length),
         big_endian: dtype.starts_with('>'),
         by_column,
+        is_boolean: code == "b1",
         prefixed: false,
     };
     Ok((shape.ok_or_else(damaged)?, scalar, layout))
@@ -201,7 +204,7 @@ impl Array {
         &self,
         mut each: impl FnMut(u64, &[u8]) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
-        let (Layout { start, big_endian, by_column, prefixed }, size) =
+        let (Layout { start, big_endian, by_column, prefixed, .. }, size) =
             (&self.layout, self.scalar.1);
         let (row_bytes, mut file) = (self.dim * size, self.source.reopen()?);
         let mut read_at = |offset: u64, bytes: &mut [u8]| {
@@ -295,6 +298,9 @@ pub(crate) fn integer_rows<E: From<Error>>(
         None if bytes == [0xff; 4] => -1,
         None => array.number(bytes) as i64,
     };
+    if array.layout.is_boolean {
+        fail!("{} holds booleans, as a mask does; give the ids that it selects", array.source.name);
+    }
     if !matches!(array.scalar.0, b'i' | b'u') {
         return Err(wrong.into());
     }

@@ -67,11 +67,29 @@ fn open_folder(folder: &Path, options: &ReadOptions) -> Result<Vec<Source>> {
             .notes
             .push(format!("{name}: reading {}, {order}", Counted(parts.len() as u64, "file")));
     }
+    if let Some(part) = others.iter().find(|other| may_hold_rows(other)) {
+        fail!(
+            "{} may hold rows, but is no Parquet file; write it again, move it out of {name}, or \
+             name the files to read",
+            part.display()
+        );
+    }
     if let Some(other) = others.first() {
         let count = Counted(others.len() as u64, "other file");
         first.notes.push(format!("{name}: skipped {count}, such as {}", other.display()));
     }
     Ok(sources)
+}
+
+/// Whether a file is named as a table or a part is, and not as what describes a data set.
+fn may_hold_rows(file: &Path) -> bool {
+    const ENDINGS: [&str; 12] = [
+        "parquet", "pq", "csv", "tsv", "jsonl", "ndjson", "xlsx", "npy", "avro", "orc", "arrow",
+        "feather",
+    ];
+    let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let is_numbered = name.starts_with("part") || name.starts_with(|c: char| c.is_ascii_digit());
+    !name.ends_with(".crc") && (is_numbered || name.split('.').any(|own| ENDINGS.contains(&own)))
 }
 
 /// Appends the files below a folder in order, without those that its writer keeps for itself.

@@ -9,6 +9,35 @@ pub(crate) fn is_binary(head: &[u8]) -> bool {
     head.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace())
 }
 
+/// Each kind of Faiss index keeps its ids in its own way, and the steps for one give another's
+/// vectors in the wrong order, or uninitialised memory.
+fn faiss(head: &[u8]) -> String {
+    let steps = match head.get(..4).unwrap_or_default() {
+        b"IxF2" | b"IxFI" | b"IxFl" | b"IHNf" => {
+            "ids = numpy.arange(index.ntotal); vectors = index.reconstruct_n()"
+        }
+        b"IxMp" | b"IxM2" => {
+            "ids = faiss.vector_to_array(index.id_map); vectors = index.index.reconstruct_n()"
+        }
+        b"IwFl" => {
+            "from faiss.contrib.inspect_tools import get_invlist; \
+             lists = [get_invlist(index.invlists, n) for n in range(index.nlist)]; \
+             ids = numpy.concatenate([own for own, _ in lists]); \
+             vectors = numpy.concatenate([codes for _, codes in lists]).view('float32')"
+        }
+        _ => {
+            return "a Faiss index that keeps only an approximation of its vectors, or wraps another; \
+                    give the vectors and ids that it was built from"
+                .into();
+        }
+    };
+    format!(
+        "a Faiss index; convert it in Python with `index = faiss.read_index(path); {steps}; \
+         numpy.save('vectors.npy', vectors); numpy.savetxt('ids.csv', ids, '%d', header='id', \
+         comments='')`, and give vectors.npy --attrs ids.csv --id-column id"
+    )
+}
+
 /// What the file is and what to do with it, to follow its name and "is".
 pub(crate) fn describe(head: &[u8], extension: &str) -> Option<String> {
     let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
@@ -55,10 +84,7 @@ pub(crate) fn describe(head: &[u8], extension: &str) -> Option<String> {
         [0x80, 4 | 5, 0x95, ..] | [0x80, 2 | 3, b'c' | b']' | b'}' | b'(', ..] => {
             format!("a Python pickle; load it, and save it with {NUMPY_SAVE} or to_parquet")
         }
-        _ if (starts(b"Ix") || starts(b"Iw") || starts(b"IHN")) && is_binary => in_python(
-            "a Faiss index",
-            "numpy.save('vectors.npy', faiss.read_index(path).reconstruct_n())",
-        ),
+        _ if (starts(b"Ix") || starts(b"Iw") || starts(b"IHN")) && is_binary => faiss(head),
         _ if starts(b"MATLAB 5") || starts(b"MATLAB 7") => {
             format!("a MATLAB file; load it with SciPy, and save the matrix with {NUMPY_SAVE}")
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use mci_format::internal::{Count, Escaped, in_any_case};
 use mci_format::{ColumnType, Id, Value};
-use mci_table::{Error, Result, Table, fail, unguarded, whole_float};
+use mci_table::{Error, MaskWatch, Result, Table, fail, unguarded, whole_float};
 use serde_json::Value as Json;
 
 use crate::array::{Flat, integer_rows};
@@ -27,9 +27,26 @@ pub struct IdList<'a> {
     pub column_is_named: bool,
 }
 
+/// How a list was read.
+#[derive(Default)]
+pub struct Listing {
+    /// The column that had the ids, if the list is a table.
+    pub column: Option<String>,
+    pub notes: Vec<String>,
+}
+
 impl IdList<'_> {
-    /// Calls `each` with every id in the file, and returns notes on how it was read.
-    pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
+    /// Calls `each` with every id in the file. After an error, none of them is to be trusted.
+    pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
+        let mut watch = MaskWatch::default();
+        let listing = self.read_any(path, |id| {
+            watch.see(&id);
+            each(id);
+        })?;
+        watch.check(&path.display().to_string()).map(|()| listing)
+    }
+
+    fn read_any(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
         let options =
             &ReadOptions { input_format: None, changes_rows: true, ..self.options.clone() };
         let source = Source::open(path, options)?;
@@ -43,13 +60,13 @@ impl IdList<'_> {
                     ids.iter().for_each(|&id| each(id.into()));
                     Ok(())
                 };
-                return integer_rows(source, Flat::Column, take).map(|_| Vec::new());
+                return integer_rows(source, Flat::Column, take).map(|_| Listing::default());
             }
         };
         if !(self.has)(&first) && !(self.has)(first.trim()) {
             if let Some(ids) = json_array(&source) {
                 ids.into_iter().for_each(each);
-                return Ok(source.notes);
+                return Ok(Listing::default());
             }
             let is_table =
                 source.format == Format::Json && first.trim_start().starts_with(['{', '[']);
@@ -65,22 +82,26 @@ impl IdList<'_> {
             self.id_in(line, padding).map_err(placed)?.into_iter().for_each(&mut each);
             Ok(())
         })?;
-        Ok(source.notes)
+        Ok(Listing::default())
     }
 
-    fn read_table(&self, table: Table, mut each: impl FnMut(Id)) -> Result<Vec<String>> {
+    fn read_table(&self, table: Table, mut each: impl FnMut(Id)) -> Result<Listing> {
         let names: Vec<&str> = table.columns().iter().map(|column| column.name.as_str()).collect();
-        let mut notes = table.notes.clone();
         let column = match (table.id_column(), &names[..]) {
             (Some(name), _) => name,
             // pandas and R write a bare list beside its index, under a name of their own.
-            (None, &[name] | &["index", name @ ("0" | "x")]) if !self.column_is_named => {
-                notes.push(format!("{}: the ids are taken from \"{name}\"", table.name));
+            (None, &[name @ ("0" | "x" | "ids")] | &["index", name @ ("0" | "x")])
+                if !self.column_is_named =>
+            {
                 name
             }
             _ => {
                 let names = table.names().take(8).collect::<Vec<_>>().join(", ");
-                fail!("{} has no column of ids; pass --id-column with one of {names}", table.name)
+                fail!(
+                    "{} has no column of ids, only {names}; if one of those has them, pass \
+                     --id-column with its name, and to delete by an attribute, use --delete-where",
+                    table.name
+                )
             }
         };
         let position = names.iter().position(|&name| name == column).unwrap_or(0);
@@ -98,11 +119,11 @@ impl IdList<'_> {
             }
             Ok(())
         })?;
-        Ok(notes)
+        Ok(Listing { column: Some(column.into()), notes: table.notes.clone() })
     }
 
-    /// Whether the line names the ids, is the header that pandas or R gives a bare list, or is a
-    /// word above integers.
+    /// Whether the line names the ids or an attribute, is the header that pandas or R gives a bare
+    /// list, or is a word above integers.
     fn is_header(&self, line: &str, next: Option<&str>) -> bool {
         let is_word = line.trim_start_matches(['"', '#', ' ']).starts_with(char::is_alphabetic);
         if self.id_type == ColumnType::Int
@@ -113,7 +134,9 @@ impl IdList<'_> {
         }
         let names_ids = |cells: Vec<String>| {
             let cells: Vec<&str> = cells.iter().map(String::as_str).collect();
-            self.options.id_columns.iter().any(|id| in_any_case(id, cells.clone()).is_some())
+            let attributes = self.options.known.iter().map(|known| &known.name);
+            let mut names = self.options.id_columns.iter().chain(attributes);
+            names.any(|name| in_any_case(name, cells.clone()).is_some())
                 || matches!(cells[..], ["", name] if !name.is_empty())
         };
         line == "\"x\"" || DELIMITERS.into_iter().map(|d| split_line(line, d)).any(names_ids)

@@ -12,8 +12,6 @@ mod id_list;
 mod lines;
 mod long_double;
 mod options;
-#[cfg(feature = "parquet-and-xlsx")]
-mod panics;
 mod program;
 mod safetensors;
 mod scalar;
@@ -25,7 +23,7 @@ mod vectors;
 mod workbook;
 
 pub use array::{npy_header, read_integer_rows};
-pub use id_list::IdList;
+pub use id_list::{IdList, Listing};
 pub use lines::read_lines;
 pub use mci_table::{Error, Table};
 pub use options::{ReadOptions, parse_delimiter};

@@ -16,7 +16,7 @@ pub(crate) const MAX_ROW_BYTES: usize = 16 << 20;
 /// The error for text that is not UTF-8.
 pub(crate) fn not_utf8(name: &str, line: u64) -> Error {
     Error(format!(
-        "{name}, line {line}: the text is not UTF-8; repair it, or name its code page as in --encoding shift_jis"
+        "{name}, line {line}: the text is not UTF-8; repair it, or name its code page as in --encoding windows-1252 (Western Europe), --encoding windows-1250 (Central Europe) or --encoding shift_jis"
     ))
 }
 
@@ -57,18 +57,17 @@ impl<'a> Lines<'a> {
     }
 }
 
-/// Calls `each` with the number and the text of every line. Returns notes on how they were read.
+/// Calls `each` with the number and the text of every line.
 pub fn read_lines<E: From<Error>>(
     path: &Path,
     options: &ReadOptions,
     each: impl FnMut(u64, &str) -> std::result::Result<(), E>,
-) -> std::result::Result<Vec<String>, E> {
+) -> std::result::Result<(), E> {
     let source = Source::open(path, &ReadOptions { input_format: None, ..options.clone() })?;
     if source.is_sheet || !matches!(source.format, Format::Csv | Format::Json) {
         fail!("{} is not a text file; it needs one item a line", source.name);
     }
-    each_line(&source, each)?;
-    Ok(source.notes)
+    each_line(&source, each)
 }
 
 pub(crate) fn each_line<E: From<Error>>(

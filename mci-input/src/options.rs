@@ -74,7 +74,7 @@ pub struct ReadOptions {
     /// The format of a binary file whose name and contents do not tell it
     #[arg(long, value_name = "FORMAT")]
     pub input_format: Option<Format>,
-    /// The code page of text that is not UTF-8, UTF-16 or Windows-1252, such as shift_jis
+    /// The code page of text that is not UTF-8 and has no byte-order mark, such as windows-1252
     #[arg(long, value_name = "NAME", value_parser = parse_encoding)]
     pub encoding: Option<&'static Encoding>,
     /// What separates cells: one character, tab or space
@@ -98,7 +98,7 @@ pub struct ReadOptions {
     /// Rows to skip at the top of a text table
     #[arg(long, value_name = "N")]
     pub skip_rows: Option<usize>,
-    /// The sheet of a workbook [default: the first]
+    /// The sheet of a workbook in which several have cells
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
     /// The names that the column of ids may have, the likeliest first.
@@ -107,10 +107,12 @@ pub struct ReadOptions {
     /// Whether only a table's vectors are wanted or, if it has none, only its ids.
     #[arg(skip)]
     pub skips_attributes: bool,
-    /// Whether the table changes rows that are there, so that a missing value erases one.
+    /// Whether the table changes or deletes rows that are there.
     #[arg(skip)]
     pub changes_rows: bool,
-    /// The type of the ids and the attributes of the index being updated.
+    /// The vectors' length, the type of the ids and the attributes of the index being updated.
+    #[arg(skip)]
+    pub dim: Option<usize>,
     #[arg(skip)]
     pub id_type: Option<ColumnType>,
     #[arg(skip)]
@@ -121,11 +123,18 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
+    /// Whether a missing value erases one.
+    pub(crate) fn sets_values(&self) -> bool {
+        self.changes_rows && !self.skips_attributes
+    }
+
     pub fn table_rules(&self, holds_vectors: bool) -> Rules {
         Rules {
             front: Front::CommandLine,
             holds_vectors,
             skips_attributes: self.skips_attributes,
+            sets_values: self.sets_values(),
+            dim: self.dim,
             vector_column: self.vector_column.clone(),
             overrides: self.rules.clone(),
             decimal: self.decimal,

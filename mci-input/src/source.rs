@@ -5,14 +5,14 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use encoding_rs::{UTF_8, WINDOWS_1252};
-use mci_format::internal::{MAGIC, is_collection};
+use encoding_rs::{Encoding, UTF_8};
+use mci_format::internal::{MAGIC, check_not_url, is_collection};
 use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
 use crate::{encoding, foreign, safetensors};
 #[cfg(feature = "parquet-and-xlsx")]
-use crate::{panics::catch_panic, workbook};
+use {crate::workbook, mci_format::internal::catch_panic};
 
 #[cfg(not(feature = "parquet-and-xlsx"))]
 pub(crate) const NOT_BUILT_IN: &str = "which this build cannot read; build the program with its default features, as `cargo install` does";
@@ -58,8 +58,7 @@ pub(crate) fn is_parquet(path: &Path) -> bool {
     let name = path.to_string_lossy().to_lowercase();
     let starts_so =
         || File::open(path).and_then(|f| head(&f)).is_ok_and(|h| h.starts_with(b"PAR1"));
-    let has_bytes = path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
-    has_bytes && (name.ends_with(".parquet") || starts_so())
+    path.is_file() && (name.ends_with(".parquet") || starts_so())
 }
 
 /// One name for several inputs.
@@ -112,6 +111,7 @@ impl Source {
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let is_stdin = path == Path::new("-");
         let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
+        check_not_url(path).map_err(|problem| Error(problem.to_string()))?;
         if path.is_dir() {
             fail!("{name} is a folder; name the files in it");
         }
@@ -167,10 +167,6 @@ impl Source {
         Ok(self.reopen()?.metadata().map_err(|cause| self.failed(cause))?.len())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.bytes().is_ok_and(|bytes| bytes == self.start)
-    }
-
     /// The file from its start. Only the last one returned may be used.
     pub fn reopen(&self) -> Result<File> {
         let file = match &self.bytes {
@@ -207,6 +203,9 @@ impl Source {
             // A row count may look like the mark of another format.
             _ if safetensors::starts_one(head) && is_marked => Ok(Some(Format::Safetensors)),
             (_, Some(what)) if is_marked || starts(&MAGIC) => fail!("{name} is {what}"),
+            (Some(Format::Npy | Format::Parquet), _) if head.is_empty() => {
+                fail!("{name} is empty; write or copy it again")
+            }
             (Some(Format::Npy | Format::Parquet), _) => {
                 fail!("{name} does not start as its kind of file does; write or copy it again")
             }
@@ -222,25 +221,14 @@ impl Source {
 
     #[cfg(feature = "parquet-and-xlsx")]
     fn into_sheet(mut self, options: &ReadOptions) -> Result<Self> {
-        let (file, mut note) = (self.reopen()?, None);
+        let file = self.reopen()?;
         let sheet = spool(options, |out| {
             let written = catch_panic(|| workbook::to_csv(file, options.sheet.as_deref(), out));
-            note = written.ok_or(io::Error::other("the workbook is damaged; save it again"))??;
+            written.ok_or(io::Error::other("the workbook is damaged; save it again"))??;
             Ok(0)
         });
         self.bytes = Bytes::Spooled(sheet.map_err(|cause| self.failed(cause))?);
-        self.notes.extend(note.map(|note| format!("{}: {note}", self.name)));
         Ok(Self { is_sheet: true, ..self })
-    }
-
-    /// Whether the text is in Windows-1252. Other code pages can look alike, so it is noted.
-    fn is_western(&mut self) -> Result<bool> {
-        let word = encoding::western_word(self.reader()?).map_err(|cause| self.failed(cause))?;
-        let Some(word) = word else { return Ok(false) };
-        let remedy = format!("if '{word}' is wrong, name its code page with --encoding");
-        self.notes
-            .push(format!("{} is not UTF-8, and is read as Windows-1252; {remedy}", self.name));
-        Ok(true)
     }
 
     fn decode_text(
@@ -249,11 +237,8 @@ impl Source {
         named: Option<Format>,
         options: &ReadOptions,
     ) -> Result<()> {
-        let (encoding, mark) = match (encoding::of_head(&self.name, head)?, options.encoding) {
-            (Some(shown), _) => shown,
-            (None, Some(given)) => (given, 0),
-            (None, None) => (if self.is_western()? { WINDOWS_1252 } else { UTF_8 }, 0),
-        };
+        let given = (options.encoding.unwrap_or(UTF_8), 0);
+        let (encoding, mark) = Encoding::for_bom(head).unwrap_or(given);
         self.start = mark as u64;
         if encoding != UTF_8 {
             let reader = self.reader()?;
@@ -263,11 +248,27 @@ impl Source {
             );
             self.start = 0;
         }
+        self.refuse_binary()?;
         let is_json = match self.first_visible()? {
             [Some(b'{'), Some(b'"' | b'}')] | [Some(b'['), Some(b'{' | b'[')] => true,
             _ => named == Some(Format::Json),
         };
         self.format = if is_json { Format::Json } else { Format::Csv };
+        Ok(())
+    }
+
+    /// Zero bytes are valid UTF-8, so decoding alone does not refuse UTF-16 or an array.
+    fn refuse_binary(&self) -> Result<()> {
+        let head = head(&self.reopen()?).map_err(|cause| self.failed(cause))?;
+        let zeros = head.iter().filter(|&&byte| byte == 0).count();
+        let is_invalid = str::from_utf8(&head).is_err_and(|error| error.error_len().is_some());
+        if zeros > head.len() / 8 || zeros > 0 && is_invalid {
+            fail!(
+                "{} is not text in UTF-8, and its name does not tell its format; pass \
+                 --input-format for an array or --encoding utf-16le, or save it as UTF-8",
+                self.name
+            );
+        }
         Ok(())
     }
 }

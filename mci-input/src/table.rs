@@ -13,6 +13,7 @@ mod arrow_schema;
 mod csv;
 mod dialect;
 mod json;
+mod json_advice;
 #[cfg(feature = "parquet-and-xlsx")]
 mod parquet;
 #[cfg(feature = "parquet-and-xlsx")]
@@ -35,15 +36,13 @@ pub fn open_table(path: &Path, options: &ReadOptions) -> Result<Table> {
 }
 
 pub(crate) fn table_of(
-    mut sources: Vec<Source>,
+    sources: Vec<Source>,
     options: &ReadOptions,
     holds_vectors: bool,
 ) -> Result<Table> {
     let name = joined_names(&sources);
     let notes: Vec<String> = sources.iter().flat_map(|source| source.notes.clone()).collect();
-    // Spark and its kin write an empty part for each empty partition.
     let has_several = sources.len() > 1;
-    sources.retain(|source| !has_several || !source.is_empty());
     let part = |source: Source| -> Box<dyn Part> {
         let options = match source.is_sheet {
             true => ReadOptions { delimiter: Some(b','), ..options.clone() },
@@ -65,7 +64,7 @@ impl Part for FilePart {
         let Self { source, options, holds_vectors, .. } = self;
         Ok(match source.format {
             Format::Csv => Box::new(dialect::open(source, options, *holds_vectors)?),
-            Format::Json => Box::new(json::JsonRecords::new(source, options.changes_rows)?),
+            Format::Json => Box::new(json::JsonRecords::new(source, options, *holds_vectors)?),
             #[cfg(feature = "parquet-and-xlsx")]
             Format::Parquet => Box::new(parquet::ParquetRecords::new(source, options)?),
             #[cfg(not(feature = "parquet-and-xlsx"))]

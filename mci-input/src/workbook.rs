@@ -20,27 +20,35 @@ fn damaged(cause: XlsxError) -> io::Error {
     io::Error::other(format!("it is not a sound workbook ({cause}); save it again"))
 }
 
-/// Writes the sheet `wanted`, or else the first. Returns a note if there are others to choose.
-pub(crate) fn to_csv(
-    file: File,
-    wanted: Option<&str>,
-    out: &mut impl Write,
-) -> io::Result<Option<String>> {
-    let mut workbook: Workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
+/// The sheet `wanted`, or else the only visible one that has cells.
+fn choose_sheet(workbook: &mut Workbook, wanted: Option<&str>) -> io::Result<String> {
     let is_offered = |sheet: &&calamine::Sheet| {
         sheet.typ == SheetType::WorkSheet
             && (wanted.is_some() || sheet.visible == SheetVisible::Visible)
     };
     let sheets = workbook.sheets_metadata().iter().filter(is_offered);
     let names: Vec<String> = sheets.map(|sheet| sheet.name.clone()).collect();
-    let mut choices = names.iter().map(String::as_str);
-    let sheet = match wanted {
-        Some(wanted) => in_any_case(wanted, choices),
-        None => choices.next(),
-    };
-    let list = names.join(", ");
-    let sheet =
-        sheet.ok_or_else(|| io::Error::other(format!("it has no such sheet, only: {list}")))?;
+    let unknown = || io::Error::other(format!("it has no such sheet, only: {}", names.join(", ")));
+    if let Some(wanted) = wanted {
+        let found = in_any_case(wanted, names.iter().map(String::as_str));
+        return found.map(Into::into).ok_or_else(unknown);
+    }
+    // The first cell ends the reading.
+    let stop = |_, _: &str| Err(io::ErrorKind::Interrupted.into());
+    let has_cells = |name: &&String| each_cell(workbook, name, stop).is_err();
+    match &names.iter().filter(has_cells).cloned().collect::<Vec<_>>()[..] {
+        [] => names.first().cloned().ok_or_else(unknown),
+        [only] => Ok(only.clone()),
+        several => Err(io::Error::other(format!(
+            "several of its sheets have cells; pass --sheet with one of {}",
+            several.join(", ")
+        ))),
+    }
+}
+
+pub(crate) fn to_csv(file: File, wanted: Option<&str>, out: &mut impl Write) -> io::Result<()> {
+    let mut workbook: Workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
+    let sheet = &choose_sheet(&mut workbook, wanted)?;
     let mut width = 0;
     each_cell(&mut workbook, sheet, |(_, column), _| {
         width = width.max(column + 1);
@@ -54,8 +62,7 @@ pub(crate) fn to_csv(
     if width > 0 {
         pen.end_row()?;
     }
-    let has_choice = wanted.is_none() && names.len() > 1;
-    Ok(has_choice.then(|| format!("read the sheet \"{sheet}\"; --sheet picks another of {list}")))
+    Ok(())
 }
 
 /// Calls `take` with the row, column and CSV of each cell that is not empty.

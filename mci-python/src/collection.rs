@@ -37,8 +37,8 @@ impl Collection {
         Ok(Writer::of_update(update, cancel))
     }
 
-    fn index(&self, py: Python<'_>) -> Index {
-        Index::fixed(py.detach(|| self.0.index()))
+    fn index(&self, py: Python<'_>) -> PyResult<Index> {
+        py.detach(|| self.0.try_index()).map(Index::fixed).map_err(build_error)
     }
 
     fn compact(&self, py: Python<'_>) -> PyResult<Done> {

@@ -2,7 +2,7 @@
 
 use mci_query::internal::{Parameter, Parameters};
 use mci_query::{Filter, Id, Value};
-use mci_table::{Cell, Declared, Origin, Precision};
+use mci_table::{Cell, Declared, MaskWatch, Origin, Precision};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyList};
@@ -90,6 +90,15 @@ impl Column<'_> {
             ))),
         };
         self.cells()?.into_iter().filter(|cell| *cell != Cell::Null).map(id).collect()
+    }
+
+    /// The same for ids that select rows, where a mask would select the wrong ones.
+    pub fn selecting_ids(&self) -> PyResult<Vec<Id>> {
+        let ids = self.ids()?;
+        let mut watch = MaskWatch::default();
+        ids.iter().for_each(|id| watch.see(id));
+        watch.check(&self.name).map_err(|error| PyValueError::new_err(error.0))?;
+        Ok(ids)
     }
 
     /// The id in a column of one value.

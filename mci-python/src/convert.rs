@@ -1,6 +1,7 @@
 //! Errors, names and values between Rust and Python.
 
 use std::io;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use mci_query::{Error, FileError, ParseError, Value};
@@ -33,6 +34,13 @@ pub fn build_error(error: mci_build::Error) -> PyErr {
         mci_build::Error::MemoryTooSmall { .. } => PyMemoryError::new_err(error.to_string()),
         _ => PyValueError::new_err(error.to_string()),
     }
+}
+
+/// Python makes every path absolute, after which no URL could be told.
+#[pyfunction]
+pub fn check_not_url(path: PathBuf) -> PyResult<()> {
+    mci_build::internal::check_not_url(&path)
+        .map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
 pub fn parse<T: FromStr<Err = ParseError>>(text: &str) -> PyResult<T> {

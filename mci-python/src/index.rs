@@ -47,6 +47,19 @@ impl Index {
         py.detach(|| LiveIndex::open_all(paths)).map(Source::Live).map(Self).map_err(query_error)
     }
 
+    /// Of files that may have an id in common.
+    #[staticmethod]
+    fn overlapping(py: Python<'_>, paths: Vec<PathBuf>) -> PyResult<Self> {
+        py.detach(|| mci_query::Index::open_overlapping(paths))
+            .map(Self::fixed)
+            .map_err(query_error)
+    }
+
+    /// One that no refresh moves.
+    fn pinned(&self) -> Self {
+        Self::fixed(self.current())
+    }
+
     fn refresh(&self, py: Python<'_>) -> PyResult<bool> {
         let Source::Live(live) = &self.0 else { return Ok(false) };
         py.detach(|| live.refresh()).map_err(query_error)

@@ -19,7 +19,7 @@ mod writer;
 mod _native {
     #[pymodule_export]
     use super::{
-        collection::Collection, convert::IndexFileError, index::Index, plain::PlainRows,
-        table::Table, writer::Writer,
+        collection::Collection, convert::IndexFileError, convert::check_not_url, index::Index,
+        plain::PlainRows, table::Table, writer::Writer,
     };
 }

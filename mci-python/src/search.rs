@@ -97,7 +97,7 @@ impl Request<'_> {
             search = search.filter(shared.parse()?);
         }
         if let Some(allowed) = &self.allowed {
-            search = search.filter(Filter::ids(allowed.ids()?));
+            search = search.filter(Filter::ids(allowed.selecting_ids()?));
         }
         Ok(search)
     }
@@ -139,7 +139,7 @@ impl Request<'_> {
             };
             hits.map(&digest).map_err(|error| error.in_query(number))
         };
-        let may_be_ids = index.id_type() == ColumnType::Text && !each.is_empty();
+        let may_be_ids = !each.is_empty();
         let is_shared_out = count >= WORTH_THREADS && self.threads != 1;
         let pool = is_shared_out.then(|| own_pool(self.threads)).transpose()?;
         let wave = WAVE * pool.as_ref().map_or(1, ThreadPool::current_num_threads);

@@ -2,14 +2,19 @@
 
 use std::sync::{Arc, Mutex};
 
-use mci_build::internal::Heading;
+use mci_build::internal::Intake;
 use mci_query::Value;
-use mci_table::{Cell, Declared, Error, Fill, Front, Implied, Part, Records, Rules, range_index};
+use mci_table::{
+    Cell, ColumnRule, Declared, Error, Fill, Front, Implied, Part, Records, Rules, range_index,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyIterator;
 
 use crate::column::Column;
+
+/// Names of columns, each with the type that the user gives it.
+pub type Types = Vec<(String, String)>;
 
 /// A `Source` of `_tables.py`.
 struct Source {
@@ -151,16 +156,26 @@ impl Table {
 }
 
 impl Table {
-    /// Reads the source once. `columns` are the ids and attributes of the file that it will
-    /// change, or empty for a new file.
+    /// Reads the source once. `update` has the file that it will change, unless that is new.
     pub fn survey(
         py: Python<'_>,
         source: Bound<'_, PyAny>,
         id_names: Vec<String>,
-        columns: &[Heading],
+        types: Types,
+        update: Option<&Intake>,
     ) -> PyResult<Self> {
-        let mut rules = Rules { front: Front::Python, id_columns: id_names, ..Rules::default() };
-        if let Some((ids, attributes)) = columns.split_first() {
+        let rule = |(name, kind): (String, String)| {
+            ColumnRule::new(&name, &kind).map_err(PyValueError::new_err)
+        };
+        let mut rules = Rules {
+            front: Front::Python,
+            id_columns: id_names,
+            sets_values: source.getattr("sets_values")?.extract()?,
+            overrides: types.into_iter().map(rule).collect::<PyResult<_>>()?,
+            dim: update.map(Intake::dim),
+            ..Rules::default()
+        };
+        if let Some((ids, attributes)) = update.and_then(|intake| intake.columns().split_first()) {
             rules.id_type = Some(ids.column_type);
             rules.known = attributes.to_vec();
         }
@@ -180,8 +195,13 @@ impl Table {
 impl Table {
     /// Reads the source once, for a new file.
     #[new]
-    fn new(py: Python<'_>, source: Bound<'_, PyAny>, id_names: Vec<String>) -> PyResult<Self> {
-        Self::survey(py, source, id_names, &[])
+    fn new(
+        py: Python<'_>,
+        source: Bound<'_, PyAny>,
+        id_names: Vec<String>,
+        types: Types,
+    ) -> PyResult<Self> {
+        Self::survey(py, source, id_names, types, None)
     }
 
     #[getter]

@@ -14,7 +14,7 @@ use crate::column::{Column, Expression};
 use crate::convert::{build_error, parse};
 use crate::plain::PlainRows;
 use crate::rows::Rows;
-use crate::table::Table;
+use crate::table::{Table, Types};
 use crate::work::{Done, Settings, done, interruptible};
 
 enum Work {
@@ -67,7 +67,7 @@ impl Writer {
         let schema = Rows { ids, attrs }.add_to(schema);
         let (columns, stem) = full_text;
         let stems = stem.as_deref().map(parse).transpose()?;
-        let schema = schema.fulltext_of_table(&columns, stems).map_err(build_error)?;
+        let schema = schema.fulltext_of_table(&columns, stems.map(Some)).map_err(build_error)?;
         let cancel = Arc::default();
         let start = if is_collection { Builder::new_collection } else { Builder::new };
         let builder = start(path, schema, &settings.options(&cancel)?).map_err(build_error)?;
@@ -93,8 +93,17 @@ impl Writer {
         py: Python<'_>,
         source: Bound<'_, PyAny>,
         id_names: Vec<String>,
+        types: Types,
     ) -> PyResult<Table> {
-        Table::survey(py, source, id_names, self.intake()?.columns())
+        Table::survey(py, source, id_names, types, Some(self.intake()?))
+    }
+
+    fn ids_are_row_numbers(&mut self) -> PyResult<bool> {
+        Ok(self.intake()?.ids_are_row_numbers())
+    }
+
+    fn number_rows_from(&mut self, first: i64) -> PyResult<()> {
+        self.intake().map(|intake| intake.number_rows_from(first))
     }
 
     fn id_names(&mut self) -> PyResult<Vec<String>> {
@@ -124,6 +133,10 @@ impl Writer {
         ids: Option<&Table>,
         attrs: Option<&Table>,
     ) -> PyResult<()> {
+        let id_column = attrs.and_then(|attrs| attrs.table.id_column());
+        if let (Some(Work::Update(update)), Some(name)) = (&self.work, id_column) {
+            update.check_id_column(name).map_err(build_error)?;
+        }
         let intake = self.intake()?;
         py.detach(|| Rows { ids, attrs }.push(intake))
     }
@@ -155,14 +168,9 @@ impl Writer {
         })
     }
 
-    fn delete(
-        &mut self,
-        py: Python<'_>,
-        ids: Column<'_>,
-        filter: Option<Expression<'_>>,
-    ) -> PyResult<()> {
-        let ids = ids.ids()?;
-        let filter = filter.as_ref().map(Expression::parse).transpose()?;
+    /// `column` is the name that the ids came under.
+    fn delete(&mut self, py: Python<'_>, ids: Column<'_>, column: Option<&str>) -> PyResult<()> {
+        let ids = ids.selecting_ids()?;
         let update = self.changes()?;
         let is_word = |id: &&Id| id.as_str().is_some_and(|text| text.parse::<i128>().is_err());
         let id_type = update.intake().columns()[0].column_type;
@@ -173,9 +181,15 @@ impl Writer {
         }
         let delete = || {
             ids.into_iter().for_each(|id| _ = update.delete(id));
-            filter.iter().try_for_each(|filter| update.delete_where(filter).map(drop))
+            column.map_or(Ok(()), |name| update.delete_by_column(name))
         };
         py.detach(delete).map_err(build_error)
+    }
+
+    fn delete_where(&mut self, py: Python<'_>, filter: Expression<'_>) -> PyResult<()> {
+        let filter = filter.parse()?;
+        let update = self.changes()?;
+        py.detach(|| update.delete_where(&filter).map(drop)).map_err(build_error)
     }
 
     fn finish(&mut self, py: Python<'_>) -> PyResult<Done> {

@@ -61,7 +61,8 @@ def test_files_are_collected_and_a_collection_is_written_as_one(tmp_path):
         assert mci_index.collect([tmp_path / "a", tmp_path / "b"], tmp_path / "both")["rows"] == 18
     assert caught[0].filename == __file__
     mci_index.compact(tmp_path / "both", tmp_path / "one")
-    assert mci_index.open([tmp_path / "both", tmp_path / "one"]).info()["layers"] is None
+    mci_index.build(tmp_path / "more", VECTORS[:1], ids=[99])
+    assert mci_index.open([tmp_path / "both", tmp_path / "more"]).info()["layers"] is None
     assert mci_index.compact(tmp_path / "both")["rows"] == 18
     for name in "both", "one":
         assert (mci_index.open(tmp_path / name).vector(9) == VECTORS[9] + 8).all()

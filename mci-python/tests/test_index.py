@@ -28,13 +28,14 @@ def nearest(query, allowed, k):
 def test_each_kind_of_filter_agrees_with_brute_force(path):
     mci_index.build(path, VECTORS, attrs={"price": np.arange(500)}, memory="64MiB")
     index, queries = pickle.loads(pickle.dumps(mci_index.open(path))), VECTORS[:20] + 0.1
-    for filter in ("price < 40", ["price < 40"] * 20, np.arange(40), {*range(40), 999}):
-        ids, distances = index.search(queries, k=5, filter=filter)
+    filters = [{"filter": "price < 40"}, {"filter": ["price < 40"] * 20}]
+    for allowed in (*filters, {"ids": np.arange(40)}, {"ids": {*range(40), 999}}):
+        ids, distances = index.search(queries, k=5, **allowed)
         assert ids.tolist() == [nearest(query, np.arange(40), 5) for query in queries]
         assert np.allclose(distances, np.linalg.norm(VECTORS[ids] - queries[:, None], axis=2))
     ids, distances = index.search(queries[:2], k=2, filter=["id = 7", None])
     assert (ids[0].tolist(), distances[0, 1], ids[1, 0]) == ([7, -1], np.inf, 1)
-    assert index.search(queries[0], filter=[])[0].tolist() == [[-1] * 10]
+    assert index.search(queries[0], ids=[])[0].tolist() == [[-1] * 10]
 
 
 def test_values_and_allowed_ids_narrow_an_expression(path):
@@ -123,8 +124,12 @@ def test_bad_input_raises_and_leaves_the_file(path):
         (ValueError, 'did you mean "price"', lambda: index.search(VECTORS, filter="prise < 1")),
         (ValueError, "query 17 has NaN", lambda: index.search(bad)),
         (ValueError, "has 3 components", lambda: index.search([1, 2, 3])),
-        (ValueError, "not bool", lambda: index.search(VECTORS, filter=np.ones(500, bool))),
-        (ValueError, "go in a list", lambda: index.search(VECTORS, filter=np.array(["price < 2"]))),
+        (ValueError, "not bool", lambda: index.search(VECTORS, ids=np.ones(500, bool))),
+        (ValueError, "as a mask does", lambda: index.search(VECTORS, ids=np.arange(500) % 2)),
+        (ValueError, "go in filter=", lambda: index.search(VECTORS, ids=["price < 2"])),
+        (TypeError, "go in ids=", lambda: index.search(VECTORS, filter=np.arange(500))),
+        (TypeError, "go in ids=", lambda: index.search(VECTORS, filter={1, 2})),
+        (ValueError, "as ids=", lambda: index.search(VECTORS, filter=[])),
         (ValueError, "threads is -1", lambda: index.search(VECTORS, threads=-1)),
         (TypeError, "not a path", lambda: mci_index.build(path, "vectors.h5")),
         (TypeError, "one text", lambda: mci_index.update(path, set={"id": [1, 2], "a": "xy"})),

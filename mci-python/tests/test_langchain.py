@@ -1,4 +1,5 @@
 import datetime as dt
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -114,8 +115,96 @@ def test_deleting_takes_ids_and_a_filter(store):
     store.delete([])
     store.delete(["a", "b"], filter={"kind": "film"})
     assert ids(store.similarity_search("0")) == "acd"
-    store.delete()
+    store.delete(filter={"absent": 1})
+    assert ids(store.similarity_search("0")) == "acd"
+    store.delete(delete_all=True)
     assert store.similarity_search("0") == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"ids": None},
+        {"filter": {}},
+        {"filter": {"$and": [{}]}},
+        {"filter": {"$or": [{"kind": "none"}, {}]}},
+        {"filter": {"kind": {"$nin": []}}},
+        {"filter": {"kind": None}},
+        {"ids": ["a"], "delete_all": True},
+        {"delete_all": "no"},
+    ],
+)
+def test_a_delete_that_names_no_documents_is_refused(store, options):
+    with pytest.raises((TypeError, ValueError)):
+        store.delete(**options)
+    assert len(store.similarity_search("0")) == 4
+
+
+@pytest.mark.parametrize(
+    ("value", "key", "item"),
+    [
+        ([7, 8], "blocked", 7),
+        ([0.5, "x"], "blocked", 0.5),
+        (["bob", None], "blocked", "bob"),
+        ([[True]], "blocked", True),
+        ([{"user": "bob"}], "blocked.user", "bob"),
+        ({"groups": [1, 2]}, "blocked.groups", 2.0),
+    ],
+)
+def test_a_filter_sees_the_items_of_any_list(store, value, key, item):
+    assert ids(store.similarity_search("0", 9, filter={key: item})) == ""
+    store.add_texts(["5"], [{"blocked": value}], ids=["e"])
+    for filter, right in [
+        ({key: {"$in": [item]}}, "e"),
+        ({key: {"$nin": [item]}}, "abcd"),
+        ({key: {"$ne": 1.5}}, "abecd"),
+        ({key: None}, "abcd"),
+    ]:
+        assert ids(store.similarity_search("0", 9, filter=filter)) == right
+    store.delete(filter={key: {"$ne": item}})
+    assert ids(store.similarity_search("0", 9)) == "e"
+
+
+@pytest.mark.parametrize("bounds", [{"$between": [10, 20]}, {"$gte": 10, "$lt": 20}])
+def test_one_item_of_a_list_must_be_within_both_bounds(store, bounds):
+    levels = {"around": [1, 100], "within": [1, 15], "plain": 12}
+    store.add_texts(["5"] * 3, [{"level": own} for own in levels.values()], ids=list(levels))
+    found = store.similarity_search("0", k=10, filter={"level": bounds})
+    assert {document.id for document in found} == {"within", "plain"}
+
+
+def test_no_value_escapes_a_filter_by_having_no_column(store):
+    assert ids(store.similarity_search("0", filter={"$not": {"big": {"$gt": 5}}})) == "abd"
+    assert ids(store.similarity_search("0", filter={"pages": {"$gte": 2}})) == "c"
+    assert ids(store.similarity_search("0", filter={"pages": True})) == ""
+    with pytest.raises(ValueError, match="lists that 'tags' holds"):
+        store.similarity_search("0", filter={"$not": {"tags": {"$like": "x%"}}})
+    with pytest.raises(ValueError, match="both as a key and inside a dict"):
+        store.add_texts(["5"], [{"by.name": "Ada", "by": {"name": "Bo"}}])
+    store.add_texts(["5"], [{"kinds": "many"}], ids=["e"])
+    assert ids(store.similarity_search("0", filter={"kinds": "many"})) == "e"
+
+
+def test_a_store_follows_its_folder_when_that_is_removed_or_replaced(store, tmp_path):
+    path = tmp_path / "new" / "store"
+    shutil.rmtree(path)
+    assert store.similarity_search("0") == []
+    store.add_texts(["5"], ids=["e"])
+    assert ids(store.similarity_search("0")) == "e"
+    shutil.rmtree(path)
+    MciVectorStore(path, Angles(), metric="l2").add_texts(["180"], ids=["f"])
+    assert store.similarity_search_with_relevance_scores("0")[0][1] == pytest.approx(1 / 3)
+    (path / "manifest").unlink()
+    with pytest.raises(OSError, match="lost it"):
+        store.similarity_search("0")
+
+
+def test_a_url_is_not_taken_for_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="URL"):
+        MciVectorStore("s3://bucket/notes", Angles())
+    MciVectorStore("./s3:/bucket/notes", Angles()).add_texts(["0"])
 
 
 def test_relevance_diversity_and_keywords(store):

@@ -114,11 +114,12 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
 def test_a_folder_with_the_earlier_list_of_shards_is_still_read(tmp_path):
     listed = {}
     for number in range(2):
-        path, rows = tmp_path / f"shard-{number:05}.mci", range(50 * number, 50 * number + 50)
+        path, rows = tmp_path / f"shard-{number:05}.mci", range(50 * number, 50 * number + 51)
         mci_index.build(path, VECTORS[rows], ids=rows)
         listed[path.name] = mci_index.open(path).info()["content_id"]
     (tmp_path / "shards.json").write_text(json.dumps(listed))
-    with ShardedIndex(tmp_path) as index:
+    # The shards have the id 50 in common.
+    with ShardedIndex(tmp_path, actors=1) as index:
         assert index.search(VECTORS[[3, 70]], 1)[0].tolist() == [[3], [70]]
     mci_index.update(path, delete=[70])
     with pytest.raises(mci_index.IndexFileError, match="is not the shard"):
@@ -133,6 +134,14 @@ def test_a_failed_build_leaves_no_set(tmp_path):
     assert not os.listdir(tmp_path)
     with pytest.raises(mci_index.IndexFileError, match="not a whole set"):
         ShardedIndex(tmp_path / "set")
+
+
+def test_an_id_means_one_row_across_the_shards(tmp_path):
+    rows = ray.data.from_arrow(pa.table({"v": VECTORS[:4].tolist(), "id": [0, 1, 2, 0]}))
+    for words, ids in ("same id '0'", {"id_column": "id"}), ("row number 3", {}):
+        with pytest.raises(ValueError, match=words):
+            build_shards(rows, tmp_path / "set", shards=2, vector_column="v", **ids)
+    assert not os.listdir(tmp_path)
 
 
 def test_rows_keep_their_order_and_a_shard_without_values_its_neighbours_type(tmp_path):

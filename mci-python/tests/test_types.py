@@ -58,7 +58,7 @@ KEPT = {
     "time": (pa.array([dt.time(9, 30), None]), ["09:30:00", None], "times of day"),
     "bytes": (pa.array([b"a", b"\xff"]), ["a", "\\xff"], "not UTF-8"),
     "categories": (pa.array(["x", None]).dictionary_encode(), ["x", None], None),
-    "tags": (pa.array([[1, None], []]), [["1"], []], "missing items"),
+    "tags": (pa.array([[1, 2], []]), [["1", "2"], []], None),
     "sizes": (pa.array([[7.1, 8], [9]], pa.list_(pa.float32())), [["7.1", "8"], ["9"]], None),
 }
 
@@ -84,6 +84,8 @@ REFUSED = {
     "durations": pd.Series(pd.to_timedelta([1, 2], "h")),
     "periods": pd.Series(pd.period_range("2024-01", periods=2, freq="M")),
     "lists of lists": pd.Series([[[1]], [[2]]]),
+    "missing items": pd.Series([["a", None], []]),
+    "lists of numbers": pd.Series([[52.5, 13.4], [48.1, 11.6]]),
     "9999": pd.Series(np.array([2**45, 0], "M8[s]")),
 }
 
@@ -98,6 +100,8 @@ def test_a_type_that_cannot_be_kept_is_refused_by_name(words, path, mci_build):
     with pytest.raises(ValueError, match=f'"c".*{words}'):
         mci_index.build(path, VECTORS, frame)
     mci_build(*create, "--column", "c:skip")
+    mci_index.build(path, VECTORS, frame, columns={"c": "skip"})
+    assert rows(path) == [{"d": 1}] * 2
 
 
 def test_nested_columns_get_the_same_names(path, mci_build):
@@ -108,10 +112,9 @@ def test_nested_columns_get_the_same_names(path, mci_build):
         {"m.key": None, "m.value": None, "s.a": []},
     ]
     pq.write_table(table, path.with_name("a.parquet"))
-    assert 'skipped "v"' in mci_build("create", "v.npy", "--attrs", "a.parquet", "-o", path)
+    mci_build("create", "v.npy", "--attrs", "a.parquet", "--column", "v:skip", "-o", path)
     assert rows(path) == expected
-    with pytest.warns(match='skipped "v", which holds vectors'):
-        mci_index.build(path, VECTORS, table)
+    mci_index.build(path, VECTORS, table, columns={"v": "skip"})
     assert rows(path) == expected
 
 
@@ -213,9 +216,11 @@ def test_a_workbook_gives_its_cells(path, mci_build):
     book.active.append(["007", 1.125, NOON.replace(tzinfo=None), True, 'a, "b"'])
     book.active.append(["008", None, DAY.date(), False, "c;d"])
     book.create_sheet("Sums").append(["=1+1"])
+    book.create_sheet("Empty")
     book.save(path.with_name("a.xlsx"))
     create = "create", "v.npy", "--attrs", "a.xlsx", "--id-column", "sku", "-o", path
-    assert "--sheet" in mci_build(*create)
+    assert "--sheet with one of Sheet, Sums" in mci_build(*create, status=1)
+    mci_build(*create, "--sheet", "sheet")
     assert rows(path, ["007", "008"]) == [
         {"weight": 1.125, "listed": NOON, "sold": True, "name": 'a, "b"'},
         {"weight": None, "listed": DAY, "sold": False, "name": "c;d"},

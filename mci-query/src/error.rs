@@ -83,6 +83,10 @@ pub enum InvalidKind {
     /// Files to be searched as one differ in dimension, metric, or the type of their ids or of a
     /// column.
     UnlikeFiles,
+    /// Files to be searched as one have an id in common.
+    SharedId,
+    /// A filter for a delete does not clearly name rows.
+    UnclearDelete,
     /// A column does not suit the query: it has no full-text index, or holds tags and is to group
     /// the hits.
     Column,

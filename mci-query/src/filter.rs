@@ -19,10 +19,12 @@ use crate::shards::Shards;
 
 mod bind;
 mod dictionary;
+mod reach;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use reach::Reach;
 use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
 pub use syntax::parameters::{Parameter, Parameters};
 
@@ -115,6 +117,11 @@ impl Filter {
         }
         let depth = depth.max(self.0.depth + 1);
         Self::new(Expr::Join { all, parts: vec![Expr::Shared(self.0), other] }, depth)
+    }
+
+    /// What it reads of an index.
+    pub(crate) fn reach<'a>(&'a self, shards: &'a Shards) -> Reach<'a> {
+        Reach::of(&self.0, shards)
     }
 
     /// The live rows of one of the files that pass.

@@ -31,11 +31,22 @@ impl Hit {
 
     /// The better of two hits of one query is the lesser. Ties go by id, and then by file.
     pub(crate) fn order(&self, other: &Self) -> Ordering {
-        let by_merit = match self.score() {
+        self.order_of_merit(other).then_with(|| self.order_of_ids(other))
+    }
+
+    pub(crate) fn ties_with(&self, other: &Self) -> bool {
+        self.order_of_merit(other).is_eq()
+    }
+
+    fn order_of_merit(&self, other: &Self) -> Ordering {
+        match self.score() {
             Some(score) => other.score.total_cmp(&score),
             None => self.distance.total_cmp(&other.distance),
-        };
-        by_merit.then_with(|| self.id().cmp(&other.id())).then(self.shard.cmp(&other.shard))
+        }
+    }
+
+    pub(crate) fn order_of_ids(&self, other: &Self) -> Ordering {
+        self.id().cmp(&other.id()).then(self.shard.cmp(&other.shard))
     }
 }
 
@@ -47,8 +58,8 @@ impl Deref for Hit {
     }
 }
 
-/// The hits of one query: nearest or best first, ties by id; or group by group. It dereferences to
-/// a slice.
+/// The hits of one query: nearest or best first, ties by distance and then by id; or group by group.
+/// It dereferences to a slice.
 #[derive(Debug, Clone)]
 pub struct Hits {
     pub(crate) hits: Vec<Hit>,

@@ -18,7 +18,7 @@ use crate::queries::Query;
 use crate::record::Record;
 use crate::shard::{Shard, Storage};
 use crate::shards::Shards;
-use crate::{facets, listing, residence};
+use crate::{facets, listing, overlap, residence};
 
 mod internal;
 
@@ -41,14 +41,15 @@ impl Index {
     /// Maps several files or collections of one dimension and metric, to be searched as one.
     ///
     /// A column has one type in all that have values for it, and is NULL in a file that lacks it.
-    /// Rows of different files stay different rows even if their ids are equal.
+    /// Files that share an id are refused. That check reads the ids where their ranges overlap.
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
-        let parts = paths.into_iter().map(|path| Part::open(path.as_ref()));
-        Self::of_parts(parts.collect::<Result<_, _>>()?)
+        Self::of_parts(Part::open_each(paths)?)
     }
 
     pub(crate) fn of_parts(parts: Vec<Part>) -> Result<Self, Error> {
-        Ok(Self { shards: Shards::new(parts)? })
+        let shards = Shards::new(parts)?;
+        overlap::refuse_shared_ids(&shards)?;
+        Ok(Self { shards })
     }
 
     pub(crate) fn parts(&self) -> &[Part] {
@@ -101,7 +102,7 @@ impl Index {
         self.ask(Query { vector: Some(query), text: Some(text), left_out: None }, search)
     }
 
-    /// Finds the rows nearest to the row `id`, leaving out the row that [`get`](Self::get) gives.
+    /// Finds the rows nearest to the row `id`, leaving out that row.
     pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
         self.ask_like(id.into(), None, search)
     }
@@ -125,7 +126,7 @@ impl Index {
         queries.par_chunks(dim).enumerate().map(answer).collect()
     }
 
-    /// The row with this id. Among several files, the last that has it.
+    /// The row with this id.
     ///
     /// Here and in [`Filter::ids`], the integer 7 and the text "7" are one id.
     pub fn get(&self, id: impl Into<Id>) -> Option<Record> {

@@ -21,6 +21,7 @@ mod calibrate;
 mod cell_map;
 #[doc(hidden)]
 mod collection;
+mod deletion;
 mod error;
 mod facets;
 mod filter;
@@ -32,6 +33,7 @@ mod listing;
 mod live;
 mod matches;
 mod options;
+mod overlap;
 mod pairs;
 mod part;
 mod plan;

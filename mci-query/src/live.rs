@@ -1,9 +1,10 @@
 //! A handle that follows files as they are replaced, and collections as they are written.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::Arc;
 use std::time::SystemTime;
 
+use arc_swap::ArcSwap;
 use mci_format::FileError;
 use mci_format::internal::system;
 
@@ -15,7 +16,7 @@ use crate::part::Part;
 /// A clone is the same handle.
 ///
 /// Each query takes [`current`](Self::current). A file stays mapped until the last query and
-/// the last hit that use it are gone.
+/// the last hit that use it are gone. It takes no lock, so it also works in a forked process.
 ///
 /// ```no_run
 /// # use std::{thread, time::Duration};
@@ -36,9 +37,14 @@ pub struct LiveIndex(Arc<Shared>);
 #[derive(Debug)]
 struct Shared {
     paths: Vec<PathBuf>,
-    current: RwLock<Index>,
-    /// Held for a whole refresh, so that an older file never overtakes a newer one.
-    stamps: Mutex<Vec<Option<Stamp>>>,
+    current: ArcSwap<Version>,
+}
+
+/// An index, and the stamp that each of its paths had when it was opened.
+#[derive(Debug)]
+struct Version {
+    index: Index,
+    stamps: Vec<Option<Stamp>>,
 }
 
 /// What tells a replaced file from the old one.
@@ -67,6 +73,33 @@ fn newer(path: &Path, part: &Part, known: &mut Option<Stamp>) -> Result<Option<P
     }
 }
 
+impl Version {
+    /// What is at the `paths` now, unless that is this version.
+    fn newer(&self, paths: &[PathBuf]) -> Result<Option<Self>, Error> {
+        let mut stamps = self.stamps.clone();
+        let mut changed = Vec::new();
+        for (at, (path, part)) in paths.iter().zip(self.index.parts()).enumerate() {
+            changed.extend(newer(path, part, &mut stamps[at])?.map(|part| (at, part)));
+        }
+        if changed.is_empty() {
+            return Ok(None);
+        }
+        let mut parts = self.index.parts().to_vec();
+        changed.into_iter().for_each(|(at, part)| parts[at] = part);
+        Ok(Some(Self { index: Index::of_parts(parts)?, stamps }))
+    }
+
+    /// A writer that closes gives a collection a new manifest, but no new state.
+    fn differs_from(&self, other: &Self) -> bool {
+        let parts = self.index.parts().iter().zip(other.index.parts());
+        let stamps = self.stamps.iter().zip(&other.stamps);
+        parts.zip(stamps).any(|((a, b), (stamp, other))| match (&a.state, &b.state) {
+            (Some(a), Some(b)) => a.log_end != b.log_end,
+            _ => stamp != other,
+        })
+    }
+}
+
 impl LiveIndex {
     /// Opens the file or the collection at `path`.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
@@ -77,39 +110,31 @@ impl LiveIndex {
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let paths: Vec<_> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
         // Taken first: a file replaced in between is then opened again by the next refresh.
-        let stamps = Mutex::new(paths.iter().map(|path| Stamp::of(path)).collect());
-        let current = RwLock::new(Index::open_all(&paths)?);
-        Ok(Self(Arc::new(Shared { paths, current, stamps })))
+        let stamps = paths.iter().map(|path| Stamp::of(path)).collect();
+        let current = ArcSwap::from_pointee(Version { index: Index::open_all(&paths)?, stamps });
+        Ok(Self(Arc::new(Shared { paths, current })))
     }
 
     /// The index as of the last refresh.
     pub fn current(&self) -> Index {
-        self.0.current.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.0.current.load().index.clone()
     }
 
     /// Moves to the files now at the paths and to each collection's newest state, and says whether
     /// anything had changed. If nothing has, it takes microseconds. After an error, the old index
     /// is still served.
     pub fn refresh(&self) -> Result<bool, Error> {
-        let mut known = self.0.stamps.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut found = known.clone();
-        let current = self.current();
-        let mut changed = Vec::new();
-        for (at, (path, part)) in self.0.paths.iter().zip(current.parts()).enumerate() {
-            changed.extend(newer(path, part, &mut found[at])?.map(|part| (at, part)));
+        let Shared { paths, current } = &*self.0;
+        let first = current.load_full();
+        let mut known = first.clone();
+        while let Some(newer) = known.newer(paths)?.map(Arc::new) {
+            // If another thread was faster, what it found may be older than this call or newer.
+            let found = current.compare_and_swap(&known, newer.clone());
+            if Arc::ptr_eq(&found, &known) {
+                return Ok(newer.differs_from(&first));
+            }
+            known = Arc::clone(&found);
         }
-        if changed.is_empty() {
-            return Ok(false);
-        }
-        let mut parts = current.parts().to_vec();
-        changed.into_iter().for_each(|(at, part)| parts[at] = part);
-        // The old index is unmapped after the lock is released, so that no query waits for it.
-        let mut index = Index::of_parts(parts)?;
-        std::mem::swap(
-            &mut index,
-            &mut self.0.current.write().unwrap_or_else(PoisonError::into_inner),
-        );
-        *known = found;
-        Ok(true)
+        Ok(known.differs_from(&first))
     }
 }

@@ -24,6 +24,12 @@ impl Part {
         Ok(Self::of_shard(Shard::of_file(Opened::open(path)?)))
     }
 
+    pub fn open_each(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Vec<Self>, FileError> {
+        paths.into_iter().map(|path| Self::open(path.as_ref())).collect()
+    }
+
     pub fn of_shard(shard: Shard) -> Self {
         Self { shards: vec![shard], state: None }
     }

@@ -1,15 +1,20 @@
 //! One open file, with what searches derive from it once and the rows of it that count.
+//!
+//! No reader ever waits for a lock, since a forked process inherits a lock but not the thread that
+//! holds it. Threads that meet each derive their own value, and one of those is kept.
 
 use std::collections::{HashMap, VecDeque};
 use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use arc_swap::ArcSwap;
 use mci_distance::Space;
 use mci_format::internal::{Advice, Code, Kind, Need, RowNumber};
 use mci_format::{FileError, Id, IndexFile, Mapping};
+use once_cell::race::OnceBox;
 
 use crate::cell_map::CellMap;
 use crate::row_set::RowSet;
@@ -40,8 +45,10 @@ impl AsRef<[u8]> for Storage {
 pub(crate) struct Opened {
     pub file: IndexFile<Storage>,
     pub space: Space,
-    cells_are_sound: OnceLock<()>,
-    cell_map: OnceLock<CellMap>,
+    cells_are_sound: AtomicBool,
+    /// For each section, whether it is known to have its checksum.
+    sections_are_sound: OnceBox<Vec<AtomicBool>>,
+    cell_map: OnceBox<CellMap>,
     was_scanned: AtomicBool,
     pub residence: Residence,
 }
@@ -50,6 +57,7 @@ pub(crate) struct Opened {
 #[derive(Default)]
 pub(crate) struct Residence {
     pub is_on_disk: AtomicBool,
+    /// Only ever tried, never waited for.
     pub loading: Mutex<Loading>,
     is_held: AtomicBool,
 }
@@ -92,7 +100,7 @@ pub(crate) struct Shard {
     /// The rows that count, if some are dead. No search, count or lookup sees the others.
     pub live: Option<Arc<RowSet>>,
     /// What keyword searches have counted among those rows, by a column's position and a term.
-    pub live_counts: Arc<Mutex<HashMap<(usize, Code), u64>>>,
+    pub live_counts: Arc<ArcSwap<HashMap<(usize, Code), u64>>>,
 }
 
 impl Deref for Shard {
@@ -150,8 +158,9 @@ impl Opened {
         Ok(Self {
             file,
             space,
-            cells_are_sound: OnceLock::new(),
-            cell_map: OnceLock::new(),
+            cells_are_sound: false.into(),
+            sections_are_sound: OnceBox::new(),
+            cell_map: OnceBox::new(),
             was_scanned: false.into(),
             residence: Residence::default(),
         })
@@ -159,19 +168,37 @@ impl Opened {
 
     /// Plans rely on the cells dividing the rows, so the first search checks that they do.
     pub fn check_cells(&self) -> Result<(), FileError> {
-        if self.cells_are_sound.get().is_none() {
+        if !self.cells_are_sound.load(Ordering::Relaxed) {
             for kind in [Kind::CellOffsets, Kind::Centroids] {
                 self.advise(Advice::WillNeed, self.file.range(kind));
             }
             self.file.verify_cell_offsets()?;
-            self.cells_are_sound.get_or_init(|| ());
+            self.cells_are_sound.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Checks the sections that a write is about to read, by their kind and their column's
+    /// position. Each is checked once while the file is open.
+    pub fn check_sections(&self, is_read: impl Fn(Kind, usize) -> bool) -> Result<(), FileError> {
+        let entries = self.file.entries();
+        let unchecked = || Box::new(entries.iter().map(|_| AtomicBool::new(false)).collect());
+        for (entry, is_sound) in entries.iter().zip(self.sections_are_sound.get_or_init(unchecked))
+        {
+            let kind = Kind::from_code(entry.kind.get());
+            let is_wanted = kind.is_some_and(|kind| is_read(kind, entry.column.get() as usize));
+            if is_wanted && !is_sound.load(Ordering::Relaxed) {
+                let verify = || self.file.verify_section(entry);
+                if entry.range().len() > PAGE_BYTES { self.in_bulk(verify) } else { verify() }?;
+                is_sound.store(true, Ordering::Relaxed);
+            }
         }
         Ok(())
     }
 
     /// The cells must have been checked.
     pub fn cell_map(&self) -> &CellMap {
-        self.cell_map.get_or_init(|| CellMap::new(self.file.views().cell_offsets))
+        self.cell_map.get_or_init(|| CellMap::new(self.file.views().cell_offsets).into())
     }
 
     /// Whether searches should expect to read its vectors from the disk.

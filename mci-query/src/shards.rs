@@ -2,10 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use mci_format::internal::{Analyser, Column, Escaped, Heading, Terms, in_any_case, nearest_name};
 use mci_format::{ColumnType, FileError, IndexFile};
+use once_cell::race::OnceBox;
 
 use crate::error::{Error, InvalidKind};
 use crate::part::Part;
@@ -19,7 +20,7 @@ struct Shared {
     parts: Vec<Part>,
     /// Those of all the parts, in order.
     shards: Vec<Shard>,
-    attributes: OnceLock<Vec<(String, ColumnType)>>,
+    attributes: OnceBox<Vec<(String, ColumnType)>>,
 }
 
 impl Deref for Shards {
@@ -52,7 +53,7 @@ impl Shards {
 
     fn joined(parts: Vec<Part>) -> Self {
         let shards = parts.iter().flat_map(|part| part.shards.iter().cloned()).collect();
-        Self(Arc::new(Shared { parts, shards, attributes: OnceLock::new() }))
+        Self(Arc::new(Shared { parts, shards, attributes: OnceBox::new() }))
     }
 
     pub fn parts(&self) -> &[Part] {
@@ -109,7 +110,7 @@ impl Shards {
 
     /// The name of each attribute, and its type in a file that has values for it, or else fixes it.
     pub fn attributes(&self) -> impl Iterator<Item = (&str, ColumnType)> {
-        let known = self.0.attributes.get_or_init(|| self.find_attributes());
+        let known = self.0.attributes.get_or_init(|| self.find_attributes().into());
         known.iter().map(|(name, column_type)| (name.as_str(), *column_type))
     }
 

@@ -2,9 +2,11 @@
 //!
 //! Files hold the results, so these must never change. Other rules need another analyser.
 
+use std::borrow::Cow;
+
 use caseless::Caseless;
 use mci_format::Language;
-use mci_format::internal::Analyser;
+use mci_format::internal::{Analyser, catch_panic};
 use rust_stemmers::{Algorithm, Stemmer};
 use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;
@@ -12,12 +14,12 @@ use unicode_segmentation::UnicodeSegmentation;
 /// A longer word is cut to this, which still holds a SHA-512 in hexadecimal.
 const MOST_WORD_BYTES: usize = 128;
 
-pub struct Splitter(Option<Stemmer>);
+pub struct Splitter(Option<Algorithm>);
 
 impl Splitter {
     /// The analyser must be a known one.
     pub fn new(analyser: Analyser) -> Self {
-        Self(analyser.stems().and_then(algorithm).map(Stemmer::create))
+        Self(analyser.stems().and_then(algorithm))
     }
 
     /// The distinct terms of `text` in order, each with how often it occurs.
@@ -49,11 +51,18 @@ impl Splitter {
             return None;
         }
         let word = &word[..word.floor_char_boundary(MOST_WORD_BYTES)];
-        let stem = self.0.as_ref().map(|stemmer| stemmer.stem(word));
+        let stem = self.0.and_then(|algorithm| stem(algorithm, word));
         // The stemmers need the accents, so those go last.
         let stem = stem.filter(|stem| !stem.is_empty()).unwrap_or(word.into());
         Some((if stem.is_ascii() { stem.into() } else { without_accents(&stem) }, 1))
     }
+}
+
+/// `None` for the few Greek words, such as "αντίθετε", on which the stemmer slices out of bounds.
+/// A mended stemmer would also change stems that files hold.
+fn stem(algorithm: Algorithm, word: &str) -> Option<Cow<'_, str>> {
+    let stem = || Stemmer::create(algorithm).stem(word);
+    if algorithm == Algorithm::Greek { catch_panic(stem) } else { Some(stem()) }
 }
 
 /// Soft hyphens, joiners, marks of direction and variation selectors.
@@ -139,6 +148,12 @@ mod tests {
         assert_eq!(split(Some(Language::French), "chantées chanter"), "chant chant");
         assert_eq!(split(Some(Language::German), "Häuser Hauses"), "haus haus");
         assert_eq!(split(Some(Language::Russian), "книги книгой"), "книг книг");
+    }
+
+    #[test]
+    fn a_word_on_which_the_stemmer_fails_is_its_own_stem() {
+        let text = "αντίθετε ίσαίσα ισαισανίζω καλημέρα";
+        assert_eq!(split(Some(Language::Greek), text), "αντιθετε ισαισα ισαισανιζω καλημερ");
     }
 
     #[test]

@@ -11,6 +11,7 @@ use crate::rules::{Decimal, Rules};
 #[derive(Default)]
 pub(crate) struct Conventions {
     pub semicolons: bool,
+    pub tabs: bool,
     /// `None` unless the table is delimited text.
     pub has_header: Option<bool>,
     pub decimal: Option<Decimal>,

@@ -5,7 +5,7 @@ use mci_format::internal::{DateOrder, SpelledTime};
 
 use crate::conventions::{Conventions, INTS};
 use crate::error::{Error, Result, fail};
-use crate::profile::{Booleans, FIRST_YEAR, Kind, Mark, Profile};
+use crate::profile::{Booleans, Example, FIRST_YEAR, Kind, Mark, Profile};
 use crate::rules::{Decimal, Front, Rules};
 
 /// The length of `612345678`. A column of whole numbers in groups, none of them
@@ -17,41 +17,38 @@ const TELEPHONE_BYTES: usize = 9;
 pub(crate) struct Guess {
     pub decimal: Option<Decimal>,
     pub date_order: Option<DateOrder>,
-    /// Why they are not, although they look like numbers or dates, and the flag that settles it.
+    /// Why they are kept as the codes that they may be, and the flag that makes them numbers.
     pub doubt: Option<String>,
 }
 
 impl Guess {
-    /// A doubt is an error where the column's type is given, and where its numbers or dates are
-    /// plainly that and only their reading is open.
+    /// Fails if the values are numbers or dates, and their reading is open.
     pub fn new(profile: &Profile, rules: &Rules, conventions: &Conventions) -> Result<Self> {
         let given = profile.given();
         let is_guessed = given.is_none();
-        if given == Some(ColumnType::Text) || is_guessed && profile.is_quoted_as_text() {
+        let may_be_parsed = !matches!(given, Some(ColumnType::Text | ColumnType::Tags));
+        if !may_be_parsed || is_guessed && profile.is_quoted_as_text() {
             return Ok(Self::default());
         }
-        let doubted = |Error(doubt): Error, may_be_text: bool| match is_guessed && may_be_text {
-            true => Ok(Self { doubt: Some(doubt), ..Self::default() }),
-            false if rules.front == Front::Python => {
-                let (name, given) = (&profile.name, given.unwrap_or(ColumnType::Text));
-                fail!("the texts in \"{name}\" have no one reading as {given}; convert them first")
+        let name = &profile.name;
+        let refusal = |Error(doubt)| match given {
+            Some(given) if rules.front == Front::Python => Error(format!(
+                "the texts in \"{name}\" have no one reading as {given}; convert them first"
+            )),
+            Some(_) => Error(doubt),
+            None => {
+                Error(format!("{doubt}; if it is text, {}", rules.how_to_make(name, &["text"])))
             }
-            false => Err(Error(doubt)),
         };
         let mut guess = Self::default();
-        if given != Some(ColumnType::Tags) && !(is_guessed && profile.has_only_strings()) {
-            match decimal(profile, rules, conventions) {
-                Ok(decimal) => guess.decimal = decimal,
-                Err(doubt) => return doubted(doubt, !profile.is_plain() || profile.is_implied),
+        if !(is_guessed && profile.has_only_strings()) {
+            if let Some(doubt) = why_codes(profile, rules) {
+                return Ok(Self { doubt: Some(doubt), ..guess });
             }
+            guess.decimal = decimal(profile, rules, conventions).map_err(refusal)?;
         }
-        if given != Some(ColumnType::Tags) && !profile.is_id {
-            let is_short =
-                [Mark::ShortYear, Mark::DateOrCode].iter().any(|&m| profile.first(m).is_some());
-            match date_order(profile, rules, conventions) {
-                Ok(order) => guess.date_order = order,
-                Err(doubt) => return doubted(doubt, is_short || profile.is_implied),
-            }
+        if !profile.is_id {
+            guess.date_order = date_order(profile, rules, conventions).map_err(refusal)?;
         }
         Ok(guess)
     }
@@ -73,20 +70,44 @@ impl Guess {
             _ => ColumnType::Text,
         }
     }
+}
 
-    /// Says how a date such as 10/12/14 was read, which could be another day or a size.
-    pub fn short_date_note(&self, profile: &Profile, rules: &Rules) -> Option<String> {
-        let example = profile.first(Mark::ShortNumbers).filter(|_| profile.given().is_none())?;
-        let spelled = SpelledTime::parse(&example.text)?;
-        let read = |order| spelled.instant(order, rules.first_year.unwrap_or(FIRST_YEAR));
-        let taken = read(self.date_order?)?;
-        let name = &profile.name;
-        let mut remedy = format!("if it is no date, {}", rules.how_to_make(name, &["text"]));
-        if rules.date_order.is_none() && read(DateOrder::Ymd).is_some_and(|other| other != taken) {
-            remedy += "; if it starts with the year, --date-order ymd";
-        }
-        Some(format!("{example} in \"{name}\" is read as {}; {remedy}", &taken.to_string()[..10]))
+/// For a column of no given type whose numbers are as likely telephones, pairs or versions.
+fn why_codes(profile: &Profile, rules: &Rules) -> Option<String> {
+    if profile.given().is_some() {
+        return None;
     }
+    let name = &profile.name;
+    if let Some(example) = unpadded_version(profile).filter(|_| rules.date_order.is_none()) {
+        let remedy = "if it is a date, pass --date-order ymd";
+        return Some(format!("{example} in \"{name}\" may be a version; {remedy}"));
+    }
+    if profile.first(Mark::NotNumber).is_some() {
+        return None;
+    }
+    let as_number = |kind| rules.how_to_make(name, &[kind]);
+    let are_long = profile.least_width.is_some_and(|width| width >= TELEPHONE_BYTES);
+    if let Some(example) = profile.first(Mark::Spaced).filter(|_| are_long) {
+        let remedy = as_number("int");
+        return Some(format!("{example} in \"{name}\" may be a code; if it is a number, {remedy}"));
+    }
+    if let Some(first) = profile.first(Mark::Value).filter(|_| profile.is(Kind::Bracketed)) {
+        let remedy = as_number("float");
+        return Some(format!("{first} in \"{name}\" is in parentheses; if it is a loss, {remedy}"));
+    }
+    // Folders named v=1.1 and v=1.10 hold different rows.
+    let has_fractions = profile.is(Kind::PointFloat) && !profile.is(Kind::PointInt);
+    (profile.is_implied && has_fractions).then(|| {
+        format!("\"{name}\" may be versions; if its values are numbers, {}", as_number("float"))
+    })
+}
+
+/// A cell such as 22.04.1, which is a date only if that starts with a short year.
+fn unpadded_version(profile: &Profile) -> Option<&Example> {
+    let is_in_doubt = profile.is(Kind::DateLike) && profile.first(Mark::DateOrCode).is_some();
+    let ends_in_one_digit =
+        |text: &str| text.rsplit_once('.').is_some_and(|(_, end)| end.len() == 1);
+    profile.first(Mark::NotTime).filter(|example| is_in_doubt && ends_in_one_digit(&example.text))
 }
 
 fn decimal(profile: &Profile, rules: &Rules, conventions: &Conventions) -> Result<Option<Decimal>> {
@@ -100,24 +121,6 @@ fn decimal(profile: &Profile, rules: &Rules, conventions: &Conventions) -> Resul
         }
         if let Some(example) = profile.first(Mark::Percent) {
             fail!("{example} in \"{name}\" is a percentage; to read 12% as 12, {as_float}");
-        }
-    }
-    let first = profile.first(Mark::Value).filter(|_| profile.first(Mark::NotNumber).is_none());
-    if let (None, Some(first)) = (profile.given(), first) {
-        let as_number = |kind| rules.how_to_make(name, &[kind]);
-        let are_long = profile.least_width.is_some_and(|width| width >= TELEPHONE_BYTES);
-        if let Some(example) = profile.first(Mark::Spaced).filter(|_| are_long) {
-            fail!("{example} in \"{name}\" may be a code; if it is a number, {}", as_number("int"));
-        }
-        if profile.is(Kind::Bracketed) {
-            fail!(
-                "{first} in \"{name}\" is in parentheses; if it is a loss, {}",
-                as_number("float")
-            );
-        }
-        // Folders named v=1.1 and v=1.10 hold different rows.
-        if profile.is_implied && profile.is(Kind::PointFloat) && !profile.is(Kind::PointInt) {
-            fail!("\"{name}\" may be versions; if its values are numbers, {}", as_number("float"));
         }
     }
     conventions.decimal(profile, rules)
@@ -147,6 +150,16 @@ fn date_order(
         return Ok(Some(DateOrder::Dmy));
     }
     let order = conventions.date_order(profile, rules)?;
+    let starts_with_year = |example: &&Example| {
+        let read = |order| SpelledTime::parse(&example.text)?.instant(order, FIRST_YEAR);
+        read(DateOrder::Ymd).is_some_and(|other| order.is_some_and(|own| read(own) != Some(other)))
+    };
+    let short = profile.first(Mark::ShortNumbers).filter(|_| rules.date_order.is_none());
+    if let Some(example) = short.filter(starts_with_year) {
+        let own = if order == Some(DateOrder::Mdy) { "mdy" } else { "dmy" };
+        let remedy = format!("pass --date-order {own} or --date-order ymd");
+        fail!("{example} in \"{name}\" may end with the year or start with it; {remedy}");
+    }
     // The other cells would be read one way, and this one refused or read the other.
     if let (None, None, Some(example)) = (order, rules.date_order, profile.first(Mark::TwoTimes))
         && profile.given() == Some(ColumnType::Timestamp)

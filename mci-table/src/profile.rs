@@ -76,6 +76,9 @@ pub(crate) enum Mark {
     Shortened,
     /// Bytes that are not UTF-8.
     Hexadecimal,
+    /// A backslash as PostgreSQL's COPY writes them, and one that it would not have left alone.
+    Escape,
+    LoneBackslash,
 }
 
 /// How much of a cell a message quotes.
@@ -205,6 +208,14 @@ impl Profile {
 
     pub fn has_few_words(&self) -> bool {
         self.words.len() <= FEW_WORDS
+    }
+
+    /// Whether the texts that are no numbers could all stand for a missing one, as `unknown` and
+    /// `#DIV/0!` do. Those with digits, such as `12a`, show a column of codes.
+    pub fn has_only_stand_ins(&self) -> bool {
+        let is_stand_in =
+            |word: &String| word.starts_with('#') || !word.contains(|c: char| c.is_ascii_digit());
+        self.has_few_words() && self.words.iter().all(is_stand_in)
     }
 
     pub fn first(&self, mark: Mark) -> Option<&Example> {

@@ -95,7 +95,8 @@ pub trait Records {
         None
     }
 
-    fn uses_semicolons(&self) -> bool {
-        false
+    /// The same.
+    fn delimiter(&self) -> Option<u8> {
+        None
     }
 }

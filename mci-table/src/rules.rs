@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use mci_format::ColumnType;
 use mci_format::internal::{DateOrder, Heading, in_any_case};
+use serde_json::Value as Json;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Decimal {
@@ -31,6 +32,13 @@ impl FromStr for ColumnRule {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, kind) = text.rsplit_once(':').ok_or("write NAME:TYPE, as in zip:text")?;
+        Self::new(name, kind)
+    }
+}
+
+impl ColumnRule {
+    /// `kind` is a type's name, or `skip`.
+    pub fn new(name: &str, kind: &str) -> Result<Self, String> {
         let column_type = (kind != "skip")
             .then(|| kind.parse().map_err(|error| format!("{error}, skip")))
             .transpose()?;
@@ -45,6 +53,8 @@ pub struct Rules {
     pub holds_vectors: bool,
     /// Whether only those are wanted or, if it has none, only its ids.
     pub skips_attributes: bool,
+    /// Whether its values go into rows that are there, so that a missing one erases a value.
+    pub sets_values: bool,
     pub vector_column: Option<String>,
     pub overrides: Vec<ColumnRule>,
     pub decimal: Option<Decimal>,
@@ -55,7 +65,8 @@ pub struct Rules {
     pub nulls: Vec<String>,
     /// The names that the column of ids may have, the likeliest first.
     pub id_columns: Vec<String>,
-    /// The type of the ids and the attributes of the index being updated.
+    /// The vectors' length, the type of the ids and the attributes of the index being updated.
+    pub dim: Option<usize>,
     pub id_type: Option<ColumnType>,
     pub known: Vec<Heading>,
 }
@@ -94,13 +105,15 @@ impl Rules {
 
     /// How the user gives a column one of some types, or with `skip` leaves it out.
     pub(crate) fn how_to_make(&self, name: &str, types: &[&str]) -> String {
-        let step = |&kind: &&str| match (self.front, kind) {
-            (Front::CommandLine, _) => {
-                format!("pass {}", flag("--column", &format!("{name}:{kind}")))
-            }
-            (Front::Python, "skip") => "drop it".into(),
-            (Front::Python, _) => format!("convert it to {kind}"),
+        let step = |kind: &&str| match self.front {
+            Front::CommandLine => format!("pass {}", flag("--column", &format!("{name}:{kind}"))),
+            Front::Python => format!("pass columns={{{}: \"{kind}\"}}", Json::from(name)),
         };
         types.iter().map(step).collect::<Vec<_>>().join(" or ")
+    }
+
+    /// The same with a type of the user's choice.
+    pub(crate) fn how_to_declare(&self, name: &str) -> String {
+        format!("{}, with its type for TYPE", self.how_to_make(name, &["TYPE"]))
     }
 }

@@ -124,6 +124,17 @@ pub fn unguarded(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| needs_formula_guard(rest)).unwrap_or(text)
 }
 
+/// Whether each backslash starts an escape that PostgreSQL's COPY or MySQL writes.
+pub(crate) fn is_escaped(text: &str) -> bool {
+    let mut bytes = text.bytes();
+    while bytes.any(|byte| byte == b'\\') {
+        if !bytes.next().is_some_and(|next| b"\\bfnrtv0".contains(&next)) {
+            return false;
+        }
+    }
+    true
+}
+
 fn plain_number(text: &str) -> Option<Number> {
     let digits = text.strip_prefix(['-', '+']).unwrap_or(text).as_bytes();
     let is_padded = matches!(digits, [b'0', b'0'..=b'9', ..]);

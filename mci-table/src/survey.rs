@@ -1,6 +1,6 @@
 //! The first pass over the parts of a table.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use mci_format::internal::{Count, in_any_case};
 
@@ -33,6 +33,8 @@ pub(crate) struct Survey {
     pub profiles: Vec<Profile>,
     positions: HashMap<String, usize>,
     pub layouts: Vec<Layout>,
+    /// In a set, those of the first part that has rows.
+    columns_to_set: Option<BTreeSet<usize>>,
     pub counts: [Tally; 3],
     pub conventions: Conventions,
     pub notes: Vec<String>,
@@ -83,12 +85,31 @@ impl Survey {
         for implied in records.range_index().into_iter().chain(part.partitions()) {
             self.take_implied(implied, records, rows, &mut layout, rules)?;
         }
+        if rules.sets_values && rows > 0 {
+            self.check_same_columns(&layout, records)?;
+        }
         self.layouts.push(layout);
-        self.conventions.semicolons |= records.uses_semicolons();
+        self.conventions.semicolons |= records.delimiter() == Some(b';');
+        self.conventions.tabs |= records.delimiter() == Some(b'\t');
         self.conventions.has_header = self.conventions.has_header.max(records.has_header());
         self.notes.extend(records.notes());
         self.advice = self.advice.take().or(records.advice());
         Ok(())
+    }
+
+    /// A column that a part lacks is NULL in its rows, which in a set would erase their values.
+    fn check_same_columns(&mut self, layout: &Layout, records: &dyn Records) -> Result<()> {
+        let columns = layout.cells.iter().chain(layout.implied.iter().map(|(at, _)| at));
+        let own: BTreeSet<usize> =
+            columns.copied().filter(|&at| self.profiles[at].wanted != Some(None)).collect();
+        let first = self.columns_to_set.get_or_insert_with(|| own.clone());
+        let Some(&odd) = first.symmetric_difference(&own).next() else { return Ok(()) };
+        fail!(
+            "{}: only some of the files have the column \"{}\", and the others would erase its \
+             values; set each file on its own",
+            records.place(),
+            self.profiles[odd].name
+        )
     }
 
     /// The profile for a column. The index and the first `earlier` profiles, which are those of
@@ -145,11 +166,16 @@ impl Survey {
             Implied::Partition { .. } if names_ids => return Ok(()),
             // The rows were cut or split after pandas described them.
             Implied::Range { rows: described, .. } if described != rows => {
-                let problem =
-                    format!("pandas' index \"{name}\" is lost, since it does not fit the rows");
-                let note = format!("{problem}; make it a column with reset_index() before saving");
-                self.notes.extend((!self.notes.contains(&note)).then_some(note));
-                return Ok(());
+                let is_needed = !rules.skips_attributes || names_ids;
+                if is_needed && rules.override_of(name, records.names()) != Some(None) {
+                    fail!(
+                        "{}: pandas' index \"{name}\" is lost, since it does not fit the rows; make \
+                         it a column with reset_index() before saving or, to do without, {}",
+                        records.place(),
+                        rules.how_to_make(name, &["skip"])
+                    );
+                }
+                return self.position_of(name, records, self.profiles.len(), rules).map(drop);
             }
             Implied::Range { .. } => Some(Declared::Int),
             Implied::Partition { .. } => None,

@@ -5,6 +5,7 @@ use mci_format::internal::Heading;
 
 use crate::cell::Cell;
 use crate::error::{Error, Result, fail};
+use crate::new_columns;
 use crate::profile::Profile;
 use crate::reading::Reading;
 use crate::records::{Fill, Implied, Part};
@@ -52,14 +53,18 @@ impl Table {
             false => Ok(VectorColumns::default()),
         };
         let has_lists = profiles.iter().any(|profile| profile.lists.lengths.is_some());
+        let is_in_doubt = rules.holds_vectors && rows == 1 && rules.vector_column.is_none();
         let vectors = match (vectors, &advice) {
-            (Err(_), Some(advice)) if !has_lists => fail!("{name} has no vector column: {advice}"),
-            (Ok(vectors), Some(advice)) if rules.holds_vectors && rows == 1 => {
-                notes.push(format!("{name} is read as one row, but {advice}"));
-                vectors
+            (Err(_), Some(advice)) if !has_lists || is_in_doubt => {
+                fail!("{name} has no vector column: {advice}")
+            }
+            (Ok(vectors), Some(advice)) if is_in_doubt && Some(vectors.dim) != rules.dim => {
+                let otherwise = "if it is one row, name its vector with --vector-column";
+                fail!("{name} would be one row, but {advice}; {otherwise}")
             }
             (vectors, _) => vectors?,
         };
+        new_columns::refuse_vector(&name, &profiles, &rules)?;
         let mut typing = Typing {
             table: &name,
             rows,
@@ -68,9 +73,10 @@ impl Table {
             notes: &mut notes,
         };
         let (mut columns, mut readings) = (Vec::new(), Vec::new());
+        // A bare list of ids has a name that pandas or R gave it, and perhaps their index.
+        let may_be_bare = profiles.len() <= 2 && !profiles.iter().any(|profile| profile.is_id);
         for (at, profile) in profiles.iter().enumerate() {
-            // A list of ids may have one column of any name, beside pandas' index.
-            let may_list_ids = !rules.holds_vectors && (profile.is_id || profiles.len() <= 2);
+            let may_list_ids = !rules.holds_vectors && (profile.is_id || may_be_bare);
             if rules.skips_attributes && !may_list_ids || vectors.uses(at) {
                 continue;
             }
@@ -78,6 +84,10 @@ impl Table {
                 columns.push(heading);
                 readings.push((at, reading));
             }
+        }
+        if !rules.skips_attributes {
+            let kept: Vec<usize> = readings.iter().map(|(at, _)| *at).collect();
+            new_columns::check(&name, &profiles, &kept, &rules)?;
         }
         Ok(Self {
             name,

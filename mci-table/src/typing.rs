@@ -14,9 +14,9 @@ use crate::profile::{Kind, Lists, Mark, Profile};
 use crate::reading::Reading;
 use crate::records::UNNAMED;
 use crate::rules::{Decimal, Front, Rules};
-use crate::{pandas, text_notes};
+use crate::{pandas, text_columns};
 
-/// From this length on, lists of numbers are vectors even if they are ragged or whole.
+/// From this length on, lists of numbers may be vectors even if they are ragged or whole.
 const LONG_LIST: usize = 64;
 
 pub(crate) struct Typing<'a> {
@@ -40,7 +40,10 @@ impl Typing<'_> {
             None if profile.filled == 0 => self.type_without_values(profile),
             None => (self.type_of_values(profile, &guess)?, false),
         };
-        self.note_changes(profile, &guess, column_type);
+        if profile.wanted.is_none() {
+            self.refuse_loss(profile, column_type)?;
+        }
+        self.note_changes(profile, &guess, column_type)?;
         let decimal = guess.decimal.or(self.rules.decimal).or(self.conventions.decimal);
         let date_order = guess.date_order.or(self.rules.date_order);
         // Where some cell fits neither order, the error should point to that one.
@@ -58,26 +61,20 @@ impl Typing<'_> {
     }
 
     fn leaves_out(&mut self, profile: &Profile) -> bool {
-        let (table, name) = (self.table, &profile.name);
+        let name = &profile.name;
         if profile.wanted.is_some() || profile.known.is_some() || profile.is_id {
             return profile.wanted == Some(None);
         }
+        // Every frame that was filtered or sorted has such numbers. Other labels are data, though
+        // none that a set names.
         if pandas::is_unnamed_index(name) {
-            // Every frame that was filtered or sorted has such numbers.
-            if profile.declared != Some(Declared::Int) || self.rules.front == Front::CommandLine {
+            let is_of_numbers = profile.declared == Some(Declared::Int);
+            if is_of_numbers && self.rules.front == Front::CommandLine {
                 let remedy = "to keep it, give the index a name";
-                self.notes.push(format!("{table}: skipped pandas' index \"{name}\"; {remedy}"));
+                self.notes
+                    .push(format!("{}: skipped pandas' index \"{name}\"; {remedy}", self.table));
             }
-            return true;
-        }
-        if holds_vectors(profile) {
-            let remedy = match self.rules.front {
-                Front::CommandLine => self.rules.how_to_make(name, &["tags"]),
-                Front::Python => "convert its items to text".into(),
-            };
-            let skipped = format!("skipped \"{name}\", which holds vectors");
-            self.notes.push(format!("{table}: {skipped}; if they are tags, {remedy}"));
-            return true;
+            return is_of_numbers || profile.filled == 0 || self.rules.sets_values;
         }
         let is_unnamed = name.strip_prefix(UNNAMED).is_some_and(|n| n.parse::<u32>().is_ok());
         is_unnamed && profile.filled == 0 && profile.declared.is_none()
@@ -152,8 +149,55 @@ impl Typing<'_> {
         Ok(if stays_float { ColumnType::Float } else { found })
     }
 
+    /// Fails if the column's type would drop or change something, where the user has not asked for
+    /// that type.
+    fn refuse_loss(&self, profile: &Profile, column_type: ColumnType) -> Result<()> {
+        let (table, name) = (self.table, &profile.name);
+        let how_to_make = |types: &[&str]| self.rules.how_to_make(name, types);
+        let all_the_same = || how_to_make(&[column_type.name()]);
+        if let Some(example) = profile.first(Mark::Escape)
+            && self.conventions.tabs
+            && profile.first(Mark::LoneBackslash).is_none()
+        {
+            fail!(
+                "{example} in \"{name}\" has backslash escapes, as PostgreSQL's COPY writes them; \
+                 export it WITH (FORMAT csv, HEADER) or, to keep the backslashes, {}",
+                all_the_same()
+            );
+        }
+        match (column_type, profile.first(Mark::Padded), profile.first(Mark::Number)) {
+            _ if profile.known.is_none() && holds_vectors(profile) => fail!(
+                "{table}: \"{name}\" holds lists of numbers, which no column type keeps as numbers; \
+                 to leave it out, {}, or to keep them as text, {}",
+                how_to_make(&["skip"]),
+                how_to_make(&["tags"])
+            ),
+            (ColumnType::Tags, ..) if profile.lists.has_missing_items => fail!(
+                "{table}: lists in \"{name}\" have missing items, which tags cannot hold; to leave \
+                 those out, {}",
+                all_the_same()
+            ),
+            (ColumnType::Int | ColumnType::Float, Some(example), _) => fail!(
+                "{example} in \"{name}\" would lose its zeros, since the index has numbers there; \
+                 to allow that, {}",
+                all_the_same()
+            ),
+            (ColumnType::Timestamp, _, Some(example)) => fail!(
+                "{example} in \"{name}\" is a number, but the index has times there; if it is a \
+                 spreadsheet's count of days, {}",
+                all_the_same()
+            ),
+            _ => Ok(()),
+        }
+    }
+
     /// Tells of each way in which the stored values are not what the user may expect.
-    fn note_changes(&mut self, profile: &Profile, guess: &Guess, column_type: ColumnType) {
+    fn note_changes(
+        &mut self,
+        profile: &Profile,
+        guess: &Guess,
+        column_type: ColumnType,
+    ) -> Result<()> {
         let name = &profile.name;
         let is_parsed = profile.declared == Some(Declared::Text) && column_type != ColumnType::Text;
         if is_parsed && profile.wanted.is_none() && profile.filled > 0 {
@@ -166,32 +210,20 @@ impl Typing<'_> {
             ColumnType::Int | ColumnType::Float if profile.wanted.is_none() => {
                 self.notes.extend(number_note(profile, self.rules));
             }
-            ColumnType::Tags if profile.lists.has_missing_items => self.notes.push(format!(
-                "lists in \"{name}\" have missing items, which tags cannot hold; they are left out"
-            )),
-            ColumnType::Timestamp => {
-                self.notes.extend(guess.short_date_note(profile, self.rules));
-                if let Some(example) =
-                    profile.first(Mark::Number).filter(|_| profile.wanted.is_none())
-                {
-                    self.notes.push(format!(
-                        "{example} in \"{name}\" is read as a spreadsheet's count of days"
-                    ));
-                }
-            }
             ColumnType::Text if !profile.is_id => {
                 if profile.wanted.is_none() && profile.filled > 0 {
-                    self.notes.extend(self.why_text(profile, guess));
+                    self.notes.extend(self.why_text(profile, guess)?);
                 }
-                text_notes::about_missing(profile, self.notes);
+                text_columns::about_missing(profile, self.notes);
             }
             _ => {}
         }
+        Ok(())
     }
 
-    fn why_text(&self, profile: &Profile, guess: &Guess) -> Option<String> {
+    fn why_text(&self, profile: &Profile, guess: &Guess) -> Result<Option<String>> {
         let (table, name) = (self.table, &profile.name);
-        match &profile.declared {
+        Ok(match &profile.declared {
             Some(Declared::Int | Declared::Mixed(_)) => {
                 Some(format!("{table}: the values of \"{name}\" become text, as in the index"))
             }
@@ -208,9 +240,9 @@ impl Typing<'_> {
                     let keep = self.rules.how_to_make(name, &["text"]);
                     Some(format!("{doubt}. As it is, the column is text; to say so, {keep}"))
                 }
-                None => text_notes::why_text(profile, self.rules),
+                None => text_columns::judge(profile, self.rules)?,
             },
-        }
+        })
     }
 }
 
@@ -222,8 +254,6 @@ fn number_note(profile: &Profile, rules: &Rules) -> Option<String> {
     };
     let (example, rest) = if let Some(unit) = &profile.unit {
         (profile.first(Mark::Unit)?, format!(", without its {unit}"))
-    } else if let Some(example) = profile.first(Mark::Padded) {
-        (example, ", without its zeros, since the index has numbers there".into())
     } else if let Some(example) = profile.first(Mark::Spaced).filter(|_| is_guessed) {
         (example, if_not("two", "text"))
     } else {
@@ -236,7 +266,7 @@ fn number_note(profile: &Profile, rules: &Rules) -> Option<String> {
     Some(format!("{example} in \"{}\" is read as a number{rest}", profile.name))
 }
 
-/// Whether the column is lists of numbers that nobody would filter by, as a second embedding is.
+/// Whether the column is lists of numbers that are no tags, such as places or a second embedding.
 fn holds_vectors(profile: &Profile) -> bool {
     let Lists { lengths, shortest_filled, has_fractions, .. } = profile.lists;
     let longest = lengths.map_or(0, |(_, longest)| longest);

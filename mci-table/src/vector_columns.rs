@@ -7,8 +7,8 @@ use crate::conventions::Conventions;
 use crate::declared::Declared;
 use crate::error::{Error, Result, fail};
 use crate::profile::{Kind, Mark, Profile};
-use crate::rules::{Decimal, Rules};
-use crate::{components, spelling};
+use crate::rules::{Decimal, Rules, flag};
+use crate::{components, sparse, spelling};
 
 const SHORTENED: &str =
     "was saved shortened, with '...'; save each vector as a list, or use Parquet";
@@ -70,8 +70,12 @@ impl VectorColumns {
             && named.is_none()
             && conventions.has_header != Some(false)
         {
-            let problem = "is not part of the vector: a column is missing or holds no numbers";
-            notes.push(format!("{table}: \"{stray}\" {problem}"));
+            let (first, last) = (&profiles[first].name, &profiles[last].name);
+            fail!(
+                "{table}: \"{stray}\" is not part of the vector, since a column is missing or holds \
+                 no numbers; repair that or, if the vector is \"{first}\" to \"{last}\", pass {}",
+                flag("--vector-column", &format!("{first}..{last}"))
+            );
         }
         if conventions.has_header != Some(false)
             || components.len() < profiles.iter().filter(|p| p.filled > 0 && !p.is_implied).count()
@@ -90,6 +94,9 @@ impl VectorColumns {
     }
 
     fn of_list(table: &str, profiles: &[Profile], at: usize) -> Result<Self> {
+        if sparse::is_half_of_vector(profiles, at) {
+            return Err(sparse::refusal(table, &profiles[at]));
+        }
         let Some((_, dim)) = profiles[at].lists.lengths else {
             unreadable_vector(table, &profiles[at]).map_or(Ok(()), Err)?;
             fail!(
@@ -171,7 +178,9 @@ fn find_list(table: &str, profiles: &[Profile], free: &[usize]) -> Result<Option
         profiles[at].is_mostly(&[Kind::Numbers])
             && profiles[at].lists.lengths.is_some_and(|(_, longest)| longest > 0)
     };
-    let lists: Vec<usize> = free.iter().copied().filter(holds_lists).collect();
+    let lists = free.iter().copied().filter(holds_lists);
+    let (halves, lists): (Vec<_>, Vec<_>) =
+        lists.partition(|&at| sparse::is_half_of_vector(profiles, at));
     let even: Vec<usize> = lists
         .iter()
         .copied()
@@ -181,7 +190,7 @@ fn find_list(table: &str, profiles: &[Profile], free: &[usize]) -> Result<Option
         some.iter().filter_map(|&at| profiles[at].lists.lengths).map(|(_, longest)| longest).max()
     };
     match if longest(&even) < longest(&lists) { &lists[..] } else { &even[..] } {
-        [] => Ok(None),
+        [] => halves.last().map_or(Ok(None), |&at| Err(sparse::refusal(table, &profiles[at]))),
         &[only] => Ok(Some(only)),
         &[a, b, ..] => fail!(
             "{table}: both \"{}\" and \"{}\" could be the vector; pick one with --vector-column",

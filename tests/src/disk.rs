@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::{self, File};
 use std::io::{Read, Seek};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
@@ -29,6 +30,8 @@ pub struct Disk {
     /// Each file that has been seen, held open so that no other takes its number, and its bytes as
     /// of its last sync.
     files: HashMap<Inode, (File, Vec<u8>)>,
+    /// The bytes whose sync has failed. Linux shows them still, but no later sync writes them.
+    forgotten: Vec<(Inode, Range<usize>)>,
 }
 
 fn read(mut file: &File) -> Vec<u8> {
@@ -54,8 +57,12 @@ pub fn names_in(folder: &Path) -> Vec<String> {
 impl Disk {
     /// What the folder holds now counts as synced.
     pub fn new(folder: &Path) -> Self {
-        let mut disk =
-            Self { folder: folder.into(), synced_names: BTreeMap::new(), files: HashMap::new() };
+        let mut disk = Self {
+            folder: folder.into(),
+            synced_names: BTreeMap::new(),
+            files: HashMap::new(),
+            forgotten: Vec::new(),
+        };
         disk.synced_names = disk.names();
         disk.files.values_mut().for_each(|(file, synced)| *synced = read(file));
         disk
@@ -86,6 +93,15 @@ impl Disk {
         }
     }
 
+    /// Notes a step that fails.
+    pub fn fail(&mut self, step: DiskStep<'_>) {
+        if let DiskStep::Sync(path) = step {
+            let inode = self.see(path);
+            let (file, synced) = &self.files[&inode];
+            self.forgotten.push((inode, synced.len()..read(file).len()));
+        }
+    }
+
     /// Writes what the folder might hold after a power cut now into the folder `image`.
     pub fn cut_power(&mut self, loss: Loss, random: &mut Rng, image: &Path) {
         let _ = fs::remove_dir_all(image);
@@ -102,11 +118,13 @@ impl Disk {
                 continue;
             };
             let (file, synced) = &self.files[inode];
-            let bytes = if let Loss::Some = loss {
-                &torn(read(file), synced.len(), random)
-            } else {
-                synced
+            let mut bytes = match loss {
+                Loss::Some => torn(read(file), synced.len(), random),
+                _ => synced.clone(),
             };
+            for (_, range) in self.forgotten.iter().filter(|(own, _)| own == inode) {
+                bytes.iter_mut().take(range.end).skip(range.start).for_each(|byte| *byte = 0);
+            }
             fs::write(image.join(name), bytes).unwrap();
         }
     }

@@ -95,7 +95,7 @@ fn every_verb_takes_a_folder_and_answers_as_the_file_does() {
 }
 
 #[test]
-fn a_small_write_appends_to_the_log_and_touches_nothing_else() {
+fn a_small_write_appends_to_the_log_and_seals_it_and_touches_nothing_else() {
     let folder = twins();
     let files = || {
         let names = names_in(&folder.path("shop")).into_iter();
@@ -107,6 +107,14 @@ fn a_small_write_appends_to_the_log_and_touches_nothing_else() {
         Index::open(folder.path("shop")).unwrap().get("cello").unwrap().vector_bytes().len();
     assert_eq!(files().len(), before.len());
     for ((new, name), (old, _)) in files().iter().zip(&before) {
+        if name == "manifest" {
+            let (sealed, _) = Manifest::decode(new, name).unwrap();
+            let log = folder.read(&format!("shop/{}", Name::Log(sealed.generation)));
+            let expected =
+                Manifest { log_start: log.len() as u64, ..Manifest::decode(old, name).unwrap().0 };
+            assert!(*new == expected.encode());
+            continue;
+        }
         let growth = if name.ends_with(".log") { vector..vector + 200 } else { 0..1 };
         assert!(new.starts_with(old) && growth.contains(&(new.len() - old.len())), "{name}");
     }
@@ -171,12 +179,13 @@ fn nothing_is_written_over_a_folder_or_into_a_collections_files() {
 }
 
 #[test]
-fn a_changed_byte_or_a_missing_file_is_an_error_unless_it_looks_like_a_torn_write() {
+fn a_changed_byte_or_a_missing_file_is_an_error_unless_it_is_in_a_killed_writers_last_batch() {
     let folder = twins();
     let [path, copy] = ["shop", "copy"].map(|name| folder.path(name));
     let log = names_in(&path).into_iter().find(|name| name.ends_with(".log")).unwrap();
     let whole_batches = fs::read(path.join(&log)).unwrap().len();
     let rows = Index::open(&path).unwrap().rows();
+    let unsealed = folder.read("shop/manifest");
     folder.ok("mci-build update shop --delete-where \"word = 'w9'\"");
     let names = names_in(&path);
     assert!(names.iter().any(|name| name.ends_with(".dead")), "{names:?}");
@@ -189,12 +198,8 @@ fn a_changed_byte_or_a_missing_file_is_an_error_unless_it_looks_like_a_torn_writ
             let mut changed = bytes.clone();
             changed[at] ^= 0x10;
             fs::write(copy.join(name), changed).unwrap();
-            match Index::open(&copy).and_then(|index| index.verify().map(|()| index.rows())) {
-                Ok(found) => {
-                    assert!(*name == log && at >= whole_batches && found == rows, "{name} {at}")
-                }
-                Err(error) => assert!(error.to_string().contains(name), "{at}: {error}"),
-            }
+            let error = Index::open(&copy).and_then(|index| index.verify()).unwrap_err();
+            assert!(error.to_string().contains(name), "{at}: {error}");
         }
         fs::remove_file(copy.join(name)).unwrap();
         for verb in ["mci-query count copy", "mci-build update copy --delete-where TRUE"] {
@@ -208,6 +213,11 @@ fn a_changed_byte_or_a_missing_file_is_an_error_unless_it_looks_like_a_torn_writ
     }
 
     let bytes = fs::read(path.join(&log)).unwrap();
+    for length in 0..bytes.len() {
+        fs::write(path.join(&log), &bytes[..length]).unwrap();
+        assert!(Index::open(&path).unwrap_err().to_string().contains(&log), "{length}");
+    }
+    folder.write("shop/manifest", unsealed);
     let mut wiped = bytes.clone();
     wiped[whole_batches - 60..].fill(0);
     fs::write(path.join(&log), wiped).unwrap();

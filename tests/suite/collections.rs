@@ -204,19 +204,31 @@ fn a_collection_is_one_of_several_paths_and_a_reader_follows_its_replacement() {
     write(&writer, &bulky(0..10));
     write(&writer, &Batch { set: [((0, "price"), 2.5.into())].into(), ..Batch::default() });
     Collection::compact_to(&path, &file, &Options::new()).unwrap();
+    let error = LiveIndex::open_all([&path, &file]).unwrap_err().to_string();
+    assert!(error.contains("both have a row with id '0'"), "{error}");
+    // An id that is dead in the collection is free for the file.
+    let mut update = Update::open(&file, &Options::new()).unwrap();
+    update.delete_where(&Filter::parse("id NOT IN (0, 2)").unwrap()).unwrap();
+    update.finish().unwrap();
+    let mut update = writer.update().unwrap();
+    update.delete_where(&Filter::ids([0, 2])).unwrap();
+    update.finish().unwrap();
     let both = LiveIndex::open_all([&path, &file]).unwrap();
     let hits = both.current().search_like(1, &Search::new(5)).unwrap();
     let found: Vec<_> =
         hits.iter().map(|hit| (hit.id().as_i64().unwrap(), hit.file_number())).collect();
-    assert_eq!(found, [(1, 0), (0, 0), (0, 1), (2, 0), (2, 1)]);
+    assert_eq!(found, [(0, 1), (2, 1), (3, 0), (4, 0), (5, 0)]);
     assert!(hits.iter().all(|hit| hit.attributes().count() == 3));
 
     drop(writer);
-    write(&Collection::create(&next, schema(2), &Options::new()).unwrap(), &bulky(0..1));
+    assert!(!both.refresh().unwrap(), "closing is no change");
+    write(&Collection::create(&next, schema(2), &Options::new()).unwrap(), &bulky(1..2));
     std::fs::remove_dir_all(&path).unwrap();
-    assert!(both.refresh().is_err() && both.current().rows() == 20);
+    assert!(both.refresh().is_err() && both.current().rows() == 10);
     std::fs::rename(&next, &path).unwrap();
-    assert!(both.refresh().unwrap() && both.current().rows() == 11);
+    assert!(both.refresh().unwrap() && both.current().rows() == 3);
+    write(&Collection::open(&path, &Options::new()).unwrap(), &bulky(2..3));
+    assert!(both.refresh().unwrap_err().to_string().contains("id '2'"));
 }
 
 #[test]

@@ -37,16 +37,19 @@ fn components_are_taken_in_the_order_of_their_numbers() {
     assert!(folder.run("mci-build create few.csv -o x.mci", 0).1.contains("1 x 5"));
     folder.write("gap.csv", "d0,d1,d3\n1,2,3\n");
     assert!(folder.run("mci-build create pairs.csv -o x.mci", 0).1.contains("1 x 4"));
-    assert!(folder.run("mci-build create gap.csv -o x.mci", 0).1.contains("\"d3\" is not part"));
+    folder.fails("mci-build create gap.csv -o x.mci", &["\"d3\" is not part", "d0..d1"]);
+    folder.ok("mci-build create gap.csv --vector-column d0..d1 -o x.mci");
+    assert_eq!(exported(&folder), "id,d3\n0,3\n");
 }
 
 #[test]
-fn a_second_embedding_is_skipped_and_other_lists_are_tags() {
+fn a_second_embedding_is_refused_and_other_lists_are_tags() {
     let folder = Folder::default();
     let rows = r#"{"v":[1,0],"w":[0.25,0.5],"sizes":[7.5,8],"years":[1,2]}
 {"v":[0,1],"w":[0.5,0.75],"sizes":[9.5],"years":[3,4]}"#;
     let create = "mci-build create a.jsonl --vector-column v -o x.mci";
-    assert!(folder.write("a.jsonl", rows).run(create, 0).1.contains("skipped \"w\""));
+    folder.write("a.jsonl", rows).fails(create, &["--column w:skip", "--column w:tags"]);
+    folder.ok(&format!("{create} --column w:skip"));
     assert!(exported(&folder).starts_with("id,sizes,years\n"));
     assert_eq!(folder.ok("mci-query count x.mci --filter 'years CONTAINS 3'"), "1\n");
     folder.ok(&format!("{create} --column w:tags"));
@@ -60,9 +63,12 @@ fn a_folder_is_its_parquet_files_with_their_partitions() {
     for part in ["n=10/brand=A%2FB", "n=9/brand=__HIVE_DEFAULT_PARTITION__", "_temporary"] {
         folder.ok(&format!("mkdir -p set/{part} && cp '{}' set/{part}/part-0", matrix.display()));
     }
-    folder.ok(
-        "touch set/_SUCCESS set/empty.parquet; mci-build create set --vector-column v -o x.mci",
-    );
+    let create = "mci-build create set --vector-column v -o x.mci";
+    for part in ["empty.parquet", "000001_0", "part-1.parquet.tmp", "more.csv"] {
+        folder.fails(&format!("touch set/{part}; {create}"), &[part]);
+        folder.ok(&format!("rm set/{part}"));
+    }
+    folder.ok(&format!("touch set/_SUCCESS set/README.md; {create}"));
     let rows = folder.ok("mci-query get x.mci 3 4 --select n,brand --format csv");
     assert_eq!(rows, "id,n,brand\n3,9,\n4,10,\"A/B\"\n");
     assert_eq!(folder.ok("mci-query count x.mci"), "8\n");
@@ -94,7 +100,7 @@ fn a_list_of_ids_is_read_however_it_was_saved() {
         "[\"A-1\"]",
         "{\"sku\":\"A-1\"}\n",
     ];
-    let numbers = ["\"7\"\n", "7.0\n", "id\n7\n", "gone\n7\n", "sku,p\n7.0,1\n,2\n", "[7]"];
+    let numbers = ["\"7\"\n", "7.0\n", "id\n7\n", "ids\n7\n", "sku,p\n7.0,1\n,2\n", "[7]"];
     let cases = [(&texts[..], "A-1", "\"a,\"\"b\"\"\""), (&numbers[..], "7", "8")];
     for (lists, gone, kept) in cases {
         let folder = Folder::default();
@@ -150,8 +156,11 @@ fn a_third_spelling_of_two_columns_is_refused() {
 fn an_attribute_that_is_named_like_the_ids_stays_an_attribute() {
     let folder = Folder::default();
     folder.write("a.csv", "v,ID\n[1],11\n").write("b.csv", "v,ID\n[2],0\n");
-    folder.ok("mci-build create a.csv -o x.mci && mci-build update x.mci --add b.csv");
-    assert_eq!(exported(&folder), "id,ID\n0,11\n1,0\n");
+    folder.write("c.csv", "v,ID\n[3],1\n");
+    folder.fails("mci-build create a.csv -o x.mci", &["'11' in \"ID\"", "--id-column ID"]);
+    folder.ok("mci-build create b.csv -o x.mci && mci-build update x.mci --add c.csv");
+    folder.fails("mci-build update x.mci --add c.csv", &["row number 2", "'1' in \"ID\""]);
+    assert_eq!(exported(&folder), "id,ID\n0,0\n1,1\n");
     folder.write("a.csv", "v,sku\n[1],a\n").write("set.csv", "sku,id\na,4\n");
     folder.ok(
         "mci-build create a.csv --id-column sku -o x.mci && mci-build update x.mci --set set.csv",
@@ -183,7 +192,9 @@ fn a_column_without_values_takes_the_type_of_its_first() {
         "mci-build update empty.mci --delete-where FALSE && mci-build create empty.mci -o x.mci",
     );
     folder.ok("mci-build update x.mci --set set.csv && mci-build update x.mci --add add.csv");
-    let both = Index::open_all(["empty.mci", "x.mci"].map(|name| folder.path(name))).unwrap();
+    folder.write("later.csv", "id,v,price,zip,day,tags\n9,[1],,,,\n");
+    folder.ok("mci-build create later.csv --id-column id --column zip:text -o later.mci");
+    let both = Index::open_all(["later.mci", "x.mci"].map(|name| folder.path(name))).unwrap();
     both.verify().unwrap();
     let types = both.columns().into_iter().map(|(_, column_type)| column_type.to_string());
     assert_eq!(types.collect::<Vec<_>>(), ["int", "text", "timestamp", "tags"]);

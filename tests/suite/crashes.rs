@@ -79,6 +79,7 @@ impl Witness {
             self.disk.follow(step);
             return Ok(());
         }
+        self.disk.fail(step);
         if let DiskStep::Append(path, bytes) = step {
             let part = &bytes[..self.random.usize(..bytes.len())];
             File::options().append(true).open(path)?.write_all(part)?;

@@ -36,7 +36,10 @@ fn a_whole_number_equals_a_text_id_or_a_tag_but_no_other_text() {
 fn a_column_without_values_is_null_where_another_file_types_it() {
     let folder = Folder::default();
     let empty = index_of(&folder, "a.mci", ColumnType::Text, |_| Value::Null);
-    index_of(&folder, "b.mci", ColumnType::Int, Value::Int);
+    let schema = Schema::new(1).ids("id", ColumnType::Text).column("x", ColumnType::Int);
+    let mut builder = Builder::new(folder.path("b.mci"), schema, &Options::new()).unwrap();
+    builder.extend((0..10).map(|i| Row::new([0.0]).id(format!("b{i}")).with("x", i))).unwrap();
+    builder.finish().unwrap();
     assert!(count(&empty, "x < 3").is_err(), "alone, its type was chosen");
     let both = Index::open_all([folder.path("a.mci"), folder.path("b.mci")]).unwrap();
     assert_eq!(["x < 3", "x IS NULL"].map(|text| count(&both, text).unwrap()), [3, 10]);
@@ -82,5 +85,48 @@ fn nan_and_null_given_as_values_match_nothing() {
     let index = index_of(&Folder::default(), "a.mci", ColumnType::Float, |i| (i as f64).into());
     for (text, value) in [("x != ?", f64::NAN.into()), ("NOT x < ?", Value::Null)] {
         assert_eq!(index.count(&Filter::parse_with(text, &[value]).unwrap()).unwrap(), 0);
+    }
+}
+
+#[test]
+fn an_f32_is_the_number_that_it_was_written_as() {
+    let folder = Folder::default();
+    let index = index_of(&folder, "a.mci", ColumnType::Float, |i| (i as f32 / 10.0).into());
+    assert_eq!(["x = 0.1", "x <= 0.3"].map(|text| count(&index, text).unwrap()), [1, 4]);
+    assert_eq!(index.count(&Filter::parse_with("x = ?", &[0.7_f32.into()]).unwrap()).unwrap(), 1);
+}
+
+#[test]
+fn a_number_is_no_condition_but_a_boolean_is() {
+    let folder = Folder::default();
+    let index = index_of(&folder, "a.mci", ColumnType::Int, Value::Int);
+    for text in ["17", "-1", "(1)", "NOT 0", "id = 3 OR 4", "1 IS TRUE"] {
+        assert!(count(&index, text).unwrap_err().to_string().contains("not a condition"), "{text}");
+    }
+    let with = |value: Value| index.count(&Filter::parse_with("? OR x = 3", &[value]).unwrap());
+    assert_eq!([with(true.into()).unwrap(), with(false.into()).unwrap()], [10, 1]);
+    assert!(with(17.into()).is_err());
+}
+
+#[test]
+fn dates_that_are_text_are_put_in_order_only_where_their_bytes_give_it() {
+    let folder = Folder::default();
+    let iso = index_of(&folder, "a.mci", ColumnType::Text, |i| format!("202{i}-03-25").into());
+    let counts = ["x < '2023-01-01'", "x >= '2024-03'", "x < '2022'", "x < 'a'", "x <= x"];
+    assert_eq!(counts.map(|text| count(&iso, text).unwrap()), [3, 6, 2, 10, 10]);
+    assert!(count(&iso, "x < '01/01/2023'").is_err() && count(&iso, "x < '2023/01/01'").is_err());
+    let spellings: [fn(i64) -> Value; 4] = [
+        |i| format!("11/25/202{i}").into(),
+        |i| format!("Mar 5, 202{i}").into(),
+        |i| if i == 4 { "3/25/24".into() } else { format!("202{i}-03-25").into() },
+        |i| if i < 9 { format!("n{i}").into() } else { "2024-3-5".into() },
+    ];
+    for spelled in spellings {
+        let index = index_of(&folder, "b.mci", ColumnType::Text, spelled);
+        for text in ["x < '2020-01-01'", "'2020' > x", "x BETWEEN '2020-01' AND '2021-01'", "x < x"]
+        {
+            assert!(count(&index, text).unwrap_err().to_string().contains("timestamp"), "{text}");
+        }
+        assert_eq!(count(&index, "x != '2020-01-01'").unwrap(), 10);
     }
 }

@@ -124,7 +124,7 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         ("savetxt.txt", text("# x y z\n", |_, [a, b, c]| format!(" {a:e}  {b:e} {c:e} \n"), "\n")),
         ("word2vec.vec", text("4 3\n", |row, [a, b, c]| format!("w{row} {a} {b} {c}\n"), "")),
         ("german.csv", text("x;y;z\n", |_, [a, b, c]| format!("{a},0;{b};{c},000\n"), "")),
-        ("from-one.csv", text("1,2,3\n", |_, [a, b, c]| format!("{a:?},{b:?},{c:?}\n"), "")),
+        ("from-zero.csv", text("0,1,2\n", |_, [a, b, c]| format!("{a:?},{b:?},{c:?}\n"), "")),
         ("list.csv", text("name,embedding\n", |_, v| format!("x,\"{v:?}\"\n"), "")),
         (
             "numpy.csv",
@@ -179,9 +179,10 @@ fn parts_and_pipes_are_read_as_one_stream() {
     folder.write("list.csv.gz", gzip(&list)).write("list.csv", list);
     folder.ok("for i in $(seq 99); do cp list.csv.gz $i.gz; done; ulimit -Sn 40; mci-build create [0-9]*.gz -o z.mci");
     folder.ok("mci-build create a.npy a.npy - --input-format fvecs -o x.mci < a.fvecs && gzip -dc list.csv.gz | mci-build create - -o y.mci");
-    folder.ok("touch part-0.csv; for i in $(seq 99); do cp list.csv part-$i.csv; done; ulimit -n 40; mci-build create part-* -o z.mci");
+    folder.ok("for i in $(seq 99); do cp list.csv part-$i.csv; done; ulimit -n 40; mci-build create part-* -o z.mci");
     assert_eq!(folder.ok("mci-query count z.mci"), "396\n");
-    assert_eq!(folder.ok("mci-query count x.mci y.mci"), "16\n");
+    assert_eq!(folder.ok("mci-query count x.mci; mci-query count y.mci"), "12\n4\n");
+    folder.fails("touch part-0.csv; mci-build create part-* -o z.mci", &["part-0.csv is empty"]);
 }
 
 #[test]

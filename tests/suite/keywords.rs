@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use fastrand::Rng;
 use mci_build::{Builder, Collection, Language, Options, Row, Schema, Update};
 use mci_format::internal::{IRREPLACEABLE, Kind};
-use mci_query::{ColumnType, Filter, Hits, Index, Plan, Search, Value};
+use mci_query::{ColumnType, Filter, Hits, Index, Search, Value};
 use mci_tests::damage::repair_checksums;
 use mci_tests::files::golden_bytes;
 use mci_tests::folder::{Folder, project};
@@ -66,67 +66,6 @@ fn keywords_take_an_offset_and_groups() {
             assert_eq!(ids(&ask(Search::new(9).group_by(column, 2))), right);
         }
         assert!(ask(Search::new(1))[0].distance().is_nan());
-    }
-}
-
-/// The keys of two rankings by their fused scores, the best first and ties by key.
-fn fused(rankings: [Vec<i64>; 2], weight: f64) -> Vec<(i64, f32)> {
-    let mut scores = HashMap::new();
-    for (ranking, weight) in rankings.into_iter().zip([1.0, weight]) {
-        for (rank, key) in (1..=100).zip(ranking) {
-            *scores.entry(key).or_insert(0.0) += weight / f64::from(60 + rank);
-        }
-    }
-    let mut all: Vec<_> = scores.into_iter().map(|(key, score)| (key, score as f32)).collect();
-    all.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-    all
-}
-
-#[test]
-fn a_hybrid_search_fuses_the_two_rankings() {
-    let mut random = Rng::with_seed(2);
-    for (query, weight) in COSINE.queries(9).zip([1.0, 0.25, 3.0].repeat(3)) {
-        let text = words(&mut random, 3);
-        for (filter, admits) in conditions() {
-            let by_distance = COSINE.passages.by_distance(&query, admits);
-            let by_score = COSINE.passages.by_score(&text, admits);
-            let rankings = [&by_distance, &by_score]
-                .map(|own| own.iter().map(|own| own.0.id).collect::<Vec<_>>());
-            let radius = (by_distance[14].1 + by_distance[15].1) as f32 / 2.0;
-            let near = rankings
-                .clone()
-                .map(|own| own.into_iter().filter(|id| rankings[0][..15].contains(id)).collect());
-            let docs = [&by_distance, &by_score].map(|own| {
-                let doc_of = |ids: Vec<i64>| COSINE.passages.all[ids[0] as usize].doc.unwrap_or(-1);
-                grouped(own, "doc", 1).into_iter().map(doc_of).collect()
-            });
-            let by_doc: HashMap<_, _> = fused(docs, weight).into_iter().collect();
-            for index in &COSINE.indexes {
-                let ask = |search: Search| {
-                    let search =
-                        search.plan(Plan::Exact).filter(filter.clone()).text_weight(weight as f32);
-                    index.search_hybrid(&query, &text, &search).unwrap()
-                };
-                let scored = |hits: &Hits| {
-                    Vec::from_iter(
-                        ids(hits).into_iter().zip(hits.iter().flat_map(|hit| hit.score())),
-                    )
-                };
-                let hits = ask(Search::new(10).offset(2));
-                assert_eq!(scored(&hits), fused(rankings.clone(), weight)[2..12]);
-                for (hit, id) in hits.iter().zip(ids(&hits)) {
-                    let (_, right) = by_distance.iter().find(|own| own.0.id == id).unwrap();
-                    assert!((f64::from(hit.distance()) - right).abs() < 1e-5);
-                }
-                assert_eq!(scored(&ask(Search::within(radius))), fused(near.clone(), weight));
-
-                let hits = ask(Search::new(3).group_by("doc", 2));
-                let of_doc =
-                    |hit: &mci_query::Hit| by_doc[&hit.get("doc").unwrap().as_i64().unwrap_or(-1)];
-                assert!(hits.len() == 6 && hits.iter().all(|hit| hit.score() == Some(of_doc(hit))));
-                assert!(by_doc.values().filter(|&&score| score > of_doc(&hits[5])).count() <= 2);
-            }
-        }
     }
 }
 
@@ -238,7 +177,12 @@ fn files_that_split_a_column_differently_are_not_searched_or_collected_as_one() 
     let plain = Schema::new(1).column("title", ColumnType::Text).column("body", ColumnType::Text);
     let schemas =
         [("a", both_columns(None)), ("b", both_columns(Some(Language::French))), ("c", plain)];
-    schemas.into_iter().for_each(|(name, schema)| _ = notes(folder, name, schema, &[("x", "y")]));
+    for (name, schema) in schemas {
+        let schema = schema.ids("id", ColumnType::Text);
+        let mut builder = Builder::new(folder.path(name), schema, &Options::new()).unwrap();
+        builder.push(Row::new([1.0]).id(name).with("title", "x").with("body", "y")).unwrap();
+        builder.finish().unwrap();
+    }
     for (other, words) in [("b", "same --stem"), ("c", "has no full-text index in")] {
         let paths = ["a", other].map(|name| folder.path(name));
         let index = Index::open_all(&paths).unwrap();

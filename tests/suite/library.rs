@@ -101,11 +101,14 @@ fn filters_made_in_code_combine() {
     }
 }
 
-/// An index of files that each hold the vectors 0 and 1 and a table.
+/// An index of files that each hold the vectors 0 and 1 and a table. Their ids go from 0 to 3.
 fn files_with(folder: &Folder, tables: [&str; 2]) -> Result<Index, Error> {
+    folder.write("a.csv", "_id,v\n0,[0]\n1,[1]\n").write("b.csv", "_id,v\n2,[0]\n3,[1]\n");
     for (name, table) in ["a", "b"].into_iter().zip(tables) {
-        folder.write("v.csv", "0\n1\n").write("t.csv", table);
-        folder.ok(&format!("mci-build create v.csv --attrs t.csv -o {name}.mci"));
+        folder.write("t.csv", table);
+        folder.ok(&format!(
+            "mci-build create {name}.csv --id-column _id --attrs t.csv -o {name}.mci"
+        ));
     }
     Index::open_all([folder.path("a.mci"), folder.path("b.mci")])
 }
@@ -115,7 +118,7 @@ fn a_name_means_the_same_in_every_file() {
     let folder = Folder::default();
     let index = files_with(&folder, ["id\n100\n101\n", "p\n5\n6\n"]).unwrap();
     let count = |text| index.count(&Filter::parse(text).unwrap()).unwrap();
-    assert_eq!(["id = 1", "id IS NULL", "_id = 1", "ID = 101"].map(count), [0, 2, 2, 1]);
+    assert_eq!(["id = 1", "id IS NULL", "_id = 1", "ID = 101"].map(count), [0, 2, 1, 1]);
     let error = files_with(&folder, ["p\n1\n2\n", "p\nx\ny\n"]).unwrap_err().to_string();
     assert!(
         ["\"p\" is int in", "a.mci but text in"].iter().all(|words| error.contains(words)),
@@ -124,11 +127,11 @@ fn a_name_means_the_same_in_every_file() {
 }
 
 #[test]
-fn a_closure_hides_the_rows_that_a_fresh_file_replaces() {
+fn a_closure_knows_the_file_of_a_row() {
     let index = files_with(&Folder::default(), ["p\n1\n2\n", "p\n3\n4\n"]).unwrap();
     let newest = Filter::from_fn(|row| row.file_number() == 1 || row.id() != 0.into());
     let hits = index.search(&[0.0], &Search::new(9).filter(newest)).unwrap();
-    assert_eq!((ids(&hits), hits[0].get("p").unwrap()), (vec![0, 1, 1], Value::Int(3)));
+    assert_eq!((ids(&hits), hits[0].get("p").unwrap()), (vec![2, 1, 3], Value::Int(3)));
     assert!(index.get("1").is_some() && index.get("01").is_none());
 }
 

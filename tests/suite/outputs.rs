@@ -48,10 +48,16 @@ fn a_table_lines_up_fits_and_escapes() {
 #[test]
 fn each_query_gets_its_own_filter_and_explanation() {
     let folder = shop();
-    folder.write("q.csv", "5,5\n5,5\n5,5\n").write("filters", "price < 2\r\n\r\nsku = 8\r\n");
+    folder
+        .write("q.csv", "5,5\n5,5\n5,5\n")
+        .write("filters", "price < 2\r\nTRUE\r\nsku = 8\r\n\r\n");
     let explained = folder.run("mci-query search shop.mci --queries q.csv --filters filters -k 1 -o hits.npy --explain", 0).1;
     assert_eq!(integers(&folder.read("hits.npy"), 8), [-4, 17, 8]);
     assert!(explained.contains("query 1: plan exact, 3 matching rows, 3 distances"), "{explained}");
+    for blank in ["TRUE\n \nTRUE", "TRUE\nTRUE\n\n"] {
+        let search = "mci-query search shop.mci --queries q.csv --filters filters";
+        folder.write("filters", blank).fails(search, &["filters, line", "blank", "TRUE"]);
+    }
     folder.write("filters", "TRUE\nprise < 2\nTRUE").fails(
         "mci-query search shop.mci --queries q.csv --filters filters -o hits.npy",
         &["line 2", "price"],
@@ -135,7 +141,7 @@ fn an_output_that_would_lose_something_is_refused() {
 }
 
 #[test]
-fn verify_reports_every_file_and_eval_doubts_a_foreign_truth() {
+fn verify_reports_every_file_and_eval_refuses_a_foreign_truth() {
     let folder = Folder::default();
     folder.write("a.csv", "v,sold\n[1],true\n[2],false\n").write("q.csv", "v\n[1]\n");
     folder.ok("mci-build create a.csv -o x.mci && head -c 99 x.mci > cut.mci");
@@ -143,8 +149,8 @@ fn verify_reports_every_file_and_eval_doubts_a_foreign_truth() {
     assert!(sound == "x.mci: ok\n" && faults.contains("cut.mci") && faults.contains("a.csv"));
     folder.ok("mci-query search x.mci --queries q.csv -k 1 -o truth.npy");
     let eval = "mci-query eval x.mci --queries q.csv -k 1 --truth truth.npy --filter";
-    assert!(!folder.run(&format!("{eval} sold"), 0).1.contains("warning"));
-    assert!(folder.run(&format!("{eval} 'NOT sold'"), 0).1.contains("fail the filter"));
+    folder.ok(&format!("{eval} sold"));
+    folder.fails(&format!("{eval} 'NOT sold'"), &["fail the filter"]);
     folder.fails("mci-query count x.mci --filter 'where sold'", &["leave out WHERE"]);
     folder.fails("mci-query count x.mci --filter 'id * 2 < 3'", &["no arithmetic"]);
 }

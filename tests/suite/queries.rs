@@ -346,9 +346,9 @@ fn limits_hold_over_all_the_passes_of_a_query() {
 fn both_zeros_are_one_value() {
     let folder = Folder::default();
     folder
-        .write("a.csv", "v,x\n[1],0.0\n[2],-0.0\n[3],-1.5\n[4],0.0\n")
-        .write("b.csv", "v,x\n[9],7.5\n");
-    folder.ok("for f in a b; do mci-build create $f.csv --vector-column v -o $f.mci; done");
+        .write("a.csv", "id,v,x\n0,[1],0.0\n1,[2],-0.0\n2,[3],-1.5\n3,[4],0.0\n")
+        .write("b.csv", "id,v,x\n4,[9],7.5\n");
+    folder.ok("for f in a b; do mci-build create $f.csv --id-column id -o $f.mci; done");
     let index = Index::open_all(["a.mci", "b.mci"].map(|name| folder.path(name))).unwrap();
     assert_eq!(index.count_by("x", None).unwrap()[0], (Value::Float(0.0), 3));
     assert_eq!(ids(&index.search(&[0.0], &Search::new(2).group_by("x", 9)).unwrap()), [0, 1, 3, 2]);

@@ -100,18 +100,18 @@ fn only_a_text_attribute_is_indexed_and_a_rebuild_can_add_one() {
     folder.fails(&format!("{create} --fulltext score"), &["of type float", "must be text"]);
     folder.ok(create);
     folder.fails("mci-query search y.mci --text a", &["y.mci has no full-text column"]);
-    assert!(
-        folder
-            .run("mci-build create x.mci --fulltext text -o y.mci", 0)
-            .1
-            .contains("loses its stems")
-    );
-    folder.ok("mci-build create x.mci --fulltext doc -o y.mci");
-    let info = json_lines(&folder.ok("mci-query info y.mci --format json")).remove(0);
-    assert_eq!(
-        info["fulltext"],
-        json!([{"column": "doc", "stem": null}, {"column": "text", "stem": "english"}])
-    );
+    for (flags, stem) in [
+        ("", json!("english")),
+        ("--fulltext text", json!("english")),
+        ("--fulltext text --stem none", json!(null)),
+    ] {
+        folder.ok(&format!("mci-build create x.mci --fulltext doc {flags} -o y.mci"));
+        let info = json_lines(&folder.ok("mci-query info y.mci --format json")).remove(0);
+        assert_eq!(
+            info["fulltext"],
+            json!([{"column": "doc", "stem": null}, {"column": "text", "stem": stem}])
+        );
+    }
 }
 
 #[test]
@@ -130,8 +130,11 @@ fn pairs_list_and_count_print_a_line_for_each_result() {
         lines("count x.mci --by tags"),
         json!([{"value": "y", "count": 2}, {"value": "x", "count": 1}, {"value": null, "count": 1}])
     );
+    folder.fails("mci-query count x.mci x.mci", &["both have a row with id '0'", "row numbers"]);
+    folder.write("more.jsonl", r#"{"id":9,"v":[0.5,0.5],"tags":["x","y"]}"#);
+    folder.ok("mci-build update x.mci --delete-where TRUE --add more.jsonl -o y.mci");
     assert_eq!(
-        lines("count x.mci x.mci --by tags --filter 'id = 0'"),
+        lines("count x.mci y.mci --by tags --filter 'id IN (0, 9)'"),
         json!([{"value": "x", "count": 2}, {"value": "y", "count": 2}])
     );
     assert_eq!(

@@ -194,3 +194,32 @@ fn each_invalid_request_has_its_kind() {
     let odd = index.search_batch(&[0.0; 3], &Search::new(1));
     assert_eq!(kind(odd.unwrap_err()), InvalidKind::BatchLength);
 }
+
+#[test]
+fn files_are_refused_exactly_if_they_share_an_id() {
+    let folder = Folder::default();
+    let mut random = fastrand::Rng::with_seed(5);
+    let mut refusals = 0;
+    for _ in 0..40 {
+        let mut all = Vec::new();
+        let paths = ["a", "b", "c"].map(|name| {
+            let (first, step) = (random.i64(0..400), random.i64(1..40));
+            let own = (0..random.i64(0..25)).map(|at| first + step * at);
+            all.extend(own.clone());
+            let schema = Schema::new(1).ids("id", mci_query::ColumnType::Int);
+            let mut builder =
+                mci_build::Builder::new(folder.path(name), schema, &Options::new()).unwrap();
+            builder.extend(own.map(|id| mci_build::Row::new([0.0]).id(id))).unwrap();
+            builder.finish().unwrap();
+            folder.path(name)
+        });
+        all.sort_unstable();
+        let shared = all.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0]);
+        match (Index::open_all(paths), shared) {
+            (Err(error), Some(id)) => assert!(error.to_string().contains(&format!("id '{id}'"))),
+            (outcome, _) => assert!(outcome.is_ok() && shared.is_none()),
+        }
+        refusals += usize::from(shared.is_some());
+    }
+    assert!((5..35).contains(&refusals), "{refusals}");
+}

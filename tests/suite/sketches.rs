@@ -225,7 +225,8 @@ fn a_later_file_with_nothing_nearer_is_swept_once() {
     let query = &fixture.queries[0];
     let folder = Folder::default();
     folder.write("far.mci", preferring_sketches(fixture.bytes));
-    let near = Model::new(Metric::L2, &vec![query.clone(); 20]);
+    let mut near = Model::new(Metric::L2, &vec![query.clone(); 20]);
+    near.rows = near.rows.into_iter().map(|(id, entry)| (id + ROWS, entry)).collect();
     near.build(&folder.path("near.mci"), Schema::new(DIM), &Options::new());
     let search = Search::new(10).filter(Filter::parse("bucket < 50").unwrap());
     let index = Index::open_all(["near.mci", "far.mci"].map(|name| folder.path(name))).unwrap();

@@ -1,4 +1,4 @@
-//! Numbers and dates are read where one reading fits. Otherwise a note says what settles it.
+//! Numbers and dates are read where one reading fits. Otherwise a message says what settles it.
 
 use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
@@ -14,6 +14,14 @@ fn read(table: &str, flags: &str) -> (Json, String) {
     let (rows, messages) = folder.run(&format!("{create} && {export}"), 0);
     let notes = messages.lines().filter(|line| line.starts_with("note")).collect();
     (json_lines(&rows).iter().map(|row| row["c"].clone()).collect(), notes)
+}
+
+/// The error for a table that is refused.
+#[track_caller]
+fn refusal(table: &str) -> String {
+    let folder = Folder::default();
+    folder.write_npy("v.npy", &[vec![0.0], vec![1.0]]).write("t", table);
+    folder.run("mci-build create v.npy --attrs t -o x.mci --quiet", 1).1
 }
 
 fn column([first, second]: [&str; 2]) -> String {
@@ -53,27 +61,49 @@ fn one_reading_is_taken() {
 }
 
 #[test]
-fn a_note_names_the_cell_in_the_way_and_a_flag_that_works() {
+fn text_that_may_be_numbers_is_kept_with_a_note_whose_flag_works() {
     let strings = "{\"c\":\"9.99\"}\n{\"c\":\"120.5\"}".to_owned();
     let cases = [
         (strings, "line 1: '9.99'", "--column c:float", json!([9.99, 120.5])),
         ("c\n\"9\"\n\"120\"\n".into(), "line 2: '9'", "--column c:int", json!([9, 120])),
-        (column(["$5", "€6"]), "line 3: '€6'", "--column c:float", json!([5.0, 6.0])),
-        (column(["5%", "12.5%"]), "line 2: '5%'", "--column c:float", json!([5.0, 12.5])),
-        (column(["€1.200", "€15"]), "line 2: '€1.200'", "--decimal comma", json!([1200, 15])),
+        (column(["(5.00)", "(6.50)"]), "line 2: '(5.00)'", "--column c:float", json!([-5.0, -6.5])),
         (column(["5", "--"]), "line 3: '--'", "--null=--", json!([5, null])),
-        (
-            column(["03.04.24", "12.25.24"]),
-            "'03.04.24'",
-            "--date-order mdy",
-            days(["2024-03-04", "2024-12-25"]),
-        ),
         (column(["5", "ask"]), "line 3: 'ask'", "--null ask", json!([5, null])),
         (
             column(["612 345 678", "699 000 111"]),
             "line 2: '612 345 678'",
             "--column c:int",
             json!([612_345_678, 699_000_111]),
+        ),
+    ];
+    for (table, cell, flag, values) in cases {
+        let (texts, note) = read(&table, "");
+        assert!(texts[0].is_string(), "{table}");
+        assert!([cell, "\"c\"", flag].iter().all(|part| note.contains(part)), "{table}\n{note}");
+        let (found, note) = read(&table, flag);
+        assert!(found == values && !note.contains("is text"), "{table}: {found}\n{note}");
+    }
+}
+
+#[test]
+fn numbers_and_dates_without_one_reading_are_refused_with_flags_that_work() {
+    let cases = [
+        (column(["$5", "€6"]), "line 3: '€6'", "--column c:float", json!([5.0, 6.0])),
+        (column(["5%", "12.5%"]), "line 2: '5%'", "--column c:float", json!([5.0, 12.5])),
+        (column(["€1.200", "€15"]), "line 2: '€1.200'", "--decimal comma", json!([1200, 15])),
+        (column(["9.5", "ask"]), "line 3: 'ask'", "--null ask", json!([9.5, null])),
+        (column(["9", "#DIV/0!"]), "line 3: '#DIV/0!'", "--null '#DIV/0!'", json!([9, null])),
+        (
+            column(["03.04.24", "12.25.24"]),
+            "'03.04.24'",
+            "--date-order mdy",
+            days(["2024-03-04", "2024-12-25"]),
+        ),
+        (
+            column(["25/03/23", "01/04/23"]),
+            "'25/03/23'",
+            "--date-order dmy",
+            days(["2023-03-25", "2023-04-01"]),
         ),
         (
             column(["1/2/23", "3/4/23"]),
@@ -95,41 +125,42 @@ fn a_note_names_the_cell_in_the_way_and_a_flag_that_works() {
         ),
     ];
     for (table, cell, flag, values) in cases {
-        let (texts, note) = read(&table, "");
-        assert!(texts[0].is_string(), "{table}");
-        assert!([cell, "\"c\"", flag].iter().all(|part| note.contains(part)), "{table}\n{note}");
-        let (found, note) = read(&table, flag);
-        assert!(found == values && !note.contains("is text"), "{table}: {found}\n{note}");
+        let error = refusal(&table);
+        let parts = [cell, "\"c\"", flag, "--column c:text"];
+        assert!(parts.iter().all(|part| error.contains(part)), "{table}\n{error}");
+        assert_eq!(read(&table, flag).0, values, "{table}");
+        assert!(read(&table, "--column c:text").0[0].is_string(), "{table}");
     }
 }
 
 #[test]
-fn what_no_flag_can_read_is_noted_too() {
-    for cells in [
+fn what_no_flag_can_read_is_text_if_it_may_be_and_is_refused_otherwise() {
+    let may_be_text = [
         ["5 kg", "12 kg"],
-        ["1.5", "2,25"],
         ["RM12.50", "RM1.20"],
         ["(2019)", "(2020)"],
         ["(640,480)", "(1920,1080)"],
         ["22.04.1", "20.04.6"],
-        ["20.10.12", "19.03.13"],
         ["22 123 456", "612345679"],
-        ["25. März 2024", "1. Juni 2024"],
-        ["2024-03-25 10:00 IST", "2024-03-26 10:00 IST"],
-        ["25/03/2024", "03/26/2024"],
-    ] {
+    ];
+    for cells in may_be_text {
         let (values, note) = read(&column(cells), "");
         assert_eq!(values, json!(cells));
         assert!(note.contains(" is text") && note.contains("--column c:text"), "{cells:?}: {note}");
-        assert_eq!(read(&column(cells), "--column c:text").1, "");
     }
-}
-
-#[test]
-fn a_date_that_could_start_with_its_year_says_how_it_was_read() {
-    let (values, note) = read(&column(["25/03/23", "01/04/23"]), "");
-    assert_eq!(values, days(["2023-03-25", "2023-04-01"]));
-    assert!(note.contains("2023-03-25") && note.contains("--date-order ymd"), "{note}");
+    let are_numbers_or_dates = [
+        ["1.5", "2,25"],
+        ["20.10.12", "19.03.13"],
+        ["25. März 2024", "1. Juni 2024"],
+        ["2024-03-25 10:00 IST", "2024-03-26 10:00 IST"],
+        ["25/03/2024", "03/26/2024"],
+    ];
+    for cells in are_numbers_or_dates {
+        assert!(refusal(&column(cells)).contains("--column c:text"), "{cells:?}");
+    }
+    for cells in may_be_text.into_iter().chain(are_numbers_or_dates) {
+        assert_eq!(read(&column(cells), "--column c:text"), (json!(cells), String::new()));
+    }
 }
 
 #[test]

@@ -51,10 +51,13 @@ fn resaved_tables_give_the_same_rows() {
             .replace("2024-01-02", "2024-01-02 05:30:00+05:30"),
     ];
     let encoded = [
-        CLEAN.chars().map(|c| c as u8).collect(),
         utf16(format!("\u{feff}{}", CLEAN.replace(',', "\t")), u16::to_le_bytes),
-        utf16(CLEAN.into(), u16::to_be_bytes),
+        utf16(format!("\u{feff}{CLEAN}"), u16::to_be_bytes),
     ];
+    let unmarked = utf16(CLEAN.into(), u16::to_le_bytes);
+    let create = "mci-build create v.npy --attrs t -o x.mci";
+    folder_with(2).write("t", &unmarked).fails(create, &["--encoding utf-16le"]);
+    assert_eq!(read(2, unmarked, "--encoding utf-16le").0, ROWS);
     let json = ROWS.replace("\"id\":0,", "").replace("\"id\":1,", "");
     let jsons = [
         json.replace("null", "NaN"),
@@ -67,8 +70,10 @@ fn resaved_tables_give_the_same_rows() {
 
 #[test]
 fn an_ambiguous_table_names_the_flag_that_settles_it() {
-    let cases: [(&[u8], &str, &str); 3] = [
+    let cases: [(&[u8], &str, &str); 5] = [
         (b"a\n\x93\xfa\x96\x7b\n", "--encoding shift_jis", "\"日本\""),
+        (b"a\nCaf\xe9\n", "--encoding windows-1252", "\"Café\""),
+        (b"a\nWroc\xb3aw\n", "--encoding windows-1250", "\"Wrocław\""),
         (b"a\n01/02/2024\n", "--date-order mdy", "\"2024-01-02T00:00:00Z\""),
         (b"a,b\n\"1,234\",x\n", "--decimal comma", "1.234,"),
     ];
@@ -91,14 +96,12 @@ fn a_type_comes_from_the_whole_column_and_changes_no_value() {
     let table = "late,big,mixed,ip,sex,phone\n".to_owned()
         + &"1,1,0.5,10.100.100.100,F,+4915112345\n".repeat(2999)
         + "x,123456789012345678901,9007199254740993,192.168.100.200,F,+4915112346\n";
-    let (rows, messages) = read(3000, table, "");
+    let create = "mci-build create v.npy --attrs t -o x.mci";
+    folder_with(3000).write("t", &table).fails(create, &["line 3,001: 'x'", "is not a number"]);
+    let (rows, messages) = read(3000, table, "--column late:text");
     let last = r#"{"id":2999,"late":"x","big":"123456789012345678901","mixed":"9007199254740993","ip":"192.168.100.200","sex":"F","phone":"+4915112346"}"#;
     assert_eq!(rows.lines().last(), Some(last));
-    assert!(
-        messages.contains("line 3,001: 'x' is not a number")
-            && messages.contains("column late: text"),
-        "{messages}"
-    );
+    assert!(messages.contains("column big: text"), "{messages}");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use mci_distance::{ExactQuery, Isa, Points};
 use mci_format::Metric;
-use mci_format::internal::{RowNumber, U32, cast};
+use mci_format::internal::{FileKind, RowNumber, U32, cast};
 
 use super::start::start;
 use crate::error::{Error, Result};
@@ -26,6 +26,7 @@ const CHUNK: usize = 256;
 #[doc(hidden)]
 #[derive(Clone, Copy)]
 pub struct Framing {
+    pub kind: FileKind,
     /// It is given the number of lists and their length.
     pub header: fn(usize, usize) -> Vec<u8>,
     /// It is given their length, and goes before each.
@@ -57,7 +58,7 @@ pub(crate) fn write_graph(
     framing: Framing,
     distances: Option<(&Path, Framing)>,
 ) -> Result<(usize, usize)> {
-    let second_target = distances.map(|(path, _)| Target::new(path)).transpose()?;
+    let second_target = distances.map(|(path, own)| Target::new(path, own.kind)).transpose()?;
     let spooled = intake.finish()?.vectors;
     let (pool, job) = start(&intake)?;
     let source = intake.source(&spooled);

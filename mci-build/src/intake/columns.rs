@@ -6,7 +6,7 @@ use mci_format::internal::{
     Count, Escaped, Heading, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TAGS, MAX_VALUE_BYTES, encode_keys,
     nearest_name,
 };
-use mci_format::{ColumnType, Value};
+use mci_format::{ColumnType, Id, Value};
 
 use crate::error::{Error, InvalidKind, Result};
 
@@ -60,6 +60,8 @@ pub(super) struct Columns {
     positions: HashMap<String, usize>,
     /// How many of them are those of the file that an update starts from.
     pub inherited: usize,
+    /// The position of an attribute that is called `id`, in any case.
+    pub called_id: Option<usize>,
 }
 
 impl Columns {
@@ -87,6 +89,9 @@ impl Columns {
         } else if self.headings.len() > MAX_COLUMNS {
             format!("there are more than {} attribute columns; leave some out", Count(MAX_COLUMNS))
         } else {
+            if !self.headings.is_empty() && name.eq_ignore_ascii_case("id") {
+                self.called_id.get_or_insert(self.headings.len());
+            }
             self.positions.insert(name.into(), self.headings.len());
             self.headings.push(heading);
             return Ok(self.headings.len() - 1);
@@ -108,6 +113,29 @@ impl Columns {
         let mut names = vec![self.headings[0].name.clone()];
         names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
         names
+    }
+
+    /// The id of a row that was given none, unless its `values` have another that is called so.
+    pub fn check_number(
+        &self,
+        number: i64,
+        values: &[(usize, Value)],
+    ) -> std::result::Result<Id, String> {
+        let own = values.iter().find(|(position, _)| Some(*position) == self.called_id);
+        let Some((position, value)) = own.filter(|(_, value)| !value.is_null_or_id(&number.into()))
+        else {
+            return Ok(Id::Int(number));
+        };
+        let name = &self.headings[*position].name;
+        let remedy = match self.inherited {
+            0 => format!("to make that column the ids, pass --id-column {name} or ids=\"{name}\""),
+            _ => format!("give the ids in a column \"{}\", or in ids=", self.headings[0].name),
+        };
+        Err(format!(
+            "it would get its row number {number} as its id, but has '{}' in \"{name}\"; {remedy}; \
+             otherwise rename that column",
+            Escaped(&value.to_string())
+        ))
     }
 
     pub fn check_value(&self, position: usize, value: &Value) -> std::result::Result<(), String> {

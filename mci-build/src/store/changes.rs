@@ -7,15 +7,14 @@ use std::sync::Arc;
 
 use mci_format::Value;
 use mci_format::internal::{Batch, RowNumber};
-use mci_query::internal::{Place, State};
-use mci_query::{Filter, Index};
+use mci_query::Index;
+use mci_query::internal::{Layer, Place, State};
 
 use super::edition::NewLayer;
 use super::schedule;
 use super::tiers::log_load;
 use super::turns::{Merging, Store, Turn};
 use crate::assemble;
-use crate::bits::Bits;
 use crate::error::{Error, Result};
 use crate::intake::{Doomed, Intake};
 use crate::job::Monitor;
@@ -40,6 +39,8 @@ impl Changes {
         schedule::before_write(store, monitor)?;
         let turn = store.turn_to_write(monitor)?;
         let state = &turn.start.state;
+        // Every change looks ids up, and a damaged one would doom another row, or spare its own.
+        state.layers.iter().try_for_each(Layer::check_ids)?;
         let mut intake =
             Intake::for_collection(state, None, Target::for_layer(store.path()), options)?;
         intake.doomed = Doomed::among(state.clone());
@@ -54,19 +55,13 @@ impl Changes {
         self.turn.start.index()
     }
 
-    /// Returns how many rows pass.
-    pub fn delete_where(&self, filter: &Filter, doomed: &mut Doomed) -> Result<u64> {
-        let in_file = |file| Ok(Bits(self.index().matching_bits(filter, file)?));
-        let matches: Vec<_> =
-            (0..self.index().files().count()).map(in_file).collect::<Result<_>>()?;
-        for (file, rows) in matches.iter().enumerate() {
-            rows.iter().for_each(|row| _ = doomed.insert(Place { file, row }));
-        }
-        Ok(matches.iter().map(|rows| rows.count() as u64).sum())
-    }
-
     pub fn is_set(&self, place: Place, position: usize) -> bool {
         self.set.get(&place).is_some_and(|values| values.iter().any(|(own, _)| *own == position))
+    }
+
+    /// Fails if the row cannot be trusted. Setting a value copies it under new checksums.
+    pub fn check_row(&self, place: Place) -> Result<()> {
+        Ok(self.state().layers.get(place.file).map_or(Ok(()), Layer::check_rows)?)
     }
 
     pub fn set(&mut self, place: Place, position: usize, value: Value) {
@@ -168,8 +163,7 @@ impl Changes {
 pub(crate) fn compact(store: &Arc<Store>, options: &Options) -> Result<Summary> {
     let (mut changes, mut intake) = Changes::begin(store, options)?;
     let state = changes.state();
-    let is_clean = state.logged.is_empty()
-        && state.log_end.offset + state.unfinished_bytes == state.manifest.log_start;
+    let is_clean = state.logged.is_empty() && state.log_end.follows_first_batch();
     if !is_clean {
         intake.doomed = Doomed::default();
         changes.commit_as_layer(Batch::new(state.build), intake)?;

@@ -26,7 +26,8 @@ const COPIED: u64 = 64 << 20;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Transfer {
     Copy,
-    /// For files that are synced, and of no use if this fails.
+    /// For the synced parts of one data set, which are of no use if this fails. No row of theirs
+    /// replaces another.
     Move,
 }
 
@@ -44,7 +45,7 @@ pub(crate) fn collect(
         let remedy = "name files, and make one of a collection with `mci-build compact -o`";
         return Err(mismatch(format!("{} is a folder; {remedy}", folder.display())));
     }
-    let index = Index::open_all(paths).map_err(|error| match error {
+    let index = Index::open_overlapping(paths).map_err(|error| match error {
         mci_query::Error::Invalid { problem, .. } => {
             mismatch(problem.replace("search them separately", "collect them separately"))
         }
@@ -56,12 +57,17 @@ pub(crate) fn collect(
     by_size.sort_by_key(|(_, file)| Reverse(file.rows()));
     let largest = by_size[0].1;
     // A merge keeps the largest file's order of columns.
-    let columns = Index::open_all(by_size.iter().map(|(path, _)| path))?.headings();
+    let columns = Index::open_overlapping(by_size.iter().map(|(path, _)| path))?.headings();
     check_alike(&files, &columns)?;
     let mut full_text = columns.iter().filter(|column| column.analyser.is_some());
     full_text.try_for_each(|column| index.check_full_text(&column.name)).map_err(mismatch)?;
     index.read_ahead();
-    let (dead, last_id) = repeated_rows(&index, &files)?;
+    for (done, file) in files.iter().enumerate() {
+        monitor.step("checking", done, files.len())?;
+        // The masks and the next id that are worked out here get checksums of their own.
+        file.verify_checksums()?;
+    }
+    let (dead, last_id) = repeated_rows(&index, &files, transfer)?;
     let replaced = dead.iter().map(RoaringBitmap::len).sum();
 
     let site = Site::claim(path, monitor)?;
@@ -116,6 +122,7 @@ fn check_alike(files: &[&IndexFile<Storage>], columns: &[Heading]) -> Result<()>
 fn repeated_rows(
     index: &Index,
     files: &[&IndexFile<Storage>],
+    transfer: Transfer,
 ) -> Result<(Vec<RoaringBitmap>, Option<Id>)> {
     let mut dead = vec![RoaringBitmap::new(); files.len()];
     let mut last: Option<(Id, Place)> = None;
@@ -123,6 +130,11 @@ fn repeated_rows(
         let place = record.place();
         let id = record.id();
         if let Some((_, earlier)) = last.filter(|(earlier, _)| *earlier == id) {
+            if transfer == Transfer::Move {
+                let id = id.to_string();
+                let problem = format!("two rows have the same id '{}'", Escaped(&id));
+                return Err(mismatch(format!("{problem}; each row needs its own")));
+            }
             let [a, b] = [earlier, place].map(|place| files[place.file]);
             // Row numbers that are equal say nothing about the rows.
             if a.build().numbered != 0 && b.build().numbered != 0 {

@@ -75,12 +75,16 @@ impl Folder {
         self.take(DiskStep::SyncFolder(&self.path), || system::sync_folder(&self.path))
     }
 
+    /// The collection's own files.
+    pub fn names(&self) -> impl Iterator<Item = Name> {
+        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
+        entries.filter_map(|entry| Name::parse(entry.file_name().to_str()?))
+    }
+
     /// Removes those of the collection's own files that are `unwanted`. One that cannot be removed,
     /// as a mapped one on Windows, does no harm and is left to a later call.
     pub fn remove(&self, unwanted: impl Fn(Name) -> bool) {
-        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
-        let names = entries.filter_map(|entry| Name::parse(entry.file_name().to_str()?));
-        for path in names.filter(|&name| unwanted(name)).map(|name| self.path_of(name)) {
+        for path in self.names().filter(|&name| unwanted(name)).map(|name| self.path_of(name)) {
             let _ = self.take(DiskStep::Remove(&path), || fs::remove_file(&path));
         }
     }

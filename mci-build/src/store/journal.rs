@@ -1,5 +1,8 @@
 //! Commits changes, so that whatever fails, the folder holds the last state that was acknowledged
 //! or the whole next one.
+//!
+//! A writer that closes *seals* the log: it records the log's length in the manifest. A sealed log
+//! has no torn write, so any fault in it is damage, and all of it is known to be on the disk.
 
 use std::fs::File;
 use std::io;
@@ -25,6 +28,8 @@ pub(super) struct Journal {
     log: File,
     /// The last that was tried. A reader may have seen one that failed, so none is used twice.
     generation: Generation,
+    /// The bytes of the log that the manifest in the folder vouches for.
+    sealed_bytes: u64,
     /// Whether the folder may hold more than `state`. Readers rely on a log that only grows, so it
     /// is not cut back: the next commit starts a new one.
     is_spoilt: bool,
@@ -54,6 +59,20 @@ pub(super) fn check_writable(state: &State) -> Result<()> {
     Err(FileError::newer(&state.folder.display().to_string(), feature).into())
 }
 
+/// Whether the last writer has left nothing that the disk may lack. After a failed sync, Linux
+/// still shows the bytes and lets the next sync succeed, so syncing again proves nothing. Another
+/// generation's log is left where the folder's sync may have failed.
+fn was_closed(folder: &Folder, state: &State) -> bool {
+    state.log_end.offset + state.unfinished_bytes == state.manifest.log_start
+        && folder.names().all(|name| !matches!(name, Name::Log(_)) || name == state.log_name())
+}
+
+impl Drop for Journal {
+    fn drop(&mut self) {
+        self.seal();
+    }
+}
+
 impl Journal {
     pub fn open(path: &Path, monitor: &Monitor) -> Result<Self> {
         // A path that holds no collection should fail as such, before any waiting.
@@ -65,19 +84,48 @@ impl Journal {
         let log_path = folder.path_of(state.log_name());
         let log = File::options().append(true).open(&log_path);
         let log = log.map_err(|cause| refused("write", &log_path, &cause))?;
-        // The last writer may have been killed before it synced what this one builds on.
-        folder.sync(&log, &log_path)?;
-        folder.sync_names()?;
-        edition::remove_unused(&folder, &state);
         Target::for_layer(path).remove_abandoned_drafts();
-        Ok(Self {
+        let mut journal = Self {
             generation: state.manifest.generation,
-            is_spoilt: state.unfinished_bytes > 0,
+            sealed_bytes: state.manifest.log_start,
+            is_spoilt: !was_closed(&folder, &state),
             folder,
             state,
             log,
             lock,
-        })
+        };
+        if journal.is_spoilt {
+            // What was never committed may be taking the room that this needs.
+            journal.folder.remove(|name| name.is_written_since(journal.generation + 1));
+            journal.start_afresh()?;
+        } else {
+            // The seal's rename is not synced.
+            journal.folder.sync_names()?;
+            edition::remove_unused(&journal.folder, &journal.state);
+        }
+        Ok(journal)
+    }
+
+    /// Commits the last state again, as a new generation.
+    fn start_afresh(&mut self) -> Result<()> {
+        let written = self.write_edition(&self.state.clone(), None)?;
+        Ok(self.commit(written)?)
+    }
+
+    /// If this fails, nothing is lost: the log is as a killed writer would have left it.
+    pub fn seal(&mut self) {
+        let log_start = self.state.log_end.offset;
+        let is_due = !self.is_spoilt && log_start > self.sealed_bytes && self.lock.is_ours();
+        if !is_due || self.check_place().is_err() {
+            return;
+        }
+        let manifest = Manifest { log_start, ..(*self.state.manifest).clone() };
+        let next = self.folder.path_of(Name::NextManifest);
+        let written = self.folder.write(Name::NextManifest, &manifest.encode()).map(drop);
+        match written.and_then(|()| self.folder.rename(&next, Name::Manifest)) {
+            Ok(()) => self.sealed_bytes = log_start,
+            Err(_) => self.folder.remove(|name| name == Name::NextManifest),
+        }
     }
 
     /// A write to a folder that was moved would be lost, and one to its successor would wreck that.
@@ -94,8 +142,9 @@ impl Journal {
     /// Commits a batch through the log.
     pub fn append(&mut self, batch: Batch) -> Result<()> {
         let bytes = self.state.log_end.frame(&batch);
-        let mut next = self.state.clone();
-        next.apply(batch)?;
+        // The writer goes on from what readers will make of these bytes.
+        let next = self.state.after(&bytes)?;
+        next.rehearse(batch.rows)?;
         // A copy of the folder may have been made of hard links.
         if self.is_spoilt || system::has_other_names(&self.log) {
             return self.switch(&next, None);
@@ -109,7 +158,6 @@ impl Journal {
             return Err(self.undo(&cause));
         }
         self.is_spoilt = false;
-        next.log_end.pass(&bytes);
         self.state = next;
         Ok(())
     }
@@ -133,13 +181,14 @@ impl Journal {
             added.map_or(Ok(()), |layer| edition.adopt(generation, layer))?;
             edition.finish(&next.logged, &next.layers)
         };
-        write().inspect_err(|_| self.folder.remove(|name| name.is_written_by(generation)))
+        write().inspect_err(|_| self.folder.remove(|name| name.is_written_since(generation)))
     }
 
     fn commit(&mut self, (state, log): (State, File)) -> io::Result<()> {
         self.is_spoilt = true;
         edition::commit(&self.folder)?;
         self.is_spoilt = false;
+        self.sealed_bytes = state.manifest.log_start;
         self.state = state;
         self.log = log;
         edition::remove_unused(&self.folder, &self.state);
@@ -148,9 +197,7 @@ impl Journal {
 
     /// Takes back a commit that may or may not have happened, by committing the last state again.
     fn undo(&mut self, cause: &io::Error) -> Error {
-        let written = self.write_edition(&self.state.clone(), None);
-        let is_undone = written.is_ok_and(|written| self.commit(written).is_ok());
-        let outcome = match is_undone {
+        let outcome = match self.start_afresh().is_ok() {
             true => "nothing was changed",
             false => "the write may have been made all the same, but only whole",
         };

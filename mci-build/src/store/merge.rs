@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{RowNumber, StoredRow};
+use mci_format::internal::{FileKind, RowNumber, StoredRow};
 use mci_format::{Id, Mapping};
 use mci_query::Index;
 use mci_query::internal::{Layer, State, Storage};
@@ -119,7 +119,8 @@ fn gather_all(path: &Path, output: &Path, monitor: &Monitor) -> Result<(Intake, 
     let state = State::open(path)?;
     check_writable(&state)?;
     let layers: Vec<_> = state.layers.iter().collect();
-    let intake = gather(&state, &layers, &state.logged, Target::new(output)?, monitor)?;
+    let target = Target::new(output, FileKind::Index)?;
+    let intake = gather(&state, &layers, &state.logged, target, monitor)?;
     Ok((intake, unknown_parts(&layers)))
 }
 

@@ -6,7 +6,9 @@ use std::io;
 use std::path::Path;
 
 use mci_format::IndexFile;
-use mci_format::internal::{BuildRecord, Generation, Heading, Manifest, Name, folder_of, system};
+use mci_format::internal::{
+    BuildRecord, Generation, Heading, Manifest, Name, check_not_url, folder_of, system,
+};
 use mci_query::internal::State;
 
 use super::edition::{self, Edition, NewLayer};
@@ -35,6 +37,7 @@ pub(super) struct Site {
 
 /// Fails unless `path` is free, an empty folder, or what a killed attempt has left.
 fn check_vacant(path: &Path) -> io::Result<()> {
+    check_not_url(path)?;
     let is_leftover = |name: &str, was_tried: bool| match Name::parse(name) {
         Some(Name::Manifest) => false,
         Some(own) => was_tried || own == Name::Lock,

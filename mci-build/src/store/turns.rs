@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use mci_format::internal::Generation;
+use mci_format::internal::{Generation, check_not_url};
 use mci_query::Index;
 use mci_query::internal::{Layer, State};
 
@@ -94,6 +94,7 @@ impl Snapshot {
 
 impl Store {
     pub fn open(path: &Path, options: &Options, merging: Merging) -> Result<Arc<Self>> {
+        check_not_url(path)?;
         // A handle outlives any change of the current folder.
         let path = match merging {
             Merging::Inline => path.into(),
@@ -143,6 +144,14 @@ impl Store {
             self.path().display()
         );
         Err(Error::invalid(InvalidKind::Forked, problem))
+    }
+
+    /// Seals the log now, unless a batch is open. Otherwise that waits for the last thread to let
+    /// go of the store, which the end of the process may forestall.
+    pub fn seal(&self) {
+        if self.check_process().is_ok() {
+            self.shared().journal.iter_mut().for_each(Journal::seal);
+        }
     }
 
     pub fn latest(&self) -> Arc<Snapshot> {

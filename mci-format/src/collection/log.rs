@@ -81,6 +81,11 @@ impl LogPlace {
         (self.last.0, &self.last.1)
     }
 
+    /// Whether the log has no batch before this place but the one that it started with.
+    pub fn follows_first_batch(&self) -> bool {
+        self.last.0 == 0
+    }
+
     /// Moves past a whole batch with its frame.
     pub fn pass(&mut self, framed: &[u8]) {
         self.last = (self.offset, framed.first_chunk().copied().unwrap_or_default());

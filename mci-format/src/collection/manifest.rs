@@ -75,7 +75,8 @@ pub struct Manifest {
     /// Drawn at random when the collection is made.
     pub identity: u64,
     pub generation: Generation,
-    /// The bytes of the log that were synced before this manifest was, and so cannot be torn.
+    /// The bytes of the log that were synced before this manifest was, and so cannot be torn. A
+    /// writer that closes raises it to the log's end.
     pub log_start: u64,
     pub dim: usize,
     pub element: ElementType,

@@ -41,11 +41,11 @@ impl Name {
         (name.to_string() == text).then_some(name)
     }
 
-    /// Whether it is one of the files that a generation writes before it is committed.
-    pub fn is_written_by(self, generation: Generation) -> bool {
+    /// Whether it is one of the files that this generation or a later one writes before its commit.
+    pub fn is_written_since(self, generation: Generation) -> bool {
         match self {
             Self::Layer(own) | Self::Log(own) | Self::Mask { written: own, .. } => {
-                own == generation
+                own >= generation
             }
             _ => self == Self::NextManifest,
         }

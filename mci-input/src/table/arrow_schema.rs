@@ -4,11 +4,10 @@ use std::collections::HashMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mci_format::internal::MAX_NAME_BYTES;
+use mci_format::internal::catch_panic;
 use mci_table::Declared;
 use polars_arrow_format::ipc::planus::{self, ReadAsRoot};
 use polars_arrow_format::ipc::{FieldRef, MessageHeaderRef, MessageRef, TypeRef};
-
-use crate::panics::catch_panic;
 
 /// The fields that are looked at. Only damage, which can make them a cycle, leads to more.
 const MOST_FIELDS: usize = 1 << 18;

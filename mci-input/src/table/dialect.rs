@@ -121,22 +121,25 @@ fn counts_up(row: &Row) -> bool {
     !numbers.is_empty() && (count_from(0) || count_from(1))
 }
 
-/// Whether the first row of a table of vectors names the columns.
-fn is_header(first: &Row, later: &[Row]) -> bool {
+/// Whether the first row of a table of vectors names the columns. `None` if it is as likely a
+/// vector: pandas names columns 0, 1, 2 and so on, which a row of whole numbers may also be.
+fn is_header(first: &Row, later: &[Row]) -> Option<bool> {
+    /// A row that counts this far is hardly a vector.
+    const LONG_COUNT: usize = 8;
     let numbered: Vec<&String> = first.iter().filter(|cell| is_numeric(cell)).collect();
-    // pandas names columns 0, 1, 2 and so on, which a short row of whole numbers may also be.
     let has_fraction = |cell: &String| is_numeric(cell) && cell.contains(['.', ',']);
     let has_fractions = later.first().is_some_and(|row| {
         2 * row.iter().filter(|cell| has_fraction(cell)).count() > numbered.len()
     });
     let is_data = |cell: &String| is_missing(cell) && !cell.is_empty();
-    match numbered.len() {
-        0 => !first.iter().all(is_data),
-        count => {
-            counts_up(first)
-                && !later.is_empty()
-                && (first[0].is_empty() || count > 1 && has_fractions || count > 7)
-        }
+    match numbered[..] {
+        [] => Some(!first.iter().all(is_data)),
+        _ if !counts_up(first) || later.is_empty() => Some(false),
+        _ if first[0].is_empty() => Some(true),
+        [_] => Some(false),
+        [zero, _, _, ..] if zero == "0" && has_fractions => Some(true),
+        [one, ..] if one == "1" && !has_fractions && numbered.len() < LONG_COUNT => Some(false),
+        _ => None,
     }
 }
 
@@ -156,15 +159,20 @@ pub(super) fn open<'a>(
             rows[0][0]
         ));
     }
-    let has_header = options.header.unwrap_or(
-        !holds_vectors || rows.get(titles).is_some_and(|row| is_header(row, &rows[titles + 1..])),
-    );
+    let shown = || match rows.get(titles) {
+        Some(first) if holds_vectors => is_header(first, &rows[titles + 1..]),
+        _ => Some(!holds_vectors),
+    };
+    let Some(has_header) = options.header.or_else(shown) else {
+        let remedy = "pass --header true or --header false";
+        fail!("{name}: the first row counts up, so it may be a header or a vector; {remedy}");
+    };
 
     let (mut splitter, mut cells) = (Splitter::new(source, delimiter)?, Vec::new());
     let (mut to_skip, mut to_pass) = (skipped, titles + usize::from(has_header || rows.is_empty()));
     while to_skip + to_pass > 0 {
         if !splitter.next(&mut cells)? {
-            fail!("{name} is empty; write or copy it again");
+            fail!("{name} is empty; write or copy it again, or leave it out");
         }
         if to_skip > 0 { to_skip -= 1 } else { to_pass -= usize::from(!is_blank(&cells)) }
     }
@@ -184,10 +192,6 @@ pub(super) fn open<'a>(
             "{}: two columns are named \"{twice}\"; rename one, or pass --header false if this row is data",
             splitter.place()
         );
-    }
-    if holds_vectors && options.header.is_none() && rows.len() > 1 && counts_up(&first) {
-        let taken = if has_header { "a header" } else { "a vector" };
-        notes.push(format!("{name}: the first row counts up, and is taken as {taken}; if it is not, pass --header {}", !has_header));
     }
     let quotes_mean_text = has_header
         && cells
@@ -246,7 +250,7 @@ impl Records for TextRecords<'_> {
         Some(self.has_header)
     }
 
-    fn uses_semicolons(&self) -> bool {
-        self.splitter.delimiter == b';'
+    fn delimiter(&self) -> Option<u8> {
+        Some(self.splitter.delimiter)
     }
 }

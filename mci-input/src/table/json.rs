@@ -10,7 +10,9 @@ use mci_format::internal::{Count, MAX_TAGS};
 use mci_table::{Cell, Error, Fill, MAX_CELLS, Origin, Precision, Records, Result, fail};
 use serde_json::Value as Json;
 
+use super::json_advice;
 use crate::lines::{MAX_ROW_BYTES, not_utf8};
+use crate::options::ReadOptions;
 use crate::source::Source;
 
 /// Values in one record. Each takes about 100 bytes while it is read.
@@ -30,19 +32,19 @@ pub(super) struct JsonRecords<'a> {
     positions: HashMap<String, usize>,
     records_read: u64,
     /// Whether a key that a record lacks erases a value.
-    changes_rows: bool,
-    /// The values in the record that has fewest, and in this one.
-    fewest_values: usize,
-    values: usize,
+    sets_values: bool,
+    holds_vectors: bool,
+    /// The positions of this record's keys.
+    given: Vec<usize>,
     /// How to get at the rows, if the first record seems to hold several.
     advice: Option<String>,
 }
 
 impl<'a> JsonRecords<'a> {
-    pub fn new(source: &'a Source, changes_rows: bool) -> Result<Self> {
+    pub fn new(source: &'a Source, options: &ReadOptions, holds_vectors: bool) -> Result<Self> {
         let [first, second] = source.first_visible()?;
         if first.is_none() {
-            fail!("{} is empty; write or copy it again", source.name);
+            fail!("{} is empty; write or copy it again, or leave it out", source.name);
         }
         let mut records = Self {
             source,
@@ -54,9 +56,9 @@ impl<'a> JsonRecords<'a> {
             names: Vec::new(),
             positions: HashMap::new(),
             records_read: 0,
-            changes_rows,
-            fewest_values: usize::MAX,
-            values: 0,
+            sets_values: options.sets_values(),
+            holds_vectors,
+            given: Vec::new(),
             advice: None,
         };
         while records.in_array && records.byte()? != Some(b'[') {}
@@ -136,7 +138,7 @@ impl<'a> JsonRecords<'a> {
             self.names.push(name);
             self.names.len() - 1
         });
-        self.values += 1;
+        self.given.push(position);
         cells.resize_with(self.names.len(), Cell::default);
         if std::mem::replace(&mut cells[position], cell(json)) != Cell::Null {
             fail!(
@@ -146,6 +148,18 @@ impl<'a> JsonRecords<'a> {
             );
         }
         Ok(())
+    }
+
+    /// Fails unless this record has just the `earlier` keys.
+    fn check_same_keys(&self, earlier: usize) -> Result<()> {
+        let lacks_some = self.given.len() < self.names.len();
+        let lacking = lacks_some.then(|| (0..earlier).find(|at| !self.given.contains(at)));
+        let Some(odd) = self.names.get(lacking.flatten().unwrap_or(earlier)) else { return Ok(()) };
+        fail!(
+            "{}: only some records have the key \"{odd}\", and the others would erase its values; \
+             give each the same keys, or set each group of them from a file of its own",
+            self.place()
+        )
     }
 }
 
@@ -204,35 +218,6 @@ fn cell(json: Json) -> Cell {
     }
 }
 
-/// What to do if a record is a wrapper, as a service's reply is, with the rows in a list at `path`.
-fn wrapped_rows(json: &Json, path: &str) -> Option<String> {
-    match json {
-        Json::Array(items)
-            if !path.is_empty() && items.first().is_some_and(|i| i.is_object() || i.is_array()) =>
-        {
-            Some(format!(
-                "its rows seem to be wrapped in {path}; take them out with jq -c '{path}[]'"
-            ))
-        }
-        Json::Object(fields) => fields.iter().find_map(|(key, field)| {
-            let is_plain = key.chars().all(|c| c.is_ascii_alphabetic() || c == '_');
-            let step = if is_plain { key.clone() } else { Json::from(key.as_str()).to_string() };
-            wrapped_rows(field, &format!("{path}.{step}"))
-        }),
-        _ => None,
-    }
-}
-
-/// What to do if a record has a list for each column, or an object for each id.
-fn listed_columns(json: &Json) -> Option<String> {
-    let fields = json.as_object().filter(|fields| fields.len() > 1)?;
-    let length = |field: &Json| field.as_array().map(Vec::len).filter(|&length| length > 1);
-    let first = length(fields.values().next()?);
-    let are_columns = first.is_some() && fields.values().all(|field| length(field) == first);
-    let are_several = are_columns || fields.values().all(Json::is_object);
-    are_several.then(|| "one record seems to hold all the rows; write an object for each".into())
-}
-
 impl Records for JsonRecords<'_> {
     fn names(&self) -> &[String] {
         &self.names
@@ -257,8 +242,10 @@ impl Records for JsonRecords<'_> {
         cells.clear();
         self.records_read += 1;
         if self.records_read == 1 {
-            self.advice = wrapped_rows(&json, "").or_else(|| listed_columns(&json));
+            self.advice = json_advice::for_record(&json, self.holds_vectors);
         }
+        let earlier_keys = self.names.len();
+        self.given.clear();
         let is_column = |field: &Json| {
             field.as_object().is_some_and(|rows| rows.contains_key("0") && rows.contains_key("1"))
         };
@@ -276,15 +263,10 @@ impl Records for JsonRecords<'_> {
                 .try_for_each(|(key, json)| self.flatten(key.trim().into(), json, cells))?,
             list => self.flatten("vector".into(), list, cells)?,
         }
-        self.fewest_values = self.fewest_values.min(std::mem::take(&mut self.values));
+        if self.sets_values && self.records_read > 1 {
+            self.check_same_keys(earlier_keys)?;
+        }
         Ok(Some(Fill::Values))
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let problem = "some records lack keys that others have, which sets those values to NULL";
-        let note =
-            format!("{}: {problem}; to keep them, set each column on its own", self.source.name);
-        Vec::from_iter((self.changes_rows && self.fewest_values < self.names.len()).then_some(note))
     }
 
     fn advice(&self) -> Option<String> {

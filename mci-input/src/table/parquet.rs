@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::File;
 
-use mci_format::internal::Count;
+use mci_format::internal::{Count, catch_panic};
 use mci_table::{
     Cell, Declared, Error, Fill, Implied, Precision, Records, Result, fail, range_index,
 };
@@ -16,7 +16,6 @@ use parquet::schema::types::{ColumnDescPtr, ColumnDescriptor, Type};
 use super::arrow_schema::hidden_types;
 use super::parquet_types::{binary, declared, integer, old_timestamp};
 use crate::options::ReadOptions;
-use crate::panics::catch_panic;
 use crate::source::Source;
 
 const BATCH: usize = 64;
@@ -33,6 +32,7 @@ pub(super) struct ParquetRecords<'a> {
     next_group: usize,
     left_in_group: i64,
     rows_read: u64,
+    sets_values: bool,
 }
 
 struct Leaf {
@@ -40,7 +40,15 @@ struct Leaf {
     declared: Declared,
     is_wanted: bool,
     reader: Option<ColumnReader>,
-    ready: VecDeque<Cell>,
+    ready: Ready,
+}
+
+/// The rows of a leaf that have been decoded.
+struct Ready {
+    cells: VecDeque<Cell>,
+    /// Below this definition level, a struct around the leaf is NULL.
+    struct_level: i16,
+    has_null_struct: bool,
 }
 
 /// Makes any failure of the `parquet` crate an error that names the file.
@@ -71,6 +79,18 @@ fn leaf_names(field: &Type, name: &str, names: &mut Vec<String>) {
             names,
         );
     }
+}
+
+/// The definition level from which on all the structs around a leaf are there.
+fn struct_level(root: &Type, leaf: &ColumnDescriptor) -> i16 {
+    let group = |field: &mut &Type, name: &String| {
+        *field = field.get_fields().iter().find(|child| child.name() == name)?;
+        field.is_group().then(|| field.get_basic_info().clone())
+    };
+    let structs = leaf.path().parts().iter().scan(root, group).take_while(|group| {
+        group.converted_type() == Converted::NONE && group.repetition() != Repetition::REPEATED
+    });
+    structs.filter(|group| group.repetition() == Repetition::OPTIONAL).count() as i16
 }
 
 fn footer_entry<'a>(file: &'a SerializedFileReader<File>, key: &str) -> Option<&'a str> {
@@ -105,10 +125,23 @@ impl<'a> ParquetRecords<'a> {
                 declared,
                 is_wanted,
                 reader: None,
-                ready: VecDeque::new(),
+                ready: Ready {
+                    cells: VecDeque::new(),
+                    struct_level: struct_level(schema.root_schema(), descriptor),
+                    has_null_struct: false,
+                },
             });
         }
-        Ok(Self { source, file, names, leaves, next_group: 0, left_in_group: 0, rows_read: 0 })
+        Ok(Self {
+            source,
+            file,
+            names,
+            leaves,
+            next_group: 0,
+            left_in_group: 0,
+            rows_read: 0,
+            sets_values: rules.sets_values,
+        })
     }
 
     fn next_row(&mut self, cells: &mut Vec<Cell>) -> Decoded<Option<Fill>> {
@@ -122,7 +155,7 @@ impl<'a> ParquetRecords<'a> {
             for (at, leaf) in self.leaves.iter_mut().enumerate().filter(|(_, leaf)| leaf.is_wanted)
             {
                 leaf.reader = Some(group.get_column_reader(at)?);
-                leaf.ready.clear();
+                leaf.ready.cells.clear();
             }
             (self.next_group, self.left_in_group) =
                 (self.next_group + 1, group.metadata().num_rows());
@@ -141,7 +174,7 @@ impl Leaf {
         let (column, ready) = (&*self.descriptor, &mut self.ready);
         match &mut self.reader {
             None => return Ok(Cell::Null),
-            Some(_) if !ready.is_empty() => {}
+            Some(_) if !ready.cells.is_empty() => {}
             Some(ColumnReader::BoolColumnReader(r)) => {
                 read(r, column, ready, |&value| Cell::Value(value.into()))?
             }
@@ -165,7 +198,7 @@ impl Leaf {
                 read(r, column, ready, |bytes| binary(column, bytes.data()))?
             }
         }
-        ready.pop_front().ok_or_else(|| "a column has too few rows".into())
+        ready.cells.pop_front().ok_or_else(|| "a column has too few rows".into())
     }
 }
 
@@ -173,7 +206,7 @@ impl Leaf {
 fn read<T: DataType>(
     reader: &mut ColumnReaderImpl<T>,
     column: &ColumnDescriptor,
-    ready: &mut VecDeque<Cell>,
+    ready: &mut Ready,
     convert: impl Fn(&T::T) -> Cell,
 ) -> Decoded<()> {
     let (mut defined, mut repeated, mut values) = (Vec::new(), Vec::new(), Vec::new());
@@ -181,6 +214,8 @@ fn read<T: DataType>(
     let (_, _, levels) =
         reader.read_records(batch, Some(&mut defined), Some(&mut repeated), &mut values)?;
     defined.resize(levels, column.max_def_level());
+    ready.has_null_struct |= defined.iter().any(|&level| level < ready.struct_level);
+    let ready = &mut ready.cells;
     let mut values = values.iter().map(convert);
     let mut item = |&level: &i16| {
         if level == column.max_def_level() { values.next().unwrap_or_default() } else { Cell::Null }
@@ -206,7 +241,18 @@ impl Records for ParquetRecords<'_> {
     }
 
     fn next(&mut self, cells: &mut Vec<Cell>) -> Result<Option<Fill>> {
-        guarded(self.source, || self.next_row(cells))
+        let fill = guarded(self.source, || self.next_row(cells))?;
+        if self.sets_values
+            && let Some(at) = self.leaves.iter().position(|leaf| leaf.ready.has_null_struct)
+        {
+            fail!(
+                "{}: the struct around \"{}\" is null in some rows, which does not say what to set; \
+                 give it its fields, with null in those to erase, or leave those rows out",
+                self.source.name,
+                self.names[at]
+            );
+        }
+        Ok(fill)
     }
 
     fn declared(&self, position: usize) -> Option<Declared> {

@@ -3,11 +3,13 @@
 import io
 import operator
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from . import _native
 
 Path = str | os.PathLike[str]
 MOST_THREADS = 4096
@@ -57,6 +59,14 @@ def names(name: str, value: Any) -> list[str]:
     return list(dict.fromkeys(text(f"each of {name}", one) for one in several))
 
 
+def column_types(columns: Any) -> list[tuple[str, str]]:
+    if not isinstance(columns, Mapping | None):
+        wanted = 'a dict such as {"zip": "text", "old": "skip"}'
+        raise TypeError(f"columns must be {wanted}, not {described(columns)}")
+    entries = (columns or {}).items()
+    return [(text("a key of columns", name), text("a type", kind)) for name, kind in entries]
+
+
 def absolute_path(name: str, value: object) -> str:
     """It stays right if the working folder changes. `link/..` is left for the system to follow."""
     if not isinstance(value, str | bytes | os.PathLike):
@@ -64,6 +74,7 @@ def absolute_path(name: str, value: object) -> str:
     path = os.fsdecode(value)
     if not path or "\0" in path:
         raise ValueError(f"{name} is {path!r}, which names no file")
+    _native.check_not_url(path)
     return path if os.path.isabs(path) else os.path.join(os.getcwd(), path)
 
 

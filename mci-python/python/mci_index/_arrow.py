@@ -1,12 +1,13 @@
 """Arrow arrays, as the same columns that their Parquet file would give the command line."""
 
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ._column import Column, regrouped, unfit
+from ._column import Column, regrouped, unfit, with_gap
 
 NANOS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 NANOS_PER_DAY = 86_400 * 10**9
@@ -39,10 +40,12 @@ def columns(name: str, array: Any) -> list[Column]:
         parts = [leaves(name, chunk) for chunk in chunks]
     except pa.ArrowException:
         return [unfit(name, f"values of type {array.type}")]
-    joined = (
-        (same[0], chain.from_iterable(c.values for c in same)) for same in zip(*parts, strict=True)
-    )
-    return [column._replace(values=list(values)) for column, values in joined]
+    return [joined(same) for same in zip(*parts, strict=True)]
+
+
+def joined(parts: Sequence[Column]) -> Column:
+    values = list(chain.from_iterable(part.values for part in parts))
+    return parts[0]._replace(values=values, gap=max(part.gap for part in parts))
 
 
 def leaves(name: str, array: Any) -> list[Column]:
@@ -61,7 +64,10 @@ def leaves(name: str, array: Any) -> list[Column]:
         return leaves(name, pc.run_end_decode(array))
     if types.is_struct(of_type):
         fields = zip(of_type, array.flatten(), strict=True)
-        return [leaf for field, child in fields for leaf in leaves(f"{name}.{field.name}", child)]
+        found = (leaf for field, child in fields for leaf in leaves(f"{name}.{field.name}", child))
+        return with_gap(
+            found, f'the struct "{name}" is null in some rows' if array.null_count else ""
+        )
     if types.is_map(of_type):
         entry = pa.struct(
             [of_type.key_field.with_name("key"), of_type.item_field.with_name("value")]

@@ -7,14 +7,15 @@ from . import _native
 from ._arguments import Path, absolute_path, absolute_paths
 from ._held import hold, let_go, refuse_held
 from ._index import Index
-from ._writing import Changes, Done, settings_of, summarise, warn, write
+from ._writing import Changes, settings_of, summarise, warn, write
 
 
 class Collection(Index):
     """The one writer of a collection. As an index, it always shows its own latest write.
 
     Each call that writes is atomic, and durable when it returns. Layers merge in the background.
-    It is thread-safe, and pickles as an index that only reads.
+    It is thread-safe, and pickles as an index that only reads. In a forked process it only reads
+    too, and shows the latest write of any process.
     """
 
     def __init__(
@@ -57,18 +58,26 @@ class Collection(Index):
         delete_where: str | None = None,
         values: Sequence[Any] | Mapping[str, Any] = (),
         set: Any = None,
+        columns: Mapping[str, str] | None = None,
     ) -> dict[str, int]:
         """Make several changes as one batch. The arguments are those of `mci_index.update`."""
-        changes = Changes(add, attrs, ids, delete, delete_where, values, set)
+        changes = Changes(add, attrs, ids, delete, delete_where, values, set, columns)
         return write(
             changes, lambda: self._writer().update(), self._settings.temp_dir or self._paths[0]
         )
 
-    def add(self, vectors: Any, attrs: Any = None, ids: Any = None) -> dict[str, int]:
+    def add(
+        self,
+        vectors: Any,
+        attrs: Any = None,
+        ids: Any = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+    ) -> dict[str, int]:
         """Add rows, given as for `build`. One whose id is present replaces that row."""
         if vectors is None:
             raise TypeError("vectors must be a 2-D array, not None")
-        return self.update(add=vectors, attrs=attrs, ids=ids)
+        return self.update(add=vectors, attrs=attrs, ids=ids, columns=columns)
 
     def delete(self, ids: Any) -> dict[str, int]:
         """Delete the rows with these ids."""
@@ -77,12 +86,12 @@ class Collection(Index):
     def delete_where(
         self, filter: str, *, values: Sequence[Any] | Mapping[str, Any] = ()
     ) -> dict[str, int]:
-        """Delete the rows that pass a filter."""
+        """Delete the rows that pass a filter. "TRUE" deletes them all."""
         return self.update(delete_where=filter, values=values)
 
-    def set(self, table: Any) -> dict[str, int]:
+    def set(self, table: Any, *, columns: Mapping[str, str] | None = None) -> dict[str, int]:
         """Set attributes from a table of ids with new values or new columns."""
-        return self.update(set=table)
+        return self.update(set=table, columns=columns)
 
     def compact(self) -> dict[str, int]:
         """Merge everything into one layer, without the rows that were deleted or replaced."""
@@ -116,10 +125,6 @@ def collect(files: Path | Iterable[Path], path: Path) -> dict[str, int]:
     Of rows with one id, that of the last file stands, and the others count as replaced.
     """
     done = _native.Collection.collect(absolute_paths("files", files), absolute_path("path", path))
-    return summarise_collected(done)
-
-
-def summarise_collected(done: Done) -> dict[str, int]:
     summary = summarise(done)
     if count := summary["replaced"]:
         warn(f"left out {count:,} row{'' if count == 1 else 's'} whose id a later file has too")

@@ -21,10 +21,16 @@ class Column(NamedTuple):
     is_list: bool = False
     # For counts and other, what the column holds: "durations".
     what: str = ""
+    # For a field of dicts or structs, why some of its None were never given.
+    gap: str = ""
 
 
 def unfit(name: str, what: str, kind: str = "other") -> Column:
     return Column(name, kind, [], what=what)
+
+
+def with_gap(columns: Iterable[Column], gap: str) -> list[Column]:
+    return [column._replace(gap=gap or column.gap) for column in columns]
 
 
 def regrouped(items: Column, lengths: Iterable[int | None]) -> Column:
@@ -35,4 +41,4 @@ def regrouped(items: Column, lengths: Iterable[int | None]) -> Column:
         return items
     rest = iter(items.values)
     lists = [None if length is None else list(islice(rest, length)) for length in lengths]
-    return items._replace(values=lists, is_list=True)
+    return items._replace(values=lists, is_list=True, gap="")

@@ -58,13 +58,17 @@ def expression(name: str, filter: Any, values: Any) -> Expression | None:
     return Expression(text(name, filter), parameters, names)
 
 
+def is_positions(ids: Any) -> bool:
+    """Whether it is the tuple that numpy.where gives."""
+    return isinstance(ids, tuple) and len(ids) == 1 and isinstance(ids[0], np.ndarray)
+
+
 def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
     """Integers or texts from any collection. Booleans are refused: a mask is not a list of ids."""
     if not is_collection(ids):
         remedy = "; give its column or keys" if is_table(ids) else "; put one id in a list"
         raise TypeError(f"{name} must be a collection of ids, not {described(ids)}{remedy}")
-    # numpy.where gives its positions in a tuple.
-    if isinstance(ids, tuple) and len(ids) == 1 and isinstance(ids[0], np.ndarray):
+    if is_positions(ids):
         ids = ids[0]
     # A search for one query gives its ids as one row.
     if isinstance(ids, np.ndarray) and ids.ndim == 2 and 1 in ids.shape:

@@ -4,13 +4,24 @@ import os
 import threading
 import weakref
 
-# Each open writer, with its folder and the process and thread that opened it.
-_WRITERS: weakref.WeakKeyDictionary[object, tuple[str, int, int]] = weakref.WeakKeyDictionary()
+# Each open writer, with its folder and the thread that opened it.
+_WRITERS: weakref.WeakKeyDictionary[object, tuple[str, int]] = weakref.WeakKeyDictionary()
 _GUARD = threading.Lock()
 
 
-def _claim(path: str) -> tuple[str, int, int]:
-    return os.path.realpath(path), os.getpid(), threading.get_ident()
+def _forget_all() -> None:
+    """A forked process has no writer, and may have been given the guard while it was held."""
+    global _GUARD
+    _GUARD = threading.Lock()
+    _WRITERS.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_all)
+
+
+def _claim(path: str) -> tuple[str, int]:
+    return os.path.realpath(path), threading.get_ident()
 
 
 def hold(writer: object, path: str) -> None:

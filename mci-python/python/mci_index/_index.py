@@ -6,6 +6,7 @@ from typing import Any, overload
 import numpy as np
 
 from . import _native
+from ._alignment import check_aligned
 from ._arguments import Path, absolute_paths, real_number, text, thread_count, whole_number
 from ._filters import Values, expression, id_column, one_id
 from ._requests import MOST_HITS, Extras, Options, effort_of, request, texts_of, vectors_of
@@ -30,6 +31,20 @@ class Index:
     def _current(self) -> _native.Index:
         return self._opened
 
+    @staticmethod
+    def _of(paths: Sequence[str], opened: _native.Index) -> "Index":
+        index = Index.__new__(Index)
+        index._paths, index._opened = [*paths], opened
+        return index
+
+    def _pinned(self) -> "Index":
+        """An index that stays in this state, whoever refreshes this one."""
+        return Index._of(self._paths, self._current.pinned())
+
+    def _state_name(self) -> str:
+        """That of the first path. It changes with every write."""
+        return str(dict(self._current.facts()[0])["content_id"])
+
     def __reduce__(self) -> tuple[type["Index"], tuple[Sequence[str]]]:
         return type(self), (self._paths,)
 
@@ -53,10 +68,9 @@ class Index:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The ids and distances of each query's nearest rows, both shaped queries x k.
 
-        `filter` is an expression, a list of one for each query, or an array or set of allowed ids.
-        Each ? takes the next of a list of `values`, and each :name its entry in a dict; a list of
-        expressions takes a list of those. `ids` is any collection of allowed ids, and applies on
-        top of an expression.
+        `filter` is an expression, or a list of one for each query. Each ? takes the next of a list
+        of `values`, and each :name its entry in a dict; a list of expressions takes a list of
+        those. `ids` is any collection of allowed ids, and applies on top of an expression.
 
         Where fewer than k rows match, distances are padded with infinity and ids with -1, or
         with None if they are text.
@@ -105,6 +119,7 @@ class Index:
             raise ValueError("both vector and like give a vector; give one")
         if vector is None and like is None and text is None:
             raise ValueError("there is nothing to look for; give a vector, a text or like")
+        check_aligned(vector=vector, text=text)
         vectors = None if vector is None else vectors_of("vector", vector)
         count = 1 if like is not None else None if vectors is None else len(vectors)
         is_one_vector = count in (None, 1) and np.ndim(vector) < 2
@@ -142,8 +157,9 @@ class Index:
         return Rows.of(self._current.pairs(radius, condition, *how))
 
     def __contains__(self, id: object) -> bool:
+        index = self._current
         try:
-            return self._current.contains(one_id(id))
+            return index.contains(one_id(id))
         except (KeyError, ValueError):
             return False
 

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from ._arguments import described
-from ._column import Column, regrouped, unfit
+from ._column import Column, regrouped, unfit, with_gap
 
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 PLAIN_EPOCH = dt.datetime(1970, 1, 1)
@@ -143,6 +143,17 @@ def of_lists(name: str, lists: list[Any]) -> list[Column]:
     return [regrouped(items, lengths) for items in columns(name, list(chain(*ordered)))]
 
 
+def of_dicts(name: str, rows: list[Any]) -> list[Column]:
+    leaves: list[Column] = []
+    for key in dict.fromkeys(chain.from_iterable(row for row in rows if row is not None)):
+        dotted = f"{name}.{key}" if name else str(key)
+        lacking = next((at for at, row in enumerate(rows) if row is None or key not in row), None)
+        gap = "" if lacking is None else f'row {lacking:,} lacks the key "{dotted}"'
+        field = [None if row is None else row.get(key) for row in rows]
+        leaves += with_gap(columns(dotted, field), gap)
+    return leaves
+
+
 def columns(name: str, values: list[Any]) -> list[Column]:
     """One column or, for dicts, one with a dotted name for each key."""
     if kind := plain_kind(values):
@@ -153,10 +164,7 @@ def columns(name: str, values: list[Any]) -> list[Column]:
     kind = common_kind(name, values)
     present = [value for value in values if value is not None]
     if kind == "struct":
-        keys = dict.fromkeys(chain.from_iterable(present))
-        fields = {key: [None if row is None else row.get(key) for row in values] for key in keys}
-        prefix = f"{name}." if name else ""
-        return [leaf for key, field in fields.items() for leaf in columns(f"{prefix}{key}", field)]
+        return of_dicts(name, values)
     if kind == "list":
         return of_lists(name, values)
     if kind == "counts":

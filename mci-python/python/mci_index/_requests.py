@@ -1,7 +1,6 @@
 """Checks the arguments of a search, and puts them as the native half takes them."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -90,15 +89,13 @@ def effort_of(effort: Any) -> int | None:
 
 
 def one_for_each(filter: Any, queries: int) -> list[str | None]:
-    """An expression or None for each query. Empty if `filter` is no list of those."""
+    """An expression or None for each query."""
     if not isinstance(filter, list | tuple) or not all(isinstance(f, str | None) for f in filter):
-        return []
-    if filter and len(filter) != queries:
+        wanted = 'SQL text such as "price < 20", or a list with one for each query'
+        raise TypeError(f"filter must be {wanted}, not {described(filter)}; allowed ids go in ids=")
+    if len(filter) != queries:
         counts = f"there are {len(filter):,} filters for {queries:,} queries"
         raise ValueError(f"{counts}; give one for each, or pass allowed ids as ids=")
-    # SQL would take a bare number for TRUE.
-    if number := next((item for item in filter if item and item.isdigit()), None):
-        raise ValueError(f"the filter '{number}' is no condition; pass allowed ids as ids=")
     return [None if item is None else text("filter", item) for item in filter]
 
 
@@ -114,30 +111,11 @@ def filled(each: list[str | None], values: Any) -> Sequence[str | Expression | N
     return [expression("filter", own, given) for own, given in zip(each, listed, strict=True)]
 
 
-def allowed_ids(index: _native.Index, name: str, ids: Any) -> Column:
-    given = id_column(name, ids)
+def allowed_ids(index: _native.Index, ids: Any) -> Column:
+    given = id_column("ids", ids)
     if given.kind == "text" and any(given.values) and not index.has_text_ids():
-        raise ValueError("the allowed ids are text, unlike the index's; filters go in a list")
+        raise ValueError("the allowed ids are text, unlike the index's; filters go in filter=")
     return given
-
-
-def allowed_by(index: _native.Index, filter: Any) -> Column:
-    """The ids in a filter that is no expression."""
-    if not is_collection(filter):
-        wanted = 'SQL text such as "price < 20", a list of those, or a collection of allowed ids'
-        raise TypeError(f"filter must be {wanted}, not {described(filter)}")
-    given = allowed_ids(index, "filter", filter)
-    first = next((value for value in given.values if value is not None), None)
-    if given.kind == "text" and first is not None and is_expression(index, first):
-        raise ValueError(f"{first!r} is no id but an expression; filters go in a list")
-    return given
-
-
-def is_expression(index: _native.Index, value: str) -> bool:
-    if any(sign in value for sign in " =<>") and not index.contains(one_id(value)):
-        with suppress(ValueError):
-            return index.count(expression("filter", value, ())) >= 0
-    return False
 
 
 def request(
@@ -150,14 +128,9 @@ def request(
     filter, values, ids, effort, plan, threads = options
     texts = extras.texts if extras else None
     number = len(vectors) if vectors is not None else 1 if texts is None else len(texts)
-    each = one_for_each(filter, number)
-    allowed = None if ids is None else allowed_ids(index, "ids", ids)
-    if not (each or filter is None or isinstance(filter, str)):
-        allowed = allowed_by(index, filter)
-        if ids is not None:
-            raise ValueError("both filter and ids list allowed ids; give them once")
-    single = filter if isinstance(filter, str) else None
-    shared = None if each else expression("filter", single, values)
-    own = filled(each, values) if each else each
+    is_shared = isinstance(filter, str | None)
+    shared = expression("filter", filter, values) if is_shared else None
+    own = [] if is_shared else filled(one_for_each(filter, number), values)
+    allowed = None if ids is None else allowed_ids(index, ids)
     how = effort_of(effort), text("plan", plan), thread_count(threads)
     return Request(number, vectors, k, *how, shared, own, allowed, extras)

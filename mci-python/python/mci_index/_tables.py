@@ -27,6 +27,8 @@ class Source:
     ) -> None:
         self.name = name
         self.blocks = blocks
+        # Whether its values go into rows that are there, so that a missing one erases a value.
+        self.sets_values = name == "set"
         # What pandas says of its index, as JSON.
         self.pandas = (
             ((schema and schema.metadata) or {}).get(b"pandas", b"").decode(errors="replace")
@@ -40,7 +42,14 @@ class Source:
                 stop = min(rows, start + step)
                 columns = [column for one in held for column in sliced(one, start, stop)]
                 self.check_names([column.name for column in columns])
+                if self.sets_values:
+                    self.check_gaps(columns)
                 yield stop - start, columns
+
+    def check_gaps(self, columns: list[Column]) -> None:
+        if gap := next((column.gap for column in columns if column.gap), ""):
+            remedy = "give each row the same keys, with None in those to erase, or set them apart"
+            raise ValueError(f"in {self.name}, {gap}, which does not say what to set; {remedy}")
 
     def check_names(self, names: list[str]) -> None:
         for name, count in Counter(names).items():
@@ -68,8 +77,7 @@ def with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
     for level, name in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
         if name is None and values.dtype.kind not in "iu":
-            # It is only named in a warning, whatever it holds.
-            yield f"__index_level_{level}__", pa.nulls(len(values), pa.string())
+            yield f"__index_level_{level}__", values
         elif name is not None and name not in frame.columns:
             yield name, values
 
@@ -114,11 +122,6 @@ def of_rows(name: str, rows: list[Any]) -> Source | None:
     for number, row in enumerate(rows):
         if not isinstance(row, Mapping):
             raise TypeError(f"{name}, row {number:,}: give a dict, not {described(row)}")
-        # NULL would stand for the missing key, and erase a value that the user did not mention.
-        if name == "set" and row.keys() != rows[0].keys():
-            raise ValueError(
-                f"set, row {number:,}: it has other keys than row 0; give each the same"
-            )
     count, held = of_objects("", rows)
     return Source(name, lambda: [(count, held)]) if count and held else None
 

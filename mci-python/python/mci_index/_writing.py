@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._alignment import check_aligned
 from ._arguments import (
     Path,
     absolute_path,
+    column_types,
     described,
     memory_size,
     names,
@@ -20,12 +22,12 @@ from ._arguments import (
     thread_count,
     whole_number,
 )
-from ._column import Column
-from ._filters import expression, id_column
+from ._filters import expression, id_column, is_positions
 from ._held import refuse_held
 from ._native import Table, Writer
 from ._plain import plain_rows
 from ._records import unpacked
+from ._sequences import is_from
 from ._tables import Source, source
 from ._vectors import stored_type, vector_batches
 
@@ -65,10 +67,30 @@ class Rows(NamedTuple):
     attrs: Table | None
 
 
-def read(found: Source | None, id_names: list[str], update: Writer | None) -> Table | None:
-    if found is None:
-        return None
-    return Table(found, id_names) if update is None else update.table(found, id_names)
+class RowNumbers(NamedTuple):
+    """In place of ids, for rows that go on from those of another file."""
+
+    first: int
+
+
+class Reader:
+    """Reads the tables of one build or update, under the types that the user has given."""
+
+    def __init__(self, columns: Any, update: Writer | None = None) -> None:
+        self.types = column_types(columns)
+        self.update = update
+        self._names: set[str] = set()
+
+    def read(self, found: Source, id_names: list[str]) -> Table:
+        survey = Table if self.update is None else self.update.table
+        table = survey(found, id_names, self.types)
+        self._names.update(name.lower() for name in table.names)
+        return table
+
+    def check_all_used(self) -> None:
+        for name, _ in self.types:
+            if name.lower() not in self._names:
+                raise ValueError(f'columns has "{name}", but no table does; correct or remove it')
 
 
 def warn(message: str) -> None:
@@ -84,24 +106,36 @@ def warn_of(*tables: Table | None) -> None:
         warn(note)
 
 
-def read_rows(attrs: Source | None, ids: Any, update: Writer | None) -> Rows:
+def without_own_index(attrs: Any, ids: Any) -> Any:
+    """A frame's index that has no name would be kept as a column, though it is the ids."""
+    is_own = is_from("pandas", attrs, "DataFrame") and is_from("pandas", ids, "Index")
+    if is_own and attrs.index.names == [None] and ids.equals(attrs.index):
+        return attrs.reset_index(drop=True)
+    return attrs
+
+
+def read_rows(attrs: Source | None, ids: Any, reader: Reader) -> Rows:
     """`ids` is the name of a column, a collection, or None."""
-    own_names = update.id_names() if update else []
+    own_names = reader.update.id_names() if reader.update else []
+
+    def read_attrs(id_names: list[str]) -> Table | None:
+        return None if attrs is None else reader.read(attrs, id_names)
+
     if isinstance(ids, str):
-        rows = Rows(None, read(attrs, [text("ids", ids)], update))
+        rows = Rows(None, read_attrs([text("ids", ids)]))
         if rows.attrs is None or rows.attrs.id_column is None:
             found = ", ".join(rows.attrs.names if rows.attrs else ["none"])
             raise ValueError(
                 f'the attributes have no column "{ids}" for the ids; they have: {found}'
             )
-    elif ids is None:
-        rows = Rows(None, read(attrs, own_names, update))
+    elif ids is None or isinstance(ids, RowNumbers):
+        rows = Rows(None, read_attrs(own_names))
     else:
         column = id_column("ids", ids, in_order=True)
         # An empty list has no type of its own.
         column = column._replace(kind="int") if column.kind == "null" else column
         listed = Source("ids", lambda: [(len(column.values), [("ids", column)])])
-        rows = Rows(read(listed, ["ids"], update), read(attrs, own_names[:1], update))
+        rows = Rows(reader.read(listed, ["ids"]), read_attrs(own_names[:1]))
     if rows.ids and rows.attrs and rows.ids.rows != rows.attrs.rows:
         counts = f"{rows.ids.rows:,} ids but {rows.attrs.rows:,} rows of attributes"
         raise ValueError(f"there are {counts}; each row needs one")
@@ -126,12 +160,10 @@ def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
     warn_of(*rows)
 
 
-def set_values(writer: Writer, changes: Source) -> None:
-    id_names = writer.id_names()
-    table = writer.table(changes, id_names)
+def set_values(writer: Writer, table: Table) -> None:
     if table.id_column is None:
-        found = ", ".join(table.names)
-        raise ValueError(f'set has no column "{id_names[0]}" to match rows by; it has: {found}')
+        name, found = writer.id_names()[0], ", ".join(table.names)
+        raise ValueError(f'set has no column "{name}" to match rows by; it has: {found}')
     writer.set_rows(table)
     warn_of(table)
 
@@ -160,6 +192,21 @@ class Changes(NamedTuple):
     delete_where: Any
     values: Any
     set: Any
+    columns: Any
+
+
+def delete_rows(writer: Writer, ids: Any) -> None:
+    if isinstance(ids, str):
+        raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
+    if ids is None or (type(ids) is tuple and not ids):
+        return
+    doomed = id_column("delete", ids)
+    if is_positions(ids) and not writer.ids_are_row_numbers():
+        problem = "delete has positions from numpy.where, but the index has ids of its own"
+        raise ValueError(f"{problem}; give the ids that the mask selects")
+    # That of a pandas or Polars Series.
+    column = getattr(ids, "name", None)
+    writer.delete(doomed, column if isinstance(column, str) else None)
 
 
 def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[str, int]:
@@ -167,22 +214,27 @@ def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[s
         changes = changes._replace(add=rows_given.vectors, attrs=rows_given.attrs)
     if changes.add is None and (changes.attrs is not None or changes.ids is not None):
         raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
-    if isinstance(changes.delete, str):
-        raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
-    deletes_none = changes.delete is None or (type(changes.delete) is tuple and not changes.delete)
-    doomed = Column("delete", "null", []) if deletes_none else id_column("delete", changes.delete)
+    check_aligned(add=changes.add, attrs=changes.attrs, ids=changes.ids)
+    check_aligned(set=changes.set)
     condition = expression("delete_where", changes.delete_where, changes.values)
     with ExitStack() as stack:
         writer = stack.enter_context(closing(begin()))
-        writer.delete(doomed, condition)
-        if table := source("set", changes.set, scratch, stack):
-            set_values(writer, table)
-        if plain := plain_rows(writer, changes.add, changes.attrs, changes.ids):
+        reader = Reader(changes.columns, writer)
+        delete_rows(writer, changes.delete)
+        if condition:
+            writer.delete_where(condition)
+        if changed := source("set", changes.set, scratch, stack):
+            set_values(writer, reader.read(changed, writer.id_names()))
+        plain = (
+            None if reader.types else plain_rows(writer, changes.add, changes.attrs, changes.ids)
+        )
+        if plain:
             push_vectors(writer, vector_batches("add", changes.add))
             writer.push_plain(plain)
         elif changes.add is not None:
-            rows = read_rows(source("attrs", changes.attrs, scratch, stack), changes.ids, writer)
-            feed(writer, vector_batches("add", changes.add), rows)
+            attrs = source("attrs", without_own_index(changes.attrs, changes.ids), scratch, stack)
+            feed(writer, vector_batches("add", changes.add), read_rows(attrs, changes.ids, reader))
+        reader.check_all_used()
         return summarise(writer.finish())
 
 
@@ -192,6 +244,7 @@ def build(
     attrs: Any = None,
     ids: Any = None,
     *,
+    columns: Mapping[str, str] | None = None,
     metric: str = "l2",
     store: str = "input",
     fulltext: str | Iterable[str] = (),
@@ -209,7 +262,8 @@ def build(
     columns, a list of dicts, or a pandas, Polars or Arrow table, with a row for each vector. `ids`
     is the name of one of its columns, or a sequence of integers or texts; by default ids are row
     numbers. With `collection`, `path` is a new or empty folder that then takes small writes.
-    `store` is "input", or "f16" or "8bit" for a smaller file of rounded vectors.
+    `store` is "input", or "f16" or "8bit" for a smaller file of rounded vectors. `columns` gives
+    attributes a type, or leaves them out, as in {"zip": "text", "old": "skip"}.
 
     `vectors` may instead be whole rows: dicts that each hold a vector, attributes and perhaps an
     "id". `fulltext` names text attributes to index for keyword search, and `stem` is a language,
@@ -232,6 +286,7 @@ def build(
         raise ValueError(
             f"an empty list does not say whether the ids are text or integers; {remedy}"
         )
+    check_aligned(vectors=vectors, attrs=attrs, ids=ids)
     settings = settings_of(memory, temp_dir, threads, seed, preset)
     batches = vector_batches("vectors", vectors)
     first = next(batches, None)
@@ -241,10 +296,14 @@ def build(
         )
     with ExitStack() as stack:
         folder = settings.temp_dir or folder_for(path)
-        rows = read_rows(source("attrs", attrs, folder, stack), ids, None)
+        reader = Reader(columns)
+        rows = read_rows(source("attrs", without_own_index(attrs, ids), folder, stack), ids, reader)
+        reader.check_all_used()
         shape = first.shape[1], stored_type(first), store, metric
         writer = Writer.create(path, shape, *rows, (full_text, stem), settings, bool(collection))
         stack.enter_context(closing(writer))
+        if isinstance(ids, RowNumbers):
+            writer.number_rows_from(ids.first)
         writer.expect_rows(getattr(vectors, "shape", [0])[0])
         feed(writer, chain([first], batches), rows)
         return summarise(writer.finish())
@@ -260,6 +319,7 @@ def update(
     delete_where: str | None = None,
     values: Sequence[Any] | Mapping[str, Any] = (),
     set: Any = None,
+    columns: Mapping[str, str] | None = None,
     output: Path | None = None,
     memory: str | int = "2GiB",
     temp_dir: Path | None = None,
@@ -269,12 +329,13 @@ def update(
 
     `delete` is a collection of ids and `delete_where` a filter, with `values` for its placeholders.
     `set` is a table of ids with new values or new columns. They apply to the rows that the index
-    has now. `add`, `attrs` and `ids` are as for `build`; a row whose id is present replaces it.
+    has now. `add`, `attrs`, `ids` and `columns` are as for `build`; a row whose id is present
+    replaces it.
     """
     path = absolute_path("path", path)
     output = path if output is None else absolute_path("output", output)
     settings = settings_of(memory, temp_dir, threads)
-    changes = Changes(add, attrs, ids, delete, delete_where, values, set)
+    changes = Changes(add, attrs, ids, delete, delete_where, values, set, columns)
     if output == path:
         refuse_held(path)
     scratch = settings.temp_dir or folder_for(output)

@@ -4,6 +4,7 @@ import json
 import os
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -15,17 +16,17 @@ from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
 from ._arguments import Path, absolute_path, described
 from ._collection import Collection
-from ._documents import KEYS, Translation, columns_of
 from ._index import Index
+from ._metadata import KEYS, METADATA, TEXT, columns_of, declared_types
 from ._rows import Rows
+from ._translation import Translation
+from ._untyped import UntypedValues
 from ._writing import build, update
 
 __all__ = ["MciVectorStore"]
 
-# A document's text, and its metadata as JSON. The other columns are only for filters.
-_TEXT = "text"
-_METADATA = "metadata"
 _Filter = Mapping[str, Any] | None
+_DEFAULT_METRIC = "cosine"
 # From a distance to a relevance from 0 to 1. Under dot, the vectors are taken to be of length 1.
 _RELEVANCE: dict[str, Callable[[float], float]] = {
     "cosine": lambda distance: max(0.0, 1.0 - distance),
@@ -45,13 +46,35 @@ def _as_json(id: str, metadata: Mapping[str, Any]) -> str:
 
 
 def _document(row: Mapping[str, Any]) -> Document:
-    return Document(id=row["id"], page_content=row[_TEXT], metadata=json.loads(row[_METADATA]))
+    return Document(id=row["id"], page_content=row[TEXT], metadata=json.loads(row[METADATA]))
 
 
 def _refuse_unknown(options: Mapping[str, Any]) -> None:
     """A filter under another store's name for it must not be passed over in silence."""
     if options:
         raise TypeError(f"this call has no option {min(options)}; any filter goes in filter=")
+
+
+def _holds_index(path: str) -> bool:
+    """Also if it has lost its manifest, so that opening it says so."""
+    try:
+        names = os.listdir(path)
+    except FileNotFoundError:
+        return False
+    except NotADirectoryError:
+        return os.path.isfile(path)
+    has_log = any(name.endswith(".log") for name in names)
+    return "manifest" in names or (has_log and "lock" in names and "unfinished" not in names)
+
+
+@dataclass(frozen=True)
+class _State:
+    """The collection at one moment, so that a filter meets the columns that it was written for."""
+
+    name: str
+    index: Index
+    metric: str
+    untyped: UntypedValues
 
 
 class MciVectorStore(VectorStore):
@@ -77,15 +100,12 @@ class MciVectorStore(VectorStore):
         self._embedding = embedding
         self._settings = {"metric": metric, "stem": stem}
         self._index: Index | None = None
+        self._state: _State | None = None
         self._latest()
 
     @property
     def embeddings(self) -> Embeddings:
         return self._embedding
-
-    @property
-    def _metric(self) -> str:
-        return self._settings["metric"] or "cosine"
 
     @classmethod
     def from_texts(
@@ -102,25 +122,39 @@ class MciVectorStore(VectorStore):
         store.add_texts(texts, metadatas, ids=ids)
         return store
 
-    def _latest(self) -> Index | None:
-        """The collection with every write so far, unless it has not been made."""
-        if self._index is not None:
-            self._index.refresh()
-        elif os.path.isfile(self._path) or os.path.exists(os.path.join(self._path, "manifest")):
-            index = Index(self._path)
-            facts = index.info()
-            if not {_TEXT, _METADATA, KEYS} <= {column["name"] for column in facts["columns"]}:
-                problem = f"{self._path} is an index that no MciVectorStore made"
-                raise ValueError(f"{problem}; search it with mci_index.open, or choose a new path")
-            stems = {own["column"]: own["stem"] for own in facts["fulltext"]}
-            found = {"metric": facts["metric"], "stem": stems.get(_TEXT)}
-            for name, given in self._settings.items():
-                if given is not None and given.lower() != found[name]:
-                    problem = f"{self._path} was made with {name}={found[name]!r}, not {given!r}"
-                    raise ValueError(f"{problem}; leave {name} out, or choose a new path")
-            self._settings = found
-            self._index = index
-        return self._index
+    def _latest(self) -> _State | None:
+        """The collection with every write so far, unless it has not been made or was removed."""
+        if (index := self._refreshed()) is None:
+            return None
+        pinned = index._pinned()
+        name = pinned._state_name()
+        if (state := self._state) is None or state.name != name:
+            state = self._state = _State(name, pinned, self._check(pinned), UntypedValues(pinned))
+        return state
+
+    def _refreshed(self) -> Index | None:
+        if (index := self._index) is not None:
+            try:
+                index.refresh()
+                return index
+            except OSError:
+                self._index = self._state = None
+        index = self._index = Index(self._path) if _holds_index(self._path) else None
+        return index
+
+    def _check(self, index: Index) -> str:
+        """Fail unless it is a store with this one's settings. Return its metric."""
+        facts = index.info()
+        if not {TEXT, METADATA, KEYS} <= {column["name"] for column in facts["columns"]}:
+            problem = f"{self._path} is an index that no MciVectorStore made"
+            raise ValueError(f"{problem}; search it with mci_index.open, or choose a new path")
+        stems = {own["column"]: own["stem"] for own in facts["fulltext"]}
+        found = {"metric": facts["metric"], "stem": stems.get(TEXT)}
+        for name, given in self._settings.items():
+            if given is not None and given.lower() != found[name]:
+                problem = f"{self._path} was made with {name}={found[name]!r}, not {given!r}"
+                raise ValueError(f"{problem}; leave {name} out, or choose a new path")
+        return str(facts["metric"])
 
     def add_texts(
         self,
@@ -152,16 +186,18 @@ class MciVectorStore(VectorStore):
             _as_json(id, metadatas[at] or {} if metadatas else {}) for id, at in rows.items()
         ]
         attrs = columns_of([json.loads(metadata) for metadata in spelled])
-        attrs |= {_TEXT: pa.array(kept, pa.string()), _METADATA: pa.array(spelled, pa.string())}
+        attrs |= {TEXT: pa.array(kept, pa.string()), METADATA: pa.array(spelled, pa.string())}
         vectors = np.asarray(self._embedding.embed_documents(kept), np.float32)
         if not (self._latest() is None and self._make(vectors, attrs, list(rows))):
-            update(self._path, add=vectors, attrs=attrs, ids=list(rows))
+            columns = declared_types(attrs)
+            update(self._path, add=vectors, attrs=attrs, ids=list(rows), columns=columns)
         return own_ids
 
     def _make(self, vectors: np.ndarray, attrs: dict[str, Any], ids: list[str]) -> bool:
         """False if another writer has made the collection first."""
         os.makedirs(os.path.dirname(self._path), exist_ok=True)
-        options: dict[str, Any] = self._settings | {"metric": self._metric, "fulltext": _TEXT}
+        metric = self._settings["metric"] or _DEFAULT_METRIC
+        options: dict[str, Any] = self._settings | {"metric": metric, "fulltext": TEXT}
         try:
             build(self._path, vectors, attrs, ids, collection=True, **options)
         except FileExistsError:
@@ -171,42 +207,47 @@ class MciVectorStore(VectorStore):
         return True
 
     def delete(
-        self, ids: list[str] | None = None, *, filter: _Filter = None, **kwargs: Any
+        self,
+        ids: list[str] | None = None,
+        *,
+        filter: _Filter = None,
+        delete_all: bool = False,
+        **kwargs: Any,
     ) -> bool:
-        """Delete the documents that have one of the `ids` and pass `filter`. With neither, all."""
+        """Delete the documents that have one of the `ids` and pass `filter`, or `delete_all`."""
         _refuse_unknown(kwargs)
         if isinstance(ids, str):
             raise TypeError("ids must be a list, not text; put one id in a list")
+        if not isinstance(delete_all, bool):
+            raise TypeError(f"delete_all must be True or False, not {described(delete_all)}")
+        if delete_all != (ids is None and filter in (None, {})):
+            raise ValueError("give ids, a filter with a condition, or else just delete_all=True")
+        doomed = None if ids is None else list(map(str, ids))
         if self._latest() is None:
             return True
         # No other writer may add a column between the translation and its use.
         with Collection(self._path) as collection:
-            expression, values = self._translated(collection, filter)
-            if ids is not None:
-                expression, values = f"{expression} AND id IN ?", [*values, list(map(str, ids))]
+            untyped = UntypedValues(collection)
+            translation = Translation({} if filter is None else filter, untyped, deletes=True)
+            expression, values = translation.expression, translation.values
+            if doomed is not None:
+                expression, values = f"{expression} AND id IN ?", [*values, doomed]
             collection.delete_where(expression, values=values)
         return True
 
     def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
         """Those of the documents that there are, each once, in the order of `ids`."""
-        if (index := self._latest()) is None:
+        if (state := self._latest()) is None:
             return []
-        rows = index.get(list(dict.fromkeys(ids)), select=[_TEXT, _METADATA])
+        rows = state.index.get(list(dict.fromkeys(ids)), select=[TEXT, METADATA])
         return list(map(_document, rows))
 
-    @staticmethod
-    def _translated(index: Index, filter: _Filter) -> tuple[str, list[Any]]:
-        if filter is None:
-            return "TRUE", []
-        translation = Translation(filter, {column["name"] for column in index.info()["columns"]})
-        return translation.expression, translation.values
-
     def _hits(self, vector: Any, k: int, filter: _Filter, **options: Any) -> Rows:
-        if (index := self._latest()) is None or k == 0:
+        if (state := self._latest()) is None or k == 0:
             return Rows()
-        expression, values = self._translated(index, filter)
-        select = [_TEXT, _METADATA]
-        return index.query(vector, k, expression, values=values, select=select, **options)
+        own = Translation({} if filter is None else filter, state.untyped)
+        options |= {"values": own.values, "select": [TEXT, METADATA]}
+        return state.index.query(vector, k, own.expression, **options)
 
     def similarity_search_with_score(
         self, query: str, k: int = 4, filter: _Filter = None, *, text_weight: float = 0, **kw: Any
@@ -231,8 +272,8 @@ class MciVectorStore(VectorStore):
         return list(map(_document, self._hits(embedding, k, filter)))
 
     def _select_relevance_score_fn(self) -> Callable[[float], float]:
-        self._latest()
-        return _RELEVANCE[self._metric]
+        state = self._latest()
+        return _RELEVANCE[state.metric if state else self._settings["metric"] or _DEFAULT_METRIC]
 
     def max_marginal_relevance_search(
         self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **kwargs: Any

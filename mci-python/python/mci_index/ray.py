@@ -15,8 +15,8 @@ import ray
 
 from . import Index, IndexFileError, _native, build
 from ._arguments import MOST_THREADS, absolute_path, described, text, whole_number
-from ._collection import summarise_collected
 from ._vectors import matrix
+from ._writing import RowNumbers
 
 __all__ = ["ShardedIndex", "build_shards"]
 
@@ -27,6 +27,7 @@ _RETRIES = 3
 _MOST_REFRESHES = 100
 _MOST_SHARDS = 100_000
 _BUILD_OPTIONS = (
+    "columns",
     "metric",
     "store",
     "memory",
@@ -131,7 +132,7 @@ def build_shards(
         first = 0
         for block, (count, _) in zip(blocks, shapes, strict=True):
             name = f"shard-{len(tasks):05}.mci"
-            own = {"ids": id_column or range(first, first + count), "threads": cpus} | options
+            own = {"ids": id_column or RowNumbers(first), "threads": cpus} | options
             if count:
                 tasks[name] = builder.remote(draft / name, block, vector_column, floats, own)
             first += count
@@ -140,7 +141,7 @@ def build_shards(
         ray.get(list(tasks.values()))
         collection = draft / "collection"
         files = [str(draft / name) for name in tasks]
-        summarise_collected(_native.Collection.collect_moving(files, str(collection)))
+        _native.Collection.collect_moving(files, str(collection))
         collection.rename(final)
         _sync_folder(final.parent)
     except BaseException:
@@ -158,7 +159,9 @@ def _open_shards(content_ids: dict[Path, str]) -> Index:
             raise IndexFileError(
                 f"{path} is not the shard that {_OLD_MANIFEST} lists; copy the folder again"
             )
-    return Index(list(content_ids))
+    # Such a folder may have one id in two shards, and must still open.
+    paths = list(map(str, content_ids))
+    return Index._of(paths, _native.Index.overlapping(paths))
 
 
 def _copyable(value: Any) -> Any:
@@ -172,9 +175,7 @@ def _open_share(root: Path, at: int, count: int) -> tuple[str, Index]:
     if shards := _old_shards(root):
         return "", _open_shards(dict(shards[at::count]))
     index = Index(root)
-    state = str(index.info()["content_id"])
-    index._opened = index._opened.share(at, count)
-    return state, index
+    return index._state_name(), Index._of(index._paths, index._current.share(at, count))
 
 
 def _old_shards(root: Path) -> list[tuple[Path, str]]:
@@ -255,7 +256,7 @@ class ShardedIndex:
             raise ValueError("the index is closed")
         # Each actor gets a copy, which an iterator or a view of a dict cannot give.
         options = {name: _copyable(value) for name, value in options.items()}
-        queries, filter = matrix("queries", queries), _copyable(filter)
+        queries = matrix("queries", queries)
         shared = ray.put(queries), k, ray.put(filter), {"threads": self._cpus} | options
         parts = self._search_one_state(shared)
         ids, distances = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))

@@ -12,7 +12,7 @@ use mci_format::internal::{
     Analyser, Code, Heading, Kind, NULL_CODE, RowNumber, StoredRow, TYPE_IS_FIXED, TermWriter,
     Writer, code_width, encode_keys,
 };
-use mci_format::{ColumnType, Metric, Value};
+use mci_format::{ColumnType, FileError, Metric, Value};
 
 use super::state::State;
 use crate::shard::{Opened, Shard, Storage};
@@ -23,12 +23,24 @@ type Output<'a> = Writer<Cursor<&'a mut Vec<u8>>>;
 impl State {
     /// The layers, and then the logged rows.
     pub(crate) fn shards(&self) -> Vec<Shard> {
-        let name = self.log_name().within(&self.folder).display().to_string();
-        let mut bytes = Vec::new();
-        self.write_image(&mut bytes).expect("a vector takes any bytes");
-        let image = Opened::new(Storage::Owned(Box::new(bytes)), &name)
-            .expect("the columns and the rows were checked when they were read");
+        let image =
+            self.image().expect("the columns and the rows were checked when they were read");
         self.layers.iter().map(|layer| layer.shard()).chain([Shard::of_log(image)]).collect()
+    }
+
+    /// Does with `rows` what every reader will once they are logged, so that whatever can fail
+    /// does so before they are.
+    pub fn rehearse(&self, rows: Vec<Arc<StoredRow>>) -> Result<(), FileError> {
+        let mut alone = self.clone();
+        alone.logged = rows;
+        alone.image().map(drop)
+    }
+
+    fn image(&self) -> Result<Opened, FileError> {
+        let path = self.log_name().within(&self.folder);
+        let mut bytes = Vec::new();
+        self.write_image(&mut bytes).map_err(|cause| FileError::io(&path, cause))?;
+        Opened::new(Storage::Owned(Box::new(bytes)), &path.display().to_string())
     }
 
     fn write_image(&self, bytes: &mut Vec<u8>) -> io::Result<()> {

@@ -1,11 +1,14 @@
 //! One file of a collection, and which of its rows are dead.
 
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 use std::{fs, io};
 
-use mci_format::internal::{Generation, Heading, LayerEntry, Manifest, Name, RowNumber, StoredRow};
+use mci_format::internal::{
+    Generation, Heading, Kind, LayerEntry, Manifest, Name, RowNumber, StoredRow,
+};
 use mci_format::{FileError, Id, IndexFile};
+use once_cell::race::OnceBox;
 use roaring::RoaringBitmap;
 
 use crate::row_set::RowSet;
@@ -20,14 +23,14 @@ pub struct Layer {
     /// The rows that died in the log. None of them is in the mask.
     newly_dead: Arc<RoaringBitmap>,
     /// Made for the first search, which a writer may never run.
-    shard: Arc<OnceLock<Shard>>,
+    shard: Arc<OnceBox<Shard>>,
 }
 
 #[derive(Default)]
 struct Mask {
     dead: RoaringBitmap,
     /// A bit for each of the other rows.
-    live_words: OnceLock<Vec<u64>>,
+    live_words: OnceBox<Vec<u64>>,
 }
 
 /// A file that the manifest names must be there.
@@ -68,6 +71,33 @@ impl Layer {
             None => Arc::new(read_mask(folder, entry, opened.file.rows())?),
         };
         Ok(Self { entry, opened, mask, newly_dead: Arc::default(), shard: Arc::default() })
+    }
+
+    /// Takes over what searches have derived from the same rows in an `earlier` state.
+    pub(super) fn share_with(&mut self, earlier: &[Self]) {
+        let is_same = |own: &&Self| own.entry == self.entry && own.newly_dead == self.newly_dead;
+        if let Some(same) = earlier.iter().find(is_same) {
+            self.shard = same.shard.clone();
+        }
+    }
+
+    /// Checks the sections that [`row_of`](Self::row_of) reads, and those that every reading does.
+    pub fn check_ids(&self) -> Result<(), FileError> {
+        self.opened.check_sections(|kind, position| match kind {
+            Kind::Name | Kind::CellOffsets => true,
+            Kind::Keys | Kind::KeyOffsets | Kind::Postings | Kind::PostingOffsets => position == 0,
+            _ => false,
+        })
+    }
+
+    /// Checks the sections that [`row`](Self::row) reads.
+    pub fn check_rows(&self) -> Result<(), FileError> {
+        self.opened.check_sections(|kind, _| {
+            matches!(
+                kind,
+                Kind::Vectors | Kind::Keys | Kind::KeyOffsets | Kind::Codes | Kind::CodeOffsets
+            )
+        })
     }
 
     pub fn number(&self) -> Generation {
@@ -129,7 +159,7 @@ impl Layer {
 
     pub(crate) fn shard(&self) -> Shard {
         let live = || (self.dead_rows() > 0).then(|| self.live());
-        self.shard.get_or_init(|| Shard::of_layer(self.opened.clone(), live())).clone()
+        self.shard.get_or_init(|| Shard::of_layer(self.opened.clone(), live()).into()).clone()
     }
 
     fn live(&self) -> RowSet {
@@ -143,7 +173,7 @@ impl Layer {
             words.extend((!rows.is_multiple_of(64)).then(|| (1 << (rows % 64)) - 1));
             words
         };
-        let masked = self.mask.live_words.get_or_init(|| without(all(), &self.mask.dead));
+        let masked = self.mask.live_words.get_or_init(|| without(all(), &self.mask.dead).into());
         RowSet::new(without(masked.clone(), &self.newly_dead), self.file().views().cell_offsets)
     }
 }
@@ -191,5 +221,5 @@ fn read_mask(folder: &Path, entry: LayerEntry, rows: usize) -> Result<Mask, File
     let dead = RoaringBitmap::deserialize_from(&bytes[..]).ok();
     let dead = dead.filter(|dead| dead.max().is_none_or(|last| (last as usize) < rows));
     let dead = dead.ok_or_else(|| damaged(folder, name, "it is no set of the layer's rows"))?;
-    Ok(Mask { dead, live_words: OnceLock::new() })
+    Ok(Mask { dead, live_words: OnceBox::new() })
 }

@@ -1,6 +1,6 @@
 //! One whole state of a collection: how it is read, and how it follows the writer.
 //!
-//! A log only grows, and belongs to one manifest. So a manifest and any length of its log are a
+//! A log only grows, and belongs to one generation. So a manifest and any length of its log are a
 //! state that the writer went through, and a reader needs no lock.
 
 use std::fs::File;
@@ -74,9 +74,13 @@ impl State {
         };
         state.replay()?;
         if state.log_end.offset < state.manifest.log_start {
-            let problem = "its first batch is cut short or has a wrong checksum";
+            let problem = format!(
+                "the batch at byte {} is missing, cut short or has a wrong checksum",
+                state.log_end.offset
+            );
             return Err(damaged(&state.folder, state.log_name(), problem));
         }
+        state.layers.iter_mut().for_each(|layer| layer.share_with(earlier));
         Ok(state)
     }
 
@@ -109,12 +113,22 @@ impl State {
         Name::Log(self.manifest.generation)
     }
 
+    /// The state that a reader will find once `framed`, a batch with its frame, is appended.
+    pub fn after(&self, framed: &[u8]) -> Result<Self, FileError> {
+        let mut next = self.clone();
+        next.take_batches(framed).map(|()| next)
+    }
+
     /// Applies the batches that follow `log_end`.
     fn replay(&mut self) -> Result<(), FileError> {
         let name = self.log_name();
         let bytes = read_from(&name.within(&self.folder), self.log_end.offset);
-        let bytes = bytes.map_err(|cause| unreadable(&self.folder, name, cause))?;
-        let mut rest = &bytes[..];
+        self.take_batches(&bytes.map_err(|cause| unreadable(&self.folder, name, cause))?)
+    }
+
+    /// `rest` is the log from `log_end` on.
+    fn take_batches(&mut self, mut rest: &[u8]) -> Result<(), FileError> {
+        let name = self.log_name();
         while let Some(batch) = (self.log_end.next_batch(&mut rest))
             .map_err(|problem| damaged(&self.folder, name, problem))?
         {

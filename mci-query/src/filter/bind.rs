@@ -20,6 +20,7 @@ use crate::record::Record;
 use crate::shard::Shard;
 use crate::shards::Shards;
 
+mod dates;
 mod text;
 
 type Result<T> = std::result::Result<T, FilterError>;
@@ -214,12 +215,16 @@ impl<'a> Binder<'a, '_> {
     }
 
     fn truth(self, operand: &'a Operand, wanted: bool) -> Result<Node<'a>> {
+        if let Term::Bool(value) = operand.term {
+            return Ok(Node::Constant(value == wanted));
+        }
         let zero = Scalar::Int(0);
         match self.operand(operand)? {
             Bound::Null => Ok(NO_ROW),
-            Bound::Literal(value @ Scalar::Int(_)) => Ok(Node::Constant((value != zero) == wanted)),
+            // SQL takes a number for true, so an id that was typed here would admit every row.
             Bound::Literal(_) => {
-                Err(self.error(operand, "this value is not a condition; compare a column with it"))
+                let remedy = "compare a column with it, as in id = 17, or write TRUE for every row";
+                Err(self.error(operand, format!("this value is not a condition; {remedy}")))
             }
             Bound::Column(column)
                 if matches!(column.column_type, ColumnType::Bool | ColumnType::Int) =>
@@ -250,8 +255,11 @@ impl<'a> Binder<'a, '_> {
                 self.compare(right, test.mirrored(), left, wanted)
             }
             (Bound::Column(column), Bound::Literal(literal)) => {
-                let id =
-                    (test.less == test.greater).then(|| self.as_id(&column, &literal)).flatten();
+                let is_by_order = test.less != test.greater;
+                if is_by_order {
+                    self.check_text_order(&column, &literal, right)?;
+                }
+                let id = if is_by_order { None } else { self.as_id(&column, &literal) };
                 let equal = self.equal_codes(&column, &id.unwrap_or(literal), right)?;
                 let parts = [
                     (test.less, 1..equal.start),
@@ -270,6 +278,9 @@ impl<'a> Binder<'a, '_> {
                 };
                 if a.column_type != b.column_type && !(is_number(&a) && is_number(&b)) {
                     return Err(unlike());
+                }
+                if test.less != test.greater {
+                    self.check_text_orders([&a, &b], right)?;
                 }
                 let order =
                     move |row| Scalar::of(a.value(row))?.compare(&Scalar::of(b.value(row))?);

@@ -1,5 +1,6 @@
 //! What the programs, the builder and the Python package ask of an index. It is not API.
 
+use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
 use mci_format::internal::{Advice, Heading};
@@ -16,7 +17,8 @@ use crate::part::Part;
 use crate::queries::{self, Query};
 use crate::record::Record;
 use crate::shard::{Opened, Shard, Storage};
-use crate::{listing, residence};
+use crate::shards::Shards;
+use crate::{deletion, listing, overlap, residence};
 
 /// Preparing a filter costs about as much as evaluating it lazily for this many queries.
 const QUERIES_WORTH_PREPARING: u64 = 8;
@@ -25,6 +27,13 @@ const QUERIES_WORTH_PREPARING: u64 = 8;
 impl Index {
     pub fn named(storage: Storage, name: &str) -> Result<Self, Error> {
         Ok(Self { shards: Part::of_shard(Shard::of_file(Opened::new(storage, name)?)).into() })
+    }
+
+    /// Like [`open_all`](Self::open_all), but rows of different files may have one id.
+    pub fn open_overlapping(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Self, Error> {
+        Ok(Self { shards: Shards::new(Part::open_each(paths)?)? })
     }
 
     pub fn ask(&self, query: Query<'_>, search: &Search) -> Result<Hits, Error> {
@@ -166,6 +175,16 @@ impl Index {
     /// A bit for each row that passes `filter`, in one of the [`files`](Self::files).
     pub fn matching_bits(&self, filter: &Filter, file: usize) -> Result<Vec<u64>, Error> {
         Ok(filter.bind(&self.shards, file)?.to_bits())
+    }
+
+    /// The same for each of the files, if the filter clearly names rows and reads no damage.
+    pub fn rows_to_delete(&self, filter: &Filter) -> Result<Vec<Vec<u64>>, Error> {
+        deletion::doomed_rows(&self.shards, filter)
+    }
+
+    /// Whether each row has its own id in this attribute, or NULL.
+    pub fn repeats_ids(&self, attribute: &str) -> bool {
+        overlap::repeats_ids(&self.shards, attribute)
     }
 
     /// As in SQL, a bare name fits a column in any letter case, if it fits only one.

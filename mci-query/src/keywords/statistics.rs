@@ -1,6 +1,6 @@
 //! What BM25 counts in one file, without its dead rows.
 
-use std::sync::PoisonError;
+use std::collections::HashMap;
 
 use mci_format::internal::{Code, NULL_CODE, RowNumber, Terms};
 
@@ -30,12 +30,14 @@ pub(super) fn live_rows_with(shard: &Shard, terms: &Terms<'_>, code: Code) -> u6
 
 fn kept(shard: &Shard, terms: &Terms<'_>, code: Code, count: impl FnOnce() -> u64) -> u64 {
     let key = (terms.tags.position, code);
-    let counts = || shard.live_counts.lock().unwrap_or_else(PoisonError::into_inner);
-    // No other query waits while this one counts.
-    let known = counts().get(&key).copied();
+    let known = shard.live_counts.load().get(&key).copied();
     known.unwrap_or_else(|| {
         let count = count();
-        counts().insert(key, count);
+        shard.live_counts.rcu(|earlier| {
+            let mut counts = HashMap::clone(earlier);
+            counts.insert(key, count);
+            counts
+        });
         count
     })
 }

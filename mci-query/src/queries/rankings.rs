@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use super::fusion::{self, LEAST_DEPTH};
+use super::fusion;
 use super::passes::{Passes, Ranking};
 use super::radius;
 use crate::error::Error;
@@ -10,6 +10,11 @@ use crate::filter::Filter;
 use crate::hits::Hit;
 use crate::keywords::Keywords;
 use crate::options::Search;
+
+/// A ranking is asked for this many hits more than are needed, which shows the end of most ties.
+const SPARE_HITS: usize = 12;
+/// Where it does not, the ranking is asked again for this many times as many.
+const GROWTH: usize = 8;
 
 pub(super) enum Rankings<'a> {
     One(Ranking<'a>),
@@ -50,14 +55,32 @@ impl<'a> Rankings<'a> {
             Self::One(ranking) => return find(ranking, search),
             Self::Both { vector, keywords, ref is_near } => (vector, keywords, is_near),
         };
-        let deep = search.with_k(search.k.max(LEAST_DEPTH));
-        let by_vector = find(Ranking::Vector(vector), &deep)?;
-        let near = is_near.iter().cloned().fold(deep, Search::filter);
-        let by_keywords = find(Ranking::Keywords(keywords), &near)?;
-        let mut hits = fusion::fuse([by_vector, by_keywords], search.text_weight, key, search.k);
-        for hit in hits.iter_mut().filter(|hit| hit.distance.is_nan()) {
-            hit.distance = fusion::distance(vector, hit);
-        }
-        Ok(hits)
+        let depth = search.k.max(fusion::DEPTH);
+        let near = is_near.iter().cloned().fold(search.clone(), Search::filter);
+        let by_vector = with_ties(depth, |k| find(Ranking::Vector(vector), &search.with_k(k)))?;
+        let by_keywords = with_ties(depth, |k| find(Ranking::Keywords(keywords), &near.with_k(k)))?;
+        Ok(fusion::fuse([by_vector, by_keywords], vector, search.text_weight, key, search.k))
     }
+}
+
+/// The first `depth` hits of a ranking, and all that tie with the last of them.
+fn with_ties(
+    depth: usize,
+    mut best: impl FnMut(usize) -> Result<Vec<Hit>, Error>,
+) -> Result<Vec<Hit>, Error> {
+    let mut asked = depth.saturating_add(SPARE_HITS);
+    let mut hits = best(asked)?;
+    while hits.len() == asked && hits[depth - 1].ties_with(&hits[asked - 1]) {
+        asked = asked.saturating_mul(GROWTH);
+        let more = best(asked)?;
+        // A limit has cut that pass short.
+        if more.len() < hits.len() {
+            break;
+        }
+        hits = more;
+    }
+    if let Some((last, later)) = hits.get(depth - 1..).and_then(<[Hit]>::split_first) {
+        hits.truncate(depth + later.partition_point(|hit| hit.ties_with(last)));
+    }
+    Ok(hits)
 }

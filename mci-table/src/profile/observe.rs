@@ -117,6 +117,10 @@ impl Profile {
         if origin == Origin::Typed && text.starts_with("\\x") {
             self.mark(Mark::Hexadecimal, text, seen);
         }
+        if origin == Origin::Plain && text.contains('\\') {
+            let mark = if spelling::is_escaped(text) { Mark::Escape } else { Mark::LoneBackslash };
+            self.mark(mark, text, seen);
+        }
         if origin.may_spell_values()
             && let Some((value, is_spelled_out)) = spelling::boolean(text.trim())
         {

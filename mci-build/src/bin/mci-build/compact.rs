@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use mci_build::Collection;
 use mci_input::{ReadOptions, Result};
 
-use crate::work::{Resources, Work, refuse_other_file};
+use crate::work::{Resources, Work};
 
 /// Merge a collection's layers into one, without the rows that were deleted
 #[derive(clap::Args)]
@@ -24,7 +24,6 @@ pub struct Arguments {
 pub fn run(Arguments { folder, output, resources }: Arguments) -> Result {
     let written = output.as_ref().unwrap_or(&folder);
     let work = Work::new(resources, ReadOptions::default(), written, [])?;
-    output.as_deref().map_or(Ok(()), refuse_other_file)?;
     let summary = work.finish(|| match &output {
         Some(output) => Collection::compact_to(&folder, output, &work.options),
         None => Collection::open(&folder, &work.options)?.compact(),

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use mci_build::{Builder, ColumnType, Language, Metric, Preset, Schema, Store};
+use mci_build::{Builder, Language, Metric, Preset, Schema, Store};
 use mci_format::internal::{Count, Heading};
 use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
 
 use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
-use crate::rebuild::{from_index, warn_of_lost_stems};
-use crate::work::{Resources, Work, refuse_other_file};
+use crate::rebuild::from_index;
+use crate::work::{Resources, Work};
 
 /// Build an index from vectors and their attributes
 #[derive(clap::Args)]
@@ -42,9 +42,9 @@ pub struct Arguments {
     /// Also index this text column for keyword search and MATCH; may be repeated
     #[arg(long, value_name = "COLUMN")]
     fulltext: Vec<String>,
-    /// Cut the words of those columns to their stems in this language, such as english
-    #[arg(long, value_name = "LANGUAGE", requires = "fulltext")]
-    stem: Option<Language>,
+    /// Cut the words of those columns to their stems in this language, such as english [default: none, or what the column has]
+    #[arg(long, value_name = "LANGUAGE", requires = "fulltext", value_parser = parse_stems)]
+    stem: Option<Stems>,
     #[command(flatten)]
     resources: Resources,
     #[arg(long, value_name = "N", default_value_t = 0)]
@@ -70,6 +70,14 @@ pub struct Arguments {
     layout: AttrsLayout,
 }
 
+#[derive(Clone, Copy)]
+struct Stems(Option<Language>);
+
+fn parse_stems(text: &str) -> std::result::Result<Stems, String> {
+    let language = (!text.eq_ignore_ascii_case("none")).then(|| text.parse()).transpose();
+    language.map(Stems).map_err(|error| format!("{error}, none"))
+}
+
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { ref vectors, ref output, ref attrs, ref id_column, ref knn, metric, .. } =
         arguments;
@@ -77,9 +85,6 @@ pub fn run(arguments: Arguments) -> Result {
         ReadOptions { id_columns: id_column.iter().cloned().collect(), ..arguments.reading };
     let work =
         Work::new(arguments.resources, reading, output, vectors.iter().chain(attrs).chain(knn))?;
-    if !arguments.collection {
-        refuse_other_file(output)?;
-    }
     let mut options = work.options.clone().seed(arguments.seed).preset(arguments.preset);
     if let Some(count) = arguments.neighbors {
         options = options.neighbors(count);
@@ -92,7 +97,8 @@ pub fn run(arguments: Arguments) -> Result {
     }
 
     let start = |schema: Schema| {
-        let schema = schema.fulltext_of_table(&arguments.fulltext, arguments.stem)?;
+        let stems = arguments.stem.map(|Stems(language)| language);
+        let schema = schema.fulltext_of_table(&arguments.fulltext, stems)?;
         match arguments.collection {
             true => Builder::new_collection(output, schema, &options),
             false => Builder::new(output, schema, &options),
@@ -102,12 +108,7 @@ pub fn run(arguments: Arguments) -> Result {
         [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
             return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
         }
-        [old] if is_index(old) => {
-            if arguments.stem.is_none() {
-                warn_of_lost_stems(old, &arguments.fulltext, &work)?;
-            }
-            (from_index(old, metric, arguments.store, start, &work)?, None)
-        }
+        [old] if is_index(old) => (from_index(old, metric, arguments.store, start, &work)?, None),
         _ => {
             let mut rows =
                 Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
@@ -156,12 +157,6 @@ fn schema(rows: &Rows, id_column: Option<&str>, metric: Metric, work: &Work) -> 
         let Heading { ref name, column_type, .. } = column;
         let is_id = Some(name) == found.as_ref();
         work.say(&format!("{}column {}", if is_id { "id " } else { "" }, described(&column)));
-        if name == "id"
-            && id_column.is_none()
-            && matches!(column_type, ColumnType::Int | ColumnType::Text)
-        {
-            work.notes(&["ids are row numbers and \"id\" is an attribute; pass --id-column id to make it the ids".into()]);
-        }
         schema = if is_id { schema.ids(name, column_type) } else { schema.heading(column) };
     }
     Ok(schema)

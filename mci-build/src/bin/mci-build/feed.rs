@@ -134,9 +134,12 @@ impl Rows {
         intake.expect_rows(rows)?;
         let own = place(vectors.columns(), id_column, intake, work)?.for_new_rows();
         let others = self.table.as_ref().map_or(&[][..], Table::columns);
-        let others = place(others, id_column, intake, work)?.for_new_rows();
-        // The ids come with whichever table has them.
-        let ids_with_vectors = !others.has_ids();
+        let placed_others = place(others, id_column, intake, work)?.for_new_rows();
+        // A row starts in the table that has its id, or that might seem to.
+        let called_id = intake.attribute_called_id().filter(|_| !own.has_ids());
+        let seem_to_have_ids = others.iter().any(|column| Some(&*column.name) == called_id);
+        let others = placed_others;
+        let ids_with_vectors = !others.has_ids() && !seem_to_have_ids;
         let (mut placed, mut done) = (Vec::new(), 0);
         vectors.read(|batch| -> Result {
             intake.push_vectors(batch.bytes)?;

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use mci_build::internal::Framing;
-use mci_build::{Builder, Metric, Options, Schema};
-use mci_format::internal::Count;
+use mci_build::{Builder, Error, Metric, Schema};
+use mci_format::internal::{Count, FileKind};
 use mci_input::{
     ReadOptions, Result, Vectors, is_index, npy_header, refuse_overwrite, refuse_same_outputs,
 };
@@ -12,12 +12,21 @@ use mci_query::Index;
 
 use crate::work::{Resources, Work};
 
-const VECS: Framing =
-    Framing { header: |_, _| Vec::new(), prefix: |k| (k as u32).to_le_bytes().into() };
-const NPY_OF_ROWS: Framing =
-    Framing { header: |rows, k| npy_header("<i4", rows, k), prefix: |_| Vec::new() };
-const NPY_OF_DISTANCES: Framing =
-    Framing { header: |rows, k| npy_header("<f4", rows, k), ..NPY_OF_ROWS };
+const VECS: Framing = Framing {
+    kind: FileKind::OtherBinary,
+    header: |_, _| Vec::new(),
+    prefix: |k| (k as u32).to_le_bytes().into(),
+};
+const NPY_OF_ROWS: Framing = Framing {
+    kind: FileKind::NpyOfIds,
+    header: |rows, k| npy_header("<i4", rows, k),
+    prefix: |_| Vec::new(),
+};
+const NPY_OF_DISTANCES: Framing = Framing {
+    kind: FileKind::NpyOfNumbers,
+    header: |rows, k| npy_header("<f4", rows, k),
+    ..NPY_OF_ROWS
+};
 
 /// Write each row's nearest neighbours, found by NN-Descent
 #[derive(clap::Args)]
@@ -72,15 +81,16 @@ pub fn run(arguments: Arguments) -> Result {
     let reading = ReadOptions { skips_attributes: true, ..reading };
     let work = Work::new(resources, reading, &output, &vectors)?;
     let options = work.options.clone().seed(seed).neighbors(neighbors);
+    let start = |schema| Builder::of_kind(&output, of_rows.kind, schema, &options);
     let builder = match &vectors[..] {
-        [path] if is_index(path) => from_index(path, metric, &output, &options, &work)?,
+        [path] if is_index(path) => from_index(path, metric, start, &work)?,
         paths if paths.iter().any(|path| is_index(path)) => {
             return Err(
                 "knn takes an index only on its own; make one of several with `mci-build collect`"
                     .into(),
             );
         }
-        _ => from_vectors(&vectors, metric, &output, &options, &work)?,
+        _ => from_vectors(&vectors, metric, start, &work)?,
     };
     let (rows, k) = work.finish(|| builder.finish_graph(of_rows, of_distances))?;
     work.say(&format!(
@@ -95,14 +105,13 @@ pub fn run(arguments: Arguments) -> Result {
 fn from_vectors(
     paths: &[PathBuf],
     metric: Option<Metric>,
-    output: &Path,
-    options: &Options,
+    start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
     work: &Work,
 ) -> Result<Builder> {
     let vectors = Vectors::open(paths, &work.reading)?;
     work.notes(&vectors.notes);
     let schema = Schema::new(vectors.dim).element_type(vectors.element);
-    let mut builder = Builder::new(output, schema.metric(metric.unwrap_or(Metric::L2)), options)?;
+    let mut builder = start(schema.metric(metric.unwrap_or(Metric::L2)))?;
     builder.expect_rows(vectors.rows)?;
     vectors.read(|batch| -> Result { Ok(builder.intake().push_vectors(batch.bytes)?) })?;
     Ok(builder)
@@ -111,16 +120,14 @@ fn from_vectors(
 fn from_index(
     path: &Path,
     metric: Option<Metric>,
-    output: &Path,
-    options: &Options,
+    start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
     work: &Work,
 ) -> Result<Builder> {
     let index = Index::open(path)?;
     index.verify()?;
     index.read_ahead();
     let schema = Schema::new(index.dim()).element_type(index.file().element_type());
-    let mut builder =
-        Builder::new(output, schema.metric(metric.unwrap_or(index.metric())), options)?;
+    let mut builder = start(schema.metric(metric.unwrap_or(index.metric())))?;
     let rows = index.rows();
     builder.expect_rows(rows)?;
     for (done, record) in (0..).zip(index.records()) {

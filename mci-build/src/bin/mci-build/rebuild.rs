@@ -41,16 +41,6 @@ fn converted(value: Value, column_type: ColumnType) -> Value {
     }
 }
 
-/// For the `columns` that are indexed anew, without stems.
-pub fn warn_of_lost_stems(path: &Path, columns: &[String], work: &Work) -> Result {
-    for (name, stems) in Index::open(path)?.full_text() {
-        if let Some(language) = stems.filter(|_| columns.contains(&name)) {
-            work.warn(&format!("\"{name}\" loses its stems; to keep them, pass --stem {language}"));
-        }
-    }
-    Ok(())
-}
-
 /// A builder from `start` that has been given every row of an index, in id order.
 pub fn from_index(
     path: &Path,

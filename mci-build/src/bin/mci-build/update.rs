@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use mci_build::internal::Intake;
 use mci_build::{Filter, Id, Summary, Update};
 use mci_format::internal::{Count, Counted, Heading, in_any_case};
-use mci_input::{IdList, ReadOptions, Result, open_table};
+use mci_input::{IdList, Listing, ReadOptions, Result, open_table};
 
 use crate::feed::{AttrsLayout, Rows, blame, check_names, place};
-use crate::work::{Resources, Work, refuse_other_file};
+use crate::work::{Resources, Work};
 
 /// Add, delete and relabel rows without a rebuild
 #[derive(clap::Args)]
@@ -63,7 +63,6 @@ pub fn run(arguments: Arguments) -> Result {
         output,
         add.iter().chain(attrs).chain(delete).chain(set),
     )?;
-    arguments.output.as_deref().map_or(Ok(()), refuse_other_file)?;
     let mut update = Update::open_to(file, output, &work.options)?;
     refuse_new_types(file, update.intake().columns(), &work.reading)?;
     let ids =
@@ -72,11 +71,12 @@ pub fn run(arguments: Arguments) -> Result {
         id_columns: ids,
         id_type: Some(update.intake().columns()[0].column_type),
         known: update.intake().columns()[1..].to_vec(),
+        dim: Some(update.intake().dim()),
         ..work.reading.clone()
     };
 
     if let Some(path) = delete {
-        delete_listed(&mut update, path, arguments.id_column.is_some(), &reading, &work)?;
+        delete_listed(&mut update, path, arguments.id_column.as_deref(), &reading, &work)?;
     }
     if let Some(text) = &arguments.delete_where {
         update.delete_where(&Filter::parse(text)?)?;
@@ -95,6 +95,7 @@ pub fn run(arguments: Arguments) -> Result {
     let id_column = arguments.id_column.as_deref().filter(|_| set.is_some() || rows.is_some());
     check_names(names.iter().map(String::as_str), &reading, id_column)?;
     if let Some(rows) = &mut rows {
+        rows.id_column.iter().try_for_each(|name| update.check_id_column(name))?;
         add_rows(update.intake(), rows, file, &reading.id_columns[0], &work)?;
     }
     let first_unknown = update.first_unknown_id().cloned();
@@ -172,7 +173,7 @@ fn report(summary: &Summary, first_unknown: Option<Id>, file: &Path, work: &Work
 fn delete_listed(
     update: &mut Update,
     path: &Path,
-    column_is_named: bool,
+    id_column: Option<&str>,
     reading: &ReadOptions,
     work: &Work,
 ) -> Result {
@@ -180,9 +181,11 @@ fn delete_listed(
     let has = &|id: &str| index.get(id).is_some();
     // The list's other columns are not read, so nothing in them may stand in the way.
     let options = &ReadOptions { skips_attributes: true, ..reading.clone() };
+    let column_is_named = id_column.is_some();
     let list = IdList { id_type: index.id_type(), has, options, column_is_named };
-    work.notes(&list.read(path, |id| _ = update.delete(id))?);
-    Ok(())
+    let Listing { column, notes } = list.read(path, |id| _ = update.delete(id))?;
+    work.notes(&notes);
+    Ok(column.as_deref().or(id_column).map_or(Ok(()), |name| update.delete_by_column(name))?)
 }
 
 /// Returns the names of the table's columns.
@@ -201,6 +204,7 @@ fn set_values(
         format!("{problem} to match rows by; {}", table.advice.as_ref().unwrap_or(&remedy))
     };
     let id_column = table.id_column().ok_or_else(missing)?;
+    update.check_id_column(id_column)?;
     let placement = place(table.columns(), Some(id_column), update.intake(), work)?;
     let mut placed = Vec::new();
     table.read(|values, place| -> Result {

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, WAITING_FOR_WRITER, parse_size};
 use mci_build::{Options, Summary};
 use mci_format::internal::{Counted, Escaped, folder_of};
-use mci_input::{ReadOptions, Result, is_index, refuse_overwrite, stop_signals, tell, tell_notes};
+use mci_input::{ReadOptions, Result, refuse_overwrite, stop_signals, tell, tell_notes};
 use signal_hook::flag;
 
 /// Reporting every row would cost more than reading it.
@@ -47,17 +47,6 @@ fn show(bar: &ProgressBar, phase: &'static str, done: u64, total: u64) {
     }
     bar.set_length(total);
     bar.set_position(done);
-}
-
-/// Fails if an index would replace something else, as when `-o` is typed for `--attrs`.
-pub fn refuse_other_file(output: &Path) -> Result {
-    let has_bytes = output.metadata().is_ok_and(|found| found.is_file() && found.len() > 0);
-    let is_named_so = output.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("mci"));
-    if has_bytes && !is_named_so && !is_index(output) {
-        let problem = format!("{} exists and is not an index", output.display());
-        return Err(format!("{problem}; choose another output, or remove it").into());
-    }
-    Ok(())
 }
 
 impl Work {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use mci_format::internal::Count;
-use mci_input::{ReadOptions, Result, read_integer_rows, tell};
+use mci_input::{ReadOptions, Result, read_integer_rows};
 use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Search, Value};
 use rayon::prelude::*;
 
@@ -130,15 +130,16 @@ fn exact_truth(searcher: &Searcher, queries: &[&[f32]]) -> Result<Vec<Truth>> {
 }
 
 /// Catches a truth file that was made under another filter, or for another index.
-fn warn_if_unreachable(searcher: &Searcher, first_query: &[f32], truth: &Truth) -> Result {
+fn check_reachable(searcher: &Searcher, first_query: &[f32], truth: &Truth) -> Result {
     let Truth::Ids(ids) = truth else { return Ok(()) };
     let hits = searcher.answer(0, |search| {
         let among_them = search.clone().filter(Filter::ids(ids.iter().cloned()));
         searcher.index.search(first_query, &among_them.plan(Plan::Exact))
     })?;
     if hits.len() < ids.len() {
-        tell(
-            "warning: --truth lists rows that are missing or fail the filter; leave it out, and the exact plan finds the right ones",
+        let problem = "--truth lists rows that are missing or fail the filter";
+        return Err(
+            format!("{problem}; leave it out, and the exact plan finds the right ones").into()
         );
     }
     Ok(())
@@ -193,7 +194,7 @@ pub fn run(arguments: Arguments) -> Result {
         Some(path) => read_truth(path, k, queries.len(), reading)?,
         None => exact_truth(&searcher, &queries)?,
     };
-    warn_if_unreachable(&searcher, queries[0], &truth[0])?;
+    check_reachable(&searcher, queries[0], &truth[0])?;
     let rows = sweep(searcher, settings, &queries, &truth)?;
     let mut out = Output::stdout();
     match arguments.format {

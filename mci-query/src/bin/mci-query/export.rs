@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use mci_format::internal::FileKind;
 use mci_input::{Result, npy_header, refuse_overwrite, refuse_same_outputs};
 use mci_query::{ElementType, Filter, Index, Record, Value};
 
@@ -43,7 +44,8 @@ struct Rows {
     filter: Option<Filter>,
 }
 
-fn create(path: &Path, endings: &[&str]) -> Result<Output> {
+/// `kind` is what it is unless it is Parquet.
+fn create(path: &Path, endings: &[&str], kind: FileKind) -> Result<Output> {
     if path != Path::new("-") && !endings.contains(&extension(path).as_str()) {
         return Err(format!(
             "{} has the wrong ending for what it would hold; end it in .{}",
@@ -52,7 +54,7 @@ fn create(path: &Path, endings: &[&str]) -> Result<Output> {
         )
         .into());
     }
-    Ok(Output::create(path)?)
+    Ok(Output::create(path, Kind::of(path).map_or(kind, Kind::file_kind))?)
 }
 
 pub fn run(Arguments { file, vectors, attrs, cliques, condition, csv }: Arguments) -> Result {
@@ -66,19 +68,19 @@ pub fn run(Arguments { file, vectors, attrs, cliques, condition, csv }: Argument
     let rows = Rows { index, filter };
     let mut outputs = Vec::new();
     if let Some(path) = vectors {
-        let out = create(&path, &["npy", "parquet"])?;
+        let out = create(&path, &["npy", "parquet"], FileKind::NpyOfNumbers)?;
         let is_table = Kind::of(&path) == Some(Kind::Parquet);
         outputs.push(if is_table { rows.write_whole(out)? } else { rows.write_vectors(out)? });
     }
     if let Some(path) = attrs {
-        let out = create(&path, &["csv", "jsonl", "json", "parquet"])?;
+        let out = create(&path, &["csv", "jsonl", "json", "parquet"], FileKind::Text)?;
         let kind = Kind::of(&path).unwrap_or(Kind::Text(Format::Csv));
         let mut sheet = Sheet::start(out, kind, csv, rows.fields())?;
         rows.records()?.try_for_each(|record| sheet.push(values(&record)))?;
         outputs.push(sheet.end()?);
     }
     if let Some(path) = cliques {
-        outputs.push(rows.write_cliques(create(&path, &["jsonl", "json"])?)?);
+        outputs.push(rows.write_cliques(create(&path, &["jsonl", "json"], FileKind::Text)?)?);
     }
     outputs.into_iter().try_for_each(Output::finish)
 }

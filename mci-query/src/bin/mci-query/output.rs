@@ -1,17 +1,18 @@
 //! Where results go: standard output, or a file that appears whole or not at all.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once};
 
-use mci_format::internal::{folder_of, link_chain, system};
+use mci_format::internal::{FileKind, folder_of, link_chain, system};
 use tempfile::TempPath;
 
 pub struct Output {
     writer: BufWriter<Box<dyn Write + Send>>,
     name: String,
     rename: Option<(TempPath, PathBuf)>,
+    pub is_terminal: bool,
 }
 
 pub fn extension(path: &Path) -> String {
@@ -51,24 +52,38 @@ impl Output {
             writer: BufWriter::with_capacity(1 << 16, Box::new(io::stdout())),
             name: "the results".into(),
             rename: None,
+            is_terminal: io::stdout().is_terminal(),
         }
     }
 
     /// `-` is standard output.
-    pub fn create(path: &Path) -> io::Result<Self> {
-        if path == Path::new("-") {
-            return Ok(Self::stdout());
+    pub fn create(path: &Path, kind: FileKind) -> io::Result<Self> {
+        let out = if path == Path::new("-") { Self::stdout() } else { Self::of_file(path, kind)? };
+        if out.is_terminal && kind != FileKind::Text {
+            return Err(io::Error::other(
+                "binary output would garble a terminal; write it to a file",
+            ));
         }
-        let open = || match replaceable(path)? {
+        Ok(out)
+    }
+
+    fn of_file(path: &Path, kind: FileKind) -> io::Result<Self> {
+        let name = path.display().to_string();
+        let target = replaceable(path).map_err(|cause| failed(&name, &cause))?;
+        if target.is_some() {
+            kind.check_output(path)?;
+        }
+        let open = || match target {
             Some(target) => {
                 let (file, draft) = draft_for(&target)?;
                 Ok((file, Some((draft, target))))
             }
             None => File::create(path).map(|file| (file, None)),
         };
-        let name = path.display().to_string();
         let (file, rename) = open().map_err(|cause| failed(&name, &cause))?;
-        Ok(Self { writer: BufWriter::with_capacity(1 << 18, Box::new(file)), name, rename })
+        let is_terminal = file.is_terminal();
+        let writer = BufWriter::with_capacity(1 << 18, Box::new(file) as Box<dyn Write + Send>);
+        Ok(Self { writer, name, rename, is_terminal })
     }
 
     pub fn finish(mut self) -> mci_input::Result {

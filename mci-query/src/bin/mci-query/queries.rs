@@ -18,7 +18,7 @@ pub struct Settings {
     /// A SQL WHERE expression that hits must pass
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     filter: Option<String>,
-    /// A file with one expression a line, one line for each query
+    /// A file with one expression a line, one line for each query; TRUE admits every row
     #[arg(long, value_name = "FILE", conflicts_with = "filter")]
     pub filters: Option<PathBuf>,
     /// How many hits, or groups, to return [default: 10; within a radius, all]
@@ -128,9 +128,7 @@ impl Searcher {
         number: usize,
         ask: impl FnOnce(&Search) -> std::result::Result<Hits, Error>,
     ) -> Result<Hits> {
-        let Some((name, lines)) =
-            self.filters.as_ref().filter(|(_, lines)| !lines[number].trim().is_empty())
-        else {
+        let Some((name, lines)) = &self.filters else {
             return Ok(ask(&self.search)?);
         };
         let hits = Filter::parse(&lines[number])
@@ -146,16 +144,14 @@ impl Searcher {
 /// The lines of a file, without any blank ones that end it and lie beyond the `expected` number.
 pub fn read_each_line(path: &Path, expected: u64, options: &ReadOptions) -> Result<Vec<String>> {
     let mut lines = Vec::new();
-    let notes = read_lines(path, options, |_, line| -> Result {
+    read_lines(path, options, |_, line| -> Result {
         lines.push(line.to_owned());
         Ok(())
     })?;
-    tell_notes(&notes);
     while lines.len() as u64 > expected && lines.pop_if(|line| line.trim().is_empty()).is_some() {}
     Ok(lines)
 }
 
-/// A blank line stands for no filter.
 fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(String, Vec<String>)> {
     let name = path.display().to_string();
     let lines = read_each_line(path, queries, options)?;
@@ -168,6 +164,10 @@ fn read_filters(path: &Path, queries: u64, options: &ReadOptions) -> Result<(Str
         return Err(
             format!("{counts}; give one filter for each, or one for all with --filter").into()
         );
+    }
+    if let Some(blank) = lines.iter().position(|line| line.trim().is_empty()) {
+        let remedy = "write that query's filter, or TRUE for every row";
+        return Err(format!("{name}, line {}: it is blank; {remedy}", Count(blank + 1)).into());
     }
     Ok((name, lines))
 }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::Count;
+use mci_format::internal::{Count, FileKind};
 use mci_input::Result;
 use mci_query::{ColumnType, Hit, Hits, Index, Search, Value};
 
@@ -40,6 +40,15 @@ pub enum Kind {
 }
 
 impl Display {
+    pub fn open(&self) -> Result<Output> {
+        let kind = match self.kind()? {
+            Kind::Rows(kind) => kind.file_kind(),
+            Kind::Npy => FileKind::NpyOfIds,
+            Kind::Ivecs => FileKind::OtherBinary,
+        };
+        Ok(Output::create(self.output.as_deref().unwrap_or(Path::new("-")), kind)?)
+    }
+
     pub fn kind(&self) -> Result<Kind> {
         let path = self.output.as_deref();
         let kind = match extension(path.unwrap_or(Path::new(""))).as_str() {
@@ -89,7 +98,7 @@ pub enum Results {
 }
 
 impl Renderer {
-    pub fn new(index: &Index, display: &Display, shape: Shape) -> Result<Self> {
+    pub fn new(index: &Index, display: &Display, shape: Shape, out: &Output) -> Result<Self> {
         let kind = display.kind()?;
         let is_matrix = !matches!(kind, Kind::Rows(_));
         if is_matrix && index.id_type() != ColumnType::Int {
@@ -113,7 +122,8 @@ impl Renderer {
                 format!("{problem}; ask for fewer, or write .csv, .jsonl or .parquet").into()
             );
         }
-        Ok(Self { kind, csv: display.csv, shape, columns: display.selection.columns(index)? })
+        let csv = display.csv.for_output(out);
+        Ok(Self { kind, csv, shape, columns: display.selection.columns(index)? })
     }
 
     /// A table of one query has no column for it.

@@ -9,7 +9,6 @@ use mci_query::{ElementType, Index};
 use rayon::prelude::*;
 
 use crate::explain::{explain, explain_filter};
-use crate::output::Output;
 use crate::queries::{Searcher, Settings, Threads, open_queries};
 use crate::question::{Question, Texts};
 use crate::results::{Display, Rendered, Renderer, Results, Shape};
@@ -160,13 +159,13 @@ pub fn run(arguments: Arguments) -> Result {
         has_scores: !matches!(texts, Texts::None),
         group_by: question.group_by(&index),
     };
+    let out = display.open()?;
     let runner = Runner {
-        renderer: Renderer::new(&index, display, shape)?,
+        renderer: Renderer::new(&index, display, shape, &out)?,
         searcher: Searcher::new(index.clone(), search, settings, count, reading)?,
         texts,
         explains: arguments.explain,
     };
-    let out = display.output.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
     if vectors.is_none() && count == 1 {
         let mut rendered = Rendered::default();
         runner.answer(0, question.vector()?.as_deref(), question.like.as_deref(), &mut rendered)?;

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::Escaped;
+use mci_format::internal::{Escaped, FileKind};
 use mci_input::{Result, refuse_overwrite};
 use mci_query::Value;
 
@@ -31,6 +31,10 @@ impl Kind {
             "parquet" => Self::Parquet,
             _ => return None,
         })
+    }
+
+    pub fn file_kind(self) -> FileKind {
+        if self == Self::Parquet { FileKind::Parquet } else { FileKind::Text }
     }
 
     /// By the ending of `path`, or else by `format`. `endings` are those that the caller knows.
@@ -78,12 +82,8 @@ impl Destination {
         let path = self.output.as_deref();
         path.iter().try_for_each(|path| refuse_overwrite(path, inputs))?;
         let kind = Kind::chosen(path, self.format, ".csv, .jsonl or .parquet")?;
-        Sheet::start(
-            path.map_or_else(|| Ok(Output::stdout()), Output::create)?,
-            kind,
-            self.csv,
-            fields,
-        )
+        let out = Output::create(path.unwrap_or(Path::new("-")), kind.file_kind())?;
+        Sheet::start(out, kind, self.csv, fields)
     }
 }
 
@@ -106,6 +106,7 @@ impl Sheet {
             Kind::Text(Format::Table) => Sink::Table(out, Vec::new()),
             Kind::Text(Format::Json) => Sink::Json(out),
             Kind::Text(Format::Csv) => {
+                let csv = csv.for_output(&out);
                 writeln!(out, "{}", csv.header(names.iter().map(String::as_str)))?;
                 Sink::Csv(out, csv)
             }

@@ -3,8 +3,10 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use mci_format::internal::{needs_formula_guard, steers_terminal};
+use mci_format::internal::{Escaped, needs_formula_guard, steers_terminal};
 use mci_query::Value;
+
+use crate::output::Output;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
 pub enum Format {
@@ -81,17 +83,29 @@ pub struct Csv {
     /// In CSV, put no apostrophe before text that a spreadsheet would run as a formula
     #[arg(long)]
     raw: bool,
+    /// A terminal would obey the control characters that a file keeps.
+    #[arg(skip)]
+    escapes_controls: bool,
 }
 
 impl Csv {
+    pub fn for_output(self, out: &Output) -> Self {
+        Self { escapes_controls: out.is_terminal, ..self }
+    }
+
     fn quoted(self, text: &str) -> String {
         let guard = if !self.raw && needs_formula_guard(text) { "'" } else { "" };
-        format!("\"{guard}{}\"", text.replace('"', "\"\""))
+        let text = text.replace('"', "\"\"");
+        match self.escapes_controls {
+            true => format!("\"{guard}{}\"", Escaped(&text)),
+            false => format!("\"{guard}{text}\""),
+        }
     }
 
     pub fn header<'a>(self, names: impl IntoIterator<Item = &'a str>) -> String {
         let is_plain = |name: &str| {
-            !name.contains([',', '"', '\n', '\r', '\t', ';', '|']) && !needs_formula_guard(name)
+            !name.contains(|c| "\",;|".contains(c) || steers_terminal(c))
+                && !needs_formula_guard(name)
         };
         let names = names
             .into_iter()
@@ -99,14 +113,10 @@ impl Csv {
         names.collect::<Vec<_>>().join(",")
     }
 
-    pub fn write(
-        self,
-        out: &mut impl Write,
-        names: &[&str],
-        rows: &[Vec<Value>],
-    ) -> io::Result<()> {
-        writeln!(out, "{}", self.header(names.iter().copied()))?;
-        rows.iter().try_for_each(|row| writeln!(out, "{}", self.row(row)))
+    pub fn write(self, out: &mut Output, names: &[&str], rows: &[Vec<Value>]) -> io::Result<()> {
+        let csv = self.for_output(out);
+        writeln!(out, "{}", csv.header(names.iter().copied()))?;
+        rows.iter().try_for_each(|row| writeln!(out, "{}", csv.row(row)))
     }
 
     /// Text is always in quotes and nothing else is, which tells "007" from 7 and "" from NULL.

@@ -107,7 +107,9 @@ pub(crate) enum Term {
         quoted: bool,
     },
     Text(Spelling),
-    /// A literal that is no text.
+    /// It compares as 1 or 0, but unlike those it is a condition on its own.
+    Bool(bool),
+    /// Any other literal.
     Value(Scalar<'static>),
     Null,
 }
@@ -154,6 +156,7 @@ impl Term {
     pub fn literal<'a>(&'a self, source: &'a str) -> Option<Scalar<'a>> {
         match self {
             Self::Text(text) => Some(Scalar::Text(text.read(source).into())),
+            Self::Bool(value) => Some(Scalar::Int((*value).into())),
             Self::Value(value) => Some(value.borrowed()),
             Self::Column { .. } | Self::Null => None,
         }

@@ -41,6 +41,7 @@ impl Parameter {
     /// `None` for a list.
     pub(super) fn term(&self) -> Option<Term> {
         match self {
+            Self::One(Value::Bool(value)) => Some(Term::Bool(*value)),
             Self::One(value) => {
                 Some(Scalar::of(value.clone()).map_or(Term::Null, |own| Term::new(own, "")))
             }

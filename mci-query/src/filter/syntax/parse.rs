@@ -284,7 +284,7 @@ impl<'a> Parser<'a> {
         let is = |keyword: &str| word.eq_ignore_ascii_case(keyword);
         Ok(match &self.token {
             _ if is("NULL") => Term::Null,
-            _ if is("TRUE") || is("FALSE") => Term::Value(Scalar::Int(is("TRUE").into())),
+            _ if is("TRUE") || is("FALSE") => Term::Bool(is("TRUE")),
             Token::Literal(Scalar::Text(text)) if is("DATE") || is("TIMESTAMP") => {
                 let time = scalar::time(text).map_err(|problem| self.lexer.error(problem))?;
                 self.advance()?;

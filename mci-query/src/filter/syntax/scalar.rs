@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use mci_format::internal::{DateOrder, Escaped, SpelledTime};
+use mci_format::internal::{Escaped, SpelledTime};
 use mci_format::{ColumnType, Timestamp, Value};
 
 /// A value that is not NULL. True and false are the numbers 1 and 0.
@@ -23,10 +23,7 @@ pub(crate) fn time(text: &str) -> Result<Timestamp, String> {
     if let Some(instant) = spelled.as_ref().and_then(SpelledTime::only_instant) {
         return Ok(instant);
     }
-    let orders = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
-    let has_reading =
-        |spelled: SpelledTime| orders.iter().any(|&o| spelled.instant(o, 2000).is_some());
-    let problem = match spelled.is_some_and(has_reading) {
+    let problem = match spelled.is_some_and(|spelled| spelled.names_a_day()) {
         true => "leaves its day, month or century open",
         false => "is not a date or time",
     };

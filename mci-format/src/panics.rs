@@ -1,11 +1,11 @@
-//! Runs other crates' parsers, which panic on some damaged files.
+//! Runs code of other crates that panics on some input: parsers, and a stemmer.
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 
 /// `None` if `work` panics, of which nothing is printed.
-pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Option<T> {
     thread_local!(static IS_GUARDED: Cell<bool> = const { Cell::new(false) });
     static QUIET: Once = Once::new();
     QUIET.call_once(|| {

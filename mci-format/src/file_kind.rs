@@ -1,0 +1,86 @@
+//! Tells kinds of files apart, so that an output replaces only one of its own kind.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Component, Path};
+
+use crate::header::MAGIC;
+
+/// Enough for the header of a `.npy` matrix, and for a zero byte in any other binary file.
+const HEAD_BYTES: u64 = 512;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FileKind {
+    Index,
+    Parquet,
+    /// A `.npy` of integers of 32 or 64 bits.
+    NpyOfIds,
+    /// Any other `.npy`.
+    NpyOfNumbers,
+    Text,
+    /// Such as `.ivecs`, which has no mark.
+    OtherBinary,
+}
+
+impl FileKind {
+    fn of(head: &[u8]) -> Self {
+        let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
+        match head {
+            _ if head.starts_with(&MAGIC) => Self::Index,
+            [b'P', b'A', b'R', b'1', ..] => Self::Parquet,
+            _ if head.starts_with(b"\x93NUMPY") && (has(b"i4'") || has(b"i8'")) => Self::NpyOfIds,
+            _ if head.starts_with(b"\x93NUMPY") => Self::NpyOfNumbers,
+            _ if head.contains(&0) => Self::OtherBinary,
+            _ => Self::Text,
+        }
+    }
+
+    fn described(self) -> &'static str {
+        match self {
+            Self::Index => "an index",
+            Self::Parquet => "a Parquet file",
+            Self::NpyOfIds => "an array of ids",
+            Self::NpyOfNumbers => "an array of vectors or distances",
+            Self::Text => "a text file",
+            Self::OtherBinary => "a file of that format",
+        }
+    }
+
+    /// Fails unless a file of this kind may be written to `path`: that is no URL, and what is there
+    /// is empty or of the same kind.
+    pub fn check_output(self, path: &Path) -> io::Result<()> {
+        check_not_url(path)?;
+        let mut head = Vec::new();
+        // Opening a pipe would wait for a writer.
+        let read = || File::open(path)?.take(HEAD_BYTES).read_to_end(&mut head);
+        let outcome = path.is_file().then(read).unwrap_or(Ok(0));
+        // A damaged index must give way to a sound one.
+        let is_named_index = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("mci"));
+        let found = if is_named_index { Self::Index } else { Self::of(&head) };
+        if outcome.is_ok_and(|bytes| bytes == 0)
+            || found == self && (is_named_index || !head.is_empty())
+        {
+            return Ok(());
+        }
+        let problem = format!("{} exists and is not {}", path.display(), self.described());
+        let message = format!("{problem}; choose another output, or remove it");
+        Err(io::Error::new(io::ErrorKind::AlreadyExists, message))
+    }
+}
+
+/// Why `path` names no file, if it starts as `s3://` does. Paths lose the second slash.
+pub fn url_problem(path: &Path) -> Option<&'static str> {
+    let mut parts = path.components();
+    let Some(Component::Normal(first)) = parts.next() else { return None };
+    let is_scheme = first.to_string_lossy().strip_suffix(':').is_some_and(|own| own.len() > 1);
+    (is_scheme && parts.next().is_some()).then_some(
+        "it is a URL, and MCI takes only local paths; copy or mount the data, or put ./ before a \
+         folder of that name",
+    )
+}
+
+pub fn check_not_url(path: &Path) -> io::Result<()> {
+    let Some(problem) = url_problem(path) else { return Ok(()) };
+    let message = format!("cannot use {}: {problem}", path.display());
+    Err(io::Error::new(io::ErrorKind::InvalidInput, message))
+}

@@ -1,0 +1,72 @@
+//! Finds ids that would mean two rows: in two files, or among the ids and in an attribute.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use mci_format::internal::{Code, Column, Escaped, RowNumber};
+
+use crate::error::{Error, InvalidKind};
+use crate::shard::Shard;
+use crate::shards::Shards;
+
+/// Fails if two of the files or collections have a live row with one id.
+pub(crate) fn refuse_shared_ids(shards: &Shards) -> Result<(), Error> {
+    let shared = (shards.parts().len() > 1).then(|| shared_id(shards)).flatten();
+    let Some((pair, code)) = shared else { return Ok(()) };
+    let id = shards[pair[0]].file.column(0).decode(code).to_string();
+    let [first, second] = pair.map(|shard| shards.parts()[shards.part_of(shard)].name());
+    let (cause, remedy) = match pair.iter().all(|&shard| shards[shard].file.build().numbered != 0) {
+        true => (", as their ids are row numbers", "build one index of all their vectors"),
+        false => ("", "let the last stand with `mci-build collect`"),
+    };
+    let problem = format!(
+        "{first} and {second} both have a row with id '{}'{cause}; search them separately, build \
+         them with ids that differ, or {remedy}",
+        Escaped(&id)
+    );
+    Err(Error::invalid(InvalidKind::SharedId, problem))
+}
+
+/// Two files that share a live id, and its code in the first. It merges their sorted ids, and leaps
+/// over those that no other file comes near.
+fn shared_id(shards: &[Shard]) -> Option<([usize; 2], Code)> {
+    let ids: Vec<_> = shards.iter().map(|shard| shard.file.column(0)).collect();
+    let live_from = |shard: usize, first: Code| {
+        let rows = |code| ids[shard].postings.get(code).iter();
+        let is_live = |&code: &Code| rows(code).any(|row| shards[shard].is_live(row.get()));
+        let code = (first..ids[shard].code_end())
+            .find(|code| shards[shard].live.is_none() || is_live(code))?;
+        Some(Reverse((ids[shard].key(code), shard, code)))
+    };
+    let mut next: BinaryHeap<_> = (0..shards.len()).filter_map(|at| live_from(at, 1)).collect();
+    loop {
+        let Reverse((key, shard, code)) = next.pop()?;
+        let &Reverse((other_key, other, _)) = next.peek()?;
+        if key == other_key {
+            return Some(([shard, other], code));
+        }
+        next.extend(live_from(shard, leap(&ids[shard], code, other_key)));
+    }
+}
+
+/// A code after `code`, such that all the keys between them are below `bound`. It covers at least
+/// half the way to that.
+fn leap(ids: &Column<'_>, code: Code, bound: &[u8]) -> Code {
+    let is_below = |code: &Code| *code < ids.code_end() && ids.key(*code) < bound;
+    let probes = (0..Code::BITS).map_while(|power| code.checked_add(1 << power));
+    probes.take_while(is_below).last().unwrap_or(code) + 1
+}
+
+/// Whether each live row has its own id in this attribute, or NULL.
+pub(crate) fn repeats_ids(shards: &Shards, attribute: &str) -> bool {
+    shards.iter().enumerate().all(|(at, shard)| {
+        let Some(column) = shards.column(at, attribute) else { return true };
+        let ids = shard.file.column(0);
+        let is_copy = column.keys.items == ids.keys.items
+            && column.keys.offsets == ids.keys.offsets
+            && column.codes.bytes == ids.codes.bytes;
+        let repeats_id = |row| column.value(row).is_null_or_id(&ids.id(row));
+        let rows = 0..shard.file.rows() as RowNumber;
+        is_copy || rows.filter(|&row| shard.is_live(row)).all(repeats_id)
+    })
+}

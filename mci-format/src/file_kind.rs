@@ -9,6 +9,10 @@ use crate::header::MAGIC;
 /// Enough for the header of a `.npy` matrix, and for a zero byte in any other binary file.
 const HEAD_BYTES: u64 = 512;
 
+/// Text under any other ending, such as a script, was never a result.
+const ENDINGS_OF_RESULTS: [&str; 10] =
+    ["", "csv", "tsv", "json", "jsonl", "ndjson", "txt", "out", "log", "dat"];
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FileKind {
     Index,
@@ -41,7 +45,7 @@ impl FileKind {
             Self::Parquet => "a Parquet file",
             Self::NpyOfIds => "an array of ids",
             Self::NpyOfNumbers => "an array of vectors or distances",
-            Self::Text => "a text file",
+            Self::Text => "a text file of results",
             Self::OtherBinary => "a file of that format",
         }
     }
@@ -54,12 +58,14 @@ impl FileKind {
         // Opening a pipe would wait for a writer.
         let read = || File::open(path)?.take(HEAD_BYTES).read_to_end(&mut head);
         let outcome = path.is_file().then(read).unwrap_or(Ok(0));
-        // A damaged index must give way to a sound one.
-        let is_named_index = path.extension().is_some_and(|own| own.eq_ignore_ascii_case("mci"));
-        let found = if is_named_index { Self::Index } else { Self::of(&head) };
-        if outcome.is_ok_and(|bytes| bytes == 0)
-            || found == self && (is_named_index || !head.is_empty())
-        {
+        let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let is_alike = match self {
+            // A damaged index must give way to a sound one.
+            _ if ending == "mci" => self == Self::Index,
+            Self::Text if !ENDINGS_OF_RESULTS.contains(&ending.as_str()) => false,
+            _ => !head.is_empty() && Self::of(&head) == self,
+        };
+        if is_alike || outcome.is_ok_and(|bytes| bytes == 0) {
             return Ok(());
         }
         let problem = format!("{} exists and is not {}", path.display(), self.described());

@@ -38,6 +38,8 @@ mod layout;
 mod levels;
 mod mapping;
 #[doc(hidden)]
+mod mask;
+#[doc(hidden)]
 mod need;
 mod numbers;
 mod panics;
@@ -87,6 +89,7 @@ pub mod internal {
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::levels::Levels;
+    pub use crate::mask::MaskWatch;
     pub use crate::need::Need;
     pub use crate::numbers::*;
     pub use crate::panics::catch_panic;

@@ -12,11 +12,21 @@ pub(crate) fn is_binary(head: &[u8]) -> bool {
 /// Each kind of Faiss index keeps its ids in its own way, and the steps for one give another's
 /// vectors in the wrong order, or uninitialised memory.
 fn faiss(head: &[u8]) -> String {
-    let steps = match head.get(..4).unwrap_or_default() {
-        b"IxF2" | b"IxFI" | b"IxFl" | b"IHNf" => {
+    /// The header ends with the metric. A wrapped index follows it.
+    const HEADER_BYTES: usize = 37;
+    let four_bytes = |start: usize| head.get(start..start + 4).unwrap_or_default();
+    let is_flat = |kind: &[u8]| matches!(kind, b"IxF2" | b"IxFI" | b"IHNf");
+    let metric = match four_bytes(HEADER_BYTES - 4) {
+        [0, 0, 0, 0] => "dot",
+        [1, 0, 0, 0] => "l2",
+        _ => return "a Faiss index whose metric MCI does not have".into(),
+    };
+    let inner = four_bytes(HEADER_BYTES);
+    let steps = match four_bytes(0) {
+        kind if is_flat(kind) => {
             "ids = numpy.arange(index.ntotal); vectors = index.reconstruct_n()"
         }
-        b"IxMp" | b"IxM2" => {
+        b"IxMp" | b"IxM2" if is_flat(inner) || inner == b"IwFl" => {
             "ids = faiss.vector_to_array(index.id_map); vectors = index.index.reconstruct_n()"
         }
         b"IwFl" => {
@@ -34,7 +44,7 @@ fn faiss(head: &[u8]) -> String {
     format!(
         "a Faiss index; convert it in Python with `index = faiss.read_index(path); {steps}; \
          numpy.save('vectors.npy', vectors); numpy.savetxt('ids.csv', ids, '%d', header='id', \
-         comments='')`, and give vectors.npy --attrs ids.csv --id-column id"
+         comments='')`, and give vectors.npy --attrs ids.csv --id-column id --metric {metric}"
     )
 }
 

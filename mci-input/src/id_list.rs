@@ -3,9 +3,9 @@
 use std::io::Read;
 use std::path::Path;
 
-use mci_format::internal::{Count, Escaped, in_any_case};
+use mci_format::internal::{Count, Escaped, MaskWatch, in_any_case};
 use mci_format::{ColumnType, Id, Value};
-use mci_table::{Error, MaskWatch, Result, Table, fail, unguarded, whole_float};
+use mci_table::{Error, Result, Table, fail, unguarded, whole_float};
 use serde_json::Value as Json;
 
 use crate::array::{Flat, integer_rows};
@@ -35,6 +35,11 @@ pub struct Listing {
     pub notes: Vec<String>,
 }
 
+fn is_named_as_table(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    [".csv", ".tsv", ".xlsx"].iter().any(|ending| name.trim_end_matches(".gz").ends_with(ending))
+}
+
 impl IdList<'_> {
     /// Calls `each` with every id in the file. After an error, none of them is to be trusted.
     pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
@@ -43,7 +48,7 @@ impl IdList<'_> {
             watch.see(&id);
             each(id);
         })?;
-        watch.check(&path.display().to_string()).map(|()| listing)
+        watch.check(&path.display().to_string()).map(|()| listing).map_err(Error)
     }
 
     fn read_any(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
@@ -73,6 +78,15 @@ impl IdList<'_> {
             if is_table || self.is_header(&first, second.as_deref()) {
                 return self.read_table(table_of(vec![source], options, false)?, each);
             }
+        }
+        if is_named_as_table(path) && second.is_some_and(|next| self.may_be_header(&first, &next)) {
+            fail!(
+                "{}, line 1: '{}' may be a header or an id; if the column has the index's ids, start \
+                 the file with a line \"{}\", above an id or in place of a header",
+                source.name,
+                Escaped(&first),
+                self.options.id_columns[0]
+            );
         }
         // A spreadsheet pads every line alike.
         let padding = first.chars().last().filter(|&c| ",;".contains(c) && !(self.has)(&first));
@@ -140,6 +154,19 @@ impl IdList<'_> {
                 || matches!(cells[..], ["", name] if !name.is_empty())
         };
         line == "\"x\"" || DELIMITERS.into_iter().map(|d| split_line(line, d)).any(names_ids)
+    }
+
+    /// pandas calls a column `0` if it has no name, and any text may be another column's name.
+    fn may_be_header(&self, line: &str, next: &str) -> bool {
+        let names_row = |line| match self.id_in(line, None) {
+            Ok(Some(id)) => (self.has)(&id.to_string()),
+            _ => false,
+        };
+        match self.id_type {
+            _ if line == "0" => names_row(line),
+            ColumnType::Text => !names_row(line) && names_row(next),
+            _ => false,
+        }
     }
 
     /// `None` for a blank line.

@@ -16,7 +16,7 @@ pub(crate) const MAX_ROW_BYTES: usize = 16 << 20;
 /// The error for text that is not UTF-8.
 pub(crate) fn not_utf8(name: &str, line: u64) -> Error {
     Error(format!(
-        "{name}, line {line}: the text is not UTF-8; repair it, or name its code page as in --encoding windows-1252 (Western Europe), --encoding windows-1250 (Central Europe) or --encoding shift_jis"
+        "{name}, line {line}: the text is not UTF-8; save it as that or, if no other input has UTF-8 beyond ASCII, name its code page as in --encoding windows-1252 (Western Europe), --encoding windows-1250 (Central Europe) or --encoding shift_jis"
     ))
 }
 

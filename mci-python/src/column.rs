@@ -1,8 +1,8 @@
 //! Columns as Python hands them over, and their values as cells, ids and parameters.
 
-use mci_query::internal::{Parameter, Parameters};
+use mci_query::internal::{MaskWatch, Parameter, Parameters};
 use mci_query::{Filter, Id, Value};
-use mci_table::{Cell, Declared, MaskWatch, Origin, Precision};
+use mci_table::{Cell, Declared, Origin, Precision};
 use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyList};
@@ -97,7 +97,7 @@ impl Column<'_> {
         let ids = self.ids()?;
         let mut watch = MaskWatch::default();
         ids.iter().for_each(|id| watch.see(id));
-        watch.check(&self.name).map_err(|error| PyValueError::new_err(error.0))?;
+        watch.check(&self.name).map_err(PyValueError::new_err)?;
         Ok(ids)
     }
 

@@ -34,6 +34,8 @@ def test_a_delete_takes_only_ids(path):
     ]:
         with pytest.raises(ValueError, match=words):
             update(path, delete=doomed)
+    with pytest.raises(ValueError, match="as a mask does"):
+        update(path, delete_where="id IN ?", values=[FRAME.doc == 5])
     with pytest.raises(ValueError, match="not a condition"):
         update(path, delete_where="?", values=[2])
     update(path, delete=FRAME.sku[FRAME.doc == 5])
@@ -65,6 +67,8 @@ def test_pandas_arguments_in_different_orders_are_refused(path):
     ]:
         with pytest.raises(ValueError, match="pandas indexes"):
             call()
+    with pytest.raises(ValueError, match="in another order"):
+        build(path, VECTORS, FRAME, backwards.index)
     build(path, VECTORS, backwards[["tenant"]].reindex(FRAME.index), FRAME.sku)
     assert column(path, "tenant") == {1: "a", 2: "b", 5: "c"}
     build(path, VECTORS[:2], FRAME.iloc[[0, 2]], pd.Series(["x", "y"]))

@@ -3,6 +3,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
@@ -172,6 +173,12 @@ def test_one_item_of_a_list_must_be_within_both_bounds(store, bounds):
     store.add_texts(["5"] * 3, [{"level": own} for own in levels.values()], ids=list(levels))
     found = store.similarity_search("0", k=10, filter={"level": bounds})
     assert {document.id for document in found} == {"within", "plain"}
+
+
+def test_texts_and_ids_in_different_orders_are_refused(store):
+    frame = pd.DataFrame({"text": ["5", "6"], "id": ["e", "f"]})
+    with pytest.raises(ValueError, match="pandas indexes"):
+        store.add_texts(frame.text, ids=frame.id[::-1])
 
 
 def test_no_value_escapes_a_filter_by_having_no_column(store):

@@ -17,6 +17,7 @@ SHAPES = {
         "got": {"id": [*ROWS], "embeddings": [*ROWS.values()], "of": [*ROWS], "included": ["x"]}
     },
     "an object for each id": {id: {"v": v, "of": id} for id, v in ROWS.items()},
+    "those in a reply": {"vectors": {id: {"values": v, "of": id} for id, v in ROWS.items()}},
     "a vector for each id": ROWS,
     "a dict for each column": {"it's saved": ROWS, "of": {id: id for id in ROWS}, "version": 1},
 }
@@ -48,10 +49,12 @@ def test_a_row_that_get_printed_can_be_added_again(path, tmp_path, mci_build):
 @pytest.mark.parametrize(
     "kind", ["Flat", "HNSW8", "IDMap,Flat", "IDMap2,HNSW8", "IDMap,IVF2,Flat", "IVF2,Flat"]
 )
-def test_a_faiss_index_keeps_its_vectors_and_ids(kind, path, tmp_path, mci_build, monkeypatch):
+@pytest.mark.parametrize("metric", ["dot", "l2"])
+def test_a_faiss_index_stays_what_it_was(kind, metric, path, tmp_path, mci_build, monkeypatch):
     faiss = pytest.importorskip("faiss")
     monkeypatch.chdir(tmp_path)
-    index, ids = faiss.index_factory(4, kind), np.arange(200)
+    own_metric = faiss.METRIC_INNER_PRODUCT if metric == "dot" else faiss.METRIC_L2
+    index, ids = faiss.index_factory(4, kind, own_metric), np.arange(200)
     index.train(VECTORS)
     if kind.startswith("I"):
         index.add_with_ids(VECTORS, ids := 2**60 - 7 * ids)
@@ -64,3 +67,13 @@ def test_a_faiss_index_keeps_its_vectors_and_ids(kind, path, tmp_path, mci_build
     mci_build("create", *inputs.split(), "-o", path)
     rows = mci_index.open(path).get(ids, with_vector=True)
     assert np.array_equal([row["vector"] for row in rows], VECTORS)
+    assert mci_index.open(path).info()["metric"] == metric
+
+
+@pytest.mark.parametrize("kind", ["SQ4", "IDMap,SQ4", "IDMap,PCA2,Flat"])
+def test_a_lossy_faiss_index_gets_no_recipe(kind, path, tmp_path, mci_build):
+    faiss = pytest.importorskip("faiss")
+    index = faiss.index_factory(4, kind)
+    index.train(VECTORS)
+    faiss.write_index(index, str(tmp_path / "x.faiss"))
+    assert "only an approximation" in mci_build("create", "x.faiss", "-o", path, status=1)

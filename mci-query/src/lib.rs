@@ -68,6 +68,8 @@ pub use roaring::RoaringBitmap;
 /// What the other MCI crates need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use mci_format::internal::MaskWatch;
+
     pub use crate::access::{Access, Basis};
     pub use crate::calibrate::Tuning;
     pub use crate::collection::{Layer, State};

@@ -15,8 +15,11 @@ pub(crate) fn refuse_shared_ids(shards: &Shards) -> Result<(), Error> {
     let Some((pair, code)) = shared else { return Ok(()) };
     let id = shards[pair[0]].file.column(0).decode(code).to_string();
     let [first, second] = pair.map(|shard| shards.parts()[shards.part_of(shard)].name());
-    let (cause, remedy) = match pair.iter().all(|&shard| shards[shard].file.build().numbered != 0) {
-        true => (", as their ids are row numbers", "build one index of all their vectors"),
+    let (cause, remedy) = match pair.iter().any(|&shard| shards[shard].file.build().numbered != 0) {
+        true => (
+            ", since ids are row numbers unless a build is given others",
+            "build one index of all their vectors",
+        ),
         false => ("", "let the last stand with `mci-build collect`"),
     };
     let problem = format!(

@@ -210,12 +210,17 @@ impl Profile {
         self.words.len() <= FEW_WORDS
     }
 
-    /// Whether the texts that are no numbers could all stand for a missing one, as `unknown` and
-    /// `#DIV/0!` do. Those with digits, such as `12a`, show a column of codes.
+    /// Whether the texts that are no numbers stand for a missing one: a spreadsheet's errors, or one
+    /// word such as `unknown`. Several words, `12a`, `XL` and `One Size` show a column of codes.
     pub fn has_only_stand_ins(&self) -> bool {
-        let is_stand_in =
-            |word: &String| word.starts_with('#') || !word.contains(|c: char| c.is_ascii_digit());
-        self.has_few_words() && self.words.iter().all(is_stand_in)
+        let is_stand_in = |word: &str| {
+            let is_label = word.len() <= 3 && word.bytes().all(|byte| byte.is_ascii_uppercase());
+            !is_label && !word.contains(|c: char| c.is_ascii_digit() || c == ' ')
+        };
+        match &self.words[..] {
+            [word] if is_stand_in(word) => true,
+            words => self.has_few_words() && words.iter().all(|word| word.starts_with('#')),
+        }
     }
 
     pub fn first(&self, mark: Mark) -> Option<&Example> {

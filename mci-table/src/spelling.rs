@@ -124,11 +124,16 @@ pub fn unguarded(text: &str) -> &str {
     text.strip_prefix('\'').filter(|rest| needs_formula_guard(rest)).unwrap_or(text)
 }
 
-/// Whether each backslash starts an escape that PostgreSQL's COPY or MySQL writes.
+/// Whether each backslash starts one of the common escapes of PostgreSQL's COPY or MySQL.
 pub(crate) fn is_escaped(text: &str) -> bool {
+    // Such as C:\temp\new.
+    if matches!(text.as_bytes(), [drive, b':', b'\\', b'a'..=b'z', ..] if drive.is_ascii_uppercase())
+    {
+        return false;
+    }
     let mut bytes = text.bytes();
     while bytes.any(|byte| byte == b'\\') {
-        if !bytes.next().is_some_and(|next| b"\\bfnrtv0".contains(&next)) {
+        if !bytes.next().is_some_and(|next| b"\\nrt".contains(&next)) {
             return false;
         }
     }

@@ -5,7 +5,7 @@ use crate::error::{Result, fail};
 use crate::profile::{Example, Kind, Mark, Profile};
 use crate::rules::{Rules, flag};
 
-/// With this share of numbers and some fractions, a column is of numbers whatever the rest are.
+/// With this share of numbers and some fractions, a few other texts are slips, whatever they are.
 const NEARLY_ALL: f64 = 0.9;
 
 /// Fails if the column is plainly of numbers or dates, and some cell is in the way. Otherwise it is
@@ -52,7 +52,7 @@ fn is_of_numbers(profile: &Profile) -> bool {
     let is_formula_error = odd.text.starts_with('#') && odd.text.ends_with(['!', '?']);
     let are_most = if has_fractions || is_formula_error { share >= 0.5 } else { share > 0.5 };
     are_most && !has_measures && profile.has_only_stand_ins()
-        || has_fractions && share >= NEARLY_ALL
+        || has_fractions && share >= NEARLY_ALL && profile.has_few_words()
 }
 
 /// The first cell in the way, what is wrong with it, and what to do.

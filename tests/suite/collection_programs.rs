@@ -144,6 +144,10 @@ fn files_are_collected_as_they_are_and_the_last_row_of_an_id_stands() {
 
     folder.ok(&format!("{create} a.csv -o n.mci && {create} a.csv --metric dot -o dot.mci"));
     folder.fails("mci-build collect n.mci n.mci -o new", &["row numbers", "--id-column"]);
+    folder.write("own.csv", "v,id\n[1],0\n").write("bare.csv", "v\n[2]\n");
+    folder.ok("mci-build create own.csv --id-column id -o own.mci");
+    folder.ok("mci-build create bare.csv -o bare.mci");
+    folder.fails("mci-build collect own.mci bare.mci -o new", &["row numbers"]);
     folder.fails("mci-build collect n.mci dot.mci -o new", &["l2", "dot"]);
     folder.fails("mci-build collect shop -o new", &["shop is a folder"]);
     folder.fails("mci-build collect a.mci n.mci -o new", &["\"sku\" names the ids of one"]);

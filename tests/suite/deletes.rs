@@ -30,6 +30,8 @@ fn a_filter_must_test_a_column_or_be_the_word_for_all() {
             ("NOT FALSE", "tests no column"),
             ("doc", "on its own"),
             ("chunk = 1 OR id", "on its own"),
+            ("id IN (FALSE, TRUE, TRUE)", "mask"),
+            ("chunk NOT IN (0, 1, 0)", "mask"),
         ] {
             folder.fails(&delete(filter), &[cause]);
         }
@@ -74,6 +76,23 @@ fn among_text_ids_an_attributes_name_is_a_header_too() {
     folder.write("a.csv", "v,name,parent\n[1],a,b\n[2],b,c\n").write("gone", "parent\nb\n");
     folder.ok("mci-build create a.csv --id-column name -o x.mci");
     folder.fails("mci-build update x.mci --delete gone", &["only parent"]);
+}
+
+#[test]
+fn the_first_line_of_a_csv_file_must_be_clearly_a_header_or_an_id() {
+    let folder = Folder::default();
+    folder.write("a.csv", "v,name\n[1],a\n[2],b\n[3],c\n");
+    for (flags, list, repaired, right) in [
+        ("--id-column name", "successor\nb\n", "name\nb\n", "\"a\" \"c\""),
+        ("", "0\n2\n", "id\n2\n", "0 1"),
+    ] {
+        let delete = "mci-build update x.mci --delete gone.csv";
+        folder.ok(&format!("mci-build create a.csv {flags} -o x.mci"));
+        let header = repaired.lines().next().unwrap();
+        folder.write("gone.csv", list).fails(delete, &[&format!("a line \"{header}\"")]);
+        folder.write("gone.csv", repaired).ok(delete);
+        assert_eq!(left(&folder, "x.mci"), right);
+    }
 }
 
 #[test]

@@ -6,7 +6,7 @@ use mci_query::{ColumnType, Filter, Index, RoaringBitmap, Value};
 use mci_tests::folder::Folder;
 
 /// Writes `name` with the text ids "0" to "9". Row `i` has `value(i)` in the column `x`.
-fn index_of(folder: &Folder, name: &str, x: ColumnType, value: fn(i64) -> Value) -> Index {
+fn index_of(folder: &Folder, name: &str, x: ColumnType, value: impl Fn(i64) -> Value) -> Index {
     let schema = Schema::new(1).ids("id", ColumnType::Text).column("x", x);
     let mut builder = Builder::new(folder.path(name), schema, &Options::new()).unwrap();
     let row = |i: i64| Row::new([i as f32]).id(i.to_string()).with("x", value(i));
@@ -125,8 +125,30 @@ fn dates_that_are_text_are_put_in_order_only_where_their_bytes_give_it() {
         let index = index_of(&folder, "b.mci", ColumnType::Text, spelled);
         for text in ["x < '2020-01-01'", "'2020' > x", "x BETWEEN '2020-01' AND '2021-01'", "x < x"]
         {
-            assert!(count(&index, text).unwrap_err().to_string().contains("timestamp"), "{text}");
+            assert!(count(&index, text).unwrap_err().to_string().contains("by letter"), "{text}");
         }
         assert_eq!(count(&index, "x != '2020-01-01'").unwrap(), 10);
+    }
+}
+
+#[test]
+fn times_and_months_that_are_text_must_be_spelled_as_the_value_is() {
+    let folder = Folder::default();
+    // Each # is a row's number, from 0 to 9.
+    for (spelling, bound, right) in [
+        ("2024-01-02T0#:00:00Z", "2024-01-02T03:30:00+00:00", Some(4)),
+        ("2024-01-02 0#:00:00", "2024-01-02 03:30", Some(4)),
+        ("2024-01-1#T05:00:00+09:00", "2024-01-12", Some(2)),
+        ("202#-06", "2024-01", Some(4)),
+        ("2024-01-02 0#:00:00", "2024-01-02T03:30:00", None),
+        ("2024-01-02T0#:00:00+09:00", "2024-01-02T03:30:00Z", None),
+        ("2024-01-02 #:00", "2024-01-02 13:30", None),
+        ("Mar 202#", "Jan 2024", None),
+        ("12/202#", "01/2024", None),
+        ("12/202#", "2024-01-01", None),
+    ] {
+        let spelled = |i: i64| spelling.replace('#', &i.to_string()).into();
+        let index = index_of(&folder, "a.mci", ColumnType::Text, spelled);
+        assert_eq!(count(&index, &format!("x < '{bound}'")).ok(), right, "{spelling}");
     }
 }

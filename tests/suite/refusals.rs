@@ -31,6 +31,7 @@ fn an_output_replaces_only_a_file_of_its_own_kind() {
         "mci-query export x.mci --attrs link.jsonl",
         "mci-query search x.mci --like 0 -o v.npy",
         "mci-build knn x.mci -o v.npy",
+        "echo 'print(1)' > run.py && mci-query list x.mci --format csv -o run.py",
     ] {
         folder.fails(line, &["exists and is not", "remove it"]);
     }
@@ -107,7 +108,10 @@ fn a_text_column_with_some_numbers_or_dates_in_it_is_ordinary() {
     let folder = Folder::default();
     let columns = [
         ["1984", "Dune", "Emma", "Ulysses"],
-        ["S", "M", "42", "44"],
+        ["S", "40", "42", "44"],
+        ["38", "40", "42", "One Size"],
+        ["PG", "12", "15", "18"],
+        ["42", "3.5", "yes", "no"],
         ["12", "14", "16", "12a"],
         ["10115", "20095", "80331", "SW1A 1AA"],
         ["1.0", "2.1", "2.2", "2.2.1"],

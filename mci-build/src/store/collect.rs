@@ -136,11 +136,11 @@ fn repeated_rows(
                 return Err(mismatch(format!("{problem}; each row needs its own")));
             }
             let [a, b] = [earlier, place].map(|place| files[place.file]);
-            // Row numbers that are equal say nothing about the rows.
-            if a.build().numbered != 0 && b.build().numbered != 0 {
+            // A row's number does not say which row it is to replace.
+            if b.build().numbered != 0 {
                 return Err(mismatch(format!(
-                    "{} and {} both have a row {id}, as their ids are row numbers; build them with \
-                     --id-column, or add the vectors of one with `mci-build update`",
+                    "{} and {} both have a row {id}, and the latter's ids are row numbers; build them \
+                     with --id-column, or add the vectors of one with `mci-build update`",
                     a.name(),
                     b.name()
                 )));

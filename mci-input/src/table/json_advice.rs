@@ -8,7 +8,7 @@ type Fields = Map<String, Json>;
 pub(super) fn for_record(json: &Json, holds_vectors: bool) -> Option<String> {
     let fields = json.as_object()?;
     if fields.contains_key("columns") && fields.get("data").is_some_and(Json::is_array) {
-        return Some("its names stand apart from its rows; in pandas, save it with to_json(orient='records')".into());
+        return Some("its names stand apart from its rows; in pandas, save it with reset_index().to_json(orient='records')".into());
     }
     within(fields, "", holds_vectors).or_else(|| at_top(fields))
 }
@@ -16,7 +16,7 @@ pub(super) fn for_record(json: &Json, holds_vectors: bool) -> Option<String> {
 /// Before 1.7, jq rounds integers of more than 53 bits, such as ids.
 fn with_jq(problem: &str, program: &str) -> String {
     format!(
-        "{problem}; take them out with jq -c '{}' (jq 1.7 or later)",
+        "{problem}; take them out with jq -c '{}' (jq 1.7 or later), and name any ids with --id-column",
         program.replace('\'', r"'\''")
     )
 }
@@ -45,6 +45,11 @@ fn length(json: &Json) -> Option<usize> {
 fn are_even_lists(fields: &Fields) -> bool {
     let first = fields.values().next().and_then(length).filter(|&length| length > 1);
     fields.len() > 1 && first.is_some() && fields.values().all(|field| length(field) == first)
+}
+
+/// Whether there are several fields, and each is an object with a vector.
+fn are_keyed_rows(fields: &Fields) -> bool {
+    fields.len() > 1 && fields.values().all(|field| field.is_object() && has_vector(field))
 }
 
 /// Makes a row of each place in those lists of the object at `path` that are so long.
@@ -81,6 +86,10 @@ fn within(fields: &Fields, path: &str, holds_vectors: bool) -> Option<String> {
                      keys_unsorted[] as $id | {{id: $id}} + ($all | map_values(.[$id]))",
                     step(key)
                 );
+                Some(with_jq(&format!("its rows seem to be keyed by id in {own}"), &program))
+            }
+            Json::Object(inner) if are_keyed_rows(inner) => {
+                let program = format!("{own} | to_entries[] | {{id: .key}} + .value");
                 Some(with_jq(&format!("its rows seem to be keyed by id in {own}"), &program))
             }
             Json::Object(inner) => within(inner, &own, holds_vectors),

@@ -32,7 +32,18 @@ def disagree(first: Any, second: Any) -> bool:
     return len(shared[0]) > 0
 
 
+def refuse_shuffled_labels(attrs: Any, ids: Any) -> None:
+    """The ids may be the frame's own index, taken after a sort."""
+    if is_from("pandas", attrs, "DataFrame") and is_from("pandas", ids, "Index"):
+        own = attrs.index
+        is_alike = len(own) == len(ids) and own.nlevels == ids.nlevels
+        if is_alike and not own.equals(ids) and ids.isin(own).all():
+            remedy = "use attrs.reindex(ids), or to pair them by position, ids.to_numpy()"
+            raise ValueError(f"ids is the pandas index of attrs in another order; {remedy}")
+
+
 def check_aligned(**arguments: Any) -> None:
+    refuse_shuffled_labels(arguments.get("attrs"), arguments.get("ids"))
     distinct: list[tuple[str, Any]] = []
     for name, value in arguments.items():
         for owner, index in labelled(name, value):

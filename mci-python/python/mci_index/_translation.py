@@ -99,6 +99,9 @@ class Translation:
         if operator in ("$eq", "$ne"):
             return self._test(key, "$in" if operator == "$eq" else "$nin", [value])
         if operator in ("$in", "$nin"):
+            if self._deletes and operator == "$nin" and not listed(operator, value):
+                problem = f"in the filter of a delete, {key!r} has an empty $nin, which all pass"
+                raise ValueError(f"{problem}; give it values, or pass just delete_all=True")
             among = self._among(key, listed(operator, value))
             return among if operator == "$in" else negated(among)
         if operator == "$between":

@@ -14,6 +14,7 @@ from langchain_core.embeddings import Embeddings
 from langchain_core.vectorstores import VectorStore
 from langchain_core.vectorstores.utils import maximal_marginal_relevance
 
+from ._alignment import check_aligned
 from ._arguments import Path, absolute_path, described
 from ._collection import Collection
 from ._index import Index
@@ -170,6 +171,7 @@ class MciVectorStore(VectorStore):
         _refuse_unknown(kwargs)
         if isinstance(texts, str) or isinstance(ids, str):
             raise TypeError("texts and ids must be lists, not text; put a single one in a list")
+        check_aligned(texts=texts, metadatas=metadatas, ids=ids)
         texts = list(texts)
         for name, given in ("metadatas", metadatas), ("ids", ids):
             if given is not None and len(given) != len(texts):

@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::sync::Arc;
 
-use mci_format::internal::{Code, Column, NULL_CODE};
+use mci_format::internal::{Code, Column, MaskWatch, NULL_CODE};
 use mci_format::{ColumnType, Id};
 
 use super::dictionary::{self, append_integer_codes, codes_of_ids};
@@ -291,8 +291,24 @@ impl<'a> Binder<'a, '_> {
         }
     }
 
+    /// In place of a list of ids, a mask would select the rows 0 and 1.
+    fn refuse_mask(self, subject: &Operand, items: &'a [Operand]) -> Result<()> {
+        let mut watch = MaskWatch::default();
+        for item in items {
+            match item.term.literal(self.source) {
+                Some(Scalar::Int(bit @ (0 | 1))) => watch.see(&Id::Int(bit as i64)),
+                Some(Scalar::Text(bit)) if bit.len() == 1 => watch.see(&Id::Text(bit.into())),
+                _ => return Ok(()),
+            }
+        }
+        watch.check("the list of ids").map_err(|problem| self.error(subject, problem))
+    }
+
     fn is_in(self, subject: &'a Operand, items: &'a [Operand], wanted: bool) -> Result<Node<'a>> {
         let bound = self.scalar(subject)?;
+        if matches!(&bound, Bound::Column(column) if column.position == 0) {
+            self.refuse_mask(subject, items)?;
+        }
         // Literals make one test of the column's codes. Any other item is compared on its own.
         let mut codes = Vec::with_capacity(items.len());
         let mut integers = Vec::with_capacity(items.len());

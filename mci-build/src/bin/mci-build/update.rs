@@ -199,8 +199,11 @@ fn set_values(
     work.notes(&table.notes);
     let missing = || {
         let problem = format!("{} has no column \"{}\"", table.name, reading.id_columns[0]);
-        let names = table.names().take(8).collect::<Vec<_>>().join(", ");
-        let remedy = format!("add it, or pass --id-column with one of {names}");
+        let is_new = |name: &&str| reading.known.iter().all(|known| known.name != *name);
+        let remedy = match table.names().filter(is_new).take(8).collect::<Vec<_>>().join(", ") {
+            names if names.is_empty() => "add it".into(),
+            names => format!("add it, or pass --id-column with one of {names}"),
+        };
         format!("{problem} to match rows by; {}", table.advice.as_ref().unwrap_or(&remedy))
     };
     let id_column = table.id_column().ok_or_else(missing)?;

@@ -1,8 +1,6 @@
 //! Tells a mask of zeros and ones from a list of ids.
 
-use mci_format::Id;
-
-use crate::error::{Result, fail};
+use crate::value::Id;
 
 /// Watches the ids of one list go by.
 #[derive(Default)]
@@ -18,11 +16,10 @@ impl MaskWatch {
     }
 
     /// Fails if the list, which messages call `name`, does nothing but repeat 0 and 1.
-    pub fn check(&self, name: &str) -> Result<()> {
+    pub fn check(&self, name: &str) -> Result<(), String> {
         if self.count > 2 && !self.has_others {
-            fail!(
-                "{name} has only zeros and ones, as a mask does; give the ids that it selects, each once"
-            );
+            let problem = format!("{name} has only zeros and ones, as a mask does");
+            return Err(format!("{problem}; give the ids that it selects, each once"));
         }
         Ok(())
     }

@@ -31,6 +31,7 @@ BATCH = 1000
 MIXES = ("none", "questions", "tenant", "quarter", "keyword", "100 documents")
 # More than the log holds, so that the mean has a write that makes a layer.
 ONE_SHOTS = 400
+ONE_SHOT_SETS = 20
 
 
 def attributes(data: Prose, rows: np.ndarray) -> dict[str, Any]:
@@ -174,7 +175,7 @@ def churn(root: Path) -> None:
 
 
 def one_shot(root: Path) -> None:
-    """`mci-build update` replaces a row, on each of two collections in turn."""
+    """`mci-build update` replaces a row, and then sets a value, on each of two collections."""
     data = Prose(root / "prose")
     folders = {count: new_collection(data, count) for count in (10_000, len(data.base))}
     header, *lines = (data.folder / "attrs.csv").read_text(encoding="utf-8").splitlines()
@@ -198,7 +199,13 @@ def one_shot(root: Path) -> None:
     small, large = times.values()
     ratios = [typical(large) / typical(small) for typical in (mean, median)]
     print("ratio of means {:.2f}, of medians {:.2f}".format(*ratios))
-    for folder in folders.values():
+    for count, folder in folders.items():
+        # Each is of another row, since one that was set is in the log.
+        sets = []
+        for row in range(ONE_SHOT_SETS):
+            attrs.write_text(f"id,doc\n{row},-1\n")
+            sets.append(run("mci-build", "update", folder, "--set", attrs, "--quiet").seconds)
+        describe(f"a set in {count} rows", sets)
         shutil.rmtree(folder)
 
 

@@ -144,7 +144,7 @@ impl Journal {
         let bytes = self.state.log_end.frame(&batch);
         // The writer goes on from what readers will make of these bytes.
         let next = self.state.after(&bytes)?;
-        next.rehearse(batch.rows)?;
+        next.rehearse(&batch.rows)?;
         // A copy of the folder may have been made of hard links.
         if self.is_spoilt || system::has_other_names(&self.log) {
             return self.switch(&next, None);

@@ -23,35 +23,34 @@ type Output<'a> = Writer<Cursor<&'a mut Vec<u8>>>;
 impl State {
     /// The layers, and then the logged rows.
     pub(crate) fn shards(&self) -> Vec<Shard> {
-        let image =
-            self.image().expect("the columns and the rows were checked when they were read");
+        let image = self
+            .image(&self.logged)
+            .expect("the columns and the rows were checked when they were read");
         self.layers.iter().map(|layer| layer.shard()).chain([Shard::of_log(image)]).collect()
     }
 
     /// Does with `rows` what every reader will once they are logged, so that whatever can fail
     /// does so before they are.
-    pub fn rehearse(&self, rows: Vec<Arc<StoredRow>>) -> Result<(), FileError> {
-        let mut alone = self.clone();
-        alone.logged = rows;
-        alone.image().map(drop)
+    pub fn rehearse(&self, rows: &[Arc<StoredRow>]) -> Result<(), FileError> {
+        self.image(rows).map(drop)
     }
 
-    fn image(&self) -> Result<Opened, FileError> {
+    fn image(&self, logged: &[Arc<StoredRow>]) -> Result<Opened, FileError> {
         let path = self.log_name().within(&self.folder);
         let mut bytes = Vec::new();
-        self.write_image(&mut bytes).map_err(|cause| FileError::io(&path, cause))?;
+        self.write_image(logged, &mut bytes).map_err(|cause| FileError::io(&path, cause))?;
         Opened::new(Storage::Owned(Box::new(bytes)), &path.display().to_string())
     }
 
-    fn write_image(&self, bytes: &mut Vec<u8>) -> io::Result<()> {
+    fn write_image(&self, logged: &[Arc<StoredRow>], bytes: &mut Vec<u8>) -> io::Result<()> {
         let manifest = &self.manifest;
-        let rows = self.logged.len();
+        let rows = logged.len();
         let out =
             &mut Writer::new(Cursor::new(bytes), manifest.dim, manifest.element, manifest.metric);
         out.begin(Kind::Vectors, 0, 0)?;
-        self.logged.iter().try_for_each(|row| out.write_all(&row.vector))?;
+        logged.iter().try_for_each(|row| out.write_all(&row.vector))?;
 
-        let space = self.space();
+        let space = self.space(logged);
         out.section(Kind::Space, &space.to_section())?;
         out.section(Kind::Centroids, &vec![0; space.shape().panel_bytes()])?;
         out.section(
@@ -64,10 +63,10 @@ impl State {
         out.section(Kind::RowCliques, &[])?;
         out.build_record(&self.build)?;
 
-        let ids: Vec<Value> = self.logged.iter().map(|row| row.id.clone().into()).collect();
+        let ids: Vec<Value> = logged.iter().map(|row| row.id.clone().into()).collect();
         write_column(0, &self.columns[0], &ids.iter().collect::<Vec<_>>(), out)?;
         for (position, heading) in self.columns.iter().enumerate().skip(1) {
-            let values: Vec<_> = self.logged.iter().map(|row| row.value(position)).collect();
+            let values: Vec<_> = logged.iter().map(|row| row.value(position)).collect();
             write_column(position, heading, &values, out)?;
             if let Some(analyser) = heading.analyser {
                 write_terms(position, analyser, &values, out)?;
@@ -77,7 +76,7 @@ impl State {
     }
 
     /// An exact search only converts distances with it. Under `dot` that needs the greatest length.
-    fn space(&self) -> Space {
+    fn space(&self, logged: &[Arc<StoredRow>]) -> Space {
         let manifest = &self.manifest;
         let mut values = Vec::new();
         let norm = |row: &Arc<StoredRow>| {
@@ -85,8 +84,7 @@ impl State {
             squared_norm(&values).sqrt()
         };
         let is_dot = manifest.metric == Metric::Dot;
-        let max_norm =
-            if is_dot { self.logged.iter().map(norm).fold(1e-100, f64::max) } else { 1.0 };
+        let max_norm = if is_dot { logged.iter().map(norm).fold(1e-100, f64::max) } else { 1.0 };
         Space::fit(manifest.metric, manifest.dim, max_norm, is_dot, &[])
     }
 }

@@ -202,8 +202,8 @@ def one_shot(root: Path) -> None:
     for count, folder in folders.items():
         # Each is of another row, since one that was set is in the log.
         sets = []
-        for row in range(ONE_SHOT_SETS):
-            attrs.write_text(f"id,doc\n{row},-1\n")
+        for id in range(ONE_SHOT_SETS):
+            attrs.write_text(f"id,doc\n{id},-1\n")
             sets.append(run("mci-build", "update", folder, "--set", attrs, "--quiet").seconds)
         describe(f"a set in {count} rows", sets)
         shutil.rmtree(folder)

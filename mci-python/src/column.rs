@@ -7,10 +7,10 @@ use pyo3::exceptions::{PyKeyError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyList};
 
+use crate::attributes::from_attributes;
 use crate::convert::query_error;
 
 /// See `_column.py`.
-#[derive(FromPyObject)]
 pub struct Column<'py> {
     pub name: String,
     kind: String,
@@ -19,6 +19,8 @@ pub struct Column<'py> {
     is_list: bool,
     what: String,
 }
+
+from_attributes!(Column<'py>: name, kind, values, nanos, is_list, what);
 
 impl Column<'_> {
     pub fn declared(&self) -> Declared {
@@ -142,13 +144,14 @@ fn kept_in(number: f64, given: Precision) -> Precision {
 }
 
 /// See `_filters.py`.
-#[derive(FromPyObject)]
 pub struct Expression<'py> {
     text: String,
     /// Each column, and whether it is a list or one value.
     parameters: Vec<(Column<'py>, bool)>,
     names: Option<Vec<String>>,
 }
+
+from_attributes!(Expression<'py>: text, parameters, names);
 
 impl Expression<'_> {
     pub fn parse(&self) -> PyResult<Filter> {

@@ -5,6 +5,7 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 
+use crate::attributes::from_attributes;
 use crate::convert::{query_error, to_python};
 
 /// A name, a type and a value for each row.
@@ -13,11 +14,12 @@ pub type Listed = (String, &'static str, Vec<Py<PyAny>>);
 pub type Found = (Vec<Listed>, Vec<Listed>, Option<Py<PyByteArray>>);
 
 /// What to give of each row besides its id.
-#[derive(FromPyObject)]
 pub struct Wanted {
     select: Option<Vec<String>>,
     with_vector: bool,
 }
+
+from_attributes!(Wanted: select, with_vector);
 
 pub fn listed(
     py: Python<'_>,

@@ -2,6 +2,7 @@
 
 use pyo3::prelude::*;
 
+mod attributes;
 mod collection;
 mod column;
 mod convert;

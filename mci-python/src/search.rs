@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use rayon::ThreadPool;
 use rayon::prelude::*;
 
+use crate::attributes::from_attributes;
 use crate::column::{Column, Expression};
 use crate::convert::{parse, query_error};
 use crate::found::{self, Found, Wanted};
@@ -19,7 +20,6 @@ const WAVE: usize = 1024;
 const WORTH_THREADS: usize = 8;
 
 /// See `_requests.py`.
-#[derive(FromPyObject)]
 pub struct Request<'py> {
     /// Of the queries.
     number: usize,
@@ -35,8 +35,11 @@ pub struct Request<'py> {
     extras: Option<Extras<'py>>,
 }
 
+from_attributes!(
+    Request<'py>: number, queries, k, effort, plan, threads, shared, each, allowed, extras
+);
+
 /// What only `query` takes.
-#[derive(FromPyObject)]
 struct Extras<'py> {
     /// One for each query.
     texts: Option<Vec<String>>,
@@ -49,6 +52,10 @@ struct Extras<'py> {
     text_weight: f32,
     is_batch: bool,
 }
+
+from_attributes!(
+    Extras<'py>: texts, like, radius, offset, group_by, per_group, text_column, text_weight, is_batch
+);
 
 #[derive(FromPyObject)]
 enum Own<'py> {

@@ -11,6 +11,7 @@ use mci_build::{Error, Options, Summary};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::attributes::from_attributes;
 use crate::convert::{build_error, parse};
 
 /// How often a thread that waits for work looks for Ctrl-C.
@@ -19,7 +20,6 @@ const PATIENCE: Duration = Duration::from_millis(5);
 /// What was done, by name; the sections that were dropped; and why a merge failed.
 pub type Done = (Vec<(&'static str, u64)>, Vec<String>, Option<String>);
 
-#[derive(FromPyObject)]
 pub struct Settings {
     memory: String,
     temp_dir: Option<PathBuf>,
@@ -27,6 +27,8 @@ pub struct Settings {
     seed: u64,
     preset: String,
 }
+
+from_attributes!(Settings: memory, temp_dir, threads, seed, preset);
 
 impl Settings {
     pub fn options(self, cancel: &Arc<AtomicBool>) -> PyResult<Options> {

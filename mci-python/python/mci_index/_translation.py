@@ -99,10 +99,11 @@ class Translation:
         if operator in ("$eq", "$ne"):
             return self._test(key, "$in" if operator == "$eq" else "$nin", [value])
         if operator in ("$in", "$nin"):
-            if self._deletes and operator == "$nin" and not listed(operator, value):
+            given = listed(operator, value)
+            if self._deletes and operator == "$nin" and not given:
                 problem = f"in the filter of a delete, {key!r} has an empty $nin, which all pass"
                 raise ValueError(f"{problem}; give it values, or pass just delete_all=True")
-            among = self._among(key, listed(operator, value))
+            among = self._among(key, given)
             return among if operator == "$in" else negated(among)
         if operator == "$between":
             ends = listed(operator, value)

@@ -133,12 +133,11 @@ impl Rows {
         let (vectors, rows) = (&self.vectors, self.vectors.rows);
         intake.expect_rows(rows)?;
         let own = place(vectors.columns(), id_column, intake, work)?.for_new_rows();
-        let others = self.table.as_ref().map_or(&[][..], Table::columns);
-        let placed_others = place(others, id_column, intake, work)?.for_new_rows();
+        let other_columns = self.table.as_ref().map_or(&[][..], Table::columns);
+        let others = place(other_columns, id_column, intake, work)?.for_new_rows();
         // A row starts in the table that has its id, or that might seem to.
         let called_id = intake.attribute_called_id().filter(|_| !own.has_ids());
-        let seem_to_have_ids = others.iter().any(|column| Some(&*column.name) == called_id);
-        let others = placed_others;
+        let seem_to_have_ids = other_columns.iter().any(|own| Some(&*own.name) == called_id);
         let ids_with_vectors = !others.has_ids() && !seem_to_have_ids;
         let (mut placed, mut done) = (Vec::new(), 0);
         vectors.read(|batch| -> Result {

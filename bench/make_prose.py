@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Build `prose`: a million short English passages embedded by MiniLM, 384 f32, cosine.
 
-    make_prose.py OUT_DIR
+    make_prose.py OUT_DIR [prose|wide]
 
 It is the kind of collection that retrieval services hold: too varied for a few cells to cover a
 query, with real keywords and with rows that come in documents. The passages are from dictionaries
@@ -9,8 +9,12 @@ and manuals in Debian. It takes 10 to 30 minutes on two cores, and resumes if it
 
 OUT_DIR/prose/ gets base.npy, attrs.csv, queries.npy (held-out passages) and questions.npy (the
 manuals' headings, asked as questions, which are unlike any row). many_queries.npy has ten times as
-many other held-out passages, for runs in which no query may come twice. base.txt, queries.txt and
+many other held-out passages, and other_questions.npy has other headings in other words. Those two
+serve runs in which no query may come twice, and the fitting of constants. base.txt, queries.txt and
 questions.txt have the text of each vector, one a line.
+
+`wide` is a quarter of those passages at 1,536 dimensions: the model's last four layers side by
+side. It stands in for the wide models that are too slow to run on two cores.
 """
 
 import gzip
@@ -28,8 +32,9 @@ import numpy as np
 
 from make_datasets import QUERIES, save, unpack
 
-ROWS = 1_000_000
+SETS = {"prose": (1_000_000, 1), "wide": (250_000, 4)}  # rows, and layers of the model
 MANY_QUERIES = 10_000
+OTHER_WORDINGS = ["how do I use {}?", "tell me about {}", "why does {} matter?", "{} explained"]
 TOKENS = 16
 TENANTS = 2000
 ENTRIES_PER_DOC = 20
@@ -106,8 +111,13 @@ def passages(root: Path) -> list[Passage]:
     return list(found.values())
 
 
-def embed(texts: list[str], path: Path) -> np.ndarray:
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def embed(texts: list[str], path: Path, layers: int) -> np.ndarray:
     """Unit vectors. Rows of `path` that are already filled are kept."""
+    import onnx
     import onnxruntime
     from huggingface_hub import hf_hub_download
     from tokenizers import Tokenizer
@@ -119,31 +129,45 @@ def embed(texts: list[str], path: Path) -> np.ndarray:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = os.cpu_count() or 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    model = onnxruntime.InferenceSession(
-        hf_hub_download(repo, "onnx/model_quantized.onnx"), options
-    )
+    network = onnx.load(hf_hub_download(repo, "onnx/model_quantized.onnx"))
+    for layer in range(4, 5 - layers, -1):
+        network.graph.output.add().name = f"/encoder/layer.{layer}/output/LayerNorm/Add_1_output_0"
+    model = onnxruntime.InferenceSession(network.SerializeToString(), options)
     tokens = [tokenizer.encode(text).ids for text in texts]
     lengths = np.array([len(ids) for ids in tokens])
     mode = "r+" if path.exists() else "w+"
-    vectors = np.lib.format.open_memmap(path, mode, np.float32, (len(texts), 384))
+    vectors = np.lib.format.open_memmap(path, mode, np.float32, (len(texts), 384 * layers))
     for length in np.unique(lengths):
         alike = np.flatnonzero(lengths == length)
         for rows in np.array_split(alike, -(-len(alike) * length // 768)):
             if not vectors[rows[-1]].any():
                 ids = np.array([tokens[row] for row in rows])
                 feed = {"input_ids": ids, "attention_mask": 0 * ids + 1, "token_type_ids": 0 * ids}
-                summed = model.run(None, feed)[0].sum(1)
-                vectors[rows] = summed / np.linalg.norm(summed, axis=1, keepdims=True)
-        print(f"prose: {lengths[lengths <= length].sum() / lengths.sum():.0%} embedded", flush=True)
+                pooled = [unit(states.sum(1)) for states in model.run(None, feed)]
+                vectors[rows] = unit(np.hstack(pooled))
+        done = lengths[lengths <= length].sum() / lengths.sum()
+        print(f"{path.parent.name}: {done:.0%} embedded", flush=True)
     return vectors
 
 
+def save_spare_queries(out: Path, texts: list[str], headings: list[str], layers: int) -> None:
+    """`texts` and `headings` are those that neither the rows nor the usual queries have."""
+    random = np.random.default_rng(2)
+    chosen = random.choice(headings, QUERIES, False)
+    asked = [str(random.choice(OTHER_WORDINGS)).format(heading) for heading in chosen]
+    vectors = embed(asked + texts[:MANY_QUERIES], out / "embedded_queries.npy", layers)
+    np.save(out / "many_queries.npy", vectors[QUERIES:])
+    np.save(out / "other_questions.npy", vectors[:QUERIES])
+    (out / "embedded_queries.npy").unlink()
+
+
 def main() -> None:
-    if len(sys.argv) != 2:
+    name = sys.argv[2] if len(sys.argv) == 3 else "prose"
+    if len(sys.argv) not in (2, 3) or name not in SETS:
         sys.exit(__doc__)
-    out, random = Path(sys.argv[1]) / "prose", np.random.default_rng(1)
-    many = out / "many_queries.npy"
-    if all(path.exists() for path in (out / "attrs.csv", out / "base.txt", many)):
+    count, layers = SETS[name]
+    out, random = Path(sys.argv[1]) / name, np.random.default_rng(1)
+    if all((out / file).exists() for file in ("attrs.csv", "base.txt", "other_questions.npy")):
         return
     out.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
@@ -151,21 +175,20 @@ def main() -> None:
         root = unpack(PACKAGES, Path(scratch))
         rows = passages(root)
         headings = sorted({h.lower() for _, text in manuals(root) for h in HEADING.findall(text)})
-    if len(rows) < ROWS + QUERIES + MANY_QUERIES:
-        sys.exit(f"prose: the packages gave only {len(rows)} passages")
-    order = random.permutation(len(rows))
-    others = [rows[i].text for i in order[ROWS + QUERIES :][:MANY_QUERIES]]
-    np.save(many, embed(others, out / "embedded_queries.npy"))
-    (out / "embedded_queries.npy").unlink()
-    rows = [rows[i] for i in order[: ROWS + QUERIES]]
-    asked = [f"what should I know about {h}?" for h in random.choice(headings, QUERIES, False)]
+    if len(rows) < count + QUERIES + MANY_QUERIES:
+        sys.exit(f"{name}: the packages gave only {len(rows)} passages")
+    rows = [rows[i] for i in random.permutation(len(rows))]
+    rows, spare = rows[: count + QUERIES], rows[count + QUERIES :]
+    chosen = random.choice(headings, QUERIES, False)
+    save_spare_queries(out, [row.text for row in spare], sorted({*headings} - {*chosen}), layers)
+    asked = [f"what should I know about {heading}?" for heading in chosen]
     texts = [row.text for row in rows]
     written = {"questions": asked, "queries": texts[:QUERIES], "base": texts[QUERIES:]}
-    for name, lines in written.items():
-        (out / f"{name}.txt").write_text("".join(f"{line}\n" for line in lines))
+    for file, lines in written.items():
+        (out / f"{file}.txt").write_text("".join(f"{line}\n" for line in lines))
     if (out / "attrs.csv").exists():
         return
-    vectors = embed(asked + texts, out / "embedded.npy")
+    vectors = embed(asked + texts, out / "embedded.npy", layers)
     np.save(out / "questions.npy", vectors[:QUERIES])
 
     # A document has one tenant, and tenants' sizes follow Zipf's law. Its day follows its number.

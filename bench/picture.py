@@ -1,43 +1,42 @@
 #!/usr/bin/env python3
-"""Draws the curves that rivals.py has saved: picture.py DATA/prose OUT.png"""
+"""Draws the curves that duel.py has saved: picture.py DATA OUT.png"""
 
 import json
 import sys
 from pathlib import Path
-from statistics import geometric_mean
 
 import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 
-TITLES = {"none": "held-out passages", "questions": "questions, unlike any row"}
-Curve = list[tuple[float, float]]
+SETS = {"prose": "1,000,000 x 384", "wide": "250,000 x 1,536"}
+DEPTHS = (10, 100)
+MIXES = {"none": ("passages", "-"), "questions": ("questions", "--")}
 
 
-def curves_of(folder: Path, mix: str) -> dict[str, Curve]:
-    """Each peer was timed in turns with MCI. Scaling each run by MCI's speed in it keeps ratios."""
-    runs = [json.loads(path.read_text()) for path in sorted(folder.glob(f"curves {mix} *.json"))]
-    if not runs:
-        sys.exit(f"{folder} has no curves; run rivals.py first")
-    paces = [geometric_mean(qps for _, qps in run["MCI"]) for run in runs]
-    curves: dict[str, Curve] = {}
-    for run, pace in zip(runs, paces):
-        scale = geometric_mean(paces) / pace
-        curves |= {side: [(recall, qps * scale) for recall, qps in run[side]] for side in run}
-    return curves
+def draw(axis: Axes, folder: Path, k: int) -> None:
+    for mix, (queries, style) in MIXES.items():
+        path = folder / f"curves {mix} {k}.json"
+        if not path.exists():
+            sys.exit(f"{path} is missing; run duel.py first")
+        for number, (side, curve) in enumerate(json.loads(path.read_text()).items()):
+            label = f"{side}, {queries}"
+            axis.plot(*zip(*curve), style, color=f"C{number}", marker=".", label=label)
+    axis.set(title=f"{SETS[folder.name]}, k = {k}", xlabel=f"recall@{k}", xlim=(0.9, 1))
+    axis.set_ylim(bottom=0)
+    axis.yaxis.set_major_formatter("{x:,.0f}")
+    axis.grid(alpha=0.3)
 
 
 def main() -> None:
     if len(sys.argv) != 3:
         sys.exit(__doc__)
-    figure, axes = plt.subplots(1, 2, figsize=(11, 4.4), sharey=True, layout="constrained")
-    for axis, (mix, title) in zip(axes, TITLES.items()):
-        for side, curve in curves_of(Path(sys.argv[1]), mix).items():
-            axis.semilogy(*zip(*curve), marker=".", label=side, lw=3 if side == "MCI" else 1.2)
-        axis.set(title=title, xlabel="recall@10", xlim=(0.9, 1))
-        axis.yaxis.set_major_formatter("{x:,.0f}")
-        axis.grid(alpha=0.3, which="both")
-    axes[0].set_ylabel("queries per second, one thread")
-    axes[0].legend()
-    figure.suptitle("A million MiniLM passages, no filter")
+    figure, rows = plt.subplots(len(SETS), len(DEPTHS), figsize=(11, 7.5), layout="constrained")
+    for name, axes in zip(SETS, rows):
+        for k, axis in zip(DEPTHS, axes):
+            draw(axis, Path(sys.argv[1]) / name, k)
+        axes[0].set_ylabel("queries per second, one thread")
+    rows[0][0].legend()
+    figure.suptitle("Text embeddings, no filter")
     figure.savefig(sys.argv[2], dpi=80)
 
 

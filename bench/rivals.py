@@ -4,12 +4,10 @@
     rivals.py DATA/prose PEER --index prose.mci [--binaries DIR] [--only MIX...] [--rounds N]
 
 A peer that can filter runs the nine mixes with a filter, and any other the two without. Its index
-is cached beside the data, and so are the speeds of both sides at rising recall without a filter,
-which picture.py draws.
+is cached beside the data.
 """
 
 import argparse
-import json
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -27,8 +25,6 @@ from workloads import EFFORTS, TARGETS, K, seconds
 
 # A side is given no more effort once a pass over the queries takes this long.
 GIVE_UP_SECONDS = 10
-# A curve is timed between these recalls.
-CURVE = (0.9, 0.995)
 FILTERED_QUERIES = 200  # the filtering peers are slow enough to time on these
 
 
@@ -60,24 +56,19 @@ def cheapest(recalls: dict[Any, float], target: float) -> Any:
 
 
 def compare(mci: Mci, peer: Peer, mix: Mix, rounds: int) -> list[float]:
-    """Print a line for each recall target, and return the ratios where the peer reaches it.
-
-    Without a filter, also save both sides' curves.
-    """
+    """Print a line for each recall target, and return the ratios where the peer reaches it."""
     few, name = slice(FILTERED_QUERIES if peer.can_filter else None), type(peer).__name__
     part = replace(mix, queries=mix.queries[few], filters=mix.filters[few], truth=mix.truth[few])
     filters = [list(map(portable, terms)) for terms in part.filters]
     ask = partial(peer.search, part.queries, K, filters=filters)
-    has_curves = mix.name in UNFILTERED
-    end = CURVE[1] if has_curves else TARGETS[-1]
+    end = TARGETS[-1]
     recalls = {
         "MCI": ladder(EFFORTS, partial(mci.recall, mix), end),
         name: ladder(peer.settings(), lambda setting: part.recall(mci.data, ask(setting)), end),
     }
     trials = {}
     for side, own in recalls.items():
-        on_curve = [setting for setting in own if has_curves and own[setting] >= CURVE[0]]
-        wanted = [cheapest(own, target) for target in TARGETS] + on_curve[::-3]
+        wanted = [cheapest(own, target) for target in TARGETS]
         for setting in dict.fromkeys(filter(None, wanted)):
             if side == "MCI":
                 trials[side, setting] = mci.trial(mix, setting)
@@ -95,16 +86,6 @@ def compare(mci: Mci, peer: Peer, mix: Mix, rounds: int) -> list[float]:
             theirs = speeds[name, setting]
             ratios.append(ours / theirs)
             print(f"{line} {theirs:7.0f} ({setting})  {ours / theirs:6.2f}x", flush=True)
-    if has_curves:
-        curves = {
-            side: [
-                (own[setting], speeds[side, setting])
-                for setting in own
-                if (side, setting) in speeds
-            ]
-            for side, own in recalls.items()
-        }
-        (mci.data.folder / f"curves {mix.name} {name}.json").write_text(json.dumps(curves))
     return ratios
 
 

@@ -14,7 +14,8 @@ use crate::step::DiskWatcher;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]
 pub enum Preset {
-    /// A row in fewer than five cliques mines one of its own. 64 neighbours, cliques of 16 or 32.
+    /// A row in fewer than five cliques mines one of its own, and each row then chooses eight that
+    /// lie around it. 64 neighbours, cliques of 16 to 64.
     #[default]
     Default,
     /// The paper's Algorithm 1 as written. 200 neighbours, cliques of 50 up.

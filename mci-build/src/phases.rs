@@ -1,10 +1,10 @@
 //! The steps of a build. Each takes what it reads and a place to write, and knows nothing of the
 //! code that runs it.
 //!
-//! In order: `space` chooses the working space, `cells` puts each input in a cell and so gives it
-//! its row, `columns` and `vectors` write the rows in that order, `graph` finds each row's
-//! neighbours, `cliques` mines them, `sketches` and `shortcuts` add what makes filters faster, and
-//! `terms` what keyword search needs. `axes`, `centroids` and `nearest` serve those.
+//! In order: `space` and `reduction` choose the working space, `cells` puts each input in a cell
+//! and so gives it its row, `columns` and `vectors` write the rows in that order, `graph` finds each
+//! row's neighbours, `cliques` mines them, `sketches` and `shortcuts` add what makes filters faster,
+//! and `terms` what keyword search needs. `axes`, `centroids`, `nearest` and `projection` serve those.
 
 mod axes;
 pub mod cells;
@@ -13,6 +13,8 @@ pub mod cliques;
 pub mod columns;
 pub mod graph;
 mod nearest;
+mod projection;
+pub mod reduction;
 pub mod shortcuts;
 pub mod sketches;
 mod space;

@@ -7,9 +7,9 @@ use mci_format::internal::{BLOCK, CentreTrailer, PointShape};
 use zerocopy::FromZeros;
 
 use crate::isa::{Isa, Lanes, dispatch, read};
+use crate::points::squared_norm;
 use crate::points::trailer;
 use crate::quad::Quads;
-use crate::space::squared_norm;
 
 /// The code that would stand for zero.
 const MIDDLE: f32 = 7.5;

@@ -4,8 +4,8 @@ use mci_format::internal::Levels;
 use mci_format::{ElementType, Metric};
 
 use crate::isa::{Isa, Lanes, MAX_LANES, dispatch, read};
+use crate::points::squared_norm;
 use crate::quad::{Quad, Quads};
-use crate::space::squared_norm;
 
 /// Sums outside this range may have overflowed or lost digits in `f32`, and are redone in `f64`.
 const TRUSTED: std::ops::Range<f32> = 1e-25..1e37;

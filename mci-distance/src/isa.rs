@@ -21,8 +21,8 @@ mod shuffles;
 mod x86;
 
 pub(crate) use lanes::{COARSE_RUN, Lanes, MAX_LANES};
-pub use memory::prefetch;
 pub(crate) use memory::read;
+pub use memory::{prefetch, prefetch_in_bulk};
 #[cfg(target_arch = "aarch64")]
 pub(crate) use neon::Neon;
 pub(crate) use portable::Portable;

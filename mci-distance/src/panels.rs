@@ -4,9 +4,9 @@
 
 use std::mem::offset_of;
 
-use mci_format::internal::{F32, PANEL, PointShape, PointTrailer};
+use mci_format::internal::{PANEL, PointShape, PointTrailer};
 
-use crate::isa::{COARSE_RUN, Isa, Lanes, dispatch, read};
+use crate::isa::{COARSE_RUN, Lanes, dispatch, read};
 use crate::points::trailer;
 
 /// Bytes in one word of every point of a panel.
@@ -38,24 +38,11 @@ pub fn unpack_point(shape: PointShape, panels: &[u8], at: usize) -> Vec<u8> {
     panel.chunks_exact(LINE).flat_map(|line| read::<[u8; 4]>(&line[4 * (at % PANEL)..])).collect()
 }
 
-/// Replaces `out` with the inner product of a quantised `point` and every place in `panels`.
-pub(crate) fn panel_products(
-    isa: Isa,
-    shape: PointShape,
-    point: &[u8],
-    panels: &[u8],
-    out: &mut Vec<f32>,
-) {
-    isa.panel_distances(shape, &[point], panels, out);
-    let own = trailer(shape, point).squared_norm.get();
-    for (out, panel) in out.chunks_exact_mut(PANEL).zip(panels.chunks_exact(shape.panel_bytes())) {
-        let norms: [F32; PANEL] = read(&panel[(shape.width / 4 + SQUARED_NORM) * LINE..]);
-        for (out, norm) in out.iter_mut().zip(norms) {
-            *out = (own + norm.get() - *out) / 2.0;
-        }
-    }
+dispatch! {
+    /// Replaces `out` with the inner product of a quantised `point` and every place in `panels`.
+    pub fn panel_products(shape: PointShape, point: &[u8], panels: &[u8], out: &mut Vec<f32>)
+        = panel_products
 }
-
 dispatch! {
     /// Replaces `out` with a line for each of `points`: its squared distance to every place in
     /// `panels`, the padding included. The distances are finite and not negative.
@@ -84,6 +71,47 @@ fn panel_distances<L: Lanes>(
     }
 }
 
+#[inline(always)]
+fn panel_products<L: Lanes>(
+    lanes: L,
+    shape: PointShape,
+    point: &[u8],
+    panels: &[u8],
+    out: &mut Vec<f32>,
+) {
+    let count = panels.len() / shape.panel_bytes();
+    out.resize(count * PANEL, 0.0);
+    let step = lanes.splat(trailer(shape, point).step.get());
+    for first in (0..count).step_by(8 * L::N / PANEL) {
+        let (columns, places) = columns::<L, 8>(shape, panels, first);
+        let [sums] = products(lanes, shape, &[point], &columns);
+        for c in 0..8 {
+            let steps = lanes.load_f32(part::<L>(&columns[c][shape.width / 4 + STEP], c));
+            let product = lanes.mul(lanes.mul(step, steps), lanes.to_float(sums[c]));
+            lanes.store(product, &mut out[places[c]..]);
+        }
+    }
+}
+
+/// For each of `C` vectors of lanes from panel `first` on: the lines of its panel, and the place of
+/// its first lane. Past the end, the last panel stands in.
+#[inline(always)]
+fn columns<L: Lanes, const C: usize>(
+    shape: PointShape,
+    panels: &[u8],
+    first: usize,
+) -> ([&[[u8; LINE]]; C], [usize; C]) {
+    let (size, per_panel) = (shape.panel_bytes(), PANEL / L::N);
+    let last = panels.len() / size - 1;
+    let (mut columns, mut places) = ([&[][..]; C], [0; C]);
+    for c in 0..C {
+        let panel = (first + c / per_panel).min(last);
+        columns[c] = panels[panel * size..][..size].as_chunks::<LINE>().0;
+        places[c] = panel * PANEL + c % per_panel * L::N;
+    }
+    (columns, places)
+}
+
 /// `R` points against all the panels, `C` vectors of lanes at a time.
 #[inline(always)]
 fn sweep<L: Lanes, const R: usize, const C: usize>(
@@ -93,16 +121,9 @@ fn sweep<L: Lanes, const R: usize, const C: usize>(
     panels: &[u8],
     out: &mut [f32],
 ) {
-    let (size, per_panel) = (shape.panel_bytes(), PANEL / L::N);
-    let count = panels.len() / size;
-    for first in (0..count).step_by(C / per_panel) {
-        // Past the end, the last panel is done again.
-        let (mut columns, mut places) = ([&[][..]; C], [0; C]);
-        for c in 0..C {
-            let panel = (first + c / per_panel).min(count - 1);
-            columns[c] = panels[panel * size..][..size].as_chunks::<LINE>().0;
-            places[c] = panel * PANEL + c % per_panel * L::N;
-        }
+    let count = panels.len() / shape.panel_bytes();
+    for first in (0..count).step_by(C * L::N / PANEL) {
+        let (columns, places) = columns::<L, C>(shape, panels, first);
         let squared = if shape.quantised {
             byte_block(lanes, shape, points, &columns)
         } else {

@@ -6,6 +6,34 @@ use zerocopy::IntoBytes;
 use crate::isa::{Isa, Lanes, dispatch, read};
 use crate::quad::{Quad, Quads};
 
+/// Added to a point's error, per unit of length, to cover rounding in `f32`.
+pub(crate) const ROUNDING: f32 = 6e-4;
+
+/// A vector in the working space.
+#[derive(Default)]
+pub struct Projected {
+    /// The coordinates before quantisation.
+    pub values: Vec<f32>,
+    /// The point as the file stores it.
+    pub point: Vec<u8>,
+    /// The length of what a reduced space leaves out of the vector.
+    pub rest: f32,
+    pub(crate) spare: Vec<f32>,
+}
+
+/// In `f64`, where no finite vector overflows.
+#[inline(always)]
+pub fn squared_norm(values: &[f32]) -> f64 {
+    let (chunks, rest) = values.as_chunks::<16>();
+    let mut sums = [0.0; 16];
+    for chunk in chunks {
+        for (sum, &value) in sums.iter_mut().zip(chunk) {
+            *sum += f64::from(value) * f64::from(value);
+        }
+    }
+    sums.iter().sum::<f64>() + rest.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>()
+}
+
 /// Points stored one after another.
 #[derive(Clone, Copy)]
 pub struct Points<'a> {
@@ -66,6 +94,13 @@ impl<'a> Points<'a> {
 #[inline(always)]
 pub(crate) fn trailer(shape: PointShape, point: &[u8]) -> PointTrailer {
     read(&point[shape.width..])
+}
+
+/// Records that a quantised point may lie this much farther from what it stands for.
+pub(crate) fn add_error(shape: PointShape, point: &mut [u8], more: f32) {
+    let mut fields = trailer(shape, point);
+    fields.error = (fields.error.get() + more).min(f32::MAX).into();
+    point[shape.width..].copy_from_slice(fields.as_bytes());
 }
 
 /// Replaces `out` with the coordinates of a point.

@@ -4,12 +4,12 @@
 
 #![allow(unsafe_code)]
 
-use crate::isa::prefetch;
+use crate::isa::prefetch_in_bulk;
 
 /// The bytes to have on their way from memory.
-const IN_FLIGHT: usize = 2048;
-/// The rows beyond those whose first bytes are asked for at the start.
-const PAGES_AHEAD: usize = 24;
+const IN_FLIGHT: usize = 8192;
+/// The most rows that they may come to.
+const MOST_AHEAD: usize = 24;
 
 /// A list of rows, each `size` bytes of `bytes`.
 pub(crate) struct Quads<'a> {
@@ -34,15 +34,10 @@ impl<'a> Quads<'a> {
             highest.checked_mul(size).is_some_and(|end| end <= bytes.len()),
             "a row is out of range"
         );
-        let ahead = (IN_FLIGHT / size).clamp(4, 16) & !3;
+        let ahead = (IN_FLIGHT / size).clamp(4, MOST_AHEAD) & !3;
         for &row in rows.iter().take(ahead) {
-            (0..size.min(IN_FLIGHT / 4))
-                .step_by(64)
-                .for_each(|at| prefetch(bytes, row as usize * size + at));
-        }
-        // Finding a row's page can take longer than reading it, so that is started sooner.
-        for &row in rows.iter().skip(ahead).take(PAGES_AHEAD) {
-            prefetch(bytes, row as usize * size);
+            let lines = (0..lead(size)).step_by(64).chain([lead(size) - 1]);
+            lines.for_each(|at| prefetch_in_bulk(bytes, row as usize * size + at));
         }
         Self { bytes, size, rows, ahead }
     }
@@ -67,17 +62,27 @@ impl<'a> Quads<'a> {
 }
 
 impl<'a> Quad<'a> {
-    /// The same `count` bytes of each row. It also asks for that part of four later rows.
+    /// The same `count` bytes of each row. It also asks for as many that will be read later: further
+    /// on in these rows if they are long, and else in four later ones.
     #[inline(always)]
     pub fn parts(&self, at: usize, count: usize) -> [&'a [u8]; 4] {
         assert!(at <= self.size && count <= self.size - at);
         let mut parts = [&[][..]; 4];
+        let coming = at + lead(self.size);
         for ((part, start), later) in parts.iter_mut().zip(self.starts).zip(self.later) {
-            prefetch(self.bytes, later + at);
+            let wanted =
+                if coming < self.size { start + coming } else { later + coming - self.size };
+            prefetch_in_bulk(self.bytes, wanted);
             // SAFETY: `Quads::new` found every row inside `bytes`, and the part is inside a row.
             *part =
                 unsafe { std::slice::from_raw_parts(self.bytes.as_ptr().add(start + at), count) };
         }
         parts
     }
+}
+
+/// How far the requests run ahead within each of four rows of `size` bytes.
+#[inline(always)]
+fn lead(size: usize) -> usize {
+    size.min(IN_FLIGHT / 4)
 }

@@ -1,8 +1,8 @@
 //! A fast random rotation, which spreads a vector's length evenly over its coordinates.
 
-use mci_format::internal::{BLOCK, ROTATION_ROUNDS};
+use mci_format::internal::{BLOCK, PointShape, ROTATION_ROUNDS};
 
-use crate::isa::Lanes;
+use crate::isa::{Lanes, dispatch};
 
 /// Coordinates that move between blocks together.
 const CHUNK: usize = 16;
@@ -11,6 +11,7 @@ const CHUNK: usize = 16;
 /// out to the blocks in turn.
 #[derive(Clone)]
 pub(crate) struct Rotation {
+    sign_bits: Vec<u8>,
     /// The sign of each coordinate in each round, times the transform's scale.
     factors: Vec<f32>,
 }
@@ -20,11 +21,25 @@ impl Rotation {
         let scale = (BLOCK as f32).sqrt().recip();
         let factor =
             |at: usize| if sign_bits[at / 8] >> (at % 8) & 1 == 1 { -scale } else { scale };
-        Self { factors: (0..8 * sign_bits.len()).map(factor).collect() }
+        Self {
+            sign_bits: sign_bits.into(),
+            factors: (0..8 * sign_bits.len()).map(factor).collect(),
+        }
+    }
+
+    /// For points of this `shape`.
+    pub fn random(shape: PointShape, seed: u64) -> Self {
+        let mut random = fastrand::Rng::with_seed(seed);
+        Self::new(&(0..shape.sign_bytes()).map(|_| random.u8(..)).collect::<Vec<_>>())
+    }
+
+    /// As a file stores it.
+    pub fn sign_bits(&self) -> &[u8] {
+        &self.sign_bits
     }
 
     #[inline(always)]
-    pub fn apply<L: Lanes>(&self, lanes: L, values: &mut Vec<f32>, spare: &mut Vec<f32>) {
+    fn apply<L: Lanes>(&self, lanes: L, values: &mut Vec<f32>, spare: &mut Vec<f32>) {
         let blocks = values.len() / BLOCK;
         spare.resize(values.len(), 0.0);
         for round in 0..ROTATION_ROUNDS {
@@ -44,6 +59,15 @@ impl Rotation {
             std::mem::swap(values, spare);
         }
     }
+}
+
+dispatch! {
+    pub(crate) fn rotate(rotation: &Rotation, values: &mut Vec<f32>, spare: &mut Vec<f32>) = rotate
+}
+
+#[inline(always)]
+fn rotate<L: Lanes>(lanes: L, rotation: &Rotation, values: &mut Vec<f32>, spare: &mut Vec<f32>) {
+    rotation.apply(lanes, values, spare);
 }
 
 /// The Walsh-Hadamard transform, in natural order, of `values` times `factors`.

@@ -7,7 +7,6 @@ use mci_format::internal::{BLOCK, F32, PointShape, SKETCH_AXES, Sketch};
 
 use crate::bits::{BitQuery, SKETCH_PIECE};
 use crate::isa::{Isa, read};
-use crate::panels::panel_products;
 use crate::points::trailer;
 
 /// A point's coordinates along the axes, filled up with zeros.
@@ -36,7 +35,7 @@ impl<'a> SketchAxes<'a> {
 
     /// The sketch of an 8-bit `point`.
     pub fn sketch(&self, isa: Isa, point: &[u8], spare: &mut Vec<f32>) -> Sketch {
-        panel_products(isa, self.shape, point, self.panels, spare);
+        isa.panel_products(self.shape, point, self.panels, spare);
         let length = trailer(self.shape, point).squared_norm.get().sqrt();
         let mut sketch = [(length / self.step).round() as u8; size_of::<Sketch>()];
         for (byte, eight) in sketch.iter_mut().zip(spare[..SKETCH_AXES].chunks_exact(8)) {
@@ -57,7 +56,7 @@ pub struct SketchQuery {
 
 impl SketchQuery {
     pub fn set(&mut self, isa: Isa, axes: &SketchAxes<'_>, point: &[u8]) {
-        panel_products(isa, axes.shape, point, axes.panels, &mut self.coordinates);
+        isa.panel_products(axes.shape, point, axes.panels, &mut self.coordinates);
         self.coordinates[SKETCH_AXES..].fill(0.0);
         // A score stands for a row's squared distance less the query's squared length, in squared
         // steps.

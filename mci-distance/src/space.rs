@@ -1,63 +1,52 @@
 //! The working space: where every metric is Euclidean and the data is centred and of unit size.
 
 use mci_format::Metric;
-use mci_format::internal::{F64, PointShape, PointTrailer, SpaceRecord};
-use zerocopy::{FromBytes, IntoBytes};
+use mci_format::internal::{BLOCK, F64, PointShape, PointTrailer, ReductionRecord, SpaceRecord};
+use zerocopy::{FromBytes, FromZeros, IntoBytes};
 
 use crate::isa::{Isa, Lanes, dispatch};
+use crate::points::{Projected, ROUNDING, add_error, squared_norm};
+use crate::reduction::{Aim, Reduction};
 use crate::rotation::Rotation;
 
 /// Coordinates are clamped to this, so that no squared distance overflows.
 const FARTHEST: f64 = 1e15;
-/// Added to a point's error, per unit of length, to cover rounding in `f32`.
-const ROUNDING: f32 = 6e-4;
 
 /// The map from vectors to points.
 ///
 /// `cosine` puts rows on the unit sphere; a zero row goes to the pole of an added coordinate.
 /// `dot` divides rows by the largest norm and lifts them onto the sphere with an added
 /// coordinate. Queries are normalised under both, and never lifted.
+///
+/// A reduced space also needs its `axes` to place a vector. They are large, so they stay in the file.
 #[derive(Clone)]
 pub struct Space {
     metric: Metric,
     record: SpaceRecord,
     shape: PointShape,
     origin: Vec<f64>,
-    sign_bits: Vec<u8>,
     rotation: Rotation,
-}
-
-/// A vector in the working space.
-#[derive(Default)]
-pub struct Projected {
-    /// The coordinates before quantisation.
-    pub values: Vec<f32>,
-    /// The point as the file stores it.
-    pub point: Vec<u8>,
-    spare: Vec<f32>,
-}
-
-/// In `f64`, where no finite vector overflows.
-#[inline(always)]
-pub fn squared_norm(values: &[f32]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<16>();
-    let mut sums = [0.0; 16];
-    for chunk in chunks {
-        for (sum, &value) in sums.iter_mut().zip(chunk) {
-            *sum += f64::from(value) * f64::from(value);
-        }
-    }
-    sums.iter().sum::<f64>() + rest.iter().map(|&value| f64::from(value).powi(2)).sum::<f64>()
+    reduction: Option<Reduction>,
 }
 
 impl Space {
     /// An unquantised space centred on `sample`, which holds rows of `dim` values.
     pub fn fit(metric: Metric, dim: usize, max_norm: f64, lifted: bool, sample: &[f32]) -> Self {
-        let (scale, max_norm) = (1.0.into(), max_norm.into());
-        let record =
-            SpaceRecord { quantised: 0, lifted: lifted.into(), reserved: [0; 6], scale, max_norm };
-        let mut space = Self::new(metric, dim, record, Vec::new(), Vec::new());
-        let rows = sample.chunks_exact(dim).map(|row| (row, space.reduction(row, false)));
+        let record = SpaceRecord {
+            lifted: lifted.into(),
+            scale: 1.0.into(),
+            max_norm: max_norm.into(),
+            ..SpaceRecord::new_zeroed()
+        };
+        let mut space = Self {
+            metric,
+            record,
+            shape: record.shape(dim),
+            origin: Vec::new(),
+            rotation: Rotation::new(&[]),
+            reduction: None,
+        };
+        let rows = sample.chunks_exact(dim).map(|row| (row, space.factor_and_lift(row, false)));
         let rows: Vec<_> = rows.collect();
         // Medians, so that a few wild rows cannot push the others into a corner.
         let median = |mut values: Vec<f64>| {
@@ -81,36 +70,51 @@ impl Space {
 
     /// The same space, rotated at random, with points stored as bytes.
     pub fn quantised(&self, seed: u64) -> Self {
-        let dim = self.shape.inputs - usize::from(self.is_lifted());
         let record = SpaceRecord { quantised: 1, ..self.record };
-        let mut random = fastrand::Rng::with_seed(seed);
-        let sign_bits = (0..record.shape(dim).sign_bytes()).map(|_| random.u8(..)).collect();
-        Self::new(self.metric, dim, record, self.origin.clone(), sign_bits)
+        let shape = record.shape(self.dim());
+        Self { record, shape, rotation: Rotation::random(shape, seed), ..self.clone() }
+    }
+
+    /// The same quantised space, with points of only `width` coordinates. That is a whole number of
+    /// blocks, and less than it has now.
+    pub fn reduced(&self, width: usize, rests: ReductionRecord, seed: u64) -> Self {
+        let record = SpaceRecord { reduced_blocks: (width / BLOCK) as u8, ..self.record };
+        let shape = record.shape(self.dim());
+        let reduction = Reduction { rests, rotation: Rotation::random(shape, !seed) };
+        Self { record, shape, reduction: Some(reduction), ..self.clone() }
     }
 
     /// `None` if the section is too short.
     pub fn from_section(metric: Metric, dim: usize, section: &[u8]) -> Option<Self> {
-        let (record, rest) = SpaceRecord::read_from_prefix(section).ok()?;
+        let (record, bytes) = SpaceRecord::read_from_prefix(section).ok()?;
         let shape = record.shape(dim);
-        let (origin, rest) = <[F64]>::ref_from_prefix_with_elems(rest, shape.inputs).ok()?;
+        let (origin, bytes) = <[F64]>::ref_from_prefix_with_elems(bytes, shape.inputs).ok()?;
         let origin = origin.iter().map(|value| value.get()).collect();
-        Some(Self::new(metric, dim, record, origin, rest.get(..shape.sign_bytes())?.to_vec()))
+        let (sign_bits, bytes) = bytes.split_at_checked(shape.unreduced().sign_bytes())?;
+        let mut reduction = None;
+        if shape.is_reduced() {
+            let (rests, bytes) = ReductionRecord::read_from_prefix(bytes).ok()?;
+            let rotation = Rotation::new(bytes.get(..shape.sign_bytes())?);
+            reduction = Some(Reduction { rests, rotation });
+        }
+        Some(Self { metric, record, shape, origin, rotation: Rotation::new(sign_bits), reduction })
     }
 
     pub fn to_section(&self) -> Vec<u8> {
         let origin: Vec<F64> = self.origin.iter().map(|&value| value.into()).collect();
-        [self.record.as_bytes(), origin.as_bytes(), &self.sign_bits].concat()
+        let mut parts = vec![self.record.as_bytes(), origin.as_bytes(), self.rotation.sign_bits()];
+        if let Some(Reduction { rests, rotation }) = &self.reduction {
+            parts.extend([rests.as_bytes(), rotation.sign_bits()]);
+        }
+        parts.concat()
     }
 
-    fn new(
-        metric: Metric,
-        dim: usize,
-        record: SpaceRecord,
-        origin: Vec<f64>,
-        sign_bits: Vec<u8>,
-    ) -> Self {
-        let rotation = Rotation::new(&sign_bits);
-        Self { metric, record, shape: record.shape(dim), origin, sign_bits, rotation }
+    fn dim(&self) -> usize {
+        self.shape.inputs - usize::from(self.is_lifted())
+    }
+
+    pub fn reduction(&self) -> Option<&Reduction> {
+        self.reduction.as_ref()
     }
 
     pub fn shape(&self) -> PointShape {
@@ -125,12 +129,36 @@ impl Space {
         self.record.lifted != 0
     }
 
-    pub fn project_row(&self, isa: Isa, vector: &[f32], out: &mut Projected) {
-        isa.project(self, vector, false, out);
+    pub fn project_row(&self, isa: Isa, axes: &[u8], vector: &[f32], out: &mut Projected) {
+        self.project_whole(isa, vector, false, out);
+        self.reduction.iter().for_each(|own| own.apply(isa, self.shape, axes, Aim::Alike, out));
     }
 
-    pub fn project_query(&self, isa: Isa, vector: &[f32], out: &mut Projected) {
-        isa.project(self, vector, true, out);
+    pub fn project_query(
+        &self,
+        isa: Isa,
+        axes: &[u8],
+        aim: Aim,
+        query: &[f32],
+        out: &mut Projected,
+    ) {
+        self.project_whole(isa, query, true, out);
+        self.reduction.iter().for_each(|own| own.apply(isa, self.shape, axes, aim, out));
+    }
+
+    /// Places a vector as if the space were not reduced.
+    fn project_whole(&self, isa: Isa, vector: &[f32], is_query: bool, out: &mut Projected) {
+        let shape = self.shape.unreduced();
+        let is_clamped = isa.centre(self, vector, is_query, &mut out.values);
+        if shape.quantised {
+            isa.rotate(&self.rotation, &mut out.values, &mut out.spare);
+        }
+        isa.encode_point(shape, &out.values, &mut out.point);
+        out.rest = 0.0;
+        if is_clamped && shape.quantised {
+            // The point then bounds nothing, and only the stored vector can be trusted.
+            add_error(shape, &mut out.point, f32::MAX);
+        }
     }
 
     /// The slope and intercept that turn an `ExactQuery` distance into a squared one here.
@@ -146,7 +174,7 @@ impl Space {
 
     /// What a vector is multiplied by, and its added coordinate.
     #[inline(always)]
-    fn reduction(&self, vector: &[f32], is_query: bool) -> (f64, f64) {
+    fn factor_and_lift(&self, vector: &[f32], is_query: bool) -> (f64, f64) {
         if self.metric == Metric::L2 {
             return (1.0, 0.0);
         }
@@ -161,36 +189,36 @@ impl Space {
     }
 }
 
-dispatch!(fn project(space: &Space, vector: &[f32], is_query: bool, out: &mut Projected) = project);
+dispatch! {
+    /// Replaces `out` with a vector's coordinates before any rotation. Returns whether one was clamped.
+    fn centre(space: &Space, vector: &[f32], is_query: bool, out: &mut Vec<f32>) -> bool = centre
+}
 dispatch! {
     /// Replaces `point` with the stored form of working-space coordinates.
     pub fn encode_point(shape: PointShape, values: &[f32], point: &mut Vec<u8>) = encode
 }
 
 #[inline(always)]
-fn project<L: Lanes>(lanes: L, space: &Space, vector: &[f32], is_query: bool, out: &mut Projected) {
-    let ((factor, lift), scale) = (space.reduction(vector, is_query), space.record.scale.get());
+fn centre<L: Lanes>(
+    _: L,
+    space: &Space,
+    vector: &[f32],
+    is_query: bool,
+    out: &mut Vec<f32>,
+) -> bool {
+    let (factor, lift) = space.factor_and_lift(vector, is_query);
+    let scale = space.record.scale.get();
     let place =
         |value: f64, origin: f64| ((value - origin) * scale).clamp(-FARTHEST, FARTHEST) as f32;
-    out.values.resize(space.shape.width, 0.0);
-    for ((out, &value), &origin) in out.values.iter_mut().zip(vector).zip(&space.origin) {
+    out.resize(space.shape.unreduced().width, 0.0);
+    for ((out, &value), &origin) in out.iter_mut().zip(vector).zip(&space.origin) {
         *out = place(f64::from(value) * factor, origin);
     }
-    out.values[vector.len()..].fill(0.0);
+    out[vector.len()..].fill(0.0);
     if space.is_lifted() {
-        out.values[vector.len()] = place(lift, space.origin[vector.len()]);
+        out[vector.len()] = place(lift, space.origin[vector.len()]);
     }
-    let reaches_edge = |edge, value: &f32| edge | (value.abs() >= FARTHEST as f32);
-    let is_clamped = out.values.iter().fold(false, reaches_edge);
-    if space.shape.quantised {
-        space.rotation.apply(lanes, &mut out.values, &mut out.spare);
-    }
-    encode(lanes, space.shape, &out.values, &mut out.point);
-    if is_clamped && space.shape.quantised {
-        // The point then bounds nothing, and only the stored vector can be trusted.
-        let error = space.shape.width + std::mem::offset_of!(PointTrailer, error);
-        out.point[error..].copy_from_slice(&f32::MAX.to_le_bytes());
-    }
+    out.iter().fold(false, |edge, value| edge | (value.abs() >= FARTHEST as f32))
 }
 
 #[inline(always)]

@@ -17,7 +17,7 @@ use crate::error::FileError;
 use crate::header::MAX_COLUMNS;
 use crate::layout::Layout;
 use crate::mapping::Mapping;
-use crate::records::{BuildRecord, EffortRecord, PointShape, Sketch, TuningRecord};
+use crate::records::{BuildRecord, PointShape, Sketch};
 use crate::section::Kind;
 use crate::system;
 use crate::terms::Terms;
@@ -54,19 +54,17 @@ pub struct Views<'a> {
     pub cell_offsets: &'a [U32],
     pub centroids: &'a [u8],
     pub space: &'a [u8],
+    pub axes: &'a [u8],
     pub bit_codes: &'a [u8],
     pub bit_blocks: &'a [u8],
     pub byte_codes: &'a [u8],
     /// These two are the lean sections, if the file has those instead.
     pub centres: &'a [u8],
     pub member_blocks: &'a [u8],
-    pub tuning: &'a [TuningRecord],
-    pub walk_tuning: &'a [EffortRecord],
     pub sketch_axes: &'a [u8],
     pub sketches: &'a [Sketch],
     pub centroid_rows: &'a [u8],
     pub cell_scatter: &'a [F32],
-    pub sketch_tuning: &'a [EffortRecord],
 }
 
 impl IndexFile {
@@ -175,8 +173,15 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     }
 
     /// Where a section that belongs to no column lies.
+    #[inline]
     pub fn range(&self, kind: Kind) -> Range<usize> {
         self.layout.whole.range(kind)
+    }
+
+    /// The bytes of a section that belongs to no column. Empty if it is absent.
+    #[inline]
+    pub fn section(&self, kind: Kind) -> &[u8] {
+        &self.bytes.as_ref()[self.range(kind)]
     }
 
     /// The `param` of a section that belongs to no column, or 0 if it is absent.
@@ -244,18 +249,16 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             cell_offsets: cast(section(Kind::CellOffsets)),
             centroids: section(Kind::Centroids),
             space: section(Kind::Space),
+            axes: section(Kind::Axes),
             bit_codes: section(Kind::BitCodes),
             bit_blocks: section(Kind::BitBlocks),
             byte_codes: section(Kind::ByteCodes),
             centres: section(centres),
             member_blocks: section(member_blocks),
-            tuning: cast(section(Kind::Tuning)),
-            walk_tuning: cast(section(Kind::WalkTuning)),
             sketch_axes: section(Kind::SketchAxes),
             sketches: cast(section(Kind::Sketches)),
             centroid_rows: section(Kind::CentroidRows),
             cell_scatter: cast(section(Kind::CellScatter)),
-            sketch_tuning: cast(section(Kind::SketchTuning)),
         }
     }
 

@@ -44,7 +44,7 @@ pub(crate) struct Group {
     entries: [Option<SectionEntry>; SLOTS],
 }
 
-const SLOTS: usize = 24;
+const SLOTS: usize = 26;
 const _: () = {
     let mut at = 0;
     while at < Kind::ALL.len() {
@@ -284,9 +284,16 @@ impl Parser<'_> {
             ),
             (Kind::CellScatter, 4, Some(cells)),
             (Kind::SketchTuning, size_of::<EffortRecord>(), None),
+            (Kind::WorkTuning, size_of::<WorkRecord>(), None),
         ];
         for (kind, unit, count) in expected {
             self.units(whole, kind, unit, count)?;
+        }
+        if shape.is_reduced() {
+            self.units(whole, Kind::Axes, shape.axes_bytes(), Some(1))?;
+            if self.units(whole, Kind::ByteCodes, shape.point_bytes(), None)? != rows {
+                return Err(self.damaged("the section table", "byte_codes is missing"));
+            }
         }
         let any_if_quantised = (!shape.quantised).then_some(0);
         for [centres, blocks] in [Kind::FULL_TREE, Kind::LEAN_TREE] {

@@ -44,6 +44,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         let holds_ids = entry.column == 0;
         match kind {
             Kind::Vectors if self.has_bit_codes() => Need::FewRows,
+            // They spare reads of vectors that are many times as long.
+            Kind::ByteCodes if self.shape().is_reduced() => Need::Hot,
             Kind::ByteCodes | Kind::MemberBlocks => Need::ForSpeed,
             // Every hit has an id, and few filters name one.
             Kind::Codes | Kind::Keys | Kind::KeyOffsets if holds_ids => Need::Hot,

@@ -19,10 +19,14 @@ pub const ROTATION_ROUNDS: usize = 3;
 /// The axes whose signs a sketch holds.
 pub const SKETCH_AXES: usize = 120;
 
+/// The kinds of work that a [`WorkRecord`] counts.
+pub const WORK_COUNTS: usize = 9;
+
 /// A row's signs along the sketch axes, and then its length as one byte.
 pub type Sketch = [u8; SKETCH_AXES / 8 + 1];
 
-/// The head of the `space` section. The origin and the rotation's signs follow it.
+/// The head of the `space` section. The origin and the rotation's signs follow it, and in a reduced
+/// space a [`ReductionRecord`] and the signs of a second rotation.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct SpaceRecord {
@@ -30,7 +34,9 @@ pub struct SpaceRecord {
     pub quantised: u8,
     /// 1 if a coordinate is added to each vector.
     pub lifted: u8,
-    pub reserved: [u8; 6],
+    /// The width of a point in a reduced space, in blocks. 0 if the space is not reduced.
+    pub reduced_blocks: u8,
+    pub reserved: [u8; 5],
     pub scale: F64,
     /// For `dot`: at least the norm of every row. Otherwise 1.
     pub max_norm: F64,
@@ -39,17 +45,37 @@ pub struct SpaceRecord {
 impl SpaceRecord {
     pub fn shape(&self, dim: usize) -> PointShape {
         let (inputs, quantised) = (dim + usize::from(self.lifted != 0), self.quantised != 0);
-        let width = if quantised { inputs.next_multiple_of(BLOCK) } else { inputs };
-        PointShape { inputs, width, quantised, coarse: false }
+        let whole = PointShape { inputs, width: inputs, quantised, coarse: false }.unreduced();
+        match usize::from(self.reduced_blocks) * BLOCK {
+            width if quantised && (1..inputs).contains(&width) => PointShape { width, ..whole },
+            _ => whole,
+        }
     }
+}
+
+/// What the builder measured of the *rests* of a reduced space: the parts of the vectors that lie
+/// outside its axes.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct ReductionRecord {
+    /// The median length of a row's rest.
+    pub usual_rest: F32,
+    /// A query with a longer rest is unlike the rows that the axes were chosen for.
+    pub stray_rest: F32,
+    /// The mean cosine between the rests of near rows.
+    pub likeness: F32,
+    /// The standard error of a squared distance, over `rest * (rest + usual_rest)` of the query.
+    pub deviation: F32,
+    /// The median squared distance from a query to its tenth nearest row.
+    pub usual_distance: F32,
 }
 
 /// The dimensions of the working space, where every metric is Euclidean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct PointShape {
-    /// Coordinates before padding.
+    /// Coordinates before padding or reduction.
     pub inputs: usize,
-    /// Coordinates after padding.
+    /// Coordinates of a point.
     pub width: usize,
     pub quantised: bool,
     /// Whether the bytes keep to -31..=31, which makes them faster to compare. No file has such points.
@@ -57,6 +83,19 @@ pub struct PointShape {
 }
 
 impl PointShape {
+    /// Whether a point keeps only the axes along which the rows vary most.
+    #[inline]
+    pub fn is_reduced(self) -> bool {
+        self.width < self.inputs
+    }
+
+    /// The shape of a point that keeps every axis.
+    #[inline]
+    pub fn unreduced(self) -> Self {
+        let width = if self.quantised { self.inputs.next_multiple_of(BLOCK) } else { self.inputs };
+        Self { width, ..self }
+    }
+
     #[inline]
     pub fn point_bytes(self) -> usize {
         if self.quantised { self.width + size_of::<PointTrailer>() } else { 4 * self.width }
@@ -94,7 +133,16 @@ impl PointShape {
     }
 
     pub fn space_bytes(self) -> usize {
-        size_of::<SpaceRecord>() + 8 * self.inputs + self.sign_bytes()
+        let reduction = size_of::<ReductionRecord>() + self.sign_bytes();
+        size_of::<SpaceRecord>()
+            + 8 * self.inputs
+            + self.unreduced().sign_bytes()
+            + if self.is_reduced() { reduction } else { 0 }
+    }
+
+    /// The axes of a reduced space: an unreduced point for each coordinate, in panels.
+    pub fn axes_bytes(self) -> usize {
+        if self.is_reduced() { self.width * self.unreduced().point_bytes() } else { 0 }
     }
 }
 
@@ -174,7 +222,38 @@ impl BuildRecord {
     }
 }
 
-/// One line of the `tuning` section: what searches needed when `share` of the rows matched.
+/// What a [`WorkRecord`] is about.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Measured {
+    Cells = 1,
+    /// The scan of cells, when the matches lie far from the query.
+    FarCells = 2,
+    Sketches = 3,
+    Walk = 4,
+}
+
+impl Measured {
+    pub fn from_code(code: u32) -> Option<Self> {
+        [Self::Cells, Self::FarCells, Self::Sketches, Self::Walk]
+            .into_iter()
+            .find(|&known| known as u32 == code)
+    }
+}
+
+/// One line of the `work_tuning` section: what one method needed when `share` of the rows matched.
+#[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
+#[repr(C)]
+pub struct WorkRecord {
+    /// A [`Measured`].
+    pub measured: U32,
+    pub share: F32,
+    pub effort: F32,
+    /// The mean work of a query at that effort, in the order that the specification gives.
+    pub counts: [F32; WORK_COUNTS],
+}
+
+/// One line of the `tuning` section, which older files have instead: what searches needed when
+/// `share` of the rows matched.
 #[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct TuningRecord {
@@ -187,8 +266,7 @@ pub struct TuningRecord {
     pub far_effort: F32,
 }
 
-/// One line of `walk_tuning` or `sketch_tuning`: what one method needed when `share` of the rows
-/// matched.
+/// One line of `walk_tuning` or `sketch_tuning`, which go with `tuning`.
 #[derive(Debug, Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout, Unaligned)]
 #[repr(C)]
 pub struct EffortRecord {

@@ -44,6 +44,8 @@ kinds! {
     SketchTuning = 21, "sketch_tuning";
     LeanCentres = 22, "lean_centres";
     LeanBlocks = 23, "lean_blocks";
+    Axes = 24, "axes";
+    WorkTuning = 25, "work_tuning";
     Name = 32, "name";
     Keys = 33, "keys";
     KeyOffsets = 34, "key_offsets";
@@ -72,6 +74,9 @@ impl Kind {
     pub const FULL_TREE: [Self; 2] = [Self::Centres, Self::MemberBlocks];
     /// and in one where only the cells and the root have.
     pub const LEAN_TREE: [Self; 2] = [Self::LeanCentres, Self::LeanBlocks];
+    /// What the builder measured. A file has the first, or else the others.
+    pub const TUNING: [Self; 4] =
+        [Self::WorkTuning, Self::Tuning, Self::WalkTuning, Self::SketchTuning];
     /// A column has all of these or none.
     pub const FULL_TEXT: [Self; 9] = [
         Self::Analyser,
@@ -121,6 +126,7 @@ impl Kind {
                 | Self::SketchTuning
                 | Self::LeanCentres
                 | Self::LeanBlocks
+                | Self::WorkTuning
                 | Self::PostingSketches
                 | Self::CommonCodes
                 | Self::CommonStarts

@@ -12,7 +12,9 @@ use crate::file::IndexFile;
 use crate::header::{Header, SectionEntry};
 use crate::key::decode_key;
 use crate::layout::{column_section_name, section_name};
-use crate::records::{BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, SpaceRecord};
+use crate::records::{
+    BitTrailer, CentreTrailer, MEMBER_BLOCK, NO_MEMBER, PANEL, ReductionRecord, SpaceRecord,
+};
 use crate::section::Kind;
 use crate::terms::{Saturation, TERM_BLOCK, Terms};
 use crate::value::ColumnType;
@@ -123,6 +125,14 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
     }
 
     fn check_space(&self) -> Check {
+        let shape = self.shape();
+        if shape.is_reduced() {
+            let space = self.views().space;
+            let before_signs = &space[..space.len() - shape.sign_bytes()];
+            let numbers = <[F32; size_of::<ReductionRecord>() / 4]>::ref_from_suffix(before_signs);
+            let sound = numbers.is_ok_and(|(_, all)| all.iter().all(|own| own.get().is_finite()));
+            require(sound, Kind::Space, "a number is out of range")?;
+        }
         let sound = SpaceRecord::ref_from_prefix(self.views().space).is_ok_and(|(space, rest)| {
             let origin = <[F64]>::ref_from_prefix_with_elems(rest, self.shape().inputs);
             origin.is_ok_and(|(origin, _)| origin.iter().all(|value| value.get().is_finite()))

@@ -4,8 +4,10 @@ use std::cmp::Ordering;
 use std::ops::Deref;
 
 use crate::access::{Access, Basis};
+use crate::method::Method;
 use crate::plan::Plan;
 use crate::record::Record;
+use mci_format::internal::WORK_COUNTS;
 
 /// A row that a search found. It dereferences to its [`Record`], for the id and attributes.
 #[derive(Debug, Clone)]
@@ -121,6 +123,12 @@ pub struct Report {
     /// Whether a file was taken to be on disk.
     #[doc(hidden)]
     pub is_on_disk: bool,
+    /// The method that the plan ran as,
+    #[doc(hidden)]
+    pub method: Method,
+    /// and its work on the file with the most matching rows, as a tuning record counts it.
+    #[doc(hidden)]
+    pub counts: [f32; WORK_COUNTS],
     /// How the plan got at the matches.
     #[doc(hidden)]
     pub access: Access,

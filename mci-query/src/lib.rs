@@ -25,6 +25,7 @@ mod deletion;
 mod error;
 mod facets;
 mod filter;
+mod fitted;
 mod grouping;
 mod hits;
 mod index;
@@ -32,6 +33,7 @@ mod keywords;
 mod listing;
 mod live;
 mod matches;
+mod method;
 mod options;
 mod overlap;
 mod pairs;
@@ -48,6 +50,7 @@ mod scorer;
 mod search;
 mod shard;
 mod shards;
+mod tuning;
 #[doc(hidden)]
 mod words;
 
@@ -71,11 +74,13 @@ pub mod internal {
     pub use mci_format::internal::MaskWatch;
 
     pub use crate::access::{Access, Basis};
-    pub use crate::calibrate::Tuning;
     pub use crate::collection::{Layer, State};
     pub use crate::filter::{Parameter, Parameters};
-    pub use crate::plans::SCALE_VERSION;
+    #[cfg(feature = "fitting")]
+    pub use crate::fitted::try_constants;
+    pub use crate::method::Method;
     pub use crate::queries::Query;
     pub use crate::shard::{Place, Storage};
+    pub use crate::tuning::SCALE_VERSION;
     pub use crate::words::Splitter;
 }

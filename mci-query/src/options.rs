@@ -9,6 +9,7 @@ use mci_format::internal::Count;
 use crate::error::{Error, FilterError, InvalidKind};
 use crate::filter::Filter;
 use crate::matches::Matches;
+use crate::method::Method;
 use crate::plan::Plan;
 use crate::shards::Shards;
 
@@ -30,6 +31,8 @@ pub struct Search {
     pub(crate) k: usize,
     pub(crate) filter: Option<Filter>,
     pub(crate) plan: Plan,
+    /// One of the plan's.
+    pub(crate) method: Option<Method>,
     pub(crate) effort: Option<u32>,
     pub(crate) epsilon: Option<f64>,
     pub(crate) timeout: Option<Duration>,
@@ -52,6 +55,7 @@ impl Search {
             k,
             filter: None,
             plan: Plan::Auto,
+            method: None,
             effort: None,
             epsilon: None,
             timeout: None,
@@ -108,7 +112,13 @@ impl Search {
 
     /// Forces a plan.
     pub fn plan(self, plan: Plan) -> Self {
-        Self { plan, ..self }
+        Self { plan, method: None, ..self }
+    }
+
+    /// Forces one of a plan's methods, on each file that has what it reads.
+    #[doc(hidden)]
+    pub fn method(self, method: Method) -> Self {
+        Self { plan: method.plan(), method: Some(method), ..self }
     }
 
     /// From 1 up; more is slower and more accurate. The default is the effort that the file's

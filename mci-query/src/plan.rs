@@ -16,7 +16,8 @@ pub enum Plan {
     Exact,
     /// Scans the matching rows of the nearest cells, or those with the best sketches.
     Cells,
-    /// Walks the cliques, from the nearest ones of the nearest cells.
+    /// Walks the cliques, from the nearest ones of the nearest cells. It runs as `Cells` on a file
+    /// without centres, and under a filter too tight for a walk.
     Cliques,
     /// Walks the cliques from random seeds, as the paper's Algorithm 2 is written.
     Paper,

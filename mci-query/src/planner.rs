@@ -2,49 +2,43 @@
 //!
 //! It prices an exact scan, the approximate scans and a walk, each at the effort that gives the same
 //! recall and with what it spends on the filter, and takes the cheapest. Prices are in the rough
-//! nanoseconds of `costs`. None rises as the effort falls, so neither does the least of them.
+//! nanoseconds of [`Costs`]. None rises as the effort falls, so neither does the least of them.
 
 use crate::access::Access;
 use crate::matches::Matches;
+use crate::method::Method;
 use crate::options::Search;
 use crate::plan::Plan;
 use crate::plans::scale::{CELLS_POWER, CLIQUES_POWER, more_hits};
-use crate::plans::{Approach, Choice, Method};
-use crate::scorer::Work;
+use crate::plans::{Approach, Choice};
 use crate::shard::{Role, Shard};
+use crate::tuning::{Costs, Tuned, Tuning};
 
-mod costs;
 mod growths;
 mod selection;
 mod sketches;
 #[cfg(test)]
 mod tests;
-mod tuning;
 
-pub(crate) use costs::Costs;
 use growths::Growths;
 pub(crate) use selection::Selection;
 use sketches::Sweep;
-use tuning::{Tables, Tuned};
 
 /// The paper's beam width, for up to ten hits.
 const PAPER_EFFORT: f32 = 200.0;
 /// A plan's cost grows by this power of its effort, and of the number of hits.
 const COST_POWER: f32 = 0.6;
-/// The block walk is chosen up to this many times the seeded walk's cost. Its least tuned effort is
-/// often more than a file needs, and it alone gets much cheaper below that.
-pub(crate) const BLOCKS_PREFERRED: f32 = 1.5;
 /// Distances that follow the estimates, for each hit.
-const REFINED_PER_HIT: u64 = 5;
+const REFINED_PER_HIT: f32 = 5.0;
 /// Of putting a listed match with the others of its cell.
 const GROUPED: f32 = 4.0;
 /// Of reading a row from a fast disk, together with others.
 const DISK_READ: f32 = 10_000.0;
 /// A timeout must allow this many times the price of a sweep.
 const TIME_TO_SPARE: f32 = 2.0;
-/// The share of a block walk's cost that comes to one test of a row.
+/// The share of a walk's cost that comes to one test of a row.
 const WALK_TESTS: f32 = 1.0 / 300.0;
-/// In a layer, a block walk's cost falls with the weight down to this share, which its way in takes.
+/// In a layer, a walk's cost falls with the weight down to this share, which its way in takes.
 const WAY_IN: f32 = 0.25;
 
 /// A scan of cells or a walk, as tuned for the filter's share.
@@ -66,9 +60,15 @@ impl Candidate {
             method,
             effort: tuned.effort * more_hits(k).powf(power),
             cost: tuned.cost,
-            start: if method == Method::BlockWalk { costs.block_walk_start } else { costs.start },
+            start: costs.start_of(method),
         }
     }
+}
+
+#[derive(Clone, Copy)]
+struct Priced {
+    approach: Approach,
+    price: f32,
 }
 
 /// One query against one file.
@@ -77,7 +77,8 @@ struct Planner<'a> {
     selection: &'a Selection,
     k: usize,
     cells: Candidate,
-    walk: Candidate,
+    /// `None` if the file has no centres, or too few rows match.
+    walk: Option<Candidate>,
     sketches: Option<Tuned>,
     dearest_sweep: f32,
 }
@@ -86,10 +87,11 @@ pub(crate) fn choose(shard: &Shard, selection: &Selection, search: &Search) -> C
     if shard.role == Role::Log {
         return Choice::new(Method::Exact, 0, selection.share());
     }
-    choose_by(&Costs::of(&shard.file), Tables::of(&shard.file), selection, search)
+    choose_by(shard.tuning(), selection, search)
 }
 
-fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &Search) -> Choice {
+fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice {
+    let costs = &tuning.costs;
     let k = search.k;
     let share = selection.share();
     let exact_rows =
@@ -101,7 +103,7 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
         ..Choice::new(Method::Exact, 0, share)
     };
     let dearest_sweep = dearest_sweep(search);
-    let can_sketch = !tables.sketch_records.is_empty() && dearest_sweep > 0.0;
+    let can_sketch = !tuning.sketches.is_empty() && dearest_sweep > 0.0;
     let exact_price = exact_rows + selection.prices.listing;
     match search.plan {
         Plan::Exact => return exact,
@@ -122,9 +124,9 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
         costs,
         selection,
         k,
-        cells: Candidate::new(Method::Cells, tables.cells(share), k, costs),
-        walk: cheaper_walk(&tables, costs, share, k),
-        sketches: tables.sketches(share),
+        cells: Candidate::new(Method::Cells, tuning.cells.at(share), k, costs),
+        walk: usable_walk(tuning, selection, search),
+        sketches: (!tuning.sketches.is_empty()).then(|| tuning.sketches.at(share)),
         dearest_sweep,
     };
     // A given effort is that of one method. The tuned efforts give equal recall, so the others' are
@@ -132,20 +134,22 @@ fn choose_by(costs: &Costs, tables: Tables<'_>, selection: &Selection, search: &
     let growth =
         search.effort.map_or(1.0, |given| given as f32 / planner.leading_effort(search.plan));
     let growths = Growths::new(growth, selection.weight);
-    let (scan, scan_price) = planner.scan(growths);
-    let (walk, walk_price) = planner.walk(growths);
+    let scan = planner.scan(growths, search.method);
+    let walk = planner.walk(growths).unwrap_or(scan);
     let chosen = match search.plan {
-        Plan::Auto if exact_price <= scan_price.min(walk_price) => return exact,
-        Plan::Auto if walk_price < scan_price => walk,
+        Plan::Auto if exact_price <= scan.price.min(walk.price) => return exact,
+        Plan::Auto if walk.price < scan.price => walk,
         Plan::Cliques => walk,
         _ => scan,
     };
     Choice {
-        fallback: scan,
+        fallback: scan.approach,
         sketch_effort: planner.sketches.map_or(0.0, |tuned| growths.sketches * tuned.effort),
         is_thorough: growth >= 1.0,
-        far_effort: tables.far_effort(share) * more_hits(k).powf(CELLS_POWER) * growths.cells,
-        ..exact.with_approach(chosen)
+        far_effort: tuning.far_cells.at(share).effort
+            * more_hits(k).powf(CELLS_POWER)
+            * growths.cells,
+        ..exact.with_approach(chosen.approach)
     }
 }
 
@@ -163,14 +167,17 @@ fn dearest_sweep(search: &Search) -> f32 {
     if search.work_limit.is_some() { 0.0 } else { by_time }
 }
 
-fn cheaper_walk(tables: &Tables<'_>, costs: &Costs, share: f32, k: usize) -> Candidate {
-    let seeded = tables.seeded_walk(share);
-    match tables.block_walk(share) {
-        Some(by_blocks) if by_blocks.cost < BLOCKS_PREFERRED * seeded.cost => {
-            Candidate::new(Method::BlockWalk, by_blocks, k, costs)
-        }
-        _ => Candidate::new(Method::SeededWalk, seeded, k, costs),
-    }
+fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Option<Candidate> {
+    let share = selection.share();
+    let is_asked_for = matches!(search.method, Some(Method::BlockWalk | Method::LeanWalk));
+    let is_untuned = tuning.cells.is_empty();
+    let measured =
+        tuning.walk.filter(|_| is_asked_for || is_untuned || tuning.walks.reaches(share))?;
+    // On disk, a block is a read of its own, and the rows' own codes are in memory.
+    let wants_lean = search.method.map_or(selection.is_on_disk, |own| own == Method::LeanWalk);
+    let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
+    let candidate = Candidate::new(measured, tuning.walks.at(share), search.k, &tuning.costs);
+    Some(Candidate { method, ..candidate })
 }
 
 /// A tuned effort at `growth` times itself, rounded up. A given effort comes back as it was given.
@@ -181,12 +188,10 @@ fn effort_at(tuned: f32, growth: f32) -> u32 {
 impl Planner<'_> {
     /// The tuned effort of the method that a given effort belongs to.
     fn leading_effort(&self, plan: Plan) -> f32 {
-        let blocks_lead = self.walk.method == Method::BlockWalk && self.walk.cost < self.cells.cost;
-        match plan {
-            Plan::Cliques => self.walk.effort,
-            Plan::Auto if blocks_lead => self.walk.effort,
-            _ => self.cells.effort,
-        }
+        let leads = |walk: &Candidate| {
+            plan == Plan::Cliques || plan == Plan::Auto && walk.cost < self.cells.cost
+        };
+        self.walk.filter(leads).unwrap_or(self.cells).effort
     }
 
     /// What a candidate spends on vectors beyond its start, with all in the cache.
@@ -207,48 +212,64 @@ impl Planner<'_> {
         }
     }
 
-    /// Users see both scans as one plan, so a sweep of sketches goes by the effort of the other.
-    fn scan(&self, growths: Growths) -> (Approach, f32) {
-        let (scan, price) = self.cell_scan(growths.cells);
-        let sweep =
-            |tuned| sketches::cheapest(self.costs, self.selection, tuned, growths.sketches, self.k);
-        match self.sketches.map(sweep).filter(|sweep| sweep.price < price.min(self.dearest_sweep)) {
-            Some(Sweep { access, takes_all_cells, price }) => {
-                (Approach { method: Method::Sketches, access, takes_all_cells, ..scan }, price)
+    /// The `wanted` scan, or else the cheapest. Users see them all as one plan, so a sweep of
+    /// sketches goes by the effort of the others.
+    fn scan(&self, growths: Growths, wanted: Option<Method>) -> Priced {
+        let near = self.cell_scan(growths.cells);
+        let all = self.all_matches(near.approach);
+        // Without tuning there is no price to compare.
+        let cheaper = match near.price.is_finite() && all.price < near.price {
+            true => all,
+            false => Priced { price: near.price.min(all.price), ..near },
+        };
+        let sweep = self.sketches.map(|tuned| {
+            let Sweep { access, takes_all_cells, price } =
+                sketches::cheapest(self.costs, self.selection, tuned, growths.sketches, self.k);
+            let method = Method::Sketches;
+            Priced {
+                approach: Approach { method, access, takes_all_cells, ..near.approach },
+                price,
             }
-            None => (scan, price),
+        });
+        let pays = |sweep: &Priced| sweep.price < cheaper.price.min(self.dearest_sweep);
+        match wanted {
+            Some(Method::Cells) => near,
+            Some(Method::AllMatches) => all,
+            Some(Method::Sketches) => sweep.unwrap_or(cheaper),
+            _ => sweep.filter(pays).unwrap_or(cheaper),
         }
     }
 
-    fn cell_scan(&self, growth: f32) -> (Approach, f32) {
-        let Selection { count, coldness, prices, .. } = *self.selection;
+    fn cell_scan(&self, growth: f32) -> Priced {
         let scan = Approach::of_cells(effort_at(self.cells.effort, growth));
         let work = self.work(&self.cells, growth);
         let (access, filtering) = self.reaching_cells(work);
-        let near = self.cells.start + work * coldness + filtering;
-        let refined = Work { distances: REFINED_PER_HIT * self.k as u64, ..Work::default() };
-        let all =
-            self.costs.of_work(&refined) + count * self.costs.gathered * coldness + prices.listing;
-        // Without tuning there is no price to compare.
-        match near.is_finite() && all < near {
-            true => (Approach { access: Access::List, takes_all_cells: true, ..scan }, all),
-            false => (Approach { access, ..scan }, near.min(all)),
+        let price = self.cells.start + work * self.selection.coldness + filtering;
+        Priced { approach: Approach { access, ..scan }, price }
+    }
+
+    /// It has the effort of the `scan` of cells.
+    fn all_matches(&self, scan: Approach) -> Priced {
+        let Selection { count, coldness, prices, .. } = *self.selection;
+        let refining = REFINED_PER_HIT * self.k as f32 * self.costs.refined;
+        let estimating = count * self.costs.gathered * coldness;
+        let method = Method::AllMatches;
+        Priced {
+            approach: Approach { method, access: Access::List, takes_all_cells: true, ..scan },
+            price: self.costs.start + prices.listing + estimating + refining,
         }
     }
 
-    fn walk(&self, growths: Growths) -> (Approach, f32) {
-        let growth = growths.walk;
-        let method = self.walk.method;
-        let (work, (access, filtering)) = if method == Method::BlockWalk {
-            let work = self.work(&self.walk, growths.given) * self.selection.weight.max(WAY_IN);
-            (work, (Access::Afterwards, work * WALK_TESTS * self.selection.prices.single_row))
-        } else {
-            // A beam cannot shrink below the number of hits, and its seeds come from cells.
-            let work = self.work(&self.walk, growth.max(self.k as f32 / self.walk.effort));
-            (work, self.reaching_cells(work))
+    fn walk(&self, growths: Growths) -> Option<Priced> {
+        let walk = self.walk?;
+        let work = self.work(&walk, growths.given) * self.selection.weight.max(WAY_IN);
+        let filtering = work * WALK_TESTS * self.selection.prices.single_row;
+        let approach = Approach {
+            method: walk.method,
+            effort: effort_at(walk.effort, growths.walk),
+            access: Access::Afterwards,
+            takes_all_cells: false,
         };
-        let effort = effort_at(self.walk.effort, growth);
-        let price = self.walk.start + work * self.selection.coldness + filtering;
-        (Approach { method, effort, access, takes_all_cells: false }, price)
+        Some(Priced { approach, price: walk.start + work * self.selection.coldness + filtering })
     }
 }

@@ -28,7 +28,7 @@ use bounds::Bounds;
 use centroids::Centroids;
 pub(crate) use collector::{Collector, EachRow, Held};
 use nearest::Nearest;
-pub(crate) use rank::Neighbor;
+pub(crate) use rank::{Neighbor, sort as sort_hits};
 pub(crate) use request::{Estimator, Goal, Screen, Settings};
 pub(crate) use work::{Limits, Work};
 
@@ -116,7 +116,11 @@ impl<'a> Scorer<'a> {
             buffers,
             screen: None,
             uses_bits,
-            postpones: uses_bits && settings.is_on_disk && !views.bit_codes.is_empty(),
+            // The 8-bit codes of a reduced file stay in memory.
+            postpones: uses_bits
+                && settings.is_on_disk
+                && !views.bit_codes.is_empty()
+                && !shape.is_reduced(),
             settings,
         }
     }
@@ -136,6 +140,13 @@ impl<'a> Scorer<'a> {
     /// The query in the working space.
     pub fn point(&self) -> &[u8] {
         &self.buffers.bounds.projected.point
+    }
+
+    /// Whether it goes by points that leave out too much of this query.
+    pub fn is_stray(&self) -> bool {
+        let rest = self.buffers.bounds.projected.rest;
+        self.settings.estimator != Estimator::None
+            && self.shard.space.reduction().is_some_and(|reduction| reduction.is_stray(rest))
     }
 
     pub fn bit_query(&self) -> &BitQuery {
@@ -183,6 +194,9 @@ impl<'a> Scorer<'a> {
 
     /// The same whatever the limits, for a last few rows.
     pub fn offer_anyway(&mut self, rows: &[RowNumber]) {
+        if self.buffers.bounds.rules_out_by_codes {
+            return self.offer_by_codes(rows);
+        }
         // Estimates would rule out nothing while the beam has room for most of the rows.
         let beam = &self.buffers.nearest.beam;
         let least = beam.width() * if self.lacks_centroids() { 4 } else { 2 };
@@ -195,6 +209,18 @@ impl<'a> Scorer<'a> {
         } else {
             self.refine(rows);
         }
+    }
+
+    /// A lower bound serves as an estimate that is never too high, and so has no spread.
+    fn offer_by_codes(&mut self, rows: &[RowNumber]) {
+        let [mut lower, mut spreads] = std::mem::take(&mut self.buffers.estimated);
+        let codes = Points { shape: self.shard.file.shape(), bytes: self.views.byte_codes };
+        self.buffers.bounds.lower(self.isa, codes, rows, [&mut lower, &mut spreads]);
+        self.work.codes += rows.len() as u64;
+        spreads.fill(0.0);
+        self.sift(rows, &mut lower, &spreads);
+        self.refine_deferred(self.threshold());
+        self.buffers.estimated = [lower, spreads];
     }
 
     /// Replaces the outputs with an estimate and a spread for each row, from its own 1-bit code.
@@ -226,7 +252,11 @@ impl<'a> Scorer<'a> {
 
     /// The section that [`offer`](Self::offer) reads for every row.
     pub fn first_stage(&self) -> &'a [u8] {
-        if self.uses_bits { self.views.bit_codes } else { self.second_stage() }
+        match self.uses_bits {
+            true => self.views.bit_codes,
+            false if self.buffers.bounds.rules_out_by_codes => self.views.byte_codes,
+            false => self.second_stage(),
+        }
     }
 
     /// The section that refining a row reads.
@@ -282,34 +312,36 @@ impl<'a> Scorer<'a> {
         let query_error = Points { shape: self.shard.file.shape(), bytes: &[] }.error(self.point());
         Margins {
             reach: self.settings.confidence * (threshold + bits.noise()).sqrt(),
-            limit: (threshold.sqrt() + bounds.caution * query_error).powi(2),
+            limit: (threshold.sqrt() + bounds.caution * query_error).powi(2)
+                + self.unusual_doubt(threshold),
         }
     }
 
-    /// Refines every waiting row that may be among this file's nearest, for a walk to start from.
-    pub fn settle(&mut self) {
-        match self.postpones {
-            true => self.sift_scanned(),
-            false => self.refine_waiting(Nearest::own_threshold),
-        }
+    /// What a reduced file adds to the usual doubt about a row at this squared `distance`.
+    pub fn unusual_doubt(&self, distance: f32) -> f32 {
+        let doubt = self.buffers.bounds.doubt;
+        doubt.map_or(0.0, |doubt| doubt.at(distance) - doubt.at(f32::INFINITY))
     }
 
-    fn refine_waiting(&mut self, threshold: fn(&mut Nearest, &Goal<'_>) -> f32) {
+    fn refine_waiting(&mut self) {
         if self.uses_bits {
             self.sift_scanned();
             if self.postpones {
                 self.stop_postponing();
             }
-            let threshold = threshold(&mut self.buffers.nearest, self.goal);
+            let threshold = self.buffers.nearest.hit_threshold(self.goal);
             self.refine_deferred(threshold);
         }
     }
 
     /// Replaces `out` with the hits, nearest first.
     pub fn finish(mut self, out: &mut Vec<Neighbor>) -> Work {
-        self.refine_waiting(Nearest::hit_threshold);
+        self.refine_waiting();
         let threshold = self.buffers.nearest.hit_threshold(self.goal);
         self.rank(threshold, out);
+        // A search that has reached a limit keeps what it has.
+        self.work.is_stray =
+            !self.work.stopped && self.buffers.bounds.were_misleading(self.isa, self.shard, out);
         self.work
     }
 
@@ -402,7 +434,8 @@ impl<'a> Scorer<'a> {
         let section = self.second_stage();
         let Buffers { bounds, nearest, .. } = &mut *self.buffers;
         bounds.measure(self.isa, self.shard, section, rows);
-        self.work.distances += rows.len() as u64;
+        let Work { codes, vectors, .. } = &mut self.work;
+        *if bounds.uses_byte_codes { codes } else { vectors } += rows.len() as u64;
         nearest.add(self.isa, self.goal, rows, bounds);
         if nearest.is_crowded() {
             let mut hits = Vec::new();

@@ -15,12 +15,13 @@ use crate::error::Error;
 use crate::grouping::{self, Grouping};
 use crate::hits::{Hit, Hits, Report};
 use crate::matches::{Matches, Size};
+use crate::method::Method;
 use crate::options::Search;
 use crate::planner::{self, Selection};
-use crate::plans::{self, Choice, Method, Task};
+use crate::plans::{self, Choice, Task};
 use crate::record::Record;
 use crate::residence;
-use crate::scorer::{Collector, EachRow, Goal, Limits};
+use crate::scorer::{Collector, EachRow, Goal, Limits, Work};
 use crate::shard::{Role, Shard};
 use crate::shards::Shards;
 
@@ -91,12 +92,13 @@ impl Running<'_> {
         let size = matches.survey(self.search.is_limited());
         let weight = self.weight(number, size);
         let (mut choice, size) = self.plan(shard, &mut matches, size, weight);
+        let mut work = Work::default();
         let is_estimate = size.basis == Basis::Estimated;
         if (is_estimate || size.rows > 0.0) && rows > 0 && self.search.k > 0 {
-            choice = self.run(number, &matches, choice);
+            (choice, work) = self.run(number, &matches, choice);
             if choice.method != Method::Exact && self.was_underrated(number, weight) {
                 let (thorough, _) = self.plan(shard, &mut matches, size, 1.0);
-                choice = self.run(number, &matches, thorough);
+                (choice, work) = self.run(number, &matches, thorough);
             }
         }
         let matching = size.rows.round() as usize;
@@ -105,6 +107,8 @@ impl Running<'_> {
         if matching >= self.most_matching {
             self.most_matching = matching;
             self.report.plan = choice.method.plan();
+            self.report.method = choice.method;
+            self.report.counts = work.counts();
             self.report.effort = choice.effort;
             self.report.access = choice.access;
             self.report.basis = size.basis;
@@ -188,8 +192,8 @@ impl Running<'_> {
         Limits { deadline: self.deadline, work }
     }
 
-    /// Merges one file's hits into the others. Returns the choice that ran.
-    fn run(&mut self, number: usize, matches: &Matches<'_>, choice: Choice) -> Choice {
+    /// Merges one file's hits into the others. Returns the choice that ran, and its work.
+    fn run(&mut self, number: usize, matches: &Matches<'_>, choice: Choice) -> (Choice, Work) {
         let shard = &self.shards[number];
         let metric = shard.file.metric();
         let left_out = self.left_out.and_then(|record| record.row_in(number));
@@ -205,7 +209,7 @@ impl Running<'_> {
         let earlier = self.hits.len();
         let mut known: Vec<_> = self.hits_in(number).collect();
         known.sort_unstable();
-        let choice = plans::run(&Task { shard, goal, matches, choice }, |outcome| {
+        let ran = plans::run(&Task { shard, goal, matches, choice }, |outcome| {
             let new = outcome.hits.iter().filter(|found| known.binary_search(&found.row).is_err());
             self.hits.extend(new.map(|found| Hit {
                 record: Record {
@@ -216,17 +220,17 @@ impl Running<'_> {
                 distance: found.reported(metric),
                 score: f32::NAN,
             }));
-            self.report.distances += outcome.work.distances;
+            self.report.distances += outcome.work.distances();
             self.report.estimates += outcome.work.estimates;
             self.report.is_on_disk |= outcome.choice.is_on_disk;
             self.report.stopped_early |= outcome.work.stopped;
-            outcome.choice
+            (outcome.choice, outcome.work)
         });
         if earlier > 0 && self.hits.len() > earlier {
             self.hits.sort_by(Hit::order);
         }
         self.drop_needless_hits();
-        choice
+        ran
     }
 
     fn drop_needless_hits(&mut self) {

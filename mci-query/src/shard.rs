@@ -18,6 +18,7 @@ use once_cell::race::OnceBox;
 
 use crate::cell_map::CellMap;
 use crate::row_set::RowSet;
+use crate::tuning::Tuning;
 
 /// The least that a system reads from the disk.
 pub(crate) const PAGE_BYTES: usize = 4096;
@@ -49,6 +50,7 @@ pub(crate) struct Opened {
     /// For each section, whether it is known to have its checksum.
     sections_are_sound: OnceBox<Vec<AtomicBool>>,
     cell_map: OnceBox<CellMap>,
+    tuning: OnceBox<Tuning>,
     was_scanned: AtomicBool,
     pub residence: Residence,
 }
@@ -161,6 +163,7 @@ impl Opened {
             cells_are_sound: false.into(),
             sections_are_sound: OnceBox::new(),
             cell_map: OnceBox::new(),
+            tuning: OnceBox::new(),
             was_scanned: false.into(),
             residence: Residence::default(),
         })
@@ -199,6 +202,10 @@ impl Opened {
     /// The cells must have been checked.
     pub fn cell_map(&self) -> &CellMap {
         self.cell_map.get_or_init(|| CellMap::new(self.file.views().cell_offsets).into())
+    }
+
+    pub fn tuning(&self) -> &Tuning {
+        self.tuning.get_or_init(|| Tuning::of(&self.file).into())
     }
 
     /// Whether searches should expect to read its vectors from the disk.

@@ -4,7 +4,7 @@ use mci_format::internal::{Header, SectionEntry};
 use mci_query::{ColumnType, Filter, Index, Pairing, Search};
 use zerocopy::FromBytes;
 
-use crate::model::PLANS;
+use crate::model::each_way;
 
 /// Lets `edit` change the section table, and then makes every checksum right.
 pub fn repair_checksums(
@@ -62,11 +62,9 @@ pub fn exercise_index(index: &Index) {
         if number == count_in_memory {
             index.assume_on_disk();
         }
-        for plan in PLANS {
-            let hits = index.search(
-                &query,
-                &Search::new(3).plan(plan).effort(1 + number as u32).filter(filter.clone()),
-            );
+        for search in each_way(3) {
+            let hits =
+                index.search(&query, &search.effort(1 + number as u32).filter(filter.clone()));
             if let (true, Ok(count), Ok(hits)) = (is_sound, &count, &hits) {
                 assert!(hits.len() as u64 <= *count);
             }

@@ -5,9 +5,16 @@ use std::path::Path;
 
 use fastrand::Rng;
 use mci_build::{Builder, Options, Row, Schema};
+use mci_query::internal::Method;
 use mci_query::{ColumnType, Filter, Hits, Index, Metric, Plan, Search, Value};
 
 pub const PLANS: [Plan; 5] = [Plan::Auto, Plan::Exact, Plan::Cells, Plan::Cliques, Plan::Paper];
+
+/// A search as the planner likes it, and one by each method.
+pub fn each_way(k: usize) -> impl Iterator<Item = Search> {
+    let forced = Method::ALL.map(|method| Search::new(k).method(method));
+    std::iter::once(Search::new(k)).chain(forced)
+}
 
 /// The most that a reported distance may be off, as a share of its magnitude.
 const DISTANCE_ERROR: f64 = 4e-6;

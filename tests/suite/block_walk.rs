@@ -1,8 +1,8 @@
 //! The walk over member blocks, against brute force.
 
 use mci_build::{Options, Row, Schema, Update};
+use mci_query::internal::Method;
 use mci_query::{Filter, Index, Metric, Plan, Search};
-use mci_tests::files::preferring_blocks;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, topical};
 
@@ -17,8 +17,12 @@ fn fixture(folder: &Folder, metric: Metric) -> (Model, Index, Vec<Vec<f32>>) {
             queries[at].iter().zip(&queries[at - 150]).map(|(a, b)| (a + b) / 2.0).collect();
     }
     let model = Model::new(metric, &vectors);
-    model.build(&folder.path("x.mci"), Schema::new(96), &Options::new());
-    (model, Index::from_bytes(preferring_blocks(folder.read("x.mci"))).unwrap(), queries)
+    let index = model.build(&folder.path("x.mci"), Schema::new(96), &Options::new());
+    (model, index, queries)
+}
+
+fn walk(k: usize) -> Search {
+    Search::new(k).method(Method::BlockWalk)
 }
 
 /// The mean recall and the mean number of estimates. `plan` must answer most queries.
@@ -45,7 +49,7 @@ fn default_recall_holds_for_few_hits_and_for_many() {
     for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
         let fixture = fixture(&Folder::default(), metric);
         for k in [1, 10, 100] {
-            let search = Search::new(k).plan(Plan::Cliques);
+            let search = walk(k);
             let (recall, _) = measure(&fixture, (k, search), |_| true, Plan::Cliques);
             assert!(recall >= 0.98, "{metric}, k = {k}: {recall}");
         }
@@ -58,7 +62,7 @@ fn default_recall_holds_for_queries_far_from_every_row() {
     for (length, k) in [(2.0, 10), (4.0, 10), (8.0, 10), (30.0, 10), (30.0, 600)] {
         let recall = |query: &Vec<f32>| {
             let far: Vec<f32> = query.iter().map(|value| length * value).collect();
-            let hits = index.search(&far, &Search::new(k).plan(Plan::Cliques)).unwrap();
+            let hits = index.search(&far, &walk(k)).unwrap();
             assert!(length < 30.0 || hits.report().plan == Plan::Cells, "k = {k}");
             model.recall(&hits, &far, k, |_| true)
         };
@@ -71,12 +75,12 @@ fn default_recall_holds_for_queries_far_from_every_row() {
 fn effort_filters_and_limits_steer_the_walk() {
     let fixture = fixture(&Folder::default(), Metric::L2);
     let (_, index, queries) = &fixture;
-    let at = |effort| (10, Search::new(10).effort(effort));
+    let at = |effort| (10, walk(10).effort(effort));
     let low = measure(&fixture, at(1), |_| true, Plan::Cliques);
     let high = measure(&fixture, at(300), |_| true, Plan::Cliques);
     assert!(low.0 > 0.7 && high.0 >= 0.995 && 3 * low.1 < high.1, "{low:?} {high:?}");
 
-    let loose = Search::new(10).plan(Plan::Cliques).filter(Filter::parse("bucket < 80").unwrap());
+    let loose = walk(10).filter(Filter::parse("bucket < 80").unwrap());
     let (recall, _) = measure(&fixture, (10, loose), |id| id % 100 < 80, Plan::Cliques);
     assert!(recall >= 0.98, "{recall}");
 
@@ -85,12 +89,9 @@ fn effort_filters_and_limits_steer_the_walk() {
         assert!(limited.report().stopped_early && limited.report().estimates < high.1 / 2);
         assert_eq!(limited.len(), 10, "a limit of {limit}");
     }
-    let like = index.search_like(7, &Search::new(10)).unwrap();
+    let like = index.search_like(7, &walk(10)).unwrap();
     assert!(like.len() == 10 && like.iter().all(|hit| hit.id() != 7.into()));
-    assert_eq!(
-        index.search(&queries[0], &Search::new(ROWS).plan(Plan::Cliques)).unwrap().len(),
-        ROWS
-    );
+    assert_eq!(index.search(&queries[0], &walk(ROWS)).unwrap().len(), ROWS);
 }
 
 #[test]
@@ -101,7 +102,7 @@ fn a_scan_of_cells_takes_over_when_the_matches_lie_far_off() {
         model.rows[&id].vector.iter().zip(&queries[0]).map(|(a, b)| a * b).sum::<f32>() < 0.0
     };
     let far: Vec<i64> = (0..ROWS as i64).filter(|&id| is_far(id)).collect();
-    let search = Search::new(10).plan(Plan::Cliques).filter(Filter::ids(far.clone()));
+    let search = walk(10).filter(Filter::ids(far.clone()));
     let admits = |id| far.binary_search(&id).is_ok();
     measure(&(model, index, queries), (10, search), admits, Plan::Cells);
 }
@@ -114,9 +115,8 @@ fn the_nearest_among_many_near_copies_are_found() {
     vectors.extend((0..200).map(|_| copy()));
     let queries = (0..50).map(|_| copy()).collect();
     let (folder, model) = (Folder::default(), Model::new(Metric::L2, &vectors));
-    model.build(&folder.path("x.mci"), Schema::new(96), &Options::new());
-    let index = Index::from_bytes(preferring_blocks(folder.read("x.mci"))).unwrap();
-    let search = (10, Search::new(10).plan(Plan::Cliques));
+    let index = model.build(&folder.path("x.mci"), Schema::new(96), &Options::new());
+    let search = (10, walk(10));
     let (recall, _) = measure(&(model, index, queries), search, |_| true, Plan::Cliques);
     assert!(recall >= 0.98, "{recall}");
 }
@@ -127,9 +127,9 @@ fn a_query_among_exact_copies_finds_them() {
     let original = vectors[0].clone();
     vectors.extend(std::iter::repeat_n(original.clone(), 20_000));
     let folder = Folder::default();
-    Model::new(Metric::L2, &vectors).build(&folder.path("x.mci"), Schema::new(96), &Options::new());
-    let index = Index::from_bytes(preferring_blocks(folder.read("x.mci"))).unwrap();
-    let hits = index.search(&original, &Search::new(10).plan(Plan::Cliques).effort(16)).unwrap();
+    let model = Model::new(Metric::L2, &vectors);
+    let index = model.build(&folder.path("x.mci"), Schema::new(96), &Options::new());
+    let hits = index.search(&original, &walk(10).effort(16)).unwrap();
     assert!(hits.len() == 10 && hits.iter().all(|hit| hit.distance() == 0.0));
     assert_eq!(hits.report().plan, Plan::Cliques);
 }
@@ -163,11 +163,11 @@ fn added_rows_are_found_and_deleted_ones_are_not() {
         model.rows.insert(-1 - id, entry);
     }
     update.finish().unwrap();
-    let index = Index::from_bytes(preferring_blocks(folder.read("x.mci"))).unwrap();
+    let index = Index::open(folder.path("x.mci")).unwrap();
     index.verify().unwrap();
     let fixture = (model, index, queries);
     for k in [1, 10] {
-        let (recall, _) = measure(&fixture, (k, Search::new(k)), |_| true, Plan::Cliques);
+        let (recall, _) = measure(&fixture, (k, walk(k)), |_| true, Plan::Cliques);
         assert!(recall >= 0.98, "k = {k}: {recall}");
     }
 }

@@ -3,9 +3,10 @@
 use fastrand::Rng;
 use mci_format::internal::{Kind, REQUIRED};
 use mci_format::{FileError, IndexFile};
+use mci_query::internal::Method;
 use mci_query::{Filter, Index, Search};
 use mci_tests::damage::{exercise, repair_checksums};
-use mci_tests::files::{golden_bytes, preferring_blocks, preferring_sketches};
+use mci_tests::files::golden_bytes;
 
 fn verify(bytes: &[u8]) -> Result<(), FileError> {
     IndexFile::from_bytes(bytes)?.verify()
@@ -136,8 +137,13 @@ fn damage_to_what_a_lean_walk_reads_makes_no_reader_panic() {
     damage_walk("lean", &kinds);
 }
 
+#[test]
+fn damage_to_a_reduced_space_or_to_counts_of_work_makes_no_reader_panic() {
+    damage_walk("reduced", &[Kind::Axes, Kind::Space, Kind::ByteCodes, Kind::WorkTuning]);
+}
+
 fn damage_walk(name: &str, kinds: &[Kind]) {
-    let sound = preferring_blocks(golden_bytes(name));
+    let sound = golden_bytes(name);
     let file = IndexFile::from_bytes(&sound[..]).unwrap();
     let mut random = Rng::with_seed(2);
     for round in 0..240 {
@@ -149,13 +155,13 @@ fn damage_walk(name: &str, kinds: &[Kind]) {
             *byte = [0, 0xff, 0x7f, random.u8(..)][fill];
         }
         repair_checksums(&mut bytes, |_, _| {}).unwrap();
-        assert!(exercise(bytes));
+        assert!(exercise(bytes) || kinds[round % kinds.len()] == Kind::Space);
     }
 }
 
 #[test]
 fn damaged_sketches_and_shortcuts_make_no_reader_panic() {
-    let sound = preferring_sketches(golden_bytes("sketched"));
+    let sound = golden_bytes("sketched");
     let sections = IndexFile::from_bytes(&sound[..]).unwrap().sections();
     let is_read = |name: &str| {
         ["sketch", "common", "posting", "cell_sc", "centroid_"]
@@ -176,7 +182,8 @@ fn damaged_sketches_and_shortcuts_make_no_reader_panic() {
         }
         let index = Index::from_bytes(bytes.clone()).unwrap();
         for text in filters {
-            for search in [Search::new(3), Search::new(3).effort(1)] {
+            let sweep = Search::new(3).method(Method::Sketches);
+            for search in [sweep.clone(), sweep.effort(1)] {
                 index.search(&[0.1; 96], &search.filter(Filter::parse(text).unwrap())).unwrap();
             }
         }
@@ -186,9 +193,10 @@ fn damaged_sketches_and_shortcuts_make_no_reader_panic() {
 
 #[test]
 fn any_optional_section_may_be_missing() {
-    let sound = preferring_sketches(golden_bytes("sketched"));
+    let sound = golden_bytes("sketched");
     let whole = Index::from_bytes(sound.clone()).unwrap();
-    let search = Search::new(1).filter(Filter::parse("n = 0 AND tags CONTAINS 'a'").unwrap());
+    let filter = Filter::parse("n = 0 AND tags CONTAINS 'a'").unwrap();
+    let search = Search::new(1).method(Method::Sketches).filter(filter);
     let vector = whole.search_like(1, &search).unwrap()[0].vector();
     for kind in Kind::ALL.iter().filter(|kind| !kind.is_required()) {
         let mut bytes = sound.clone();

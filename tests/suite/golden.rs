@@ -1,8 +1,9 @@
 //! Files written by earlier releases. They are never regenerated.
 
-use mci_query::{Index, Store};
-use mci_tests::files::{golden, golden_bytes, json_lines, preferring_blocks, preferring_sketches};
+use mci_query::{Index, Metric, Plan, Search, Store};
+use mci_tests::files::{golden, golden_bytes, json_lines};
 use mci_tests::folder::{Folder, project};
+use mci_tests::model::Model;
 use serde_json::Value as Json;
 
 #[test]
@@ -55,28 +56,32 @@ fn version_1_files_open_whole_and_give_their_answers() {
 
 #[test]
 fn tuned_files_keep_their_default_recall_and_their_layout() {
-    let blocks = golden_bytes("blocks");
     let cases = [
-        (golden_bytes("tuned"), None),
-        (preferring_blocks(blocks.clone()), Some("member_blocks")),
-        (blocks, Some("member_blocks")),
-        (golden_bytes("typed"), Some("member_blocks")),
-        (preferring_blocks(golden_bytes("lean")), Some("lean_blocks")),
+        ("tuned", None),
+        ("blocks", Some("member_blocks")),
+        ("typed", Some("member_blocks")),
+        ("lean", Some("lean_blocks")),
+        ("reduced", Some("member_blocks")),
     ];
-    for (bytes, blocks) in cases {
+    for (name, blocks) in cases {
         let folder = Folder::default();
-        folder.write("x.mci", bytes).ok("mci-query verify x.mci");
+        folder.write("x.mci", golden_bytes(name)).ok("mci-query verify x.mci");
         // Each query lies between two rows.
         let index = Index::open(folder.path("x.mci")).unwrap();
         let vector = |id: i64| index.get(id).unwrap().vector();
         let between =
             |id| vector(id).iter().zip(vector(id + 100)).map(|(a, b)| 0.7 * a + 0.3 * b).collect();
         folder.write_npy("q.npy", &(0..100).map(between).collect::<Vec<_>>());
-        for flags in ["--plan cells", "--plan cliques", "--plan cliques --filter 'id < 700'"] {
+        let walks = ["--method block-walk", "--method block-walk --filter 'id < 700'"];
+        let plans = ["", "--plan cells", "--plan cliques", "--plan cliques --filter 'id < 100'"];
+        for flags in plans.into_iter().chain(walks) {
             for simd in ["", "portable"] {
                 let eval = "mci-query eval x.mci --queries q.npy --effort default --format json";
                 let line = json_lines(&folder.ok(&format!("MCI_SIMD={simd} {eval} {flags}")));
-                assert!(line[0]["recall"].as_f64().unwrap() >= 0.99, "{flags} {simd}: {line:?}");
+                assert!(
+                    line[0]["recall"].as_f64().unwrap() >= 0.99,
+                    "{name} {flags} {simd}: {line:?}"
+                );
             }
         }
         folder.ok("mci-build update x.mci --add q.npy -o y.mci && mci-query verify y.mci");
@@ -103,9 +108,7 @@ fn a_compact_collection_opens_whole_and_stays_compact() {
 #[test]
 fn a_file_with_sketches_keeps_its_default_recall_and_its_counts() {
     let folder = Folder::default();
-    folder
-        .write("x.mci", preferring_sketches(golden_bytes("sketched")))
-        .ok("mci-query verify x.mci");
+    folder.write("x.mci", golden_bytes("sketched")).ok("mci-query verify x.mci");
     let index = Index::open(folder.path("x.mci")).unwrap();
     let vector = |id: i64| index.get(id).unwrap().vector();
     let between =
@@ -117,10 +120,25 @@ fn a_file_with_sketches_keeps_its_default_recall_and_its_counts() {
         assert_eq!(index.count(&filter.parse().unwrap()).unwrap(), count);
         for simd in ["", "portable"] {
             let eval = "mci-query eval x.mci --queries q.npy --effort default --format json";
-            let line = format!("MCI_SIMD={simd} {eval} --plan cells --filter \"{filter}\"");
+            let line = format!("MCI_SIMD={simd} {eval} --method sketches --filter \"{filter}\"");
             let recall = json_lines(&folder.ok(&line))[0]["recall"].as_f64().unwrap();
             assert!(recall >= 0.99, "{filter} {simd}: {recall}");
         }
+    }
+}
+
+#[test]
+fn a_reduced_file_opens_whole_and_its_codes_rule_out_no_true_hit() {
+    let folder = Folder::default();
+    folder.write("x.mci", golden_bytes("reduced")).ok("mci-query export x.mci --vectors v.npy");
+    assert_eq!(crc32fast::hash(&folder.read("v.npy")[128..]), 1_227_883_836);
+    let index = Index::open(folder.path("x.mci")).unwrap();
+    assert_eq!((index.dim(), index.file().shape().width), (256, 128));
+    let vectors: Vec<_> = (0..1000).map(|id| index.get(id).unwrap().vector()).collect();
+    let model = Model::new(Metric::L2, &vectors);
+    for query in &vectors[..50] {
+        let hits = index.search(query, &Search::new(10).plan(Plan::Exact)).unwrap();
+        assert_eq!(model.recall(&hits, query, 10, |_| true), 1.0);
     }
 }
 

@@ -52,7 +52,7 @@ fn a_replaced_file_drops_no_query() {
 
 #[test]
 fn limits_stop_a_search_and_say_so() {
-    let vectors = clustered(3, 8000, 32);
+    let vectors = mci_tests::model::topical(3, 8000, 32);
     let index = Model::new(Metric::L2, &vectors).build(
         &Folder::default().path("x.mci"),
         Schema::new(32),

@@ -28,6 +28,7 @@ mod planner;
 mod public_data;
 mod queries;
 mod query_programs;
+mod reduction;
 mod refusals;
 mod search;
 mod service;

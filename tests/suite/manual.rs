@@ -67,7 +67,9 @@ fn the_specification_has_the_offsets_of_the_code() {
     check!("## Header", Header: magic major minor sections file_bytes table_offset content_id rows dim element metric store reserved table_crc header_crc);
     check!("## Section entry", SectionEntry: kind flags column offset bytes crc param);
     check!("## Levels", Levels: least step);
-    check!("## Space record", SpaceRecord: quantised lifted reserved scale max_norm);
+    check!("## Space record", SpaceRecord: quantised lifted reduced_blocks reserved scale max_norm);
+    check!("## Reduction record", ReductionRecord: usual_rest stray_rest likeness deviation usual_distance);
+    check!("## Work record", WorkRecord: measured share effort counts);
     check!("## Point trailer", PointTrailer: step squared_norm sum error);
     check!("## Bit trailer", BitTrailer: bias factor spread cell);
     check!("## Centre trailer", CentreTrailer: step squared_norm first_block blocks);

@@ -2,8 +2,8 @@
 
 use mci_build::{Options, Schema};
 use mci_format::internal::Kind;
+use mci_query::internal::Method;
 use mci_query::{Filter, Index, Metric, Plan, Search};
-use mci_tests::files::{preferring_blocks, preferring_sketches};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, ids, topical};
 
@@ -29,17 +29,14 @@ fn on_disk(bytes: Vec<u8>) -> Index {
 fn every_method_finds_about_as_much_as_it_does_in_memory() {
     for metric in [Metric::L2, Metric::Dot] {
         let (model, bytes, queries) = fixture(metric, topical(1, 6000, DIM));
-        let cases = [
-            (preferring_blocks(bytes.clone()), &[Plan::Cliques][..]),
-            (preferring_sketches(bytes.clone()), &[Plan::Cells]),
-            (bytes, &PLANS),
-        ];
-        for (bytes, plans) in cases {
-            let indexes = [Index::from_bytes(bytes.clone()).unwrap(), on_disk(bytes)];
-            for (&plan, limit) in plans.iter().flat_map(|plan| [(plan, 100), (plan, 30), (plan, 3)])
-            {
+        let indexes = [Index::from_bytes(bytes.clone()).unwrap(), on_disk(bytes)];
+        let plans = PLANS.map(|plan| (Search::new(10).plan(plan), plan.to_string()));
+        let methods = [Method::LeanWalk, Method::Sketches, Method::Cells, Method::AllMatches];
+        let methods = methods.map(|own| (Search::new(10).method(own), own.to_string()));
+        for (search, name) in plans.into_iter().chain(methods) {
+            for limit in [100, 30, 3] {
                 let filter = Filter::parse(&format!("bucket < {limit}")).unwrap();
-                let search = Search::new(10).plan(plan).filter(filter);
+                let search = search.clone().filter(filter);
                 let [in_memory, from_disk] = indexes.each_ref().map(|index| {
                     let recall = |query: &Vec<f32>| {
                         let hits = index.search(query, &search).unwrap();
@@ -47,8 +44,8 @@ fn every_method_finds_about_as_much_as_it_does_in_memory() {
                     };
                     queries.iter().map(recall).sum::<f64>() / queries.len() as f64
                 });
-                let least = if plan == Plan::Exact { 1.0 } else { (in_memory - 0.015).max(0.95) };
-                assert!(from_disk >= least, "{metric} {plan} {limit}: {from_disk}, {in_memory}");
+                let least = if name == "exact" { 1.0 } else { (in_memory - 0.015).max(0.95) };
+                assert!(from_disk >= least, "{metric} {name} {limit}: {from_disk}, {in_memory}");
             }
         }
     }
@@ -56,15 +53,17 @@ fn every_method_finds_about_as_much_as_it_does_in_memory() {
 
 #[test]
 fn a_search_reads_few_vectors_and_nothing_that_is_only_for_speed() {
-    let (model, bytes, queries) = fixture(Metric::L2, topical(2, 8000, DIM));
-    let mut bytes = preferring_blocks(bytes);
+    let (model, mut bytes, queries) = fixture(Metric::L2, topical(2, 8000, DIM));
     let whole = Index::from_bytes(bytes.clone()).unwrap();
     let file = whole.file();
     bytes[file.range(Kind::ByteCodes)].fill(0);
     bytes[file.range(Kind::MemberBlocks).start..file.entry_blocks().start].fill(0);
     let index = on_disk(bytes);
-    for limit in [100, 10, 2] {
-        let search = Search::new(10).filter(Filter::parse(&format!("bucket < {limit}")).unwrap());
+    for (plan, limit) in
+        [(Plan::Cliques, 100), (Plan::Auto, 100), (Plan::Auto, 10), (Plan::Auto, 2)]
+    {
+        let filter = Filter::parse(&format!("bucket < {limit}")).unwrap();
+        let search = Search::new(10).plan(plan).filter(filter);
         let mut recall = 0.0;
         let mut distances = 0;
         for query in &queries {
@@ -82,7 +81,7 @@ fn rows_that_estimates_cannot_tell_apart_and_rows_left_out_are_handled() {
     let original = vectors[100].clone();
     vectors.extend(std::iter::repeat_n(original.clone(), 12_000));
     let (model, bytes, _) = fixture(Metric::L2, vectors);
-    let index = on_disk(preferring_blocks(bytes));
+    let index = on_disk(bytes);
     for plan in [Plan::Cells, Plan::Cliques] {
         let search = Search::new(10).plan(plan);
         assert_eq!(

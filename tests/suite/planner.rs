@@ -1,8 +1,8 @@
-//! The plan that `auto` picks on real files, and what their tuning records mean.
+//! The method that `auto` picks on real files, those that can be asked for, and what tuning means.
 
 use mci_build::{Options, Schema};
-use mci_format::internal::{F32, Kind};
-use mci_query::internal::SCALE_VERSION;
+use mci_format::internal::{EffortRecord, Kind, Measured, TuningRecord, WorkRecord, cast};
+use mci_query::internal::{Method, SCALE_VERSION};
 use mci_query::{Filter, Index, Metric, Plan, Search};
 use mci_tests::damage::repair_checksums;
 use mci_tests::files::golden_bytes;
@@ -15,78 +15,96 @@ fn auto_walks_then_scans_cells_then_scans_exactly_as_a_filter_tightens() {
     let queries = vectors.split_off(60_000);
     let model = Model::new(Metric::L2, &vectors);
     let index = model.build(&Folder::default().path("x.mci"), Schema::new(96), &Options::new());
-    for (matches, plan) in [(60_000, Plan::Cliques), (3000, Plan::Cells), (100, Plan::Exact)] {
+    let check = |matches: i64, search: Search, plan: Plan| {
         let filter = index.prepare(&Filter::parse(&format!("id < {matches}")).unwrap()).unwrap();
+        let search = search.filter(filter);
         let mut recall = 0.0;
         for query in &queries {
-            let hits = index.search(query, &Search::new(10).filter(filter.clone())).unwrap();
+            let hits = index.search(query, &search).unwrap();
             assert_eq!(hits.report().plan, plan, "{matches} matches");
             recall += model.recall(&hits, query, 10, |id| id < matches) / queries.len() as f64;
         }
         assert!(recall >= 0.98, "{plan}: {recall}");
+    };
+    for (matches, plan) in [(60_000, Plan::Cliques), (3000, Plan::Cells), (100, Plan::Exact)] {
+        check(matches, Search::new(10), plan);
     }
+    // No walk was measured for so few matches.
+    check(100, Search::new(10).plan(Plan::Cliques), Plan::Cells);
+}
+
+#[test]
+fn each_method_runs_when_it_is_asked_for_unless_the_file_lacks_what_it_reads() {
+    let ran = |name: &str, method| {
+        let index = Index::from_bytes(golden_bytes(name)).unwrap();
+        let id = index.list(None, None).unwrap().next().unwrap().id();
+        index.search_like(id, &Search::new(3).method(method)).unwrap().report().method
+    };
+    for method in Method::ALL {
+        let name = if method == Method::Sketches { "sketched" } else { "blocks" };
+        assert_eq!(ran(name, method), method);
+        assert_eq!(method.to_string().parse::<Method>().unwrap(), method);
+    }
+    assert_eq!(ran("lean", Method::BlockWalk), Method::LeanWalk);
+    assert_eq!(ran("tuned", Method::BlockWalk).plan(), Plan::Cells);
+    assert_ne!(ran("blocks", Method::Sketches), Method::Sketches);
 }
 
 #[test]
 fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
-    check_tuning("typed", 3);
-    check_tuning("lean", 2);
-}
-
-fn check_tuning(name: &str, walk_records: usize) {
-    let index = Index::from_bytes(golden_bytes(name)).unwrap();
-    let stored = index.file().views();
+    let index = Index::from_bytes(golden_bytes("reduced")).unwrap();
+    let stored: &[WorkRecord] = cast(index.file().section(Kind::WorkTuning));
+    assert_eq!(index.file().param(Kind::WorkTuning), SCALE_VERSION);
     let measured = index.calibrate(0);
-    let agrees = |a: F32, b: F32| (a.get() / b.get() - 1.0).abs() < 0.02;
-    assert_eq!((measured.records.len(), measured.walk_records.len()), (3, walk_records));
-    for (old, new) in stored.tuning.iter().zip(&measured.records) {
-        assert!(
-            agrees(old.cells_effort, new.cells_effort)
-                && agrees(old.cells_cost, new.cells_cost)
-                && agrees(old.cliques_effort, new.cliques_effort)
-                && agrees(old.cliques_cost, new.cliques_cost)
-                && agrees(old.far_effort, new.far_effort),
-            "{old:?} is now {new:?}"
-        );
+    for old in stored.iter().filter(|old| old.share.get() == 1.0) {
+        let is_like = |new: &&WorkRecord| (new.measured, new.share) == (old.measured, old.share);
+        let new = measured.iter().find(is_like).unwrap();
+        let mut counts = old.counts.iter().zip(new.counts);
+        let agrees = counts.all(|(old, new)| (old.get() - new.get()).abs() <= 0.03 * old.get());
+        assert!(old.effort == new.effort && agrees, "{old:?} is now {new:?}");
     }
-    for (old, new) in stored.walk_tuning.iter().zip(&measured.walk_records) {
-        assert!(
-            agrees(old.effort, new.effort) && agrees(old.cost, new.cost),
-            "{old:?} is now {new:?}"
-        );
-    }
+    assert!(stored.iter().any(|record| record.measured.get() == Measured::Walk as u32));
 }
 
 #[test]
-fn measuring_sketches_again_gives_the_tuning_that_a_golden_file_holds() {
-    let index = Index::from_bytes(golden_bytes("sketched")).unwrap();
-    let stored = index.file().views().sketch_tuning;
-    let measured = index.calibrate(0).sketch_records;
-    assert_eq!((stored.len(), measured.len()), (3, 3));
-    for (old, new) in stored.iter().zip(&measured) {
-        let is_same =
-            old.effort == new.effort && (old.cost.get() / new.cost.get() - 1.0).abs() < 0.03;
-        assert!(is_same, "{old:?} is now {new:?}");
+fn the_efforts_of_scans_mean_what_they_did_under_the_first_scale() {
+    for name in ["typed", "lean", "sketched"] {
+        let index = Index::from_bytes(golden_bytes(name)).unwrap();
+        let measured = index.calibrate(0);
+        let efforts = |wanted: Measured| -> Vec<f32> {
+            let own = measured.iter().filter(|record| record.measured.get() == wanted as u32);
+            own.map(|record| record.effort.get()).collect()
+        };
+        let stored: &[TuningRecord] = cast(index.file().section(Kind::Tuning));
+        let cells: Vec<_> = stored.iter().map(|record| record.cells_effort.get()).collect();
+        let far: Vec<_> = stored.iter().map(|record| record.far_effort.get()).collect();
+        let sketches: &[EffortRecord] = cast(index.file().section(Kind::SketchTuning));
+        let sketches: Vec<_> = sketches.iter().map(|record| record.effort.get()).collect();
+        assert_eq!(cells.len(), 3);
+        assert_eq!(
+            [Measured::Cells, Measured::FarCells, Measured::Sketches].map(efforts),
+            [cells, far, sketches]
+        );
     }
 }
 
 #[test]
 fn tuning_of_an_unknown_version_is_not_read() {
-    let effort = |later: &[Kind]| {
-        let mut bytes = mci_tests::files::preferring_blocks(golden_bytes("blocks"));
+    let effort = |name: &str, is_later: bool| {
+        let mut bytes = golden_bytes(name);
         repair_checksums(&mut bytes, |_, table| {
-            for entry in
-                table.iter_mut().filter(|entry| later.iter().any(|&kind| entry.kind == kind as u16))
-            {
-                entry.param = (SCALE_VERSION + 1).into();
+            for entry in table {
+                if is_later && Kind::TUNING.iter().any(|&kind| entry.kind == kind as u16) {
+                    entry.param = (SCALE_VERSION + 1).into();
+                }
             }
         });
         let index = Index::from_bytes(bytes).unwrap();
-        index.search_like(0, &Search::new(10).plan(Plan::Cliques)).unwrap().report().effort as f32
+        let searches = [Method::Cells, Method::BlockWalk].map(|own| Search::new(10).method(own));
+        searches.map(|search| index.search_like(0, &search).unwrap().report().effort)
     };
-    let index = Index::from_bytes(golden_bytes("blocks")).unwrap();
-    let stored = index.file().views();
-    assert_eq!(effort(&[]), stored.walk_tuning[0].effort.get());
-    assert_eq!(effort(&[Kind::WalkTuning]), stored.tuning[0].cliques_effort.get());
-    assert_eq!(effort(&[Kind::WalkTuning, Kind::Tuning]), 128.0);
+    for name in ["blocks", "reduced"] {
+        assert!(!effort(name, false).contains(&128), "{name}");
+        assert_eq!(effort(name, true), [128; 2], "{name}");
+    }
 }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use mci_build::internal::DiskStep;
 use mci_build::{Collection, Options, Schema, Update};
 use mci_query::{ColumnType, Error, Filter, Index, InvalidKind, Metric, Plan, Search, Value};
-use mci_tests::files::preferring_blocks;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, check_plans, clustered, ids, topical};
 
@@ -96,7 +95,6 @@ fn a_file_of_far_rows_before_another_makes_no_search_dearer_or_worse() {
     vectors[..20].iter_mut().flatten().for_each(|value| *value += 5.0);
     let model = Model::new(Metric::L2, &vectors);
     let paths = split(&model, &folder, 2, |id| i64::from(id >= 20));
-    std::fs::write(&paths[1], preferring_blocks(folder.read("1.mci"))).unwrap();
     let [both, alone] = [&paths[..], &paths[1..]].map(|paths| Index::open_all(paths).unwrap());
     for (plan, k) in PLANS.into_iter().flat_map(|plan| [(plan, 1), (plan, 10)]) {
         for query in &queries {

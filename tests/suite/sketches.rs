@@ -6,9 +6,8 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use mci_build::{Options, Row, Schema, Update};
-use mci_query::internal::Access;
+use mci_query::internal::{Access, Method};
 use mci_query::{ColumnType, Filter, Index, Metric, Plan, RoaringBitmap, Search, Value};
-use mci_tests::files::preferring_sketches;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, ids, topical};
 
@@ -57,6 +56,10 @@ fn fixture(metric: Metric, rows: i64) -> Fixture {
 }
 
 static LARGE: LazyLock<Fixture> = LazyLock::new(|| fixture(Metric::Cosine, ROWS));
+
+fn sweep(k: usize) -> Search {
+    Search::new(k).method(Method::Sketches)
+}
 
 /// The mean recall, and the ways in which the searches got at the matches.
 fn measure(
@@ -116,11 +119,11 @@ fn cases() -> Vec<Case> {
 #[test]
 fn default_recall_holds_under_every_kind_of_filter_by_every_way() {
     let mut all_ways = Vec::new();
-    for bytes in [LARGE.bytes.clone(), preferring_sketches(LARGE.bytes.clone())] {
-        let index = Index::from_bytes(bytes).unwrap();
+    let index = Index::from_bytes(LARGE.bytes.clone()).unwrap();
+    for search in [Search::new(10), sweep(10)] {
         for (number, (filter, admits)) in cases().into_iter().enumerate() {
             for filter in [index.prepare(&filter).unwrap(), filter] {
-                let search = Search::new(10).filter(filter);
+                let search = search.clone().filter(filter);
                 let (recall, ways) = measure(&LARGE, &index, (10, &search), &admits);
                 assert!(recall >= 0.98, "case {number} by {:?}: {recall}", ways[0]);
                 all_ways.extend(ways);
@@ -138,9 +141,9 @@ fn default_recall_holds_under_every_kind_of_filter_by_every_way() {
 fn default_recall_holds_for_few_hits_and_for_many_under_each_metric() {
     for metric in [Metric::L2, Metric::Cosine, Metric::Dot] {
         let fixture = fixture(metric, 9000);
-        let index = Index::from_bytes(preferring_sketches(fixture.bytes.clone())).unwrap();
+        let index = Index::from_bytes(fixture.bytes.clone()).unwrap();
         for k in [1, 10, 100] {
-            let search = Search::new(k).filter(Filter::parse("tenant < 60").unwrap());
+            let search = sweep(k).filter(Filter::parse("tenant < 60").unwrap());
             let (recall, ways) = measure(&fixture, &index, (k, &search), |id| tenant(id) < 60);
             assert!(recall >= 0.98 && ways[0] == Access::Postings, "{metric}, k = {k}: {recall}");
         }
@@ -149,14 +152,14 @@ fn default_recall_holds_for_few_hits_and_for_many_under_each_metric() {
 
 #[test]
 fn matches_that_all_lie_far_from_the_query_are_found() {
-    let index = Index::from_bytes(preferring_sketches(LARGE.bytes.clone())).unwrap();
+    let index = Index::from_bytes(LARGE.bytes.clone()).unwrap();
     let mut recall = 0.0;
     for query in &LARGE.queries[..20] {
         let product = |vector: &[f32]| vector.iter().zip(query).map(|(a, b)| a * b).sum::<f32>();
         let far = LARGE.model.rows.iter().filter(|(_, entry)| product(&entry.vector) < 0.0);
         let far: RoaringBitmap = far.map(|(&id, _)| id as u32).collect();
         let filter = Filter::parse("tenant = 0").unwrap().and(far.clone().into());
-        let hits = index.search(query, &Search::new(10).filter(filter)).unwrap();
+        let hits = index.search(query, &sweep(10).filter(filter)).unwrap();
         let admits = |id| tenant(id) == 0 && far.contains(id as u32);
         recall += LARGE.model.recall(&hits, query, 10, admits) / 20.0;
     }
@@ -175,8 +178,8 @@ fn rounds_go_on_among_rows_that_sketches_cannot_tell_apart() {
     let folder = Folder::default();
     let model = Model::new(Metric::L2, &vectors);
     model.build(&folder.path("x.mci"), Schema::new(DIM), &Options::new());
-    let index = Index::from_bytes(preferring_sketches(folder.read("x.mci"))).unwrap();
-    let search = Search::new(10).filter(Filter::parse("bucket < 90").unwrap());
+    let index = Index::from_bytes(folder.read("x.mci")).unwrap();
+    let search = sweep(10).filter(Filter::parse("bucket < 90").unwrap());
     let fixture = Fixture { model, bytes: Vec::new(), queries };
     let (recall, ways) = measure(&fixture, &index, (10, &search), |id| id % 100 < 90);
     assert!(recall >= 0.9 && ways[0] == Access::Postings, "{recall} {ways:?}");
@@ -184,13 +187,13 @@ fn rounds_go_on_among_rows_that_sketches_cannot_tell_apart() {
 
 #[test]
 fn a_sweep_keeps_to_a_deadline_and_leaves_out_the_row_that_is_the_query() {
-    let index = Index::from_bytes(preferring_sketches(LARGE.bytes.clone())).unwrap();
-    let search = Search::new(10).filter(Filter::parse("tenant = 0").unwrap());
+    let index = Index::from_bytes(LARGE.bytes.clone()).unwrap();
+    let search = sweep(10).filter(Filter::parse("tenant = 0").unwrap());
     let like = index.search_like(7, &search).unwrap();
     assert!(like.len() == 10 && !ids(&like).contains(&7));
 
     // The clock passes the deadline during the thousandth call, whichever plan makes it.
-    for plan in [Plan::Auto, Plan::Exact] {
+    for method in [Method::Sketches, Method::Exact] {
         let calls = Arc::new(AtomicUsize::new(0));
         let counter = calls.clone();
         let slow = Filter::from_fn(move |row| {
@@ -199,9 +202,9 @@ fn a_sweep_keeps_to_a_deadline_and_leaves_out_the_row_that_is_the_query() {
             }
             row.id().as_i64().unwrap() % 500 == 1
         });
-        let search = Search::new(10).plan(plan).filter(slow).timeout(TIMEOUT);
+        let search = Search::new(10).method(method).filter(slow).timeout(TIMEOUT);
         assert!(index.search(&LARGE.queries[0], &search).unwrap().report().stopped_early);
-        assert!(calls.load(Ordering::Relaxed) < 3000, "{plan}: {calls:?}");
+        assert!(calls.load(Ordering::Relaxed) < 3000, "{method}: {calls:?}");
     }
 }
 
@@ -224,11 +227,11 @@ fn a_later_file_with_nothing_nearer_is_swept_once() {
     let fixture = fixture(Metric::L2, 9000);
     let query = &fixture.queries[0];
     let folder = Folder::default();
-    folder.write("far.mci", preferring_sketches(fixture.bytes));
+    folder.write("far.mci", fixture.bytes);
     let mut near = Model::new(Metric::L2, &vec![query.clone(); 20]);
     near.rows = near.rows.into_iter().map(|(id, entry)| (id + ROWS, entry)).collect();
     near.build(&folder.path("near.mci"), Schema::new(DIM), &Options::new());
-    let search = Search::new(10).filter(Filter::parse("bucket < 50").unwrap());
+    let search = sweep(10).filter(Filter::parse("bucket < 50").unwrap());
     let index = Index::open_all(["near.mci", "far.mci"].map(|name| folder.path(name))).unwrap();
     let hits = index.search(query, &search).unwrap();
     assert!(hits.iter().all(|hit| hit.distance() == 0.0));
@@ -254,9 +257,9 @@ fn shortcuts_follow_the_rows_and_the_values_through_updates() {
     let mut added = model.rows.remove(&5).unwrap();
     added.vector = queries[0].clone();
     model.rows.insert(-1, added);
-    let index = Index::from_bytes(preferring_sketches(folder.read("x.mci"))).unwrap();
+    let index = Index::from_bytes(folder.read("x.mci")).unwrap();
     index.verify().unwrap();
-    let search = Search::new(10).plan(Plan::Cells).filter(Filter::parse("tenant = 500").unwrap());
+    let search = sweep(10).filter(Filter::parse("tenant = 500").unwrap());
     let fixture = Fixture { model, bytes: Vec::new(), queries };
     let (recall, ways) = measure(&fixture, &index, (10, &search), |id| id < 3000);
     assert!(recall >= 0.98 && ways[0] == Access::Postings, "{recall} {ways:?}");

@@ -2,7 +2,7 @@
 
 use mci_build::{Builder, Collection, Error, Options, Row, Schema, Store, Update};
 use mci_query::{ElementType, Index, Metric, Plan, Search};
-use mci_tests::files::{json_lines, preferring_blocks};
+use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, check_plans, ids, topical};
 use serde_json::Value as Json;
@@ -61,8 +61,7 @@ fn a_lean_walk_finds_the_neighbours_of_the_vectors_that_were_given() {
     let folder = Folder::default();
     let whole = given.build(&folder.path("whole"), Schema::new(DIM), &Options::new());
     for (store, least) in [(Store::F16, 0.98), (Store::EightBit, 0.97)] {
-        given.build(&folder.path("x"), Schema::new(DIM).store(store), &Options::new());
-        let index = Index::from_bytes(preferring_blocks(folder.read("x"))).unwrap();
+        let index = given.build(&folder.path("x"), Schema::new(DIM).store(store), &Options::new());
         assert!(index.file().has_centres() && !index.file().has_member_blocks());
         for k in [1, 10, 100] {
             let mut right = 0;

@@ -17,13 +17,14 @@ use crate::phases::terms::{self, Texts};
 use crate::publish::{Draft, Output};
 
 /// What this module always writes. Terms it writes only for a column that has none yet.
-pub(super) const KINDS: [Kind; 9] = [
+pub(super) const KINDS: [Kind; 10] = [
     Kind::CommonCodes,
     Kind::CommonStarts,
     Kind::CommonBits,
     Kind::PostingSketches,
     Kind::Build,
     Kind::Name,
+    Kind::WorkTuning,
     Kind::Tuning,
     Kind::WalkTuning,
     Kind::SketchTuning,
@@ -100,31 +101,21 @@ pub(super) fn fix_types(file: &IndexFile<Storage>, columns: &[Heading], out: &mu
 }
 
 /// The sections of tuning, each with the version that its efforts were measured under.
-pub(super) struct TuningSections([(Kind, u32, Vec<u8>); 3]);
+pub(super) struct TuningSections(Vec<(Kind, u32, Vec<u8>)>);
 
 impl TuningSections {
     pub fn measured(index: &Index, seed: u64) -> Self {
-        let tuning = index.calibrate(seed);
-        Self([
-            (Kind::Tuning, SCALE_VERSION, tuning.records.as_bytes().into()),
-            (Kind::WalkTuning, SCALE_VERSION, tuning.walk_records.as_bytes().into()),
-            (Kind::SketchTuning, SCALE_VERSION, tuning.sketch_records.as_bytes().into()),
-        ])
+        Self(vec![(Kind::WorkTuning, SCALE_VERSION, index.calibrate(seed).as_bytes().into())])
     }
 
     pub fn copied(file: &IndexFile<Storage>) -> Self {
-        let copy =
-            |kind| (kind, file.param(kind), file.storage().as_ref()[file.range(kind)].into());
-        Self([Kind::Tuning, Kind::WalkTuning, Kind::SketchTuning].map(copy))
+        Self(Kind::TUNING.map(|kind| (kind, file.param(kind), file.section(kind).into())).into())
     }
 
     pub fn write(&self, out: &mut Output<'_>) -> Result<()> {
-        for (kind, version, records) in &self.0 {
-            // Every file has `tuning`, even if it was too small to be measured.
-            if *kind == Kind::Tuning || !records.is_empty() {
-                out.begin(*kind, 0, *version)?;
-                out.write_all(records)?;
-            }
+        for (kind, version, records) in self.0.iter().filter(|(.., records)| !records.is_empty()) {
+            out.begin(*kind, 0, *version)?;
+            out.write_all(records)?;
         }
         Ok(())
     }

@@ -67,7 +67,7 @@ pub(crate) fn write_graph(
     let second_draft = second_target.as_ref().map(Target::draft).transpose()?;
     let k = intake.parameters.neighbors.min(rows.saturating_sub(1)).max(1);
     pool.install(|| {
-        let (cells, row_of) = Cells::arrange(&job, &source)?;
+        let (cells, row_of) = Cells::arrange(&job, &source, false)?;
         let stored = &vectors::write(&job, &source, &cells, &row_of, None)?;
         let request = Request::for_output(RowPoints::new(stored, &cells), k.max(SHORTEST_LIST));
         let (graph, _) = Graph::of_all(&job, request)?;

@@ -25,7 +25,9 @@ pub(super) fn rewrite(
     record: &mut BuildRecord,
     out: &mut Output<'_>,
 ) -> Result<bool> {
-    let (cells, row_of) = Cells::arrange(job, source)?;
+    // A reduced file answers exactly by its 8-bit codes, and the paper has no such step.
+    let may_reduce = vectors::has_byte_codes(source) && !parameters.paper;
+    let (cells, row_of) = Cells::arrange(job, source, may_reduce)?;
     let given = given.map(|given| given.import(job, parameters.neighbors, &row_of)).transpose()?;
     attributes.write(job, source, &row_of, |_| true, out)?;
     let stored = vectors::write(job, source, &cells, &row_of, Some(out))?;
@@ -34,15 +36,22 @@ pub(super) fn rewrite(
     let request = Request::for_cliques(rows, parameters.neighbors, parameters.paper);
     // A base file that keeps no row has no cliques to pass on.
     let old = source.old_file().filter(|old| old.rows() > source.removed_rows());
+    let tree = Tree::for_vectors(source)
+        .filter(|_| rows.points.shape.quantised && parameters.wants_centres(old));
     let cliques = match old {
         Some(old) => {
             let row_of = &row_of[..old.rows()];
             cliques::repair(job, request, old.views(), row_of, parameters, record)?
         }
-        None => mine_all(job, request, given, parameters, record)?,
+        None => {
+            drop(row_of);
+            let (graph, cliques) = mine_all(job, request, given, parameters, record)?;
+            match tree {
+                Some(_) => cliques::spread(job, rows, &graph, cliques, parameters)?,
+                None => cliques,
+            }
+        }
     };
-    let tree = Tree::for_vectors(source)
-        .filter(|_| rows.points.shape.quantised && parameters.wants_centres(old));
     cliques::write(job, cliques, rows, tree, out)?;
     let has_sketches = !parameters.paper
         && vectors::has_bit_codes(source)
@@ -63,7 +72,7 @@ fn mine_all(
     given: Option<Graph>,
     parameters: Parameters,
     record: &mut BuildRecord,
-) -> Result<Cliques> {
+) -> Result<(Graph, Cliques)> {
     let (graph, recall) = match given {
         Some(given) => given.recall(job, request).map(|recall| (given, recall))?,
         None => Graph::of_all(job, request)?,
@@ -71,12 +80,15 @@ fn mine_all(
     record.set_graph_recall(Some(recall.into()));
     let mut cliques = Cliques::new(job, request.points.count())?;
     cliques::mine(job, request.rows(), &graph, None, parameters, &mut cliques)?;
-    Ok(cliques)
+    Ok((graph, cliques))
 }
 
 fn write_cells(cells: &Cells, out: &mut Output<'_>) -> Result<()> {
     let offsets: Vec<_> = cells.offsets.iter().map(|&row| U32::new(row)).collect();
     out.section(Kind::Centroids, &cells.panels)?;
     out.section(Kind::CellOffsets, offsets.as_bytes())?;
-    Ok(out.section(Kind::Space, &cells.space.to_section())?)
+    if cells.projection.shape().is_reduced() {
+        out.section(Kind::Axes, &cells.projection.axes)?;
+    }
+    Ok(out.section(Kind::Space, &cells.projection.space.to_section())?)
 }

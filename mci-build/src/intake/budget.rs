@@ -9,8 +9,8 @@ use mci_format::{ElementType, Store};
 use crate::error::{Error, InvalidKind, Result};
 use crate::phases::cells::cell_count;
 use crate::phases::graph::TILE;
-use crate::phases::sketches;
 use crate::phases::vectors::are_long;
+use crate::phases::{reduction, sketches};
 use crate::size::Size;
 
 const MIB: u64 = 1 << 20;
@@ -67,7 +67,10 @@ impl Workload {
         let per_thread = MIB + self.rows.min(tile + k) * point + tile * 24 * k + 4 * k * k;
         // As points, in order, in panels, and as sums.
         let centroids = 4 * cell_count(self.rows as usize) as u64 * point;
-        let fixed = BYTES_PER_ROW * self.rows + centroids + LEAST_BUFFER;
+        // Axes are found before any of that is held: as floats twice, with their products.
+        let axes = reduction::widest(self.rows as usize, self.dim) as u64;
+        let finding_axes = 2 * axes * (point + 4 * axes);
+        let fixed = (BYTES_PER_ROW * self.rows + centroids + LEAST_BUFFER).max(finding_axes);
         let given = memory.unwrap_or(DEFAULT);
         let needed = (fixed + per_thread).next_multiple_of(MIB);
         if given < needed {

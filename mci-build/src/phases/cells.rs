@@ -1,11 +1,12 @@
 //! Decides the cells, and the row that each input becomes.
 
-use mci_distance::{Points, Space};
+use mci_distance::Points;
 use mci_format::Metric;
 use mci_format::internal::{CellNumber, RowNumber};
 
 use super::centroids::Centroids;
-use super::space::{choose_space, chunk_rows, old_space, project};
+use super::projection::{Projection, chunk_rows, project};
+use super::space::choose_space;
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::source::{Input, NONE, Source};
@@ -24,7 +25,7 @@ pub(crate) fn cell_count(rows: usize) -> usize {
 
 #[derive(Clone)]
 pub(crate) struct Cells {
-    pub space: Space,
+    pub projection: Projection,
     /// The centroids, in panels.
     pub panels: Vec<u8>,
     /// The first row of each cell, and the row count.
@@ -37,7 +38,11 @@ pub(crate) struct Cells {
 
 impl Cells {
     /// The cells, and the row of each input; [`NONE`] for a removed one.
-    pub fn arrange(job: &Job<'_>, source: &Source<'_>) -> Result<(Self, Vec<RowNumber>)> {
+    pub fn arrange(
+        job: &Job<'_>,
+        source: &Source<'_>,
+        may_reduce: bool,
+    ) -> Result<(Self, Vec<RowNumber>)> {
         if let Some(mut cells) = Self::inherit(source)? {
             let before = cells.offsets.clone();
             let row_of = cells.assign(job, source)?;
@@ -48,7 +53,7 @@ impl Cells {
                 return Ok((cells, row_of));
             }
         }
-        let mut cells = Self::train(job, source)?;
+        let mut cells = Self::train(job, source, may_reduce)?;
         let row_of = cells.assign(job, source)?;
         Ok((cells, row_of))
     }
@@ -67,7 +72,8 @@ impl Cells {
 
     /// The old file's cells, if they still suit the rows.
     fn inherit(source: &Source<'_>) -> Result<Option<Self>> {
-        let (Some(file), Some(space)) = (source.old_file(), old_space(source)) else {
+        let (Some(file), Some(projection)) = (source.old_file(), Projection::inherited(source))
+        else {
             return Ok(None);
         };
         file.verify_cell_offsets()?;
@@ -77,14 +83,14 @@ impl Cells {
             .get()
             .saturating_add((source.new_rows() + source.removed_rows()) as u64);
         let fits = match source.metric {
-            Metric::Dot => source.max_norm <= space.max_norm(),
-            _ => space.is_lifted() || !source.has_zero,
+            Metric::Dot => source.max_norm <= projection.space.max_norm(),
+            _ => projection.space.is_lifted() || !source.has_zero,
         };
         let suits =
             fits && file.rows() > 0 && drift as f64 <= TOLERATED_DRIFT * source.rows() as f64;
         let offsets = file.views().cell_offsets.iter().map(|start| start.get()).collect();
         Ok(suits.then(|| Self {
-            space,
+            projection,
             panels: file.views().centroids.to_vec(),
             offsets,
             inherited: true,
@@ -92,17 +98,18 @@ impl Cells {
         }))
     }
 
-    fn train(job: &Job<'_>, source: &Source<'_>) -> Result<Self> {
+    fn train(job: &Job<'_>, source: &Source<'_>, may_reduce: bool) -> Result<Self> {
         let count = cell_count(source.rows());
         let sample = source.sample(count * SAMPLE_PER_CELL, job.seed);
-        let (space, points) = choose_space(job, source, &sample)?;
-        let panels = kmeans::train(job, Points { shape: space.shape(), bytes: &points }, count)?;
-        Ok(Self { space, panels, offsets: vec![0; count + 1], inherited: false, drift: 0 })
+        let (projection, points) = choose_space(job, source, &sample, may_reduce)?;
+        let panels =
+            kmeans::train(job, Points { shape: projection.shape(), bytes: &points }, count)?;
+        Ok(Self { projection, panels, offsets: vec![0; count + 1], inherited: false, drift: 0 })
     }
 
     /// Puts each input in its nearest cell, and sets the offsets.
     fn assign(&mut self, job: &Job<'_>, source: &Source<'_>) -> Result<Vec<RowNumber>> {
-        let shape = self.space.shape();
+        let shape = self.projection.shape();
         // Each input's cell. Rows of the base file stay in theirs.
         let mut places: Vec<CellNumber> = Vec::with_capacity(source.inputs());
         if self.inherited {
@@ -111,11 +118,11 @@ impl Cells {
             });
         }
         let first = places.len();
-        let chunk = chunk_rows(&self.space);
+        let chunk = chunk_rows(shape);
         let centroids = Centroids::new(job.isa, shape, &self.panels, self.count());
         let nearest = |at: usize| {
             let inputs = Input::each(first + at * chunk..source.inputs()).take(chunk);
-            let points = project(job, source, &self.space, inputs);
+            let points = project(job, source, &self.projection, inputs);
             let points: Vec<_> = points.chunks(shape.point_bytes()).collect();
             centroids.nearest(&points)
         };

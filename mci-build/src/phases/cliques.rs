@@ -14,12 +14,14 @@ mod local;
 mod mine;
 mod parameters;
 mod repair;
+mod spread;
 
 pub(crate) use blocks::Tree;
 pub(crate) use gathered::Cliques;
 pub(crate) use mine::mine;
 pub(crate) use parameters::Parameters;
 pub(crate) use repair::repair;
+pub(crate) use spread::spread;
 
 /// Writes the cliques and their inverse, and their centres if there is to be a `tree`.
 pub(crate) fn write(

@@ -24,6 +24,7 @@ mod request;
 mod start;
 mod walk;
 
+pub(crate) use mailbox::{Addresses, Mailbox};
 pub(crate) use neighbors::Graph;
 pub(crate) use old_cliques::OldCliques;
 use recall::Sample;

@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::ops::Range;
 
-use mci_distance::{Points, SketchAxes, decode_point, pack_panels, squared_norm, unpack_point};
+use mci_distance::{Points, SketchAxes, decode_point, squared_norm, unpack_point};
 use mci_format::internal::{F32, Kind, PointShape, RowNumber, SKETCH_AXES, Sketch};
 use zerocopy::IntoBytes;
 
-use super::axes::principal_axes;
+use super::axes::Axes;
 use super::cells::Cells;
 use crate::error::Result;
 use crate::job::{Job, Pass};
@@ -38,14 +38,9 @@ pub(crate) fn write(
 ) -> Result<()> {
     let shape = points.shape;
     let rows = points.count();
-    let axes = principal_axes(job, points, &sample(rows), SKETCH_AXES)?;
-    let encoded = axes.iter().map(|axis| {
-        let mut point = Vec::new();
-        job.isa.encode_point(shape, axis, &mut point);
-        point
-    });
-    let mut section = Vec::new();
-    pack_panels(shape, encoded, &mut section);
+    let mut axes = Axes::none(shape);
+    axes.extend(job, points, &sample(rows), SKETCH_AXES)?;
+    let mut section = axes.mixed(job.seed).panels(job.isa, shape, 1.0);
     section.extend_from_slice(length_step(points).as_bytes());
     out.section(Kind::SketchAxes, &section)?;
 

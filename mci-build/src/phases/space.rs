@@ -1,12 +1,14 @@
-//! Chooses the working space for the rows, and projects them into it.
+//! Chooses the working space for the rows.
 
-use mci_distance::{Points, Projected, Space};
+use mci_distance::{Points, Space};
 use mci_format::Metric;
 use rayon::prelude::*;
 
+use super::projection::{Projection, project_sample};
+use super::reduction;
 use crate::disk::scratch::Stored;
 use crate::error::Result;
-use crate::job::{Job, Pass};
+use crate::job::Job;
 use crate::source::{Input, Source};
 
 /// Up to this dimension plain floats are smaller than a padded, quantised point.
@@ -15,34 +17,26 @@ const MOST_PLAIN_DIM: usize = 16;
 pub(crate) const TOLERATED_ERROR: f32 = 0.12;
 /// Lets an update under `dot` add slightly longer vectors without training again.
 const NORM_HEADROOM: f64 = 1.02;
-/// The points of one task, so that they stay in the cache.
-const CHUNK_BYTES: usize = 256 << 10;
-
-/// Rows in one task.
-pub(crate) fn chunk_rows(space: &Space) -> usize {
-    (CHUNK_BYTES / space.shape().point_bytes()).clamp(8, 512)
-}
 
 /// The space, and the sample's points in it.
 pub(crate) fn choose_space(
     job: &Job<'_>,
     source: &Source<'_>,
     sample: &[Input],
-) -> Result<(Space, Stored)> {
+    may_reduce: bool,
+) -> Result<(Projection, Stored)> {
+    let with_sample = |projection| {
+        project_sample(job, source, &projection, sample).map(|points| (projection, points))
+    };
     let plain = fit_space(job, source);
     if source.dim > MOST_PLAIN_DIM {
-        let space = plain.quantised(job.seed);
-        let points = project_sample(job, source, &space, sample)?;
-        if is_precise(job, Points { shape: space.shape(), bytes: &points }) {
-            return Ok((space, points));
+        let (whole, points) = with_sample(Projection::whole(plain.quantised(job.seed)))?;
+        if is_precise(job, Points { shape: whole.shape(), bytes: &points }) {
+            let reduced = if may_reduce { reduction::choose(job, source, &whole)? } else { None };
+            return reduced.map_or(Ok((whole, points)), with_sample);
         }
     }
-    let points = project_sample(job, source, &plain, sample)?;
-    Ok((plain, points))
-}
-
-pub(crate) fn old_space(source: &Source<'_>) -> Option<Space> {
-    Space::from_section(source.metric, source.dim, source.old_file()?.views().space)
+    with_sample(Projection::whole(plain))
 }
 
 fn fit_space(job: &Job<'_>, source: &Source<'_>) -> Space {
@@ -73,39 +67,6 @@ fn fit_space(job: &Job<'_>, source: &Source<'_>) -> Space {
         ),
         metric => Space::fit(metric, source.dim, 1.0, has_zero, &sample),
     }
-}
-
-/// The points of these inputs, one after another.
-pub(crate) fn project(
-    job: &Job<'_>,
-    source: &Source<'_>,
-    space: &Space,
-    inputs: impl Iterator<Item = Input>,
-) -> Vec<u8> {
-    let mut points = Vec::new();
-    let mut values = Vec::new();
-    let mut projected = Projected::default();
-    for input in inputs {
-        source.element.decode(source.vector(input), &mut values);
-        space.project_row(job.isa, &values, &mut projected);
-        points.extend_from_slice(&projected.point);
-    }
-    points
-}
-
-fn project_sample(
-    job: &Job<'_>,
-    source: &Source<'_>,
-    space: &Space,
-    sample: &[Input],
-) -> Result<Stored> {
-    let mut points = job.scratch();
-    let chunks: Vec<_> = sample.chunks(chunk_rows(space)).collect();
-    let work = |at: usize| project(job, source, space, chunks[at].iter().copied());
-    job.in_order(Pass::only("sampling"), (chunks.len(), CHUNK_BYTES), work, |chunk| {
-        Ok(points.put(&chunk[..])?)
-    })?;
-    Ok(points.finish()?)
 }
 
 /// Whether 8-bit points tell near neighbours apart. They do not when the data has detail at

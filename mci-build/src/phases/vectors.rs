@@ -7,7 +7,7 @@ use mci_format::ElementType;
 use mci_format::internal::{BIT_BLOCK, CellNumber, Kind, PointShape, RowNumber};
 
 use super::cells::Cells;
-use super::space::chunk_rows;
+use super::projection::chunk_rows;
 use crate::disk::scratch::Stored;
 use crate::disk::sorter::Sorted;
 use crate::error::Result;
@@ -22,6 +22,11 @@ const TASKS_PER_WAVE: usize = 64;
 /// a file of shorter ones.
 pub(crate) fn are_long(dim: usize, element: ElementType) -> bool {
     element.size() > 1 && dim * element.size() > 256
+}
+
+/// Whether a file keeps the rows' points, if they are quantised.
+pub(crate) fn has_byte_codes(source: &Source<'_>) -> bool {
+    are_long(source.dim, source.element) && !source.store.is_compact()
 }
 
 /// Reading a vector of one cache line costs no more than reading its 1-bit code.
@@ -41,7 +46,7 @@ pub(crate) struct RowPoints<'a> {
 impl<'a> RowPoints<'a> {
     /// `stored` is what [`write`] returned for these cells.
     pub fn new(stored: &'a Stored, cells: &'a Cells) -> Self {
-        Self { points: Points { shape: cells.space.shape(), bytes: stored }, stored, cells }
+        Self { points: Points { shape: cells.projection.shape(), bytes: stored }, stored, cells }
     }
 
     /// Starts reading the points of `rows`.
@@ -69,12 +74,12 @@ pub(crate) fn write(
             None => kept.next().map(|input| source.vector(input)),
         });
 
-    let shape = cells.space.shape();
+    let shape = cells.projection.shape();
     let with_bits = out.is_some() && shape.quantised && has_bit_codes(source);
     let mut points = job.scratch();
     let mut bit_codes = job.scratch();
     out.iter_mut().try_for_each(|out| out.begin(Kind::Vectors, 0, 0))?;
-    let chunk = chunk_rows(&cells.space);
+    let chunk = chunk_rows(shape);
     let wave = TASKS_PER_WAVE * chunk;
     let waves = source.rows().div_ceil(wave);
     for number in 0..waves {
@@ -96,7 +101,7 @@ pub(crate) fn write(
     }
     let points = points.finish()?;
     if let Some(out) = out {
-        if shape.quantised && are_long(source.dim, source.element) && !source.store.is_compact() {
+        if shape.quantised && has_byte_codes(source) {
             out.section(Kind::ByteCodes, &points)?;
         }
         if with_bits {
@@ -142,7 +147,7 @@ fn encode(
     vectors: &[&[u8]],
     with_bits: bool,
 ) -> (Vec<u8>, Vec<u8>) {
-    let shape = cells.space.shape();
+    let shape = cells.projection.shape();
     let mut points = Vec::with_capacity(vectors.len() * shape.point_bytes());
     let mut codes = vec![0; if with_bits { vectors.len() * shape.bit_code_bytes() } else { 0 }];
     let mut code_slots = codes.chunks_mut(shape.bit_code_bytes());
@@ -153,7 +158,7 @@ fn encode(
     let mut centroid = Vec::new();
     for (row, vector) in (first..).zip(vectors) {
         source.element.decode(vector, &mut values);
-        cells.space.project_row(job.isa, &values, &mut projected);
+        cells.projection.place(job, &values, &mut projected);
         points.extend_from_slice(&projected.point);
         let Some(code) = code_slots.next() else { continue };
         let own = cell.filter(|&cell| cells.rows_of(cell).contains(&row)).unwrap_or_else(|| {

@@ -131,8 +131,9 @@ impl Changes {
     fn fits_log(&self, dead_rows: u64, intake: &Intake) -> bool {
         let state = self.state();
         let dead = dead_rows * size_of::<RowNumber>() as u64;
-        let own = log_load(intake.spooled_bytes() + dead, intake.vector_rows());
-        own <= 1.0 && own + log_load(state.log_end.offset, state.logged.len() as u64) <= OVERFULL
+        let load = |bytes, rows| log_load(bytes, rows, state.vector_bytes());
+        let own = load(intake.spooled_bytes() + dead, intake.vector_rows());
+        own <= 1.0 && own + load(state.log_end.offset, state.logged.len() as u64) <= OVERFULL
     }
 
     /// Whether [`finish`](Self::finish) will do no more than append to the log, barring a failure.

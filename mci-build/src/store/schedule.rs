@@ -61,7 +61,7 @@ impl Claim {
         }
         let logged = latest.state.logged.len() as u64;
         let is_log_free = shared.merges.iter().all(|(inputs, _)| *inputs != Inputs::Log);
-        if tiers::log_load(latest.state.log_end.offset, logged) > 1.0
+        if tiers::log_load(latest.state.log_end.offset, logged, latest.state.vector_bytes()) > 1.0
             && is_log_free
             && logged <= most_rows
         {

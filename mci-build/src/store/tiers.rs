@@ -14,14 +14,28 @@ const FEWEST_DEAD: u64 = 64;
 /// Tiers end at this many rows, where a merge takes about an hour.
 pub(super) const MOST_ROWS: u64 = 1 << 24;
 
-/// A log is full at this size, or with this many rows. Whoever opens the collection reads all of it,
-/// and every search compares each of its rows.
-const LOG_BYTES: u64 = 512 << 10;
+/// A log is full with this many rows, each of which every search must filter and rank,
 const LOG_ROWS: u64 = 1024;
+/// or with this many bytes of ids, values and dead rows, which every reader must parse and index,
+const LOG_PARSED_BYTES: u64 = 512 << 10;
+/// or when its vectors take a search as long as this many bytes of them do.
+const LOG_VECTOR_BYTES: u64 = 512 << 10;
+/// Wide vectors get room for this many rows. A search of them costs more in any case, and so does
+/// each layer that a full log makes, with the merges that follow.
+const FEWEST_LOG_ROWS: u64 = 256;
+/// But they get no more than this, since a reader copies them all after each write.
+const MOST_LOG_VECTOR_BYTES: u64 = 4 << 20;
 
-/// How many full logs these bytes and rows come to.
-pub(super) fn log_load(bytes: u64, rows: u64) -> f64 {
-    (bytes as f64 / LOG_BYTES as f64).max(rows as f64 / LOG_ROWS as f64)
+/// How many full logs these bytes come to. They hold so many `rows`, with a vector of this size each.
+pub(super) fn log_load(bytes: u64, rows: u64, vector_bytes: usize) -> f64 {
+    let vectors = rows * vector_bytes as u64;
+    let room = FEWEST_LOG_ROWS * vector_bytes as u64;
+    let loads = [
+        (rows, LOG_ROWS),
+        (bytes.saturating_sub(vectors), LOG_PARSED_BYTES),
+        (vectors, room.clamp(LOG_VECTOR_BYTES, MOST_LOG_VECTOR_BYTES)),
+    ];
+    loads.into_iter().map(|(used, most)| used as f64 / most as f64).fold(0.0, f64::max)
 }
 
 #[derive(Clone, Copy)]
@@ -72,6 +86,18 @@ mod tests {
             assert!(RATIO * layers[1..].iter().sum::<u64>() < layers[0]);
         }
         assert!((5..35).contains(&(written / 1_000_000)), "{written}");
+    }
+
+    #[test]
+    fn a_log_holds_hundreds_of_wide_rows_but_no_more_of_what_must_be_parsed() {
+        let held = |vector_bytes: usize, other_bytes: u64| {
+            let bytes = |rows| rows * (vector_bytes as u64 + other_bytes);
+            (1..).take_while(|&rows| log_load(bytes(rows), rows, vector_bytes) <= 1.0).count()
+        };
+        let dims = [16, 384, 768, 3072, 65_536];
+        assert_eq!(dims.map(|dim| held(4 * dim, 20)), [1024, 341, 256, 256, 16]);
+        assert_eq!(held(4 * 3072, 8192), 64);
+        assert!(log_load(600 << 10, 0, 4 * 3072) > 1.0);
     }
 
     #[test]

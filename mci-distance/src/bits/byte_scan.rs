@@ -8,7 +8,7 @@ use mci_format::internal::{BIT_BLOCK, BLOCK, BitTrailer, FACTOR_SHIFT, MEMBER_BL
 use super::byte_tables::ByteTables;
 use super::code::{LINE, PART, SPREAD_PER_FACTOR, byte_of, byte_of_row};
 use super::request::{BitQuery, BlockScan, Estimates, Job, Visit};
-use crate::isa::{Portable, prefetch, read};
+use crate::isa::{Portable, prefetch_in_bulk, read};
 
 /// The rows of a list that go through the tables together.
 const BATCH: usize = 32;
@@ -46,7 +46,7 @@ pub(super) fn estimate_by_bytes(
         for (part, tables) in query.row_tables.iter().enumerate() {
             for (at, (&row, total)) in batch.iter().zip(&mut totals).enumerate() {
                 let later = *rows.get(first + BATCH + at).unwrap_or(&row);
-                prefetch(codes, start(later) + PART * (part + 1));
+                prefetch_in_bulk(codes, start(later) + PART * (part + 1));
                 let signs = &codes[start(row) + PART * part..][..PART];
                 *total += tables.total(|byte| signs[byte]);
             }
@@ -71,7 +71,9 @@ pub(super) fn scan_by_bytes(
     let first = scan.first as usize / BIT_BLOCK;
     for at in (0..scan.count()).filter(|&at| scan.wanted_in(at) != 0) {
         let start = (first + at) * size;
-        (0..size).step_by(LINE).for_each(|line| prefetch(scan.blocks, start + AHEAD * size + line));
+        (0..size)
+            .step_by(LINE)
+            .for_each(|line| prefetch_in_bulk(scan.blocks, start + AHEAD * size + line));
         let (lines, words) = scan.blocks[start..][..size].split_at(size - 4 * BIT_BLOCK);
         let wanted = set_bits(scan.wanted_in(at));
         let totals = totals::<BIT_BLOCK>(&query.row_tables, lines, wanted.clone().map(byte_of_row));
@@ -98,7 +100,7 @@ pub(super) fn scan_members_by_bytes(
     let size = MEMBER_BLOCK * PART * query.member_tables.len() + 2 * LINE;
     for (at, visit) in visits.iter().enumerate() {
         let later = visits.get(at + AHEAD).unwrap_or(visit).block as usize * size;
-        (0..size).step_by(LINE).for_each(|line| prefetch(blocks, later + line));
+        (0..size).step_by(LINE).for_each(|line| prefetch_in_bulk(blocks, later + line));
         let block = &blocks[visit.block as usize * size..][..size];
         let (quarters, words) = block.split_at(size - 2 * LINE);
         let totals = totals::<MEMBER_BLOCK>(&query.member_tables, quarters, 0..MEMBER_BLOCK);

@@ -10,7 +10,7 @@ use zerocopy::IntoBytes;
 use super::code::PART;
 use super::request::Job;
 use super::tables::{SAFE_BLOCKS, add_entries};
-use crate::isa::{MAX_LANES, Part, Shuffles, prefetch, read};
+use crate::isa::{MAX_LANES, Part, Shuffles, prefetch_in_bulk, read};
 
 pub(super) const MAX_BATCH: usize = 4 * MAX_LANES;
 
@@ -71,7 +71,9 @@ pub(super) fn estimate_by_lookup<L: Shuffles>(
     let mut batch = Batch { codes, code_bytes, starts: [0; MAX_BATCH], later: [0; MAX_BATCH] };
     batch.advance(rows, size);
     for at in (0..code_bytes).step_by(64) {
-        batch.later[..size.min(rows.len())].iter().for_each(|start| prefetch(codes, start + at));
+        batch.later[..size.min(rows.len())]
+            .iter()
+            .for_each(|start| prefetch_in_bulk(codes, start + at));
     }
     for first in (0..rows.len()).step_by(size) {
         batch.advance(rows.get(first + size..).unwrap_or_default(), size);
@@ -101,7 +103,7 @@ fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32
             let line = (64 * part).min(batch.code_bytes - 1);
             sixteen!(at => {
                 for start in &batch.later[at * L::N / 4..][..L::N / 4] {
-                    prefetch(batch.codes, start + line);
+                    prefetch_in_bulk(batch.codes, start + line);
                 }
                 add_entries(lanes, bytes[at], &tables[2 * at..], &mut sums);
             });

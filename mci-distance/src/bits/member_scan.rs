@@ -6,10 +6,10 @@ use zerocopy::IntoBytes;
 use super::code::{LINE, SPREAD_PER_FACTOR};
 use super::request::{BitQuery, Visit};
 use super::tables::SAFE_BLOCKS;
-use crate::isa::{Shuffles, prefetch};
+use crate::isa::{Shuffles, prefetch_in_bulk};
 
 /// How far ahead of the scan memory is asked for, in bytes.
-const AHEAD: usize = 2560;
+const AHEAD: usize = 6144;
 /// Lines whose lookups add up within 16 bits.
 const SAFE_LINES: usize = 4 * SAFE_BLOCKS;
 
@@ -29,7 +29,7 @@ pub(super) fn scan_members_by_lookup<L: Shuffles>(
     let size = tables.len() + 2;
     let ahead = AHEAD.div_ceil(size * LINE);
     for visit in visits.iter().take(ahead) {
-        (0..size).for_each(|line| prefetch(lines, visit.block as usize * size + line));
+        (0..size).for_each(|line| prefetch_in_bulk(lines, visit.block as usize * size + line));
     }
     for (at, visit) in visits.iter().enumerate() {
         let block = &lines[visit.block as usize * size..][..size];
@@ -66,7 +66,7 @@ fn totals<L: Shuffles>(
         let mut both = lanes.splat_int(0);
         let mut odd = lanes.splat_int(0);
         for ([low, high], line) in tables.iter().zip(block) {
-            prefetch(lines, later);
+            prefetch_in_bulk(lines, later);
             later += 1;
             for at in (0..LINE).step_by(4 * L::N) {
                 let bytes = lanes.load_u32(&line[at..]);
@@ -85,7 +85,7 @@ fn totals<L: Shuffles>(
             lanes.store(lanes.add(lanes.load(&totals[first..]), more), &mut totals[first..]);
         }
     }
-    prefetch(lines, later);
-    prefetch(lines, later + 1);
+    prefetch_in_bulk(lines, later);
+    prefetch_in_bulk(lines, later + 1);
     totals
 }

@@ -7,10 +7,10 @@ use super::code::{PART, SPREAD_PER_FACTOR};
 use super::lookup::sixteen;
 use super::request::{BitQuery, BlockScan, Estimates};
 use super::tables::{SAFE_BLOCKS, add_entries};
-use crate::isa::{MAX_LANES, Shuffles, prefetch, read};
+use crate::isa::{MAX_LANES, Shuffles, prefetch_in_bulk, read};
 
 /// How far ahead of the scan memory is asked for, in bytes.
-const AHEAD: usize = 2048;
+const AHEAD: usize = 4096;
 
 #[inline(always)]
 pub(super) fn scan_by_lookup<L: Shuffles>(
@@ -89,7 +89,7 @@ fn totals<L: Shuffles>(
     for tables in query.tables.as_chunks::<{ 2 * PART }>().0.chunks(SAFE_BLOCKS) {
         let mut sums = [lanes.splat_int(0); 2];
         for (tables, (a, b)) in tables.iter().zip(&mut parts) {
-            (0..L::N).for_each(|line| prefetch(all, ahead + 64 * line));
+            (0..L::N).for_each(|line| prefetch_in_bulk(all, ahead + 64 * line));
             ahead += 64 * L::N;
             sixteen!(line => {
                 let bytes = lanes.join_wide([read(&a[line]), read(&b[line])]);
@@ -109,6 +109,6 @@ fn totals<L: Shuffles>(
             *total = lanes.add(*total, lanes.to_float(run));
         }
     }
-    (0..L::N / 4).for_each(|line| prefetch(all, ahead + 64 * line));
+    (0..L::N / 4).for_each(|line| prefetch_in_bulk(all, ahead + 64 * line));
     totals
 }

@@ -9,7 +9,7 @@ use super::code::PART;
 use super::lookup::{MAX_BATCH, sixteen, zip};
 use super::request::BitQuery;
 use super::tables::add_entries;
-use crate::isa::{Portable, Shuffles, prefetch};
+use crate::isa::{Portable, Shuffles, prefetch_in_bulk};
 
 /// The sketches in a cache line.
 pub const SKETCHES_PER_LINE: usize = 4;
@@ -49,7 +49,8 @@ fn score_pieces<L: Shuffles, const PIECE: usize>(lanes: L, job: SketchJob<'_>, s
     let pieces = size / PIECE;
     let lines = PIECE.div_ceil(SKETCHES_PER_LINE);
     let fetch = |start: u32| {
-        (0..lines).for_each(|line| prefetch(sketches, start as usize + SKETCHES_PER_LINE * line));
+        (0..lines)
+            .for_each(|line| prefetch_in_bulk(sketches, start as usize + SKETCHES_PER_LINE * line));
     };
     let ahead = AHEAD / lines;
     starts.iter().take(ahead).for_each(|&start| fetch(start));

@@ -11,24 +11,37 @@ pub(crate) fn read<T: FromBytes>(bytes: &[u8]) -> T {
     unsafe { bytes.as_ptr().cast::<T>().read_unaligned() }
 }
 
-/// Starts loading the cache line of `items[at]`, which need not exist.
+/// Starts loading the cache line of `items[at]`, which need not exist, into the nearest cache.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], at: usize) {
+    prefetch_into::<true>(items.as_ptr().wrapping_add(at).cast());
+}
+
+/// The same for one of many lines that are asked for in a row. It goes only as far as the second
+/// cache, which can wait for more lines at once than the first.
+#[inline(always)]
+pub fn prefetch_in_bulk<T>(items: &[T], at: usize) {
+    prefetch_into::<false>(items.as_ptr().wrapping_add(at).cast());
+}
+
+#[inline(always)]
+fn prefetch_into<const NEAREST: bool>(line: *const i8) {
     #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: a prefetch never faults, whatever the address, and is part of SSE.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(at).cast()) };
+    // SAFETY: a prefetch never faults, whatever the address, and is part of SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        if NEAREST { _mm_prefetch::<_MM_HINT_T0>(line) } else { _mm_prefetch::<_MM_HINT_T1>(line) }
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: a prefetch never faults, whatever the address, and changes no memory.
     unsafe {
-        std::arch::asm!(
-            "prfm pldl1keep, [{line}]",
-            line = in(reg) items.as_ptr().wrapping_add(at),
-            options(readonly, nostack, preserves_flags),
-        );
+        use std::arch::asm;
+        if NEAREST {
+            asm!("prfm pldl1keep, [{}]", in(reg) line, options(readonly, nostack, preserves_flags));
+        } else {
+            asm!("prfm pldl2keep, [{}]", in(reg) line, options(readonly, nostack, preserves_flags));
+        }
     }
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    let _ = (items, at);
+    let _ = line;
 }

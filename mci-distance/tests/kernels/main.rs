@@ -30,7 +30,7 @@ fn projected(
     let space = if quantised { plain.quantised(7) } else { plain };
     let project = |row| {
         let mut out = Projected::default();
-        space.project_row(isa, row, &mut out);
+        space.project_row(isa, &[], row, &mut out);
         out
     };
     let points = sample.chunks(dim).map(project).collect();

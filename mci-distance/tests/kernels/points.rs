@@ -2,7 +2,7 @@
 
 use mci_distance::*;
 use mci_format::Metric;
-use mci_format::internal::{MAX_DIM, PANEL, PointShape};
+use mci_format::internal::{MAX_DIM, PANEL, PointShape, ReductionRecord};
 use zerocopy::IntoBytes;
 
 use crate::{dot, projected, squared_distance};
@@ -41,6 +41,68 @@ fn point_distances_agree_and_their_bounds_hold() {
                     let truth = (original * space.conversion(0.0).0) as f32;
                     assert!(!quantised || (near[j]..=far[j]).contains(&truth), "{isa:?} {dim}");
                 }
+            }
+        }
+    }
+}
+
+#[test]
+fn products_with_panels_agree() {
+    for isa in Isa::available() {
+        let (space, _, projected) = projected(isa, 300, 150, true);
+        let shape = space.shape();
+        let (mut panels, mut products) = (Vec::new(), Vec::new());
+        pack_panels(shape, projected.iter().map(|own| &own.point), &mut panels);
+        isa.panel_products(shape, &projected[0].point, &panels, &mut products);
+        let [mut first, mut other] = Default::default();
+        decode_point(shape, &projected[0].point, &mut first);
+        for (own, &product) in projected.iter().zip(&products) {
+            decode_point(shape, &own.point, &mut other);
+            assert!((f64::from(product) - dot(&first, &other)).abs() < 1e-5, "{isa:?}");
+        }
+        assert_eq!(products[150..], [0.0; 10]);
+    }
+}
+
+#[test]
+fn reduced_points_are_never_farther_apart_than_their_vectors() {
+    const DIM: usize = 256;
+    let mut random = fastrand::Rng::with_seed(1);
+    let [usual_rest, stray_rest, likeness, deviation] = [0.5, 1.0, 0.3, 0.1].map(Into::into);
+    let usual_distance = 2.0.into();
+    let rests = ReductionRecord { usual_rest, stray_rest, likeness, deviation, usual_distance };
+    let whole = Space::fit(Metric::L2, DIM, 1.0, false, &[]).quantised(7);
+    let section = whole.reduced(128, rests, 7).to_section();
+    let space = Space::from_section(Metric::L2, DIM, &section).unwrap();
+    assert_eq!(section.len(), space.shape().space_bytes());
+    // The rests are parallel, where the bound is tight, and some are next to nothing.
+    let vectors: Vec<Vec<f32>> = [0.0, 1e-3, 0.02, 0.03, 1.0, 1.1, 30.0]
+        .iter()
+        .map(|&rest| (0..DIM).map(|at| if at < 127 { random.f32() } else { rest }).collect())
+        .collect();
+    for isa in Isa::available() {
+        let axis = |at: usize| {
+            let mut out = Projected::default();
+            let unit: Vec<f32> = (0..DIM).map(|own| if own == at { 0.99 } else { 0.0 }).collect();
+            whole.project_row(isa, &[], &unit, &mut out);
+            out.point
+        };
+        let mut axes = Vec::new();
+        pack_panels(whole.shape(), (0..127).map(axis), &mut axes);
+        let mut out = Projected::default();
+        let mut place = |vector: &Vec<f32>| {
+            space.project_row(isa, &axes, vector, &mut out);
+            out.point.clone()
+        };
+        let bytes: Vec<u8> = vectors.iter().flat_map(&mut place).collect();
+        let points = Points { shape: space.shape(), bytes: &bytes };
+        let [mut near, mut far] = Default::default();
+        for query in &vectors {
+            space.project_query(isa, &axes, Aim::Alike, query, &mut out);
+            points.bounds(isa, &out.point, &[0, 1, 2, 3, 4, 5, 6], 1.0, [&mut near, &mut far]);
+            for (row, &near) in vectors.iter().zip(&near) {
+                let truth = squared_distance(query, row) as f32;
+                assert!(near <= truth && near >= 0.5 * truth - 1.0, "{isa:?}: {near} for {truth}");
             }
         }
     }

@@ -2,39 +2,32 @@
 
 use std::ops::RangeInclusive;
 
-use mci_format::internal::{EffortRecord, RowNumber};
+use mci_format::internal::{Measured, RowNumber, WORK_COUNTS, WorkRecord};
 use rayon::prelude::*;
 
 use super::queries::{Kind, Query};
 use super::truth;
 use crate::access::Access;
 use crate::matches::Matches;
-use crate::planner::Costs;
+use crate::method::Method;
 use crate::plans::scale::TUNED_K;
-use crate::plans::{self, Approach, Choice, Method, Task};
+use crate::plans::{self, Approach, Choice, Task};
 use crate::row_set::RowSet;
-use crate::scorer::Neighbor;
+use crate::scorer::{Neighbor, Work};
 use crate::shard::Shard;
 
 /// Above the 0.98 that the default is meant to reach, for the sample's error and for queries unlike the rows.
 const TARGET_RECALL: f64 = 0.995;
-/// The same for a block walk, lean or not. Its last misses are a few stray queries, which would
-/// set its effort several times too high. It gets its margin from [`BLOCK_WALK_MARGIN`] instead.
-const BLOCK_WALK_RECALL: f64 = 0.99;
-/// The block walk's default effort over the least that reaches its target.
-const BLOCK_WALK_MARGIN: f32 = 1.5;
-/// The least default in a file that has only the lean walk. An easy sample would otherwise give one
-/// at which new queries just miss the target, with nothing to spare for the rounding of the vectors.
-const LEAST_LEAN_EFFORT: f32 = 64.0;
+/// The same for a walk, lean or not. Its last misses are a few odd queries, which would set its
+/// effort several times too high. It gets its margin from [`WALK_MARGIN`] instead.
+const WALK_RECALL: f64 = 0.99;
+/// The walk's default effort over the least that reaches its target.
+const WALK_MARGIN: f32 = 2.0;
 /// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
 /// and leave no margin for unusual queries.
 const STEPS: RangeInclusive<u32> = 9..=20;
-/// A seeded walk starts this many steps lower, since its seeds come from twice its effort.
-const WALK_STEPS: u32 = 2;
 /// The effort of a plan that misses the target at every step, for those who ask for it by name.
 const NEARLY_EXACT: u32 = 4096;
-/// The cost of a plan that misses the target at every effort. No planner accepts it.
-const UNREACHED: f32 = 1e30;
 /// With fewer matches, ranking them all costs less than ranking the cells.
 const FEWEST_DIVIDED: usize = 2000;
 
@@ -44,28 +37,51 @@ pub(super) struct Trial<'a> {
     matching: RowSet,
     /// Each query's true neighbours, nearest first.
     truth: Vec<Vec<Neighbor>>,
-    /// Of the scan of cells that takes over from a block walk.
+    /// Of the scan of cells that takes over from a walk.
     pub scan_effort: u32,
     /// Whether sketches are swept in the nearest cells only.
     leaves_cells_out: bool,
 }
 
-/// An effort, and the mean cost of a query at it.
-pub(super) struct Measured {
+/// An effort, and the mean work of a query at it.
+#[derive(Clone, Copy)]
+pub(super) struct Needs {
     pub effort: f32,
-    pub cost: f32,
+    pub counts: [f32; WORK_COUNTS],
 }
 
-impl Measured {
-    pub fn record(&self, share: f32) -> EffortRecord {
-        EffortRecord { share: share.into(), effort: self.effort.into(), cost: self.cost.into() }
+impl Needs {
+    /// Of a method that misses the target at every effort.
+    const UNREACHED: Self =
+        Self { effort: NEARLY_EXACT as f32, counts: [f32::INFINITY; WORK_COUNTS] };
+
+    fn of(effort: f32, runs: &[Run]) -> Self {
+        let mut counts = [0.0; WORK_COUNTS];
+        for run in runs {
+            let own = counts.iter_mut().zip(run.work.counts());
+            own.for_each(|(mean, count)| *mean += count / runs.len() as f32);
+        }
+        Self { effort, counts }
+    }
+
+    fn is_unreached(&self) -> bool {
+        self.counts[0].is_infinite()
+    }
+
+    pub fn record(&self, measured: Measured, share: f32) -> WorkRecord {
+        WorkRecord {
+            measured: (measured as u32).into(),
+            share: share.into(),
+            effort: self.effort.into(),
+            counts: self.counts.map(Into::into),
+        }
     }
 }
 
 /// How one query went.
 struct Run {
     distances: Vec<f64>,
-    cost: f32,
+    work: Work,
 }
 
 impl<'a> Trial<'a> {
@@ -79,46 +95,40 @@ impl<'a> Trial<'a> {
         Self { shard, queries, matching, truth, scan_effort: NEARLY_EXACT, leaves_cells_out: false }
     }
 
-    /// The default effort of the block walk, lean or not.
-    pub fn block_walk_effort(&self) -> Measured {
-        let least = self.least_effort(Method::BlockWalk);
-        if least.cost == UNREACHED {
+    /// The default effort of a walk.
+    pub fn walk_effort(&self, method: Method) -> Needs {
+        let least = self.least_effort(method);
+        if least.is_unreached() {
             return least;
         }
-        let floor = if self.shard.file.has_member_blocks() { 0.0 } else { LEAST_LEAN_EFFORT };
-        let effort = (BLOCK_WALK_MARGIN * least.effort).round().max(floor);
-        Measured { effort, cost: mean_cost(&self.run(Method::BlockWalk, effort as u32)) }
+        let effort = WALK_MARGIN * least.effort;
+        Needs::of(effort, &self.run(method, effort as u32))
     }
 
     /// The default effort of a sweep of sketches: enough whether or not it leaves cells out. The
-    /// cost is that of one which does not.
-    pub fn sketch_effort(&mut self) -> Measured {
+    /// work is that of one which does not.
+    pub fn sketch_effort(&mut self) -> Needs {
         let whole = self.least_effort(Method::Sketches);
-        if whole.cost == UNREACHED || self.matching.count() < FEWEST_DIVIDED {
+        if whole.is_unreached() || self.matching.count() < FEWEST_DIVIDED {
             return whole;
         }
         self.leaves_cells_out = true;
         let in_part = self.least_effort(Method::Sketches);
         self.leaves_cells_out = false;
         match in_part.effort {
-            _ if in_part.cost == UNREACHED => in_part,
+            _ if in_part.is_unreached() => in_part,
             effort if effort <= whole.effort => whole,
-            effort => {
-                Measured { effort, cost: mean_cost(&self.run(Method::Sketches, effort as u32)) }
-            }
+            effort => Needs::of(effort, &self.run(Method::Sketches, effort as u32)),
         }
     }
 
     /// The least effort that reaches the target, by bisection of the steps.
-    pub fn least_effort(&self, method: Method) -> Measured {
-        let target = if method == Method::BlockWalk { BLOCK_WALK_RECALL } else { TARGET_RECALL };
-        let mut low = match method {
-            Method::BlockWalk => STEPS.start() + 1,
-            Method::SeededWalk => STEPS.start() - WALK_STEPS,
-            _ => *STEPS.start(),
-        };
+    pub fn least_effort(&self, method: Method) -> Needs {
+        let is_walk = matches!(method, Method::BlockWalk | Method::LeanWalk);
+        let target = if is_walk { WALK_RECALL } else { TARGET_RECALL };
+        let mut low = STEPS.start() + u32::from(is_walk);
         let mut high = STEPS.end() + 1;
-        let mut best = Measured { effort: NEARLY_EXACT as f32, cost: UNREACHED };
+        let mut best = Needs::UNREACHED;
         while low < high {
             // Low efforts are cheaper to try, so the guess leans that way.
             let step = low + (high - low) / 3;
@@ -126,7 +136,7 @@ impl<'a> Trial<'a> {
             let runs = self.run(method, effort as u32);
             if [Kind::Member, Kind::Stranger].iter().all(|&kind| self.recall(&runs, kind) >= target)
             {
-                best = Measured { effort, cost: mean_cost(&runs) };
+                best = Needs::of(effort, &runs);
                 high = step;
             } else {
                 low = step + 1;
@@ -143,16 +153,12 @@ impl<'a> Trial<'a> {
         if method == Method::Sketches && !self.leaves_cells_out {
             choice = Choice { access: Access::List, takes_all_cells: true, ..choice };
         }
-        let costs = Costs::of(&shard.file);
         let search = |query: &Query| {
             let matches = &Matches::of_set(shard, &self.matching);
             let task = Task { shard, goal: query.goal(TUNED_K), matches, choice };
             plans::run(&task, |outcome| Run {
                 distances: outcome.hits.iter().map(|found| found.distance).collect(),
-                cost: match method {
-                    Method::Sketches => costs.of_shortlist(&outcome.work),
-                    _ => costs.of_work(&outcome.work),
-                },
+                work: outcome.work,
             })
         };
         self.queries.par_iter().map(search).collect()
@@ -186,8 +192,4 @@ fn true_neighbors(shard: &Shard, queries: &[Query], matching: &RowSet) -> Vec<Ve
         *slot = hits;
     }
     found
-}
-
-fn mean_cost(runs: &[Run]) -> f32 {
-    runs.iter().map(|run| run.cost).sum::<f32>() / runs.len() as f32
 }

@@ -7,7 +7,8 @@ use mci_format::internal::RowNumber;
 use rayon::prelude::*;
 
 use crate::matches::{BATCH, Matches, Precision};
-use crate::plans::{Choice, Method, Task};
+use crate::method::Method;
+use crate::plans::{Choice, Task};
 use crate::row_set::RowSet;
 use crate::scorer::{Buffers, Goal, Neighbor};
 use crate::shard::Shard;

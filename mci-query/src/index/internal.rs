@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use mci_format::internal::{Advice, Heading};
+use mci_format::internal::{Advice, Heading, WorkRecord};
 use mci_format::{ColumnType, Id, IndexFile, Language, Store, Value};
 
 use super::Index;
-use crate::calibrate::{Tuning, calibrate};
+use crate::calibrate::calibrate;
 use crate::collection::{Layer, State};
 use crate::error::Error;
 use crate::filter::Filter;
@@ -109,8 +109,18 @@ impl Index {
     }
 
     /// Measures the efforts that the first file needs. It must have no dead rows.
-    pub fn calibrate(&self, seed: u64) -> Tuning {
+    pub fn calibrate(&self, seed: u64) -> Vec<WorkRecord> {
         calibrate(&self.shards[0], seed)
+    }
+
+    /// What the planner takes so much work on the first file to cost.
+    #[cfg(feature = "fitting")]
+    pub fn price_of(
+        &self,
+        method: crate::method::Method,
+        counts: [f32; mci_format::internal::WORK_COUNTS],
+    ) -> f32 {
+        crate::tuning::Costs::of(self.file()).of_work(method, counts)
     }
 
     /// The same search, with its filter prepared if that pays for this many queries.

@@ -1,10 +1,9 @@
 //! Prices the ways of sweeping sketches, which differ in how they get at the matches.
 
-use super::costs::Costs;
 use super::selection::{COLD, Selection};
-use super::tuning::Tuned;
 use crate::access::Access;
 use crate::plans::scale::{SketchReach, TUNED_K};
+use crate::tuning::{Costs, Tuned};
 
 /// Of scoring a sketch and comparing it with the pool's, and of waiting for one that has a cache line to itself.
 const SKETCH: f32 = 2.1;

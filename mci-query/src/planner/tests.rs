@@ -2,45 +2,42 @@
 
 use std::time::Duration;
 
-use mci_format::internal::{EffortRecord, TuningRecord};
-
 use super::selection::{COLD, Lead};
 use super::*;
 use crate::matches::Prices;
+use crate::tuning::Table;
 
 const ROWS: f32 = 1e6;
 
 /// The choice on a file where a distance costs 20, an estimate 5, and the start 10,000, or 4,000
-/// for the block walk. The block walk is cheapest with no filter, `cells` at a quarter of the
-/// rows, and the seeded walk at a sixteenth.
+/// for the block walk. The walk is cheapest with no filter, and `cells` from a quarter of the rows
+/// down. The walk was not measured below that.
 fn choice(share: f32, coldness: f32, search: Search) -> Choice {
     choice_for(selection(share, coldness), &[], search)
 }
 
-fn choice_for(selection: Selection, sketch_records: &[EffortRecord], search: Search) -> Choice {
-    let records = [
-        [1.0, 64.0, 210_000.0, 32.0, 110_000.0, 64.0],
-        [0.25, 16.0, 50_000.0, 128.0, 70_000.0, 256.0],
-        [0.0625, 100.0, 90_000.0, 40.0, 30_000.0, 400.0],
-    ];
-    let records = records.map(|fields| {
-        let [share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort] =
-            fields.map(Into::into);
-        TuningRecord { share, cells_effort, cells_cost, cliques_effort, cliques_cost, far_effort }
-    });
-    let walk_records = [[1.0, 48.0, 44_000.0], [0.25, 192.0, 176_000.0]].map(|fields| {
-        let [share, effort, cost] = fields.map(Into::into);
-        EffortRecord { share, effort, cost }
-    });
-    let tables = Tables { records: &records, walk_records: &walk_records, sketch_records };
-    choose_by(&costs(), tables, &selection, &search)
+/// Each line has a share, an effort and a cost.
+fn table(lines: &[[f32; 3]]) -> Table {
+    Table(lines.iter().map(|&[share, effort, cost]| (share, Tuned { effort, cost })).collect())
+}
+
+fn choice_for(selection: Selection, sketches: &[[f32; 3]], search: Search) -> Choice {
+    let tuning = Tuning {
+        costs: costs(),
+        cells: table(&[[1.0, 64.0, 210_000.0], [0.25, 16.0, 50_000.0], [0.0625, 100.0, 30_000.0]]),
+        far_cells: table(&[[1.0, 64.0, 1.0], [0.25, 256.0, 1.0], [0.0625, 400.0, 1.0]]),
+        sketches: table(sketches),
+        walks: table(&[[1.0, 48.0, 44_000.0], [0.25, 192.0, 176_000.0]]),
+        walk: Some(Method::BlockWalk),
+    };
+    choose_by(&tuning, &selection, &search)
 }
 
 fn costs() -> Costs {
     let mut costs = Costs::default();
     costs.start = 10_000.0;
     costs.rotation = 4000.0;
-    costs.block_walk_start = 4000.0;
+    costs.refined = 100.0;
     costs.gathered = 5.0;
     costs.distance = 20.0;
     costs
@@ -69,26 +66,18 @@ fn prepared(share: f32, search: Search) -> (Method, u32) {
 fn auto_takes_the_cheapest_plan_at_its_tuned_effort() {
     assert_eq!(prepared(1.0, Search::new(10)), (Method::BlockWalk, 48));
     assert_eq!(prepared(0.25, Search::new(10)), (Method::Cells, 16));
-    assert_eq!(prepared(0.0625, Search::new(10)), (Method::SeededWalk, 40));
+    assert_eq!(prepared(0.0625, Search::new(10)), (Method::Cells, 100));
     assert_eq!(prepared(1e-4, Search::new(10)), (Method::Exact, 0));
 }
 
 #[test]
 fn few_matches_are_scanned_exactly_and_somewhat_more_are_all_estimated() {
-    let way = |matches: f32, coldness| {
-        let choice = choice(matches / ROWS, coldness, Search::new(10));
-        (choice.method, choice.takes_all_cells && choice.method != Method::Exact)
-    };
-    // A scan costs 2,000 + 20 n, estimating all 15,000 + 5 n, and the seeded walk 30,000.
-    assert_eq!(way(860.0, 1.0), (Method::Exact, false));
-    assert_eq!(way(870.0, 1.0), (Method::Cells, true));
-    assert_eq!(way(2900.0, 1.0), (Method::Cells, true));
-    assert_eq!(way(3100.0, 1.0).0, Method::SeededWalk);
-    // Unprepared, the terms in n double, and the walk costs 50,000.
-    assert_eq!(way(430.0, COLD), (Method::Exact, false));
-    assert_eq!(way(440.0, COLD), (Method::Cells, true));
-    assert_eq!(way(3400.0, COLD), (Method::Cells, true));
-    assert_eq!(way(3600.0, COLD).0, Method::SeededWalk);
+    let method = |matches: f32, coldness| choice(matches / ROWS, coldness, Search::new(10)).method;
+    let wanted = [Method::Exact, Method::AllMatches, Method::AllMatches, Method::Cells];
+    // A scan costs 2,000 + 20 n, estimating all 15,000 + 5 n, and the nearest cells 30,000.
+    assert_eq!([860.0, 870.0, 2900.0, 3100.0].map(|matches| method(matches, 1.0)), wanted);
+    // Unprepared, the terms in n double, and the cells cost 50,000.
+    assert_eq!([430.0, 440.0, 3400.0, 3600.0].map(|matches| method(matches, COLD)), wanted);
     assert!(!choice(0.25, 1.0, Search::new(10)).takes_all_cells);
 }
 
@@ -101,11 +90,12 @@ fn efforts_between_two_records_lie_on_a_logarithmic_line() {
 }
 
 #[test]
-fn the_block_walk_is_preferred_until_it_costs_half_as_much_again() {
-    let walk = |share| prepared(share, Search::new(10).plan(Plan::Cliques)).0;
-    // The two walks' costs are in that ratio at a share of 0.369.
-    assert_eq!(walk(0.38), Method::BlockWalk);
-    assert_eq!([0.36, 0.1].map(walk), [Method::SeededWalk; 2]);
+fn a_walk_is_taken_only_where_it_was_measured_unless_its_method_is_named() {
+    let walk = |share| prepared(share, Search::new(10).plan(Plan::Cliques));
+    assert_eq!([0.25, 0.24].map(|share| walk(share).0), [Method::BlockWalk, Method::Cells]);
+    assert_eq!(prepared(0.01, Search::new(10).method(Method::LeanWalk)), (Method::LeanWalk, 192));
+    let on_disk = Selection { is_on_disk: true, ..selection(1.0, 1.0) };
+    assert_eq!(choice_for(on_disk, &[], Search::new(10)).method, Method::LeanWalk);
 }
 
 #[test]
@@ -114,13 +104,13 @@ fn a_given_effort_is_that_of_the_leading_plan_and_scales_the_others() {
     assert_eq!((walk.method, walk.effort), (Method::BlockWalk, 24));
     assert_eq!((walk.fallback.effort, walk.far_effort), (32, 32.0));
     assert_eq!(prepared(1.0, Search::new(10).effort(1)), (Method::BlockWalk, 1));
-    // Without the block walk in the lead, the effort is that of `cells`: here half its own.
-    assert_eq!(prepared(0.0625, Search::new(10).effort(50)), (Method::SeededWalk, 20));
+    // Without the walk in the lead, the effort is that of `cells`.
+    assert_eq!(prepared(0.0625, Search::new(10).effort(50)), (Method::Cells, 50));
     assert_eq!(prepared(0.4, Search::new(10).effort(9)), (Method::Cells, 9));
-    assert_eq!(prepared(0.0625, Search::new(10).plan(Plan::Cliques).effort(50)).1, 50);
-    // A beam of ten is the walk's least, so at a low enough effort `cells` is cheaper.
-    assert_eq!(prepared(0.0625, Search::new(10).effort(3)).0, Method::SeededWalk);
-    assert_eq!(prepared(0.0625, Search::new(10).effort(2)), (Method::Cells, 2));
+    assert_eq!(
+        prepared(0.4, Search::new(10).plan(Plan::Cliques).effort(9)),
+        (Method::BlockWalk, 9)
+    );
 }
 
 #[test]
@@ -130,9 +120,9 @@ fn more_hits_raise_the_effort_and_fewer_do_not_lower_it() {
     assert_eq!([1, 100].map(|k| effort(k, Plan::Cliques)), [48, 303]);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);
     assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 128.0);
-    // For 100 hits the walk costs 89,600, and estimating all 60,000 + 5 n.
+    // For 100 hits the nearest cells cost 89,600, and estimating all 60,000 + 5 n.
     let method = |matches: f32| prepared(matches / ROWS, Search::new(100)).0;
-    assert_eq!([5800.0, 6100.0].map(method), [Method::Cells, Method::SeededWalk]);
+    assert_eq!([5800.0, 6100.0].map(method), [Method::AllMatches, Method::Cells]);
 }
 
 #[test]
@@ -150,14 +140,13 @@ fn the_papers_plan_takes_its_settings_as_given() {
 #[test]
 fn an_untuned_file_is_scanned_whole_unless_a_plan_is_named() {
     let untuned = |plan| {
-        let tables = Tables { records: &[], walk_records: &[], sketch_records: &[] };
-        let choice =
-            choose_by(&costs(), tables, &selection(5e-4, 1.0), &Search::new(10).plan(plan));
+        let tuning = Tuning { costs: costs(), walk: Some(Method::BlockWalk), ..Tuning::default() };
+        let choice = choose_by(&tuning, &selection(5e-4, 1.0), &Search::new(10).plan(plan));
         (choice.method, choice.effort, choice.takes_all_cells)
     };
     assert_eq!(untuned(Plan::Auto), (Method::Exact, 0, true));
     assert_eq!(untuned(Plan::Cells), (Method::Cells, 128, false));
-    assert_eq!(untuned(Plan::Cliques), (Method::SeededWalk, 128, false));
+    assert_eq!(untuned(Plan::Cliques), (Method::BlockWalk, 128, false));
 }
 
 /// A list of values on a column without sketches: quick to list, and slow to test in blocks.
@@ -179,9 +168,8 @@ fn a_filter_that_is_slow_to_test_is_listed_at_any_effort() {
 
 /// The choice on the same file with sketches, whose shortlist costs 2,000 at an effort of 64.
 fn sketched(selection: Selection, search: Search) -> Choice {
-    let record = EffortRecord { share: 1.0.into(), effort: 64.0.into(), cost: 2000.0.into() };
     // Rows are so cold that the other methods cost more.
-    choice_for(Selection { coldness: 3.0, ..selection }, &[record], search)
+    choice_for(Selection { coldness: 3.0, ..selection }, &[[1.0, 64.0, 2000.0]], search)
 }
 
 fn led(count: f32, postings: f32, divided: f32) -> Selection {

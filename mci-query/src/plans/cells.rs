@@ -8,7 +8,6 @@ use std::ops::Range;
 use mci_distance::Rows;
 use mci_format::internal::{CellNumber, RowNumber};
 
-use super::exact;
 use super::scale::{CellReach, LEAST_WIDTH};
 use super::task::Task;
 use crate::matches::{Precision, Sieve};
@@ -46,7 +45,7 @@ pub(super) struct Buffers {
 }
 
 /// Visits cells from the nearest outwards, one ring of them at a time.
-pub(super) struct Rings<'a, 'b> {
+struct Rings<'a, 'b> {
     task: &'a Task<'a>,
     buffers: &'b mut Buffers,
     sieve: Option<Sieve<'a>>,
@@ -66,7 +65,7 @@ pub(super) struct Rings<'a, 'b> {
 }
 
 impl<'a, 'b> Rings<'a, 'b> {
-    pub fn new(task: &'a Task<'a>, scorer: &mut Scorer<'a>, buffers: &'b mut Buffers) -> Self {
+    fn new(task: &'a Task<'a>, scorer: &mut Scorer<'a>, buffers: &'b mut Buffers) -> Self {
         buffers.waiting.clear();
         buffers.waiting.extend_from_slice(scorer.cell_distances());
         buffers.ring.clear();
@@ -93,45 +92,30 @@ impl<'a, 'b> Rings<'a, 'b> {
         }
     }
 
-    /// Offers the matches of the cells that are worth `effort`, and tells `visit` their rows.
-    pub fn scan(
-        &mut self,
-        scorer: &mut Scorer<'a>,
-        effort: f32,
-        mut visit: impl FnMut(Range<RowNumber>),
-    ) {
-        self.widen(scorer, effort, &mut visit);
+    /// Offers the matches of the cells that are worth the effort.
+    fn scan(&mut self, scorer: &mut Scorer<'a>) {
+        self.widen(scorer, self.task.choice.effort as f32);
         // Where matches are scarce around the query, they lie far off in several directions at
         // much the same distance, and the nearest cell says less about the nearest rows.
         if (self.offered as f32) < self.task.choice.share * self.passed as f32 / 2.0 {
-            self.widen(scorer, self.task.choice.far_effort, &mut visit);
+            self.widen(scorer, self.task.choice.far_effort);
         }
     }
 
     /// Visits cells until the next lies too far beyond the nearest to be worth `effort`.
-    fn widen(
-        &mut self,
-        scorer: &mut Scorer<'a>,
-        effort: f32,
-        mut visit: impl FnMut(Range<RowNumber>),
-    ) {
+    fn widen(&mut self, scorer: &mut Scorer<'a>, effort: f32) {
         let reach = CellReach::new(effort, self.task.expected());
         loop {
             let gap = reach.gap(scorer.threshold(), self.nearest, self.offered);
-            if !self.advance(scorer, gap, &mut visit) {
+            if !self.advance(scorer, gap) {
                 return;
             }
         }
     }
 
-    /// Offers the matches of the next few cells that lie at most `gap` beyond the nearest, and
-    /// tells `visit` their rows. False if there is no such cell, or a limit has been reached.
-    fn advance(
-        &mut self,
-        scorer: &mut Scorer<'a>,
-        gap: f32,
-        mut visit: impl FnMut(Range<RowNumber>),
-    ) -> bool {
+    /// Offers the matches of the next few cells that lie at most `gap` beyond the nearest. False if
+    /// there is no such cell, or a limit has been reached.
+    fn advance(&mut self, scorer: &mut Scorer<'a>, gap: f32) -> bool {
         let limit = (self.nearest + gap).min(f32::MAX);
         if self.visited == self.buffers.ring.len() && !self.next_ring(scorer, limit) {
             return false;
@@ -159,7 +143,6 @@ impl<'a, 'b> Rings<'a, 'b> {
             }
             self.passed += span.len();
             scorer.work.cells += 1;
-            visit(span);
         }
         scorer.offer(&self.buffers.batch)
     }
@@ -252,9 +235,5 @@ impl<'a, 'b> Rings<'a, 'b> {
 }
 
 pub(super) fn search<'a>(task: &'a Task<'a>, scorer: &mut Scorer<'a>, buffers: &mut Buffers) {
-    if task.choice.takes_all_cells {
-        exact::search(task, scorer, &mut buffers.batch);
-    } else {
-        Rings::new(task, scorer, buffers).scan(scorer, task.choice.effort as f32, |_| {});
-    }
+    Rings::new(task, scorer, buffers).scan(scorer);
 }

@@ -1,8 +1,6 @@
 //! The paper's walk. To *expand* a row is to offer the members of all its cliques; the walk expands
 //! the nearest rows of the beam until none is left.
 
-use std::ops::Range;
-
 use mci_distance::{Rows, prefetch};
 use mci_format::internal::{Csr, RowNumber, U32};
 
@@ -19,7 +17,6 @@ const ITEMS_PER_LINE: usize = 16;
 pub(super) struct Buffers {
     rows: Seen,
     cliques: Seen,
-    expanding: Vec<RowNumber>,
     batch: Rows,
 }
 
@@ -43,27 +40,19 @@ impl<'a> Expansion<'a> {
         scorer.offer(&self.buffers.rows.list[from..])
     }
 
-    /// Never offers these rows, since the caller has.
-    pub fn pass_over(&mut self, span: Range<RowNumber>) {
-        self.buffers.rows.insert_span(span);
-    }
-
-    /// Expands the beam's nearest rows, `stride` at a time, until all of it is expanded. False
-    /// means that a limit has been reached.
-    pub fn run(&mut self, scorer: &mut Scorer<'_>, stride: usize) -> bool {
+    /// Expands the beam's nearest row until all of it is expanded. False means that a limit has been
+    /// reached.
+    pub fn run(&mut self, scorer: &mut Scorer<'_>) -> bool {
         let of_row = scorer.views.row_cliques;
         let members = scorer.views.cliques;
         // Sound lists hold each pair once on each side; damaged ones could overlap without end.
         let mut allowance = 2 * members.items.len() as isize;
-        while allowance >= 0 {
-            let Buffers { rows, cliques, expanding, .. } = &mut *self.buffers;
-            expanding.clear();
-            expanding.extend(std::iter::from_fn(|| scorer.nearest_unexpanded()).take(stride));
-            if expanding.is_empty() {
-                break;
-            }
+        while allowance >= 0
+            && let Some(row) = scorer.nearest_unexpanded()
+        {
+            let Buffers { rows, cliques, .. } = &mut *self.buffers;
             let first_clique = cliques.list.len();
-            append_lists(of_row, expanding, &mut allowance, cliques);
+            append_lists(of_row, &[row], &mut allowance, cliques);
             cliques.admit(first_clique);
             let new_cliques = &cliques.list[first_clique..];
             scorer.work.cliques += new_cliques.len() as u64;

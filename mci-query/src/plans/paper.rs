@@ -21,7 +21,7 @@ pub(super) fn search(
     draw_seeds(task, seeds);
     let mut walk = Expansion::new(task, scorer, buffers);
     // The paper's walk may end with too few rows. The promise of k hits then needs the rest.
-    if walk.seed(scorer, seeds) && walk.run(scorer, 1) && scorer.lacks_hits() {
+    if walk.seed(scorer, seeds) && walk.run(scorer) && scorer.lacks_hits() {
         task.matches.in_batches(task.is_timed(), seeds, |rows| walk.seed(scorer, rows));
     }
 }

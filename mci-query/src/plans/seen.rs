@@ -1,7 +1,5 @@
 //! The rows or cliques that a walk has met.
 
-use std::ops::Range;
-
 use mci_distance::Rows;
 use mci_format::internal::U32;
 
@@ -11,8 +9,6 @@ pub(super) struct Seen {
     words: Vec<u64>,
     /// The members, in order of arrival.
     pub list: Rows,
-    /// Members that were added as whole runs, and are not in the list.
-    spans: Vec<Range<u32>>,
     bound: usize,
 }
 
@@ -24,23 +20,11 @@ impl Seen {
         } else {
             self.list.iter().for_each(|&item| self.words[item as usize / 64] = 0);
         }
-        for span in self.spans.drain(..) {
-            self.words[span.start as usize / 64..=span.end as usize / 64].fill(0);
-        }
         self.list.clear();
         self.bound = bound;
         if self.words.len() <= bound / 64 {
             self.words = vec![0; bound / 64 + 1];
         }
-    }
-
-    pub fn insert_span(&mut self, span: Range<u32>) {
-        for word in span.start / 64..span.end.div_ceil(64) {
-            let start = span.start.saturating_sub(64 * word);
-            let end = (span.end - 64 * word).min(64);
-            self.words[word as usize] |= u64::MAX << start & u64::MAX >> (64 - end);
-        }
-        self.spans.push(span);
     }
 
     /// Keeps the `places` whose items are new, and adds those items.

@@ -1,35 +1,13 @@
 //! What a plan is given: one query against one file, and the way that was chosen for it.
 
-use mci_distance::Rows;
+use mci_distance::{Aim, Rows};
 
-use super::scale::{LEAST_WIDTH, confidence};
+use super::scale::{LEAST_WIDTH, WalkReach, confidence};
 use crate::access::Access;
 use crate::matches::Matches;
-use crate::plan::Plan;
+use crate::method::Method;
 use crate::scorer::{self, Estimator, Goal, Scorer, Screen, Settings};
 use crate::shard::Shard;
-
-/// A plan as it runs. Users see both scans as [`Plan::Cells`], and both walks as [`Plan::Cliques`].
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Method {
-    Exact,
-    Cells,
-    Sketches,
-    SeededWalk,
-    BlockWalk,
-    Paper,
-}
-
-impl Method {
-    pub fn plan(self) -> Plan {
-        match self {
-            Self::Exact => Plan::Exact,
-            Self::Cells | Self::Sketches => Plan::Cells,
-            Self::SeededWalk | Self::BlockWalk => Plan::Cliques,
-            Self::Paper => Plan::Paper,
-        }
-    }
-}
 
 /// An approximate method, and how it runs.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,13 +25,13 @@ pub(crate) struct Choice {
     pub access: Access,
     /// Whether going through all the matches costs less than finding the near cells.
     pub takes_all_cells: bool,
-    /// What takes over if a block walk gives up.
+    /// The scan that takes over if a walk gives up, or the query is stray.
     pub fallback: Approach,
     /// The effort of the scan of cells when the matches lie far from the query.
     pub far_effort: f32,
     /// The effort of a sweep of sketches, on its own scale.
     pub sketch_effort: f32,
-    /// Whether half as many late hits keep its rounds going.
+    /// Whether the effort is at least the default. Rounds then go on for fewer late hits.
     pub is_thorough: bool,
     pub epsilon: Option<f64>,
     /// The expected share of rows that match.
@@ -62,6 +40,8 @@ pub(crate) struct Choice {
     pub worth_projecting: bool,
     /// Whether to read little besides the file's hot part, and to ask the disk for that in bulk.
     pub is_on_disk: bool,
+    /// `None` except in the rounds of a stray query.
+    pub aim: Option<Aim>,
 }
 
 impl Approach {
@@ -74,15 +54,15 @@ impl Approach {
 impl Choice {
     pub fn new(method: Method, effort: u32, share: f32) -> Self {
         let access = match method {
-            Method::Exact => Access::List,
-            Method::Cells | Method::Sketches | Method::SeededWalk => Access::Blocks,
-            Method::BlockWalk | Method::Paper => Access::Afterwards,
+            Method::Exact | Method::AllMatches => Access::List,
+            Method::Cells | Method::Sketches => Access::Blocks,
+            Method::BlockWalk | Method::LeanWalk | Method::Paper => Access::Afterwards,
         };
         Self {
             method,
             effort,
             access,
-            takes_all_cells: method == Method::Exact,
+            takes_all_cells: access == Access::List,
             fallback: Approach::of_cells(effort),
             far_effort: 0.0,
             sketch_effort: effort as f32,
@@ -91,6 +71,7 @@ impl Choice {
             share,
             worth_projecting: true,
             is_on_disk: false,
+            aim: None,
         }
     }
 
@@ -99,21 +80,38 @@ impl Choice {
         Self { method, effort, access, takes_all_cells, ..self }
     }
 
+    /// The same scan at `factor` times its efforts.
+    pub fn with_more_effort(self, factor: f32) -> Self {
+        Self {
+            effort: (factor * self.effort as f32) as u32,
+            far_effort: factor * self.far_effort,
+            ..self
+        }
+    }
+
+    pub(super) fn walk_reach(&self, k: usize) -> WalkReach {
+        WalkReach::new(self.effort, k, self.share)
+    }
+
     /// How the scorer serves this method.
-    fn settings(&self, k: usize, is_lean: bool) -> Settings {
+    fn settings(&self, k: usize) -> Settings {
         let exact = Settings {
             estimator: Estimator::None,
             uses_byte_codes: self.worth_projecting,
+            aim: self.aim.unwrap_or_default(),
             confidence: confidence(self.effort),
             width: k,
             walks: false,
             is_on_disk: self.is_on_disk,
         };
-        // In a walk of rows, the effort is the width of the beam.
-        let walk = Settings { width: k.max(self.effort as usize), walks: true, ..exact };
+        // A walk has beams of its own, and the scorer sees only the rows that it ends with.
+        let walk = |estimator| {
+            let confidence = self.walk_reach(k).confidence;
+            Settings { estimator, confidence, width: k.max(LEAST_WIDTH), ..exact }
+        };
         match self.method {
             Method::Exact => exact,
-            Method::Cells => {
+            Method::AllMatches | Method::Cells => {
                 Settings { estimator: Estimator::Cells, width: k.max(LEAST_WIDTH), ..exact }
             }
             Method::Sketches => {
@@ -122,11 +120,12 @@ impl Choice {
                 let confidence = confidence(self.sketch_effort as u32);
                 Settings { estimator, confidence, width: k.max(LEAST_WIDTH), ..exact }
             }
-            Method::SeededWalk => Settings { estimator: Estimator::Cells, ..walk },
-            // It has beams of its own, and the scorer sees only the rows that it ends with.
-            Method::BlockWalk if is_lean => Settings { estimator: Estimator::Cells, ..exact },
-            Method::BlockWalk => Settings { estimator: Estimator::Caller, ..exact },
-            Method::Paper => Settings { uses_byte_codes: false, ..walk },
+            Method::BlockWalk => walk(Estimator::Caller),
+            Method::LeanWalk => walk(Estimator::Cells),
+            Method::Paper => {
+                let width = k.max(self.effort as usize);
+                Settings { uses_byte_codes: false, width, walks: true, ..exact }
+            }
         }
     }
 }
@@ -140,14 +139,7 @@ pub(crate) struct Task<'a> {
 
 impl Task<'_> {
     pub fn scorer<'a>(&'a self, buffers: &'a mut scorer::Buffers) -> Scorer<'a> {
-        let settings = self.choice.settings(self.goal.k, self.is_lean());
-        Scorer::new(self.shard, &self.goal, settings, buffers)
-    }
-
-    /// Whether a block walk must do without the cliques' blocks.
-    pub(super) fn is_lean(&self) -> bool {
-        let file = &self.shard.file;
-        !file.has_member_blocks() || self.choice.is_on_disk && file.has_bit_codes()
+        Scorer::new(self.shard, &self.goal, self.choice.settings(self.goal.k), buffers)
     }
 
     /// The expected number of matches.

@@ -41,14 +41,9 @@ impl Nearest {
         }
     }
 
-    /// The `k`-th least upper bound in this file.
-    pub fn own_threshold(&mut self, goal: &Goal<'_>) -> f32 {
-        self.beam.kth(goal.collector, goal.k, &mut self.spare_entries)
-    }
-
     /// No hit lies beyond this.
     pub fn hit_threshold(&mut self, goal: &Goal<'_>) -> f32 {
-        self.own_threshold(goal).min(self.ceiling)
+        self.beam.kth(goal.collector, goal.k, &mut self.spare_entries).min(self.ceiling)
     }
 
     /// Keeps those of `rows` that may be hits. `bounds` has just measured them.
@@ -94,7 +89,7 @@ impl Nearest {
         out.clear();
         out.extend(self.kept.iter().filter(|(_, near)| *near <= threshold).map(|(found, _)| found));
         rank::prefetch_ids(&ids, out);
-        work.distances += bounds.complete(shard, out);
+        work.vectors += bounds.complete(shard, out);
         rank::sort(&ids, shard.file.metric(), out);
     }
 }

@@ -1,6 +1,6 @@
 //! What a scorer is asked to find, and how it may go about it.
 
-use mci_distance::Rows;
+use mci_distance::{Aim, Rows};
 use mci_format::internal::RowNumber;
 
 use super::collector::{Collector, EachRow};
@@ -59,6 +59,8 @@ pub(crate) struct Settings {
     pub estimator: Estimator,
     /// Whether to bound rows by their 8-bit codes, where the file has them.
     pub uses_byte_codes: bool,
+    /// How an approximate search places the query in a reduced space.
+    pub aim: Aim,
     /// The standard errors of an estimate that are allowed for.
     pub confidence: f32,
     /// The rows whose distance sets the threshold. At least the hits.

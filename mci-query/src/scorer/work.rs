@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use mci_format::internal::WORK_COUNTS;
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Limits {
     pub deadline: Option<Instant>,
@@ -17,8 +19,9 @@ pub(crate) struct Work {
     pub scanned: u64,
     /// Rows whose 1-bit codes were read one by one.
     pub gathered: u64,
-    /// To 8-bit codes and to stored vectors.
-    pub distances: u64,
+    /// Distances to 8-bit codes, and to stored vectors.
+    pub codes: u64,
+    pub vectors: u64,
     pub cells: u64,
     pub cliques: u64,
     pub members: u64,
@@ -28,11 +31,37 @@ pub(crate) struct Work {
     pub blocks: u64,
     /// Whether a limit was reached.
     pub stopped: bool,
+    /// Whether the query's rest, or else its hits, show that reduced codes cannot answer it.
+    pub is_stray: bool,
+}
+
+impl Work {
+    pub fn distances(&self) -> u64 {
+        self.codes + self.vectors
+    }
+
+    /// In the order of a `WorkRecord`.
+    pub fn counts(&self) -> [f32; WORK_COUNTS] {
+        let Self {
+            scanned,
+            gathered,
+            codes,
+            vectors,
+            cells,
+            cliques,
+            members,
+            centres,
+            blocks,
+            ..
+        } = *self;
+        [scanned, gathered, codes, vectors, cells, cliques, members, centres, blocks]
+            .map(|count| count as f32)
+    }
 }
 
 impl Limits {
     pub fn are_reached(&self, work: &Work) -> bool {
-        self.work.is_some_and(|limit| work.estimates + work.distances >= limit)
+        self.work.is_some_and(|limit| work.estimates + work.distances() >= limit)
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 }

@@ -6,9 +6,9 @@
 use std::io::Write;
 
 use mci_distance::{
-    Centres, Isa, Points, decode_point, encode_centre, pack_member_block, prefetch, unpack_point,
+    Centres, Isa, Points, decode_point, encode_centre, pack_member_block, prefetch_in_bulk,
+    squared_norm, unpack_point,
 };
-use mci_format::ElementType;
 use mci_format::internal::{CentreTrailer, Csr, Kind, MEMBER_BLOCK, PointShape};
 
 use crate::disk::scratch::Scratch;
@@ -26,6 +26,11 @@ const FETCHED_TASKS: usize = 64;
 /// The most cliques that a cell leads to. Only copies put more in one, and the walk finds those.
 const MOST_ENTRIES: usize = 1 << 13;
 
+/// A mean this long, squared, may owe that to a few wild members. Usual points are about 1 long.
+const SUSPECT_MEAN: f64 = 16.0;
+/// A member is wild at this many times the squared length of the median one.
+const WILD: f64 = 1e3;
+
 /// Which centres get blocks.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Tree {
@@ -37,12 +42,10 @@ pub(crate) enum Tree {
 impl Tree {
     /// `None` if the vectors are too short to repay centres.
     pub fn for_vectors(source: &Source<'_>) -> Option<Self> {
-        if source.store.is_compact() && !source.element.is_integer() {
-            let is_long = vectors::are_long(source.dim, ElementType::F32);
-            (is_long && vectors::has_bit_codes(source)).then_some(Self::Lean)
-        } else {
-            vectors::are_long(source.dim, source.element).then_some(Self::Full)
+        if vectors::has_byte_codes(source) {
+            return Some(Self::Full);
         }
+        vectors::has_bit_codes(source).then_some(Self::Lean)
     }
 }
 
@@ -131,7 +134,7 @@ fn write_cliques(
     let encode_clique = |clique: usize| {
         let members: Vec<u32> = cliques.get(clique as u32).iter().map(|row| row.get()).collect();
         for point in members.iter().map(|&row| points.get(row)) {
-            (0..point.len().min(512)).step_by(64).for_each(|at| prefetch(point, at));
+            (0..point.len().min(512)).step_by(64).for_each(|at| prefetch_in_bulk(point, at));
         }
         let (encoded, centre) = encode(isa, shape, &members, tree == Tree::Full, |row, values| {
             decode_point(shape, points.get(row), values)
@@ -165,6 +168,29 @@ fn write_cliques(
     Ok(cell_of)
 }
 
+fn mean(shape: PointShape, members: &[u32], decode: impl Fn(u32, &mut Vec<f32>)) -> Vec<f32> {
+    let (mut mean, mut values) = (vec![0.0; shape.width], Vec::new());
+    let weight = (members.len() as f32).recip();
+    for &member in members {
+        decode(member, &mut values);
+        mean.iter_mut().zip(&values).for_each(|(mean, value)| *mean += weight * value);
+    }
+    mean
+}
+
+/// One wild member would carry a centre away from all the others, and the centres above it too.
+fn tame(members: &[u32], decode: impl Fn(u32, &mut Vec<f32>)) -> Vec<u32> {
+    let mut values = Vec::new();
+    let with_length = |&member: &u32| {
+        decode(member, &mut values);
+        (squared_norm(&values), member)
+    };
+    let mut lengths: Vec<_> = members.iter().map(with_length).collect();
+    lengths.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let limit = WILD * lengths[lengths.len() / 2].0;
+    lengths.into_iter().filter(|&(length, _)| length <= limit).map(|(_, member)| member).collect()
+}
+
 /// The centre of `members`, encoded and as coordinates. `decode` gives a member's coordinates.
 fn encode(
     isa: Isa,
@@ -173,12 +199,11 @@ fn encode(
     with_blocks: bool,
     decode: impl Fn(u32, &mut Vec<f32>),
 ) -> (Encoded, Vec<f32>) {
-    let (mut centre, mut values) = (vec![0.0; shape.width], Vec::new());
-    let weight = (members.len() as f32).recip();
-    for &member in members {
-        decode(member, &mut values);
-        centre.iter_mut().zip(&values).for_each(|(mean, value)| *mean += weight * value);
+    let mut centre = mean(shape, members, &decode);
+    if squared_norm(&centre) > SUSPECT_MEAN {
+        centre = mean(shape, &tame(members, &decode), &decode);
     }
+    let mut values = Vec::new();
     let mut code = Vec::with_capacity(shape.width / 2);
     let mut trailer = encode_centre(&mut centre, &mut code);
 

@@ -4,7 +4,7 @@
 use std::io;
 use std::ops::Range;
 
-use mci_distance::{Isa, Rows, pack_panels, prefetch};
+use mci_distance::{Isa, Rows, pack_panels, prefetch_in_bulk};
 use mci_format::internal::PANEL;
 
 use super::lists::NEW;
@@ -95,8 +95,8 @@ impl<'a> Join<'a> {
         let fetch = |&row: &u32| {
             let point = points.get(row);
             let list = graph.list(row as usize);
-            (0..point.len().min(1024) + 63).step_by(64).for_each(|at| prefetch(point, at));
-            (0..list.len()).step_by(16).for_each(|at| prefetch(list, at));
+            (0..point.len().min(1024) + 63).step_by(64).for_each(|at| prefetch_in_bulk(point, at));
+            (0..list.len()).step_by(16).for_each(|at| prefetch_in_bulk(list, at));
         };
         group.iter().take(AHEAD).for_each(fetch);
         self.limits.clear();

@@ -38,7 +38,7 @@ struct Letter {
 
 /// The addresses `0..count`, each of which keeps its `most` least keys.
 #[derive(Clone, Copy)]
-pub(super) struct Addresses {
+pub(crate) struct Addresses {
     pub count: usize,
     pub most: usize,
 }
@@ -66,7 +66,7 @@ struct Runs {
 }
 
 /// The letters of one thread that are not yet on disk.
-pub(super) struct Outbox<'a> {
+pub(crate) struct Outbox<'a> {
     addresses: Addresses,
     runs: &'a Mutex<Runs>,
     capacity: usize,
@@ -114,7 +114,7 @@ impl Outbox<'_> {
 }
 
 /// Every letter of a pass.
-pub(super) struct Mailbox {
+pub(crate) struct Mailbox {
     pub addresses: Addresses,
     letters: Stored,
     /// As in [`Runs`].

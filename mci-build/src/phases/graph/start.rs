@@ -106,7 +106,7 @@ fn probed_cells(
     probes: usize,
 ) -> Vec<(usize, Vec<usize>)> {
     let cells = request.cells;
-    let shape = request.cells.space.shape();
+    let shape = request.cells.projection.shape();
     let mut distances = Vec::new();
     let mut spare = Vec::new();
     let mut picked = Rows::default();

@@ -30,6 +30,9 @@ pub struct Settings {
     /// auto, exact, cells, cliques or paper
     #[arg(long, default_value = "auto")]
     pub plan: Plan,
+    /// One method of a plan, for tests and benchmarks
+    #[arg(long, hide = true, conflicts_with = "plan")]
+    method: Option<mci_query::internal::Method>,
     /// The paper plan starts from E times the root of the row count seeds [default: 1, and at least 512 seeds]
     #[arg(long, value_name = "E")]
     epsilon: Option<f64>,
@@ -101,6 +104,9 @@ impl Searcher {
         options: &ReadOptions,
     ) -> Result<Self> {
         let mut search = search.plan(settings.plan);
+        if let Some(method) = settings.method {
+            search = search.method(method);
+        }
         if let Some(epsilon) = settings.epsilon {
             search = search.epsilon(epsilon);
         }

@@ -4,17 +4,13 @@
 
 use mci_format::internal::CentreNumber;
 
-use super::walk::{Entries, Walk, pick_least};
-
-/// The cells that a walk starts in, and the cliques that it meets there. They only set its limits.
-const FIRST_CELLS: usize = 3;
-const FIRST_CLIQUES: usize = 16;
-/// The cells whose centres are compared, for each that may be entered. Estimates alone miss some.
-const SHORTLIST: usize = 2;
+use super::queue::pick_least;
+use super::walk::{Buffers, Walk};
+use crate::plans::scale::Turn;
 
 impl Walk<'_, '_> {
-    /// Finds the nearest cells, and meets the nearest cliques of the first few.
-    pub(super) fn enter(&mut self) {
+    /// Finds the nearest cells.
+    pub(super) fn find_cells(&mut self) {
         let isa = self.scorer.isa;
         let root = self.centres.count() as CentreNumber - 1;
         self.centres.distances(isa, self.scorer.point(), &[root], &mut self.buffers.distances);
@@ -22,63 +18,30 @@ impl Walk<'_, '_> {
         self.visit(root, self.buffers.distances[0]);
         self.scan();
 
-        let buffers = &mut *self.buffers;
-        let Entries { cells, unentered, visits, unmet } = &mut buffers.entries;
-        let wanted = SHORTLIST * self.reach.cells;
-        pick_least(isa, &buffers.estimates, f32::INFINITY, wanted, &mut buffers.spare, cells);
-        cells.iter_mut().for_each(|place| *place = self.blocks.member(&buffers.visits, *place));
+        let Buffers { estimates, visits, picked, spare, distances, unentered, .. } = self.buffers;
+        pick_least(isa, estimates, f32::INFINITY, self.reach.cells, spare, picked);
+        picked.iter_mut().for_each(|place| *place = self.blocks.member(visits, *place));
         // An empty place names no centre, and damage may name any.
-        cells.retain_from(0, |cell| cell < root);
-        self.centres.distances(isa, self.scorer.point(), cells, unentered);
-        self.scorer.work.centres += cells.len() as u64;
-        visits.clear();
-        unmet.clear();
-        self.enter_cells(f32::INFINITY, FIRST_CELLS);
-        self.meet_entries(f32::INFINITY, FIRST_CLIQUES);
+        picked.retain_from(0, |cell| cell < root);
+        self.centres.distances(isa, self.scorer.point(), picked, distances);
+        self.scorer.work.centres += picked.len() as u64;
+        unentered.push_within(isa, distances, f32::INFINITY, |place| picked[place as usize]);
     }
 
-    /// Enters the other cells that the limits call for: many for a hard query, none for an easy one.
-    pub(super) fn enter_further(&mut self) {
-        let limit = self.centre_limit();
-        self.enter_cells(self.reach.cell_limit(limit), self.reach.cells);
-        self.meet_entries(self.reach.entry_limit(limit), self.reach.cliques);
-    }
-
-    /// Estimates the cliques of about the `most` nearest cells within `limit`.
-    fn enter_cells(&mut self, limit: f32, most: usize) {
-        let buffers = &mut *self.buffers;
-        let unentered = &buffers.entries.unentered;
-        pick_least(
-            self.scorer.isa,
-            unentered,
-            limit,
-            most,
-            &mut buffers.spare,
-            &mut buffers.picked,
-        );
-        buffers.visits.clear();
-        for at in 0..self.buffers.picked.len() {
-            let place = self.buffers.picked[at] as usize;
-            let entries = &mut self.buffers.entries;
-            let distance = std::mem::replace(&mut entries.unentered[place], f32::INFINITY);
-            let cell = entries.cells[place];
-            self.visit(cell, distance);
+    /// Enters the nearest cells that the limits call for, and lists the nearest cliques there for
+    /// [`meet`](Self::meet): many for a hard query, none for an easy one. False if it did neither.
+    pub(super) fn enter(&mut self, turn: Turn) -> bool {
+        let isa = self.scorer.isa;
+        let has_entered = self.buffers.unentered.take(isa, self.limits.cell, turn.cells);
+        if has_entered {
+            self.scan_taken(|buffers| &buffers.unentered);
+            let Buffers { estimates, visits, unmet, .. } = self.buffers;
+            let clique_at = |place| self.blocks.member(visits, place);
+            unmet.push_within(isa, estimates, self.limits.entry, clique_at);
         }
-        self.scan();
-        self.buffers.entries.visits.extend_from_slice(&self.buffers.visits);
-        self.buffers.entries.unmet.extend_from_slice(&self.buffers.estimates);
-    }
-
-    /// Meets about the `most` nearest of those cliques whose estimates are within `limit`.
-    fn meet_entries(&mut self, limit: f32, most: usize) {
-        let buffers = &mut *self.buffers;
-        let Entries { visits, unmet, .. } = &mut buffers.entries;
-        pick_least(self.scorer.isa, unmet, limit, most, &mut buffers.spare, &mut buffers.picked);
-        let from = buffers.cliques.list.len();
-        for &place in buffers.picked.iter() {
-            buffers.cliques.list.push(self.blocks.member(visits, place));
-            unmet[place as usize] = f32::INFINITY;
-        }
-        self.meet(from);
+        let Buffers { unmet, cliques, .. } = self.buffers;
+        let has_listed = unmet.take(isa, self.limits.entry, turn.entries);
+        cliques.list.extend_from_slice(&unmet.taken);
+        has_entered || has_listed
     }
 }

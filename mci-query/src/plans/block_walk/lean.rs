@@ -3,17 +3,15 @@
 //! Each such code is a cache line of its own, and looser than one in a block. But a row is estimated
 //! once, however many of the scanned cliques it is in.
 
-use mci_format::internal::CliqueNumber;
-
 use super::walk::{Buffers, Walk};
 use crate::plans::expansion::fetched;
 
 impl Walk<'_, '_> {
-    /// Estimates the cliques' members that have not been estimated before.
-    pub(super) fn gather(&mut self, cliques: &[CliqueNumber]) {
-        let Buffers { gathered, estimates, spreads, .. } = &mut *self.buffers;
+    /// Estimates those members of the cliques last taken that have not been estimated before.
+    pub(super) fn gather_taken(&mut self) {
+        let Buffers { unscanned, gathered, estimates, spreads, .. } = &mut *self.buffers;
         let from = gathered.list.len();
-        for members in fetched(self.scorer.views.cliques, cliques) {
+        for members in fetched(self.scorer.views.cliques, &unscanned.taken) {
             let Some(left) = self.allowance.checked_sub(members.len()) else { break };
             self.allowance = left;
             self.scorer.work.members += members.len() as u64;
@@ -25,13 +23,13 @@ impl Walk<'_, '_> {
         self.scorer.estimate(&gathered.list[from..], [estimates, spreads]);
     }
 
-    /// The mean squared distance of a member from its centre, in cliques whose centres are at these
-    /// squared `distances`. It is by that much that members are farther than their mean.
-    pub(super) fn scatter_of(&mut self, cliques: &[CliqueNumber], distances: &[f32]) -> f32 {
-        let Buffers { matching: members, estimates, spreads, .. } = &mut *self.buffers;
+    /// The mean squared distance of a member from its centre, in the cliques last taken. It is by
+    /// that much that members are farther than their mean.
+    pub(super) fn scatter_of_taken(&mut self) -> f32 {
+        let Buffers { unscanned, matching: members, estimates, spreads, .. } = &mut *self.buffers;
         let mut to_centres = 0.0;
         members.clear();
-        for (&clique, distance) in cliques.iter().zip(distances) {
+        for (&clique, distance) in unscanned.taken.iter().zip(&unscanned.taken_keys) {
             let own = self.scorer.views.cliques.get(clique).iter().take(64).map(|row| row.get());
             for row in own.filter(|&row| (row as usize) < self.task.shard.file.rows()) {
                 members.push(row);

@@ -12,7 +12,7 @@ use super::pool::Pool;
 use crate::access::Access;
 use crate::matches::{CodeTest, Precision};
 use crate::plans::read_ahead::ReadAhead;
-use crate::plans::scale::SketchReach;
+use crate::plans::scale::SCATTER_WEIGHT;
 use crate::plans::task::Task;
 use crate::scorer::Scorer;
 
@@ -140,7 +140,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
         for (distance, scatter) in
             self.buffers.waiting.iter_mut().zip(self.scorer.views.cell_scatter)
         {
-            *distance += SketchReach::SCATTER_WEIGHT * scatter.get();
+            *distance += SCATTER_WEIGHT * scatter.get();
         }
         let mut left = self.buffers.waiting.len();
         let first = (nearest * left as f32).ceil() as usize;

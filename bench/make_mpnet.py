@@ -1,0 +1,47 @@
+#!/usr/bin/env python3
+"""Build `mpnet`: the first 100,000 passages of `prose`, embedded by MPNet. 768 f32, cosine.
+
+    make_mpnet.py OUT_DIR
+
+No constant of MCI is fitted on this set, so it shows how the others carry over to another model.
+It needs OUT_DIR/prose and the package `sentence-transformers`, and takes about 20 minutes.
+"""
+
+import sys
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from sentence_transformers import SentenceTransformer
+
+MODEL = "sentence-transformers/all-mpnet-base-v2"
+ROWS = 100_000
+
+
+def first_lines(path: Path, count: int) -> list[str]:
+    with open(path, encoding="utf-8") as file:
+        return list(islice(file, count))
+
+
+def main() -> None:
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    prose, out = Path(sys.argv[1]) / "prose", Path(sys.argv[1]) / "mpnet"
+    if (out / "attrs.csv").exists():
+        return
+    out.mkdir(exist_ok=True)
+    model = SentenceTransformer(MODEL, device="cpu")
+    for name in ("queries", "questions", "base"):
+        texts = [line.strip() for line in first_lines(prose / f"{name}.txt", ROWS)]
+        # Texts with as many tokens share a batch, so that no time goes into padding.
+        lengths = np.array([len(ids) for ids in model.tokenizer(texts)["input_ids"]])
+        vectors = np.empty((len(texts), 768), np.float32)
+        for length in np.unique(lengths):
+            rows = np.flatnonzero(lengths == length)
+            vectors[rows] = model.encode([texts[row] for row in rows], batch_size=128)
+        np.save(out / f"{name}.npy", vectors)
+    (out / "attrs.csv").write_text("".join(first_lines(prose / "attrs.csv", ROWS + 1)))
+
+
+if __name__ == "__main__":
+    main()

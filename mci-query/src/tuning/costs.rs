@@ -1,0 +1,131 @@
+//! What the steps of a search cost on a file, in rough nanoseconds.
+//!
+//! Most have a fixed part, and one for each byte that they read. `bench/fit.py` fits both to timings
+//! of the benchmark's data sets. Only their ratios matter, and no file stores them.
+
+use mci_format::internal::{SKETCH_AXES, WORK_COUNTS};
+use mci_format::{IndexFile, Metric};
+
+use crate::fitted::fitted;
+use crate::method::Method;
+
+/// Of any query: reading it, and handing back its hits.
+const QUERY: f32 = 2000.0;
+/// Of rotating one of its coordinates.
+const ROTATED: f32 = 3.0;
+/// Of comparing it with the centroids or with axes, which are mostly in the cache.
+const CENTROID: f32 = 3.0;
+const PANEL_BYTE: f32 = 0.0167;
+/// Of a row in a block of 1-bit codes, and of such a code on its own.
+const SCANNED: f32 = 0.3;
+const SCANNED_BYTE: f32 = 0.0727;
+const GATHERED: f32 = 3.0;
+const GATHERED_BYTE: f32 = 0.222;
+/// Of an 8-bit code or a vector that an estimate has picked out.
+const CODE: f32 = 96.0;
+const CODE_BYTE: f32 = 0.0714;
+const VECTOR: f32 = 80.0;
+const VECTOR_BYTE: f32 = 0.0714;
+/// Of visiting a cell, of scanning a clique, and of listing one of its members.
+const CELL: f32 = 20.0;
+const CLIQUE: f32 = 60.0;
+const MEMBER: f32 = 4.0;
+/// Of a distance to a centre, and of a block of members.
+const CENTRE: f32 = 15.0;
+const CENTRE_BYTE: f32 = 0.143;
+const BLOCK: f32 = 15.0;
+const BLOCK_BYTE: f32 = 0.091;
+/// Of a row in an exact scan, and what bounds from an 8-bit code add to that.
+const COMPARED: f32 = 10.0;
+const COMPARED_BYTE: f32 = 0.0357;
+const BOUNDED: f32 = 8.0;
+
+#[cfg_attr(test, derive(Default))]
+pub(crate) struct Costs {
+    /// Of placing the query in the working space and comparing it with the centroids.
+    pub start: f32,
+    /// The same without the centroids.
+    pub rotation: f32,
+    /// Of comparing the query with the sketches' axes, besides that.
+    pub axes: f32,
+    /// Of a 1-bit code on its own, or of a distance where the file has no such codes.
+    pub gathered: f32,
+    /// Of a distance to a row that is in the cache.
+    pub distance: f32,
+    /// Of refining a row that is not.
+    pub refined: f32,
+    /// Of one of each count in a `WorkRecord`.
+    steps: [f32; WORK_COUNTS],
+}
+
+impl Costs {
+    pub fn of(file: &IndexFile<impl AsRef<[u8]>>) -> Self {
+        let views = file.views();
+        let shape = file.shape();
+        let price = |each: f32, per_byte: f32, bytes: usize| each + per_byte * bytes as f32;
+        let vector_bytes = match (file.element_type(), file.metric()) {
+            (element, Metric::L2) if element.is_integer() => file.dim(),
+            // Widening each component to a float is slower than reading it.
+            (element, _) => file.dim() * element.size().max(3),
+        };
+        let code = price(fitted!(CODE), fitted!(CODE_BYTE), shape.point_bytes());
+        let vector = price(fitted!(VECTOR), fitted!(VECTOR_BYTE), vector_bytes);
+        let compared = |bytes| price(fitted!(COMPARED), fitted!(COMPARED_BYTE), bytes);
+        let (distance, refined) = match views.byte_codes.is_empty() {
+            true => (compared(vector_bytes), vector),
+            false => (compared(shape.point_bytes()) + fitted!(BOUNDED), code),
+        };
+        let gathered = price(fitted!(GATHERED), fitted!(GATHERED_BYTE), shape.bit_code_bytes());
+        let panels = |bytes| price(0.0, fitted!(PANEL_BYTE), bytes);
+        let rotation = price(fitted!(QUERY), fitted!(ROTATED), shape.unreduced().width)
+            + panels(views.axes.len());
+        Self {
+            start: rotation
+                + fitted!(CENTROID) * file.cells() as f32
+                + panels(views.centroids.len()),
+            rotation,
+            axes: 1.5 * panels(SKETCH_AXES * shape.point_bytes()),
+            gathered: if views.bit_codes.is_empty() { distance } else { gathered },
+            distance,
+            refined,
+            steps: [
+                price(fitted!(SCANNED), fitted!(SCANNED_BYTE), shape.width / 8),
+                gathered,
+                code,
+                vector,
+                fitted!(CELL),
+                fitted!(CLIQUE),
+                fitted!(MEMBER),
+                price(fitted!(CENTRE), fitted!(CENTRE_BYTE), shape.centre_bytes()),
+                price(fitted!(BLOCK), fitted!(BLOCK_BYTE), shape.member_block_bytes()),
+            ],
+        }
+    }
+
+    /// No approximate method costs less.
+    pub fn least_start(&self, has_sketches: bool) -> f32 {
+        if has_sketches { self.rotation + self.axes } else { self.start }
+    }
+
+    /// What a method costs at any effort. A walk over member blocks reads no centroids.
+    pub fn start_of(&self, method: Method) -> f32 {
+        if method == Method::BlockWalk { self.rotation } else { self.start }
+    }
+
+    pub fn of_exact(&self, rows: f32) -> f32 {
+        fitted!(QUERY) + rows * self.distance
+    }
+
+    /// Of a search that does so much work. For a sweep of sketches, only of what follows the sweep.
+    pub fn of_work(&self, method: Method, counts: [f32; WORK_COUNTS]) -> f32 {
+        let [_, gathered, codes, vectors, ..] = counts;
+        match method {
+            Method::Exact => self.of_exact(codes + vectors),
+            Method::Sketches => gathered * self.gathered + (codes + vectors) * self.distance,
+            _ => {
+                let steps = counts.into_iter().zip(self.steps).map(|(count, price)| count * price);
+                self.start_of(method) + steps.sum::<f32>()
+            }
+        }
+    }
+}

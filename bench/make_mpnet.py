@@ -4,7 +4,8 @@
     make_mpnet.py OUT_DIR
 
 No constant of MCI is fitted on this set, so it shows how the others carry over to another model.
-It needs OUT_DIR/prose and the package `sentence-transformers`, and takes about 20 minutes.
+It needs OUT_DIR/prose and the package `sentence-transformers`. The model runs in bf16, which moves
+a vector by 0.01. That takes 20 minutes of one core that has bf16, and far longer on others.
 """
 
 import sys
@@ -30,7 +31,7 @@ def main() -> None:
     if (out / "attrs.csv").exists():
         return
     out.mkdir(exist_ok=True)
-    model = SentenceTransformer(MODEL, device="cpu")
+    model = SentenceTransformer(MODEL, device="cpu").bfloat16()
     for name in ("queries", "questions", "base"):
         texts = [line.strip() for line in first_lines(prose / f"{name}.txt", ROWS)]
         # Texts with as many tokens share a batch, so that no time goes into padding.
@@ -39,7 +40,7 @@ def main() -> None:
         for length in np.unique(lengths):
             rows = np.flatnonzero(lengths == length)
             vectors[rows] = model.encode([texts[row] for row in rows], batch_size=128)
-        np.save(out / f"{name}.npy", vectors)
+        np.save(out / f"{name}.npy", vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
     (out / "attrs.csv").write_text("".join(first_lines(prose / "attrs.csv", ROWS + 1)))
 
 

@@ -130,7 +130,8 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             let space = self.views().space;
             let before_signs = &space[..space.len() - shape.sign_bytes()];
             let numbers = <[F32; size_of::<ReductionRecord>() / 4]>::ref_from_suffix(before_signs);
-            let sound = numbers.is_ok_and(|(_, all)| all.iter().all(|own| own.get().is_finite()));
+            let is_in_range = |number: &F32| (0.0..=f32::MAX).contains(&number.get());
+            let sound = numbers.is_ok_and(|(_, all)| all.iter().all(is_in_range));
             require(sound, Kind::Space, "a number is out of range")?;
         }
         let sound = SpaceRecord::ref_from_prefix(self.views().space).is_ok_and(|(space, rest)| {

@@ -310,8 +310,9 @@ impl<'a> Scorer<'a> {
         // Finite, so that no product below is NaN.
         let threshold = threshold.min(f32::MAX / 4.0);
         let query_error = Points { shape: self.shard.file.shape(), bytes: &[] }.error(self.point());
+        let noise = if self.uses_bits { bits.noise() } else { 0.0 };
         Margins {
-            reach: self.settings.confidence * (threshold + bits.noise()).sqrt(),
+            reach: self.settings.confidence * (threshold + noise).sqrt(),
             limit: (threshold.sqrt() + bounds.caution * query_error).powi(2)
                 + self.unusual_doubt(threshold),
         }

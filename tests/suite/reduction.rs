@@ -110,6 +110,17 @@ fn a_query_keeps_its_recall_however_much_of_it_lies_outside_the_axes() {
 }
 
 #[test]
+fn a_stray_query_that_reaches_a_limit_keeps_what_it_has_found() {
+    let index = FLAT.index();
+    let mut random = Rng::with_seed(6);
+    for query in FLAT.queries[..10].iter().map(|query| with_rest(query, 300.0, &mut random)) {
+        let limited = |work| index.search(&query, &Search::new(40).work_limit(work)).unwrap();
+        let last_hits: Vec<_> = (1..40).map(|step| limited(1000 * step)[39].distance()).collect();
+        assert!(last_hits.is_sorted_by(|less, more| more <= less), "{last_hits:?}");
+    }
+}
+
+#[test]
 fn rows_added_outside_the_axes_are_found() {
     let mut random = Rng::with_seed(3);
     // Along the axes, the new rows are `inside` times one of so many `old` rows. Outside them, they
@@ -201,7 +212,11 @@ fn all_axes_are_kept_where_near_rows_differ_along_them_or_there_are_no_codes() {
         (0..ROWS).map(|at| with_rest(&centres[at % 100], 1.0, &mut random)).collect();
     assert_eq!(width(&clusters, Schema::new(DIM), Options::new()), DIM);
 
+    // Every row's neighbours are its copies, which tell nothing of how a new query's differ.
     let flat = flat_rows(ROWS);
+    let copies: Vec<_> = (0..ROWS).map(|at| flat[at % 225].clone()).collect();
+    assert_eq!(width(&copies, Schema::new(DIM), Options::new()), DIM);
+
     assert_eq!(width(&flat[..8000], Schema::new(DIM), Options::new()), DIM);
     assert_eq!(width(&flat, Schema::new(DIM).store(Store::F16), Options::new()), DIM);
     assert_eq!(width(&flat, Schema::new(DIM), Options::new().preset(Preset::Paper)), DIM);

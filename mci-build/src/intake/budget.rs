@@ -68,7 +68,8 @@ impl Workload {
         // As points, in order, in panels, and as sums.
         let centroids = 4 * cell_count(self.rows as usize) as u64 * point;
         // Axes are found before any of that is held: as floats twice, with their products.
-        let axes = reduction::widest(self.rows as usize, self.dim) as u64;
+        let widest = reduction::widest(self.rows as usize, self.dim) as u64;
+        let axes = if self.has_byte_codes() { widest } else { 0 };
         let finding_axes = 2 * axes * (point + 4 * axes);
         let fixed = (BYTES_PER_ROW * self.rows + centroids + LEAST_BUFFER).max(finding_axes);
         let given = memory.unwrap_or(DEFAULT);
@@ -88,7 +89,7 @@ impl Workload {
     fn file_bytes(self, extras: Extras) -> u64 {
         let point = self.point_bytes();
         let mut row = self.vector_bytes() + point / 8 + 16 + OTHER_FILE_BYTES;
-        if are_long(self.dim, self.element) && !self.store.is_compact() {
+        if self.has_byte_codes() {
             row += point;
             row += if extras.centres { PLACES_PER_ROW * (point / 8 + 8) } else { 0 };
         }
@@ -106,6 +107,10 @@ impl Workload {
         // Coarse points, two sets of lists with their distances, and a round's letters.
         let graph = point + (2 * 8 + LETTER_BYTES_PER_NEIGHBOR) * self.neighbors as u64;
         self.rows * (vector + point) + (self.rows * vector).max(extras.graph_rows * graph)
+    }
+
+    fn has_byte_codes(self) -> bool {
+        are_long(self.dim, self.element) && !self.store.is_compact()
     }
 
     fn vector_bytes(self) -> u64 {

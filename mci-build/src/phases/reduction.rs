@@ -85,6 +85,10 @@ pub(super) fn choose(
         };
         let neighborhoods = probes.neighborhoods(&splitter);
         let rests = measure_rests(&neighborhoods);
+        // Rows this near are near-copies. Their rests are alike, and say nothing of a new query's.
+        if rests.usual_distance.get() < rests.usual_rest.get().powi(2) {
+            continue;
+        }
         let space = whole.space.reduced(width, rests, job.seed);
         let reads = |reduction| mean(neighborhoods.iter().map(|own| own.spare_reads(reduction)));
         if space.reduction().is_some_and(|reduction| reads(reduction) <= MOST_SPARE_READS) {

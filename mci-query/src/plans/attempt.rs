@@ -22,6 +22,7 @@ pub(super) struct Scratch {
 pub(super) fn attempt(spent: Work, task: &Task<'_>, scratch: &mut Scratch) -> (Work, Choice) {
     let mut scorer = task.scorer(&mut scratch.scorer);
     if task.choice.aim.is_none() && scorer.is_stray() {
+        scratch.hits.clear();
         return (Work { is_stray: true, ..spent }, task.choice);
     }
     scorer.work = spent;

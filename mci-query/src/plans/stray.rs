@@ -23,20 +23,25 @@ const ROUGHLY_SETTLED: usize = 3;
 /// A round that would ask for one match in this many costs about as much as the exact answer.
 const EXACT_FROM: usize = 16;
 
+/// It goes on from the `work` and the hits of the attempt that found the query to be stray.
 pub(super) fn search(mut work: Work, task: &Task<'_>, scratch: &mut Scratch) -> (Work, Choice) {
-    let file = &task.shard.file;
     // Rows that the points cannot tell apart share cells, but need not share cliques.
     let scan = task.choice.with_approach(task.choice.fallback);
     let first_depth = task.goal.k.max(LEAST_WIDTH);
     let mut depth = first_depth;
-    let mut best: Vec<Neighbor> = Vec::new();
+    let mut best = scratch.hits.clone();
     // The rows that the first round gives. So many count as the best.
     let mut judged = 0;
-    loop {
+    let choice = loop {
         if depth.saturating_mul(EXACT_FROM) as f32 >= task.expected() {
             let exact = Choice::new(Method::Exact, 0, scan.share);
             let choice = Choice { is_on_disk: scan.is_on_disk, ..exact };
-            return attempt(work, &Task { choice, ..*task }, scratch);
+            (work, _) = attempt(work, &Task { choice, ..*task }, scratch);
+            if !work.stopped {
+                return (work, choice);
+            }
+            merge(task, &mut best, &scratch.hits);
+            break choice;
         }
         let before: HashSet<_> = best.iter().map(|found| found.row).collect();
         let goal = Goal { k: depth, to_beat: None, ..task.goal };
@@ -44,20 +49,26 @@ pub(super) fn search(mut work: Work, task: &Task<'_>, scratch: &mut Scratch) -> 
         for aim in [Aim::Usual, Aim::Alike] {
             let round = Task { goal, choice: Choice { aim: Some(aim), ..deeper }, ..*task };
             (work, _) = attempt(work, &round, scratch);
-            best.extend_from_slice(&scratch.hits);
+            merge(task, &mut best, &scratch.hits);
             if depth == first_depth {
                 judged = judged.max(scratch.hits.len());
             }
         }
-        sort_hits(&file.column(0), file.metric(), &mut best);
-        best.dedup_by_key(|found| found.row);
         let new = best.iter().take(judged).filter(|found| !before.contains(&found.row)).count();
         let one_in = if scan.is_thorough { SETTLED } else { ROUGHLY_SETTLED };
         if work.stopped || depth > first_depth && new * one_in <= judged {
-            best.truncate(task.goal.collector.most_rows(task.goal.k));
-            scratch.hits = best;
-            return (work, scan);
+            break scan;
         }
         depth *= DEEPENING;
-    }
+    };
+    best.truncate(task.goal.collector.most_rows(task.goal.k));
+    scratch.hits = best;
+    (work, choice)
+}
+
+fn merge(task: &Task<'_>, best: &mut Vec<Neighbor>, more: &[Neighbor]) {
+    let file = &task.shard.file;
+    best.extend_from_slice(more);
+    sort_hits(&file.column(0), file.metric(), best);
+    best.dedup_by_key(|found| found.row);
 }

@@ -80,7 +80,7 @@ impl Choice {
         Self { method, effort, access, takes_all_cells, ..self }
     }
 
-    /// The same scan at `factor` times its efforts.
+    /// The same scan at `factor` times the efforts for cells. A sweep grows with the hits by itself.
     pub fn with_more_effort(self, factor: f32) -> Self {
         Self {
             effort: (factor * self.effort as f32) as u32,

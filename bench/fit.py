@@ -45,6 +45,9 @@ QUERIES = 2000
 HIGHEST_EFFORT = 4096
 FIRST_STEP = 0.25  # as a share of a constant
 LEAST_GAIN = 0.001  # less is chance
+# Some counts rise together, so the timings cannot tell their prices apart. Changing a price by its
+# own size therefore counts as much as this relative error in one timing.
+INERTIA = 0.7
 Constants = dict[str, float]
 
 
@@ -145,9 +148,10 @@ def fit_prices(data: Path, constants: Constants) -> Constants:
                     prices = [searcher.ask(case, method, own, counts=counts) for own in units]
                     lines.append([own["price"] / time for own in prices])
                     labels.append(f"{method} {case} effort {effort}: {time / 1000:.0f} us")
-    matrix = np.array(lines)
-    fitted = nnls(matrix, np.ones(len(matrix)))[0]
-    before, after = matrix @ list(constants.values()), matrix @ fitted
+    matrix, known = np.array(lines), np.array(list(constants.values()))
+    wanted = np.concatenate([np.ones(len(matrix)), np.full(len(known), INERTIA)])
+    fitted = nnls(np.vstack([matrix, np.diag(INERTIA / known)]), wanted)[0]
+    before, after = matrix @ known, matrix @ fitted
     for label, old, new in zip(labels, before, after):
         print(f"{label}, priced at {old:.2f} of that before and {new:.2f} after")
     print(f"deviation of the logarithms: {np.log(before).std():.2f}, {np.log(after).std():.2f}")

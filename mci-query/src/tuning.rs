@@ -7,6 +7,7 @@ use mci_format::IndexFile;
 use mci_format::internal::{EffortRecord, F32, Kind, Measured, TuningRecord, WorkRecord, cast};
 
 use crate::method::Method;
+use crate::plans::scale::more_hits;
 
 mod costs;
 
@@ -21,9 +22,11 @@ pub const SCALE_VERSION: u32 = 1;
 const UNTUNED_EFFORT: f32 = 128.0;
 /// The cost of a method that missed its target at every effort. No planner accepts it.
 const UNREACHED: f32 = 1e30;
-/// A walk needs this many times an effort that was measured under scale 0. The scans' efforts mean
-/// what they did.
-const WALK_FROM_SCALE_0: f32 = 1.0;
+/// For the same recall, a walk needs this many times an effort that was measured under scale 0. The
+/// scans' efforts mean what they did.
+const WALK_FROM_SCALE_0: f32 = 2.0;
+/// The cliques of such a file overlap little, so that factor grows with the hits, up to this.
+const DEEP_WALK_FROM_SCALE_0: f32 = 16.0;
 
 /// What one method needs for the default recall.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,7 +41,7 @@ pub(crate) struct Tuned {
 pub(crate) struct Table(pub Vec<(f32, Tuned)>);
 
 /// All that the planner knows of a file.
-#[cfg_attr(test, derive(Default))]
+#[derive(Default)]
 pub(crate) struct Tuning {
     pub costs: Costs,
     pub cells: Table,
@@ -49,13 +52,13 @@ pub(crate) struct Tuning {
     pub walks: Table,
     /// The walk that was measured. `None` if the file has no centres.
     pub walk: Option<Method>,
+    /// Whether all this was measured under scale 0.
+    pub is_of_scale_0: bool,
 }
 
 impl Tuning {
     pub fn of(file: &IndexFile<impl AsRef<[u8]>>) -> Self {
-        let [cells, far_cells, sketches, walks] = Default::default();
-        let mut tuning =
-            Self { costs: Costs::of(file), cells, far_cells, sketches, walks, walk: walk_of(file) };
+        let mut tuning = Self { costs: Costs::of(file), walk: walk_of(file), ..Self::default() };
         // Records of another version would mean something else, so they count as missing.
         let section =
             |kind, version| if file.param(kind) == version { file.section(kind) } else { &[] };
@@ -71,6 +74,16 @@ impl Tuning {
             tuning.sketches.0.clear();
         }
         tuning
+    }
+
+    /// What a walk for `k` hits needs, before the growth with `k` that every file's walk has.
+    pub fn walk_at(&self, share: f32, k: usize) -> Tuned {
+        let tuned = self.walks.at(share);
+        if !self.is_of_scale_0 {
+            return tuned;
+        }
+        let factor = (WALK_FROM_SCALE_0 * more_hits(k)).min(DEEP_WALK_FROM_SCALE_0);
+        Tuned { effort: factor * tuned.effort, ..tuned }
     }
 
     fn price_work(&mut self, records: &[WorkRecord]) {
@@ -97,12 +110,13 @@ impl Tuning {
     ) {
         let line =
             |share: F32, effort: f32, cost: F32| (share.get(), Tuned { effort, cost: cost.get() });
+        self.is_of_scale_0 = !records.is_empty();
         for own in records {
             self.cells.0.push(line(own.share, own.cells_effort.get(), own.cells_cost));
             self.far_cells.0.push(line(own.share, own.far_effort.get(), own.cells_cost));
         }
         for own in walks {
-            self.walks.0.push(line(own.share, WALK_FROM_SCALE_0 * own.effort.get(), own.cost));
+            self.walks.0.push(line(own.share, own.effort.get(), own.cost));
         }
         for own in sketches {
             self.sketches.0.push(line(own.share, own.effort.get(), own.cost));
@@ -142,5 +156,21 @@ impl Table {
     /// Whether it was measured down to this share. A walk's ends where it no longer pays.
     pub fn reaches(&self, share: f32) -> bool {
         self.0.last().is_some_and(|last| share >= last.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_walks_of_scale_0_are_converted() {
+        let efforts = |is_of_scale_0| {
+            let walks = Table(vec![(1.0, Tuned { effort: 64.0, cost: 1.0 })]);
+            let tuning = Tuning { walks, is_of_scale_0, ..Tuning::default() };
+            [1, 10, 20, 100, 1000].map(|k| tuning.walk_at(1.0, k).effort)
+        };
+        assert_eq!(efforts(true), [128.0, 128.0, 256.0, 1024.0, 1024.0]);
+        assert_eq!(efforts(false), [64.0; 5]);
     }
 }

@@ -29,6 +29,7 @@ fn choice_for(selection: Selection, sketches: &[[f32; 3]], search: Search) -> Ch
         sketches: table(sketches),
         walks: table(&[[1.0, 48.0, 44_000.0], [0.25, 192.0, 176_000.0]]),
         walk: Some(Method::BlockWalk),
+        is_of_scale_0: false,
     };
     choose_by(&tuning, &selection, &search)
 }

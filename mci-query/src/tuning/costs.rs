@@ -10,37 +10,39 @@ use crate::fitted::fitted;
 use crate::method::Method;
 
 /// Of any query: reading it, and handing back its hits.
-const QUERY: f32 = 2000.0;
+const QUERY: f32 = 2670.0;
 /// Of rotating one of its coordinates.
-const ROTATED: f32 = 3.0;
+const ROTATED: f32 = 2.5;
 /// Of comparing it with the centroids or with axes, which are mostly in the cache.
-const CENTROID: f32 = 3.0;
-const PANEL_BYTE: f32 = 0.0167;
+const CENTROID: f32 = 3.12;
+const PANEL_BYTE: f32 = 0.016;
 /// Of a row in a block of 1-bit codes, and of such a code on its own.
-const SCANNED: f32 = 0.3;
-const SCANNED_BYTE: f32 = 0.0727;
-const GATHERED: f32 = 3.0;
-const GATHERED_BYTE: f32 = 0.222;
+const SCANNED: f32 = 0.291;
+const SCANNED_BYTE: f32 = 0.0701;
+const GATHERED: f32 = 3.3;
+const GATHERED_BYTE: f32 = 0.129;
 /// Of an 8-bit code or a vector that an estimate has picked out.
-const CODE: f32 = 96.0;
-const CODE_BYTE: f32 = 0.0714;
-const VECTOR: f32 = 80.0;
-const VECTOR_BYTE: f32 = 0.0714;
+const CODE: f32 = 40.1;
+const CODE_BYTE: f32 = 0.059;
+const VECTOR: f32 = 56.8;
+const VECTOR_BYTE: f32 = 0.0987;
 /// Of visiting a cell, of scanning a clique, and of listing one of its members.
-const CELL: f32 = 20.0;
-const CLIQUE: f32 = 60.0;
-const MEMBER: f32 = 4.0;
+const CELL: f32 = 19.2;
+const CLIQUE: f32 = 67.4;
+const MEMBER: f32 = 4.86;
 /// Of a distance to a centre, and of a block of members.
-const CENTRE: f32 = 15.0;
-const CENTRE_BYTE: f32 = 0.143;
-const BLOCK: f32 = 15.0;
-const BLOCK_BYTE: f32 = 0.091;
+const CENTRE: f32 = 17.4;
+const CENTRE_BYTE: f32 = 0.169;
+const BLOCK: f32 = 16.6;
+const BLOCK_BYTE: f32 = 0.128;
 /// Of a row in an exact scan, and what bounds from an 8-bit code add to that.
-const COMPARED: f32 = 10.0;
-const COMPARED_BYTE: f32 = 0.0357;
-const BOUNDED: f32 = 8.0;
+const COMPARED: f32 = 9.07;
+const COMPARED_BYTE: f32 = 0.0376;
+const BOUNDED: f32 = 6.26;
+/// The share of its rows whose vectors an exact scan reads too, where the codes are reduced.
+const NOT_RULED_OUT: f32 = 0.125;
 
-#[cfg_attr(test, derive(Default))]
+#[derive(Default)]
 pub(crate) struct Costs {
     /// Of placing the query in the working space and comparing it with the centroids.
     pub start: f32,
@@ -54,6 +56,8 @@ pub(crate) struct Costs {
     pub distance: f32,
     /// Of refining a row that is not.
     pub refined: f32,
+    /// Of the vectors that an exact scan of reduced codes reads, for each of its rows.
+    rereading: f32,
     /// Of one of each count in a `WorkRecord`.
     steps: [f32; WORK_COUNTS],
 }
@@ -88,6 +92,7 @@ impl Costs {
             gathered: if views.bit_codes.is_empty() { distance } else { gathered },
             distance,
             refined,
+            rereading: if shape.is_reduced() { NOT_RULED_OUT * vector } else { 0.0 },
             steps: [
                 price(fitted!(SCANNED), fitted!(SCANNED_BYTE), shape.width / 8),
                 gathered,
@@ -113,14 +118,14 @@ impl Costs {
     }
 
     pub fn of_exact(&self, rows: f32) -> f32 {
-        fitted!(QUERY) + rows * self.distance
+        fitted!(QUERY) + rows * (self.distance + self.rereading)
     }
 
     /// Of a search that does so much work. For a sweep of sketches, only of what follows the sweep.
     pub fn of_work(&self, method: Method, counts: [f32; WORK_COUNTS]) -> f32 {
         let [_, gathered, codes, vectors, ..] = counts;
         match method {
-            Method::Exact => self.of_exact(codes + vectors),
+            Method::Exact => self.of_exact(codes.max(vectors)),
             Method::Sketches => gathered * self.gathered + (codes + vectors) * self.distance,
             _ => {
                 let steps = counts.into_iter().zip(self.steps).map(|(count, price)| count * price);

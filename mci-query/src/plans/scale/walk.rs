@@ -167,3 +167,19 @@ impl WalkReach {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stored_efforts_mean_these_limits() {
+        let limits = |effort, k| {
+            let reach = WalkReach { scatter: 0.8, ..WalkReach::new(effort, k, 1.0) };
+            let WalkLimits { row, centre, cell, entry } = reach.limits(1.0, 35, 0.0);
+            [row, centre, cell, entry, reach.confidence].map(|own| (1000.0 * own).round() as u32)
+        };
+        assert_eq!(limits(64, 10), [1201, 1036, 1119, 984, 2200]);
+        assert_eq!(limits(404, 100), [1072, 958, 910, 878, 2200]);
+    }
+}

@@ -9,7 +9,7 @@ use crate::matches::Matches;
 use crate::method::Method;
 use crate::options::Search;
 use crate::plan::Plan;
-use crate::plans::scale::{CELLS_POWER, CLIQUES_POWER, more_hits};
+use crate::plans::scale::{CELLS_POWER, CLIQUES_POWER, TUNED_K, more_hits};
 use crate::plans::{Approach, Choice};
 use crate::shard::{Role, Shard};
 use crate::tuning::{Costs, Tuned, Tuning};
@@ -26,8 +26,14 @@ use sketches::Sweep;
 
 /// The paper's beam width, for up to ten hits.
 const PAPER_EFFORT: f32 = 200.0;
-/// A plan's cost grows by this power of its effort, and of the number of hits.
+/// A plan's cost grows by this power of its effort, and by this one of the number of hits.
 const COST_POWER: f32 = 0.6;
+const HITS_POWER: f32 = 0.5;
+/// The row that a walk most often misses is the very nearest, where that lies apart from the others.
+/// So if it was tuned for n times the hits, its default effort grows by this power of n.
+const FEW_HITS_POWER: f32 = 0.3;
+/// A sweep finds such a row, and is taken instead at up to n times the price, or at most this many.
+const DEAREST_SAFETY: f32 = 5.0;
 /// Distances that follow the estimates, for each hit.
 const REFINED_PER_HIT: f32 = 5.0;
 /// Of putting a listed match with the others of its cell.
@@ -138,7 +144,9 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
     let walk = planner.walk(growths).unwrap_or(scan);
     let chosen = match search.plan {
         Plan::Auto if exact_price <= scan.price.min(walk.price) => return exact,
-        Plan::Auto if walk.price < scan.price => walk,
+        Plan::Auto if walk.price < scan.price => {
+            planner.safer_sweep(growths, walk, fewer_hits(search)).unwrap_or(walk)
+        }
         Plan::Cliques => walk,
         _ => scan,
     };
@@ -178,7 +186,14 @@ fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Optio
     let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
     let tuned = tuning.walk_at(share, search.k);
     let candidate = Candidate::new(measured, tuned, search.k, &tuning.costs);
-    Some(Candidate { method, ..candidate })
+    let effort = candidate.effort * fewer_hits(search).powf(FEW_HITS_POWER);
+    Some(Candidate { method, effort, ..candidate })
+}
+
+/// How many times its hits the default effort was tuned for. It is 1 for more, or a given effort.
+fn fewer_hits(search: &Search) -> f32 {
+    let k = if search.effort.is_none() { search.k.clamp(1, TUNED_K) } else { TUNED_K };
+    TUNED_K as f32 / k as f32
 }
 
 /// A tuned effort at `growth` times itself, rounded up. A given effort comes back as it was given.
@@ -197,7 +212,8 @@ impl Planner<'_> {
 
     /// What a candidate spends on vectors beyond its start, with all in the cache.
     fn work(&self, candidate: &Candidate, growth: f32) -> f32 {
-        (candidate.cost - candidate.start) * (growth * more_hits(self.k)).powf(COST_POWER)
+        let for_hits = more_hits(self.k).powf(HITS_POWER);
+        (candidate.cost - candidate.start) * growth.powf(COST_POWER) * for_hits
     }
 
     /// How a scan of the nearest cells that does so much `work` best gets at their matches, and
@@ -239,6 +255,13 @@ impl Planner<'_> {
             Some(Method::Sketches) => sweep.unwrap_or(cheaper),
             _ => sweep.filter(pays).unwrap_or(cheaper),
         }
+    }
+
+    /// The sweep that takes the place of a cheaper `walk`, for so many times `fewer` hits.
+    fn safer_sweep(&self, growths: Growths, walk: Priced, fewer: f32) -> Option<Priced> {
+        let dearest = (fewer.min(DEAREST_SAFETY) * walk.price).min(self.dearest_sweep);
+        let sweep = (fewer > 1.0).then(|| self.scan(growths, Some(Method::Sketches)));
+        sweep.filter(|own| own.approach.method == Method::Sketches && own.price < dearest)
     }
 
     fn cell_scan(&self, growth: f32) -> Priced {

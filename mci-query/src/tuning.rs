@@ -22,8 +22,8 @@ pub const SCALE_VERSION: u32 = 1;
 const UNTUNED_EFFORT: f32 = 128.0;
 /// The cost of a method that missed its target at every effort. No planner accepts it.
 const UNREACHED: f32 = 1e30;
-/// For the same recall, a walk needs this many times an effort that was measured under scale 0. The
-/// scans' efforts mean what they did.
+/// For the same recall of ten hits, a walk needs this many times an effort that was measured under
+/// scale 0. The scans' efforts mean what they did.
 const WALK_FROM_SCALE_0: f32 = 2.0;
 /// The cliques of such a file overlap little, so that factor grows with the hits, up to this.
 const DEEP_WALK_FROM_SCALE_0: f32 = 16.0;

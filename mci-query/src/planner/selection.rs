@@ -5,6 +5,8 @@ use crate::shard::Shard;
 
 /// How much more a row costs under a filter that is not prepared, whose rows are seldom cached.
 pub(super) const COLD: f32 = 2.0;
+/// From this share of the rows up, a query finds them no more often cached if its filter is prepared.
+const LOOSE: f32 = 0.2;
 /// The matches assumed of a filter that seems to have none, since an estimate is no proof.
 const UNSEEN_MATCHES: f32 = 0.4;
 
@@ -39,11 +41,12 @@ pub(super) struct Lead {
 impl Selection {
     pub fn of(shard: &Shard, matches: &Matches<'_>, size: Size, weight: f32) -> Self {
         let count = (size.rows as f32).max(UNSEEN_MATCHES);
+        let file_rows = shard.file.rows().max(1) as f32;
         Self {
             count,
-            file_rows: shard.file.rows().max(1) as f32,
+            file_rows,
             cells: shard.file.cells() as f32,
-            coldness: if matches.is_lookup() { 1.0 } else { COLD },
+            coldness: if matches.is_lookup() || count >= LOOSE * file_rows { 1.0 } else { COLD },
             prices: matches.prices(count),
             weight,
             is_on_disk: shard.is_on_disk(),

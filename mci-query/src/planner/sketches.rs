@@ -20,8 +20,7 @@ const OWN_CENTROIDS: f32 = 0.3;
 /// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
 /// from the query. So from the default effort up, a sweep gets this many times its tuned effort.
 const MARGIN: f32 = 2.0;
-/// The rows of a prepared filter stay in the nearest caches, which helps the other methods by this
-/// much more than their costs say.
+/// Where the other methods' rows are not cold, they beat a sweep by this much more than the costs say.
 const AGAINST_PREPARED: f32 = 1.4;
 
 /// The multiple of its tuned effort that a sweep gets, when the other methods get `growth`.

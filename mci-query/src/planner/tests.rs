@@ -118,12 +118,12 @@ fn a_given_effort_is_that_of_the_leading_plan_and_scales_the_others() {
 fn more_hits_raise_the_effort_and_fewer_do_not_lower_it() {
     let effort = |k, plan| prepared(1.0, Search::new(k).plan(plan)).1;
     assert_eq!([1, 100].map(|k| effort(k, Plan::Cells)), [64, 128]);
-    assert_eq!([1, 100].map(|k| effort(k, Plan::Cliques)), [48, 303]);
+    assert_eq!([1, 100].map(|k| effort(k, Plan::Cliques)), [96, 303]);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);
     assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 128.0);
-    // For 100 hits the nearest cells cost 89,600, and estimating all 60,000 + 5 n.
+    // For 100 hits the nearest cells cost 73,200, and estimating all 60,000 + 5 n.
     let method = |matches: f32| prepared(matches / ROWS, Search::new(100)).0;
-    assert_eq!([5800.0, 6100.0].map(method), [Method::AllMatches, Method::Cells]);
+    assert_eq!([2500.0, 2800.0].map(method), [Method::AllMatches, Method::Cells]);
 }
 
 #[test]
@@ -191,6 +191,19 @@ fn sketches_are_swept_in_the_way_that_suits_the_filter() {
     // Few of the postings match, or they have no sketches.
     assert_eq!(way(led(400.0, 60_000.0, 0.0)), (Access::List, true));
     assert_eq!(way(long_list(1000.0)), (Access::List, true));
+}
+
+#[test]
+fn a_sweep_takes_the_place_of_a_walk_for_very_few_hits_unless_it_costs_far_more() {
+    let method = |rows: f32, search| {
+        let all = Selection { count: rows, file_rows: rows, cells: 200.0, ..selection(1.0, 1.0) };
+        choice_for(all, &[[1.0, 64.0, 2000.0]], search).method
+    };
+    assert_eq!(method(50_000.0, Search::new(1)), Method::Sketches);
+    for search in [Search::new(5), Search::new(1).effort(48), Search::new(1).work_limit(9000)] {
+        assert_eq!(method(50_000.0, search), Method::BlockWalk);
+    }
+    assert_eq!(method(ROWS, Search::new(1)), Method::BlockWalk);
 }
 
 #[test]

@@ -28,6 +28,7 @@ from workloads import EFFORTS, TARGETS
 
 CURVE = (0.9, 0.995)  # the recalls between which a curve is timed
 ALONE = "MCI, one at a time"
+PASSES_ALONE = 5  # in one, a new process would spend much of its time mapping pages
 Recalls = dict[int, float]  # by setting, cheapest first
 
 
@@ -75,8 +76,8 @@ def duel(data: Prose, path: Path, peer: Peer, mix: Mix, rounds: int) -> list[flo
         for setting in sorted({*on_curve, *around[side][0], *around[side][1]}):
             trials[side, setting] = call_trial(partial(searches[side], setting), len(mix.queries))
     queries, truth = path.with_name("q.npy"), path.with_name("truth.npy")
-    np.save(queries, mix.queries)
-    np.save(truth, mix.truth)
+    np.save(queries, np.tile(mix.queries, (PASSES_ALONE, 1)))
+    np.save(truth, np.tile(mix.truth, (PASSES_ALONE, 1)))
     for effort in {*around["MCI"][0], *around["MCI"][1]}:
         flags = ("--queries", queries, "--truth", truth, "-k", k, "--effort", effort)
         trials[ALONE, effort] = partial(speed, path, *flags)
@@ -104,6 +105,7 @@ def duel(data: Prose, path: Path, peer: Peer, mix: Mix, rounds: int) -> list[flo
 
 def print_default_recalls(data: Prose, path: Path) -> None:
     index = mci_index.open(path)
+    index.warm()
     for name in UNFILTERED:
         mixes = {k: load_mix(data, name, k) for k in (1, 10, 100)}
         found = {k: mix.recall(data, index.search(mix.queries, k)[0]) for k, mix in mixes.items()}

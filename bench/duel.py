@@ -42,7 +42,7 @@ def ladder(settings: Iterable[int], recall_at: Callable[[int], float]) -> Recall
 
 
 def weights(recalls: Recalls, target: float) -> dict[int, float]:
-    """Of the settings around the target, by the logarithm of the misses. Empty if none reaches it."""
+    """Of the settings around the target, by the logarithm of the misses. Empty if unreached."""
     settings = list(recalls)
     high = next((at for at, own in enumerate(settings) if recalls[own] >= target), None)
     if high is None:
@@ -96,7 +96,9 @@ def duel(data: Prose, path: Path, peer: Peer, mix: Mix, rounds: int) -> list[flo
         figures = f"{ours:.0f} against {theirs:.0f}, {ours / theirs:.2f}x"
         print(f"{label}: {figures}; one at a time {alone / theirs:.2f}x", flush=True)
     curves = {
-        side: [(own[setting], speeds[side, setting]) for setting in own if (side, setting) in speeds]
+        side: [
+            (own[setting], speeds[side, setting]) for setting in own if (side, setting) in speeds
+        ]
         for side, own in recalls.items()
     }
     (data.folder / f"curves {mix.name} {k}.json").write_text(json.dumps(curves))

@@ -127,7 +127,7 @@ def cases_of(folder: Path, filters: list[str | None]) -> Iterator[Case]:
 def fit_prices(data: Path, constants: Constants) -> Constants:
     """Non-negative least squares on the relative errors. A price is linear in the constants."""
     searcher, lines, labels = Searcher(), [], []
-    filters = {
+    filters: dict[str, list[str | None]] = {
         "exact": ["bucket < 100", "bucket < 1000"],
         "all-matches": ["bucket < 1000", "bucket < 3000"],
         "cells": [None, "bucket < 10000"],
@@ -137,7 +137,7 @@ def fit_prices(data: Path, constants: Constants) -> Constants:
     nothing = dict.fromkeys(constants, 0.0)
     for name in (*TEXT_SETS, *OTHER_SETS):
         for method, wheres in filters.items():
-            first, *others = cases_of(data / name, list(wheres))
+            first, *others = cases_of(data / name, wheres)
             for case in [first, *(case for case in others if case.queries == first.queries)]:
                 for effort in (4, 32) if method != "exact" else (None,):
                     runs = [searcher.ask(case, method, {}, effort=effort) for _ in range(2)]
@@ -219,7 +219,9 @@ class Lines:
         self.each(Line.settle, constants)
         scores = sorted(self.each(Line.score, constants), key=lambda pair: str(pair[0].case))
         for line, score in scores:
-            print(f"  {line.case}@{line.target}: effort {line.effort}, {np.exp(score) / 1e3:.1f} us")
+            print(
+                f"  {line.case}@{line.target}: effort {line.effort}, {np.exp(score) / 1e3:.1f} us"
+            )
         return mean(score for _, score in scores)
 
 

@@ -184,7 +184,7 @@ fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Optio
     // On disk, a block is a read of its own, and the rows' own codes are in memory.
     let wants_lean = search.method.map_or(selection.is_on_disk, |own| own == Method::LeanWalk);
     let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
-    let tuned = tuning.walk_at(share, search.k);
+    let tuned = tuning.walk_at(share, more_hits(search.k));
     let candidate = Candidate::new(measured, tuned, search.k, &tuning.costs);
     let effort = candidate.effort * fewer_hits(search).powf(FEW_HITS_POWER);
     Some(Candidate { method, effort, ..candidate })

@@ -7,7 +7,6 @@ use mci_format::IndexFile;
 use mci_format::internal::{EffortRecord, F32, Kind, Measured, TuningRecord, WorkRecord, cast};
 
 use crate::method::Method;
-use crate::plans::scale::more_hits;
 
 mod costs;
 
@@ -76,13 +75,14 @@ impl Tuning {
         tuning
     }
 
-    /// What a walk for `k` hits needs, before the growth with `k` that every file's walk has.
-    pub fn walk_at(&self, share: f32, k: usize) -> Tuned {
+    /// What a walk needs for so many times `more_hits` than were measured, before the growth with
+    /// them that every file's walk has.
+    pub fn walk_at(&self, share: f32, more_hits: f32) -> Tuned {
         let tuned = self.walks.at(share);
         if !self.is_of_scale_0 {
             return tuned;
         }
-        let factor = (WALK_FROM_SCALE_0 * more_hits(k)).min(DEEP_WALK_FROM_SCALE_0);
+        let factor = (WALK_FROM_SCALE_0 * more_hits).min(DEEP_WALK_FROM_SCALE_0);
         Tuned { effort: factor * tuned.effort, ..tuned }
     }
 
@@ -168,9 +168,9 @@ mod tests {
         let efforts = |is_of_scale_0| {
             let walks = Table(vec![(1.0, Tuned { effort: 64.0, cost: 1.0 })]);
             let tuning = Tuning { walks, is_of_scale_0, ..Tuning::default() };
-            [1, 10, 20, 100, 1000].map(|k| tuning.walk_at(1.0, k).effort)
+            [1.0, 2.0, 10.0, 100.0].map(|more_hits| tuning.walk_at(1.0, more_hits).effort)
         };
-        assert_eq!(efforts(true), [128.0, 128.0, 256.0, 1024.0, 1024.0]);
-        assert_eq!(efforts(false), [64.0; 5]);
+        assert_eq!(efforts(true), [128.0, 256.0, 1024.0, 1024.0]);
+        assert_eq!(efforts(false), [64.0; 4]);
     }
 }

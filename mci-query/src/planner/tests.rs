@@ -36,6 +36,7 @@ fn choice_for(selection: Selection, sketches: &[[f32; 3]], search: Search) -> Ch
 
 fn costs() -> Costs {
     let mut costs = Costs::default();
+    costs.query = 2000.0;
     costs.start = 10_000.0;
     costs.rotation = 4000.0;
     costs.refined = 100.0;
@@ -121,9 +122,9 @@ fn more_hits_raise_the_effort_and_fewer_do_not_lower_it() {
     assert_eq!([1, 100].map(|k| effort(k, Plan::Cliques)), [96, 303]);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);
     assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 128.0);
-    // For 100 hits the nearest cells cost 73,200, and estimating all 60,000 + 5 n.
-    let method = |matches: f32| prepared(matches / ROWS, Search::new(100)).0;
-    assert_eq!([2500.0, 2800.0].map(method), [Method::AllMatches, Method::Cells]);
+    // For 40 hits the nearest cells cost 50,000, and estimating all 30,000 + 5 n.
+    let method = |matches: f32| prepared(matches / ROWS, Search::new(40)).0;
+    assert_eq!([3900.0, 4100.0].map(method), [Method::AllMatches, Method::Cells]);
 }
 
 #[test]

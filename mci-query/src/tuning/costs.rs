@@ -44,6 +44,8 @@ const NOT_RULED_OUT: f32 = 0.125;
 
 #[derive(Default)]
 pub(crate) struct Costs {
+    /// Of a query that does no work.
+    pub query: f32,
     /// Of placing the query in the working space and comparing it with the centroids.
     pub start: f32,
     /// The same without the centroids.
@@ -84,6 +86,7 @@ impl Costs {
         let rotation = price(fitted!(QUERY), fitted!(ROTATED), shape.unreduced().width)
             + panels(views.axes.len());
         Self {
+            query: fitted!(QUERY),
             start: rotation
                 + fitted!(CENTROID) * file.cells() as f32
                 + panels(views.centroids.len()),
@@ -118,7 +121,7 @@ impl Costs {
     }
 
     pub fn of_exact(&self, rows: f32) -> f32 {
-        fitted!(QUERY) + rows * (self.distance + self.rereading)
+        self.query + rows * (self.distance + self.rereading)
     }
 
     /// Of a search that does so much work. For a sweep of sketches, only of what follows the sweep.

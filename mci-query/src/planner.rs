@@ -60,14 +60,10 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn new(method: Method, tuned: Tuned, k: usize, costs: &Costs) -> Self {
-        let power = if method == Method::Cells { CELLS_POWER } else { CLIQUES_POWER };
-        Self {
-            method,
-            effort: tuned.effort * more_hits(k).powf(power),
-            cost: tuned.cost,
-            start: costs.start_of(method),
-        }
+    /// The hits asked for need `for_hits` times the tuned effort.
+    fn new(method: Method, tuned: Tuned, for_hits: f32, costs: &Costs) -> Self {
+        let Tuned { effort, cost } = tuned;
+        Self { method, effort: effort * for_hits, cost, start: costs.start_of(method) }
     }
 }
 
@@ -86,7 +82,6 @@ struct Planner<'a> {
     /// `None` if the file has no centres, or too few rows match.
     walk: Option<Candidate>,
     sketches: Option<Tuned>,
-    dearest_sweep: f32,
 }
 
 pub(crate) fn choose(shard: &Shard, selection: &Selection, search: &Search) -> Choice {
@@ -126,27 +121,27 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
         Plan::Auto | Plan::Cells | Plan::Cliques => {}
     }
 
+    let for_hits = more_hits(k).powf(CELLS_POWER);
     let planner = Planner {
         costs,
         selection,
         k,
-        cells: Candidate::new(Method::Cells, tuning.cells.at(share), k, costs),
+        cells: Candidate::new(Method::Cells, tuning.cells.at(share), for_hits, costs),
         walk: usable_walk(tuning, selection, search),
         sketches: (!tuning.sketches.is_empty()).then(|| tuning.sketches.at(share)),
-        dearest_sweep,
     };
     // A given effort is that of one method. The tuned efforts give equal recall, so the others' are
     // scaled alike.
     let growth =
         search.effort.map_or(1.0, |given| given as f32 / planner.leading_effort(search.plan));
     let growths = Growths::new(growth, selection.weight);
-    let scan = planner.scan(growths, search.method);
+    let is_named = search.method == Some(Method::Sketches);
+    let sweep = planner.sweep(growths).filter(|own| is_named || own.price < dearest_sweep);
+    let scan = planner.scan(growths, sweep, search.method);
     let walk = planner.walk(growths).unwrap_or(scan);
     let chosen = match search.plan {
         Plan::Auto if exact_price <= scan.price.min(walk.price) => return exact,
-        Plan::Auto if walk.price < scan.price => {
-            planner.safer_sweep(growths, walk, fewer_hits(search)).unwrap_or(walk)
-        }
+        Plan::Auto if walk.price < scan.price => walk_or_safer(walk, sweep, fewer_hits(search)),
         Plan::Cliques => walk,
         _ => scan,
     };
@@ -154,9 +149,7 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
         fallback: scan.approach,
         sketch_effort: planner.sketches.map_or(0.0, |tuned| growths.sketches * tuned.effort),
         is_thorough: growth >= 1.0,
-        far_effort: tuning.far_cells.at(share).effort
-            * more_hits(k).powf(CELLS_POWER)
-            * growths.cells,
+        far_effort: tuning.far_cells.at(share).effort * for_hits * growths.cells,
         ..exact.with_approach(chosen.approach)
     }
 }
@@ -184,16 +177,22 @@ fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Optio
     // On disk, a block is a read of its own, and the rows' own codes are in memory.
     let wants_lean = search.method.map_or(selection.is_on_disk, |own| own == Method::LeanWalk);
     let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
-    let tuned = tuning.walk_at(share, more_hits(search.k));
-    let candidate = Candidate::new(measured, tuned, search.k, &tuning.costs);
-    let effort = candidate.effort * fewer_hits(search).powf(FEW_HITS_POWER);
-    Some(Candidate { method, effort, ..candidate })
+    let more = more_hits(search.k);
+    let for_hits = more.powf(CLIQUES_POWER) * fewer_hits(search).powf(FEW_HITS_POWER);
+    let candidate = Candidate::new(measured, tuning.walk_at(share, more), for_hits, &tuning.costs);
+    Some(Candidate { method, ..candidate })
 }
 
 /// How many times its hits the default effort was tuned for. It is 1 for more, or a given effort.
 fn fewer_hits(search: &Search) -> f32 {
     let k = if search.effort.is_none() { search.k.clamp(1, TUNED_K) } else { TUNED_K };
     TUNED_K as f32 / k as f32
+}
+
+/// The `walk`, unless a dearer `sweep` is worth its price for so many times `fewer` hits.
+fn walk_or_safer(walk: Priced, sweep: Option<Priced>, fewer: f32) -> Priced {
+    let dearest = fewer.min(DEAREST_SAFETY) * walk.price;
+    sweep.filter(|own| own.price < dearest).unwrap_or(walk)
 }
 
 /// A tuned effort at `growth` times itself, rounded up. A given effort comes back as it was given.
@@ -229,9 +228,8 @@ impl Planner<'_> {
         }
     }
 
-    /// The `wanted` scan, or else the cheapest. Users see them all as one plan, so a sweep of
-    /// sketches goes by the effort of the others.
-    fn scan(&self, growths: Growths, wanted: Option<Method>) -> Priced {
+    /// The `wanted` scan, or else the cheapest.
+    fn scan(&self, growths: Growths, sweep: Option<Priced>, wanted: Option<Method>) -> Priced {
         let near = self.cell_scan(growths.cells);
         let all = self.all_matches(near.approach);
         // Without tuning there is no price to compare.
@@ -239,29 +237,26 @@ impl Planner<'_> {
             true => all,
             false => Priced { price: near.price.min(all.price), ..near },
         };
-        let sweep = self.sketches.map(|tuned| {
-            let Sweep { access, takes_all_cells, price } =
-                sketches::cheapest(self.costs, self.selection, tuned, growths.sketches, self.k);
-            let method = Method::Sketches;
-            Priced {
-                approach: Approach { method, access, takes_all_cells, ..near.approach },
-                price,
-            }
-        });
-        let pays = |sweep: &Priced| sweep.price < cheaper.price.min(self.dearest_sweep);
         match wanted {
             Some(Method::Cells) => near,
             Some(Method::AllMatches) => all,
             Some(Method::Sketches) => sweep.unwrap_or(cheaper),
-            _ => sweep.filter(pays).unwrap_or(cheaper),
+            _ => sweep.filter(|own| own.price < cheaper.price).unwrap_or(cheaper),
         }
     }
 
-    /// The sweep that takes the place of a cheaper `walk`, for so many times `fewer` hits.
-    fn safer_sweep(&self, growths: Growths, walk: Priced, fewer: f32) -> Option<Priced> {
-        let dearest = (fewer.min(DEAREST_SAFETY) * walk.price).min(self.dearest_sweep);
-        let sweep = (fewer > 1.0).then(|| self.scan(growths, Some(Method::Sketches)));
-        sweep.filter(|own| own.approach.method == Method::Sketches && own.price < dearest)
+    /// Users see all the scans as one plan, so a sweep of sketches shows the effort of the others.
+    fn sweep(&self, growths: Growths) -> Option<Priced> {
+        let Sweep { access, takes_all_cells, price } = sketches::cheapest(
+            self.costs,
+            self.selection,
+            self.sketches?,
+            growths.sketches,
+            self.k,
+        );
+        let effort = effort_at(self.cells.effort, growths.cells);
+        let approach = Approach { method: Method::Sketches, effort, access, takes_all_cells };
+        Some(Priced { approach, price })
     }
 
     fn cell_scan(&self, growth: f32) -> Priced {

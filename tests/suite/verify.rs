@@ -1,6 +1,6 @@
 //! Each invariant of the format, broken alone behind right checksums.
 
-use mci_format::internal::{Header, Kind, SectionEntry};
+use mci_format::internal::{Header, Kind, ROTATION_ROUNDS, SectionEntry};
 use mci_format::{FileError, IndexFile};
 use mci_tests::damage::repair_checksums;
 use mci_tests::files::golden_bytes;
@@ -59,8 +59,10 @@ fn verify_finds_broken_invariants_behind_right_checksums() {
 #[test]
 fn each_broken_invariant_has_its_own_message() {
     type Edit = fn(&mut [u8]);
+    // The bytes of signs that end the space of `reduced`.
+    const SIGNS: usize = ROTATION_ROUNDS * 128 / 8;
     // In `blocks`, a centre takes 80 bytes and a block of members 384.
-    let cases: [(&str, &str, Edit, &str); 20] = [
+    let cases: [(&str, &str, Edit, &str); 22] = [
         ("blocks", "vectors", |b| put(b, b.len() - 8, f32::NAN), "not finite"),
         ("blocks", "vectors", |b| put(b, 0, [f32::INFINITY; 2]), "not finite"),
         ("u8-l2", "column[4].keys", |b| b[b.len() - 1] = 0xff, "not a value of the column's type"),
@@ -68,6 +70,8 @@ fn each_broken_invariant_has_its_own_message() {
         ("blocks", "space", |b| put(b, 16, -1f64), "out of range"),
         ("blocks", "space", |b| put(b, 16, f64::INFINITY), "out of range"),
         ("blocks", "space", |b| put(b, 32, f64::NAN), "out of range"),
+        ("reduced", "space", |b| put(b, b.len() - SIGNS - 4, -1f32), "out of range"),
+        ("reduced", "space", |b| put(b, b.len() - SIGNS - 20, f32::NAN), "out of range"),
         ("blocks", "bit_codes", |b| put(b, b.len() - 4, 0u32), "wrong cell"),
         ("blocks", "centres", |b| b[b.len() - 4] ^= 4, "divide the blocks"),
         ("blocks", "centres", |b| b[b.len() - 4] -= 1, "divide the blocks"),

@@ -26,7 +26,8 @@ pub(super) fn rewrite(
     out: &mut Output<'_>,
 ) -> Result<bool> {
     // A reduced file answers exactly by its 8-bit codes, and the paper has no such step.
-    let may_reduce = vectors::has_byte_codes(source) && !parameters.paper;
+    let may_reduce =
+        vectors::has_byte_codes(source.dim, source.element, source.store) && !parameters.paper;
     let (cells, row_of) = Cells::arrange(job, source, may_reduce)?;
     let given = given.map(|given| given.import(job, parameters.neighbors, &row_of)).transpose()?;
     attributes.write(job, source, &row_of, |_| true, out)?;

@@ -9,7 +9,7 @@ use mci_format::{ElementType, Store};
 use crate::error::{Error, InvalidKind, Result};
 use crate::phases::cells::cell_count;
 use crate::phases::graph::TILE;
-use crate::phases::vectors::are_long;
+use crate::phases::vectors::has_byte_codes;
 use crate::phases::{reduction, sketches};
 use crate::size::Size;
 
@@ -110,7 +110,7 @@ impl Workload {
     }
 
     fn has_byte_codes(self) -> bool {
-        are_long(self.dim, self.element) && !self.store.is_compact()
+        has_byte_codes(self.dim, self.element, self.store)
     }
 
     fn vector_bytes(self) -> u64 {

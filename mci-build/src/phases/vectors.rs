@@ -3,8 +3,8 @@
 use std::io::Write;
 
 use mci_distance::{Points, Projected, decode_point, pack_bit_blocks, unpack_point};
-use mci_format::ElementType;
 use mci_format::internal::{BIT_BLOCK, CellNumber, Kind, PointShape, RowNumber};
+use mci_format::{ElementType, Store};
 
 use super::cells::Cells;
 use super::projection::chunk_rows;
@@ -18,15 +18,10 @@ use crate::source::{Input, NONE, Source};
 /// The tasks that encode one batch of vectors, once it is written.
 const TASKS_PER_WAVE: usize = 64;
 
-/// Whether such vectors are worth the space of 8-bit codes and of member blocks, which would double
-/// a file of shorter ones.
-pub(crate) fn are_long(dim: usize, element: ElementType) -> bool {
-    element.size() > 1 && dim * element.size() > 256
-}
-
-/// Whether a file keeps the rows' points, if they are quantised.
-pub(crate) fn has_byte_codes(source: &Source<'_>) -> bool {
-    are_long(source.dim, source.element) && !source.store.is_compact()
+/// Whether a file keeps the rows' points, if they are quantised, and member blocks. Those would
+/// double a file of short vectors.
+pub(crate) fn has_byte_codes(dim: usize, element: ElementType, store: Store) -> bool {
+    element.size() > 1 && dim * element.size() > 256 && !store.is_compact()
 }
 
 /// Reading a vector of one cache line costs no more than reading its 1-bit code.
@@ -101,7 +96,7 @@ pub(crate) fn write(
     }
     let points = points.finish()?;
     if let Some(out) = out {
-        if shape.quantised && has_byte_codes(source) {
+        if shape.quantised && has_byte_codes(source.dim, source.element, source.store) {
             out.section(Kind::ByteCodes, &points)?;
         }
         if with_bits {

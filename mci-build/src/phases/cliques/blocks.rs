@@ -42,7 +42,7 @@ pub(crate) enum Tree {
 impl Tree {
     /// `None` if the vectors are too short to repay centres.
     pub fn for_vectors(source: &Source<'_>) -> Option<Self> {
-        if vectors::has_byte_codes(source) {
+        if vectors::has_byte_codes(source.dim, source.element, source.store) {
             return Some(Self::Full);
         }
         vectors::has_bit_codes(source).then_some(Self::Lean)

@@ -89,6 +89,7 @@ pub mod internal {
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::levels::Levels;
+    pub use crate::mapping::is_any_on_disk;
     pub use crate::mask::MaskWatch;
     pub use crate::need::Need;
     pub use crate::numbers::*;

@@ -1,6 +1,7 @@
 //! Mapping a file into memory.
 
 use std::fs::File;
+use std::hint::black_box;
 use std::io;
 use std::ops::Range;
 
@@ -31,4 +32,13 @@ impl AsRef<[u8]> for Mapping {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
+}
+
+/// Reads mapped `bytes` until one has to come from the disk. False where the system does not tell.
+pub fn is_any_on_disk<'a>(mut bytes: impl Iterator<Item = &'a u8>) -> bool {
+    let waits = system::disk_waits();
+    bytes.any(|&byte| {
+        black_box(byte);
+        system::disk_waits() != waits
+    })
 }

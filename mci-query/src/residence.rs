@@ -10,13 +10,12 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
-use std::hint::black_box;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use mci_format::internal::system::disk_waits;
-use mci_format::internal::{Advice, Kind, Need};
+use mci_format::internal::{Advice, Kind, Need, is_any_on_disk};
 
 use crate::room::room_for_files;
 use crate::shard::{Opened, Shard};
@@ -136,14 +135,11 @@ fn fresh_random() -> fastrand::Rng {
 fn lacks_pages(shard: &Shard) -> bool {
     let Some(bytes) = shard.mapped_bytes() else { return false };
     let kinds = [Kind::Vectors, Kind::MemberBlocks, Kind::ByteCodes];
-    let waits = disk_waits();
     // Pages that were sampled before are in memory for that very reason, so each sample is new.
     let mut random = fresh_random();
     kinds.into_iter().map(|kind| &bytes[shard.file.range(kind)]).any(|section| {
-        (0..SAMPLED_PAGES.min(section.len())).any(|_| {
-            black_box(section[random.usize(..section.len())]);
-            disk_waits() != waits
-        })
+        let sample = 0..SAMPLED_PAGES.min(section.len());
+        is_any_on_disk(sample.map(|_| &section[random.usize(..section.len())]))
     })
 }
 

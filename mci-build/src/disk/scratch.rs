@@ -6,9 +6,11 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::ops::{Deref, Range};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use mci_format::Mapping;
-use mci_format::internal::Advice;
+use mci_format::internal::{Advice, is_any_on_disk};
 use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
 
 use crate::bits::Bits;
@@ -17,6 +19,8 @@ use crate::bits::Bits;
 const FETCHED_BLOCK: usize = 64 << 10;
 /// Adjacent blocks are asked for together. The system may cut a longer request short.
 const BLOCKS_PER_REQUEST: usize = 8;
+/// The pages that each fetch tries, until one has been found missing.
+const SAMPLED_PAGES: usize = 8;
 /// Less than this never reaches the disk. Writes of this size let the page cache use huge pages.
 const BUFFER: usize = 2 << 20;
 
@@ -48,7 +52,27 @@ pub(crate) struct Scratch {
 
 pub(crate) enum Stored {
     Memory(Vec<u8>),
-    Mapped(Mapping),
+    Mapped(Mapped),
+}
+
+pub(crate) struct Mapped {
+    mapping: Mapping,
+    /// The samples of its pages so far, and whether any has had to wait for the disk.
+    samples: AtomicU64,
+    has_waited: AtomicBool,
+}
+
+impl Mapped {
+    /// Whether memory has ever been seen to lack some of it. It is all there when it is written.
+    fn lacks_pages(&self) -> bool {
+        if !self.has_waited.load(Relaxed) {
+            let bytes = self.mapping.as_ref();
+            let mut random = fastrand::Rng::with_seed(self.samples.fetch_add(1, Relaxed));
+            let sample = (0..SAMPLED_PAGES).map(|_| &bytes[random.usize(..bytes.len())]);
+            self.has_waited.fetch_or(is_any_on_disk(sample), Relaxed);
+        }
+        self.has_waited.load(Relaxed)
+    }
 }
 
 impl Scratch {
@@ -90,12 +114,9 @@ impl Scratch {
         if self.file.is_some() {
             self.spill()?;
         }
-        match &self.file {
-            None => Ok(Stored::Memory(self.buffer)),
-            Some(file) => Mapping::new(file)
-                .map(Stored::Mapped)
-                .map_err(|e| explain("scratch in ", &self.folder, &e)),
-        }
+        let Some(file) = &self.file else { return Ok(Stored::Memory(self.buffer)) };
+        let mapping = Mapping::new(file).map_err(|e| explain("scratch in ", &self.folder, &e))?;
+        Ok(Stored::Mapped(Mapped { mapping, samples: 0.into(), has_waited: false.into() }))
     }
 }
 
@@ -134,8 +155,12 @@ impl Stored {
     }
 
     /// Starts reading the blocks that hold these records of `size` bytes. When memory is short,
-    /// that takes one request for a block where page faults would take one for each page.
+    /// that takes one request for a block where page faults would take one for each page. Else it
+    /// is left out, since the system would look up every page only to find it there.
     pub fn fetch(&self, size: usize, records: impl Iterator<Item = u32>) {
+        if !matches!(self, Self::Mapped(mapped) if mapped.lacks_pages()) {
+            return;
+        }
         let mut wanted = Bits::new(self.len().div_ceil(FETCHED_BLOCK));
         for record in records {
             wanted.insert((record as usize * size / FETCHED_BLOCK) as u32);
@@ -155,8 +180,8 @@ impl Stored {
     }
 
     fn advise(&self, advice: Advice, range: Range<usize>) {
-        if let (Self::Mapped(mapping), false) = (self, range.is_empty()) {
-            mapping.advise(advice, range);
+        if let (Self::Mapped(mapped), false) = (self, range.is_empty()) {
+            mapped.mapping.advise(advice, range);
         }
     }
 
@@ -172,7 +197,7 @@ impl Deref for Stored {
     fn deref(&self) -> &[u8] {
         match self {
             Self::Memory(bytes) => bytes,
-            Self::Mapped(mapping) => mapping.as_ref(),
+            Self::Mapped(mapped) => mapped.mapping.as_ref(),
         }
     }
 }

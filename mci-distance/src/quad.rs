@@ -4,7 +4,7 @@
 
 #![allow(unsafe_code)]
 
-use crate::isa::prefetch_in_bulk;
+use crate::isa::prefetch;
 
 /// The bytes to have on their way from memory.
 const IN_FLIGHT: usize = 8192;
@@ -35,9 +35,10 @@ impl<'a> Quads<'a> {
             "a row is out of range"
         );
         let ahead = (IN_FLIGHT / size).clamp(4, MOST_AHEAD) & !3;
+        let lead = size.min(IN_FLIGHT / 4);
         for &row in rows.iter().take(ahead) {
-            let lines = (0..lead(size)).step_by(64).chain([lead(size) - 1]);
-            lines.for_each(|at| prefetch_in_bulk(bytes, row as usize * size + at));
+            let lines = (0..lead).step_by(64).chain([lead - 1]);
+            lines.for_each(|at| prefetch(bytes, row as usize * size + at));
         }
         Self { bytes, size, rows, ahead }
     }
@@ -62,27 +63,17 @@ impl<'a> Quads<'a> {
 }
 
 impl<'a> Quad<'a> {
-    /// The same `count` bytes of each row. It also asks for as many that will be read later: further
-    /// on in these rows if they are long, and else in four later ones.
+    /// The same `count` bytes of each row. It also asks for that part of four later rows.
     #[inline(always)]
     pub fn parts(&self, at: usize, count: usize) -> [&'a [u8]; 4] {
         assert!(at <= self.size && count <= self.size - at);
         let mut parts = [&[][..]; 4];
-        let coming = at + lead(self.size);
         for ((part, start), later) in parts.iter_mut().zip(self.starts).zip(self.later) {
-            let wanted =
-                if coming < self.size { start + coming } else { later + coming - self.size };
-            prefetch_in_bulk(self.bytes, wanted);
+            prefetch(self.bytes, later + at);
             // SAFETY: `Quads::new` found every row inside `bytes`, and the part is inside a row.
             *part =
                 unsafe { std::slice::from_raw_parts(self.bytes.as_ptr().add(start + at), count) };
         }
         parts
     }
-}
-
-/// How far the requests run ahead within each of four rows of `size` bytes.
-#[inline(always)]
-fn lead(size: usize) -> usize {
-    size.min(IN_FLIGHT / 4)
 }

@@ -6,8 +6,8 @@ use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::ops::{Deref, Range};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use mci_format::Mapping;
 use mci_format::internal::{Advice, is_any_on_disk};
@@ -19,8 +19,9 @@ use crate::bits::Bits;
 const FETCHED_BLOCK: usize = 64 << 10;
 /// Adjacent blocks are asked for together. The system may cut a longer request short.
 const BLOCKS_PER_REQUEST: usize = 8;
-/// The pages that each fetch tries, until one has been found missing.
+/// The pages that a fetch tries. If one is missing, so many fetches ask the disk without trying.
 const SAMPLED_PAGES: usize = 8;
+const FETCHES_PER_MISS: u64 = 64;
 /// Less than this never reaches the disk. Writes of this size let the page cache use huge pages.
 const BUFFER: usize = 2 << 20;
 
@@ -57,21 +58,26 @@ pub(crate) enum Stored {
 
 pub(crate) struct Mapped {
     mapping: Mapping,
-    /// The samples of its pages so far, and whether any has had to wait for the disk.
-    samples: AtomicU64,
-    has_waited: AtomicBool,
+    /// The fetches so far, and the first that takes a sample again.
+    fetches: AtomicU64,
+    next_sample: AtomicU64,
 }
 
 impl Mapped {
-    /// Whether memory has ever been seen to lack some of it. It is all there when it is written.
+    /// Counts a fetch, and tells whether memory has lately been seen to lack some pages.
     fn lacks_pages(&self) -> bool {
-        if !self.has_waited.load(Relaxed) {
-            let bytes = self.mapping.as_ref();
-            let mut random = fastrand::Rng::with_seed(self.samples.fetch_add(1, Relaxed));
-            let sample = (0..SAMPLED_PAGES).map(|_| &bytes[random.usize(..bytes.len())]);
-            self.has_waited.fetch_or(is_any_on_disk(sample), Relaxed);
+        let fetch = self.fetches.fetch_add(1, Relaxed);
+        if fetch < self.next_sample.load(Relaxed) {
+            return true;
         }
-        self.has_waited.load(Relaxed)
+        let bytes = self.mapping.as_ref();
+        let mut random = fastrand::Rng::with_seed(fetch);
+        let sample = (0..SAMPLED_PAGES).map(|_| &bytes[random.usize(..bytes.len())]);
+        let has_missed = is_any_on_disk(sample);
+        if has_missed {
+            self.next_sample.store(fetch + FETCHES_PER_MISS, Relaxed);
+        }
+        has_missed
     }
 }
 
@@ -116,7 +122,7 @@ impl Scratch {
         }
         let Some(file) = &self.file else { return Ok(Stored::Memory(self.buffer)) };
         let mapping = Mapping::new(file).map_err(|e| explain("scratch in ", &self.folder, &e))?;
-        Ok(Stored::Mapped(Mapped { mapping, samples: 0.into(), has_waited: false.into() }))
+        Ok(Stored::Mapped(Mapped { mapping, fetches: 0.into(), next_sample: 0.into() }))
     }
 }
 

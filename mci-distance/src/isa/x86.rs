@@ -102,6 +102,10 @@ impl Lanes for Avx2 {
             let squares = _mm256_add_epi32(_mm256_madd_epi16(low, low), _mm256_madd_epi16(high, high));
             _mm256_add_epi32(sum, squares)
         };
+        fn offset_rows(first: u32, offsets: [u8; 8]) -> [u32; 8] = {
+            let offsets = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(i64::from_le_bytes(offsets)));
+            transmute!(_mm256_add_epi32(offsets, _mm256_set1_epi32(first as i32)))
+        };
     }
 }
 

@@ -20,8 +20,6 @@ const OWN_CENTROIDS: f32 = 0.3;
 /// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
 /// from the query. So from the default effort up, a sweep gets this many times its tuned effort.
 const MARGIN: f32 = 2.0;
-/// Where the other methods' rows are not cold, they beat a sweep by this much more than the costs say.
-const AGAINST_PREPARED: f32 = 1.4;
 
 /// The multiple of its tuned effort that a sweep gets, when the other methods get `growth`.
 pub(super) fn growth(growth: f32) -> f32 {
@@ -52,8 +50,7 @@ pub(super) fn cheapest(
             false => costs.start + costs.axes + (1.0 - OWN_CENTROIDS) * shortlist,
         };
         let (access, sweep) = cheapest_sweep(selection, reach, takes_all_cells);
-        let handicap = if selection.coldness < COLD { AGAINST_PREPARED } else { 1.0 };
-        Sweep { access, takes_all_cells, price: handicap * (besides + sweep) }
+        Sweep { access, takes_all_cells, price: besides + sweep }
     };
     let [whole, in_part] = [true, false].map(priced);
     if in_part.price < whole.price { in_part } else { whole }

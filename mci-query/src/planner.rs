@@ -204,9 +204,20 @@ impl Planner<'_> {
     /// The tuned effort of the method that a given effort belongs to.
     fn leading_effort(&self, plan: Plan) -> f32 {
         let leads = |walk: &Candidate| {
-            plan == Plan::Cliques || plan == Plan::Auto && walk.cost < self.cells.cost
+            plan == Plan::Cliques
+                || plan == Plan::Auto && walk.cost < self.cells.cost && !self.is_for_a_sweep()
         };
         self.walk.filter(leads).unwrap_or(self.cells).effort
+    }
+
+    /// Whether the filter is so narrow that, at default effort, a sweep is cheaper than a walk.
+    fn is_for_a_sweep(&self) -> bool {
+        if self.selection.is_loose() {
+            return false;
+        }
+        let growths = Growths::new(1.0, self.selection.weight);
+        let both = self.sweep(growths).zip(self.walk(growths));
+        both.is_some_and(|(sweep, walk)| sweep.price < walk.price)
     }
 
     /// What a candidate spends on vectors beyond its start, with all in the cache.
@@ -281,7 +292,10 @@ impl Planner<'_> {
 
     fn walk(&self, growths: Growths) -> Option<Priced> {
         let walk = self.walk?;
-        let work = self.work(&walk, growths.given) * self.selection.weight.max(WAY_IN);
+        // Under a narrow filter it passes many rows to find its hits, so less effort saves it little.
+        let saves_little = growths.given < 1.0 && !self.selection.is_loose();
+        let growth = if saves_little { growths.given.sqrt() } else { growths.given };
+        let work = self.work(&walk, growth) * self.selection.weight.max(WAY_IN);
         let filtering = work * WALK_TESTS * self.selection.prices.single_row;
         let approach = Approach {
             method: walk.method,

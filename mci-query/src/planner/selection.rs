@@ -58,6 +58,10 @@ impl Selection {
     pub(super) fn share(&self) -> f32 {
         self.count / self.file_rows
     }
+
+    pub(super) fn is_loose(&self) -> bool {
+        self.share() >= LOOSE
+    }
 }
 
 impl Lead {

@@ -221,3 +221,23 @@ fn a_sweep_shows_the_effort_of_cells_and_is_not_taken_if_a_limit_may_cut_it_shor
     let within = |micros| sketched(tenant, Search::new(10).timeout(Duration::from_micros(micros)));
     assert!(within(500).method == Method::Sketches && within(30).method != Method::Sketches);
 }
+
+#[test]
+fn a_sweep_that_beats_the_walk_under_a_narrow_filter_does_so_at_low_effort_and_on_its_own_scale() {
+    let tuning = Tuning {
+        costs: costs(),
+        cells: table(&[[1.0, 320.0, 900_000.0]]),
+        sketches: table(&[[1.0, 64.0, 2000.0]]),
+        walks: table(&[[1.0, 64.0, 100_000.0], [0.01, 64.0, 400_000.0]]),
+        walk: Some(Method::BlockWalk),
+        ..Tuning::default()
+    };
+    let tenant = Selection { coldness: 2.0, ..led(0.1 * ROWS, 0.1 * ROWS, 0.1 * ROWS) };
+    for (effort, sketch_effort) in [(5, 1.0), (80, 16.0), (320, 128.0)] {
+        let choice = choose_by(&tuning, &tenant, &Search::new(10).effort(effort));
+        assert_eq!(
+            (choice.method, choice.effort, choice.sketch_effort),
+            (Method::Sketches, effort, sketch_effort)
+        );
+    }
+}

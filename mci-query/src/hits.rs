@@ -108,7 +108,8 @@ impl<'a> IntoIterator for &'a Hits {
 pub struct Report {
     /// The plan that ran on the file with the most matching rows.
     pub plan: Plan,
-    /// The effort that plan ran at; 0 for [`Plan::Exact`].
+    /// The effort, on the scale of [`Search::effort`](crate::Search::effort) for this query; 0 for
+    /// [`Plan::Exact`].
     pub effort: u32,
     /// The rows that pass the filter.
     pub matching_rows: u64,

@@ -132,8 +132,8 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
     };
     // A given effort is that of one method. The tuned efforts give equal recall, so the others' are
     // scaled alike.
-    let growth =
-        search.effort.map_or(1.0, |given| given as f32 / planner.leading_effort(search.plan));
+    let leading_effort = planner.leading_effort(search.plan);
+    let growth = search.effort.map_or(1.0, |given| given as f32 / leading_effort);
     let growths = Growths::new(growth, selection.weight);
     let is_named = search.method == Some(Method::Sketches);
     let sweep = planner.sweep(growths).filter(|own| is_named || own.price < dearest_sweep);
@@ -146,6 +146,7 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
         _ => scan,
     };
     Choice {
+        nominal_effort: search.effort.unwrap_or(effort_at(leading_effort, 1.0)),
         fallback: scan.approach,
         sketch_effort: planner.sketches.map_or(0.0, |tuned| growths.sketches * tuned.effort),
         is_thorough: growth >= 1.0,
@@ -201,23 +202,14 @@ fn effort_at(tuned: f32, growth: f32) -> u32 {
 }
 
 impl Planner<'_> {
-    /// The tuned effort of the method that a given effort belongs to.
+    /// The tuned effort of the method that a given effort belongs to. Under a narrow filter that is
+    /// the scan of cells, so that one effort suits a mix of such filters.
     fn leading_effort(&self, plan: Plan) -> f32 {
         let leads = |walk: &Candidate| {
             plan == Plan::Cliques
-                || plan == Plan::Auto && walk.cost < self.cells.cost && !self.is_for_a_sweep()
+                || plan == Plan::Auto && self.selection.is_loose() && walk.cost < self.cells.cost
         };
         self.walk.filter(leads).unwrap_or(self.cells).effort
-    }
-
-    /// Whether the filter is so narrow that, at default effort, a sweep is cheaper than a walk.
-    fn is_for_a_sweep(&self) -> bool {
-        if self.selection.is_loose() {
-            return false;
-        }
-        let growths = Growths::new(1.0, self.selection.weight);
-        let both = self.sweep(growths).zip(self.walk(growths));
-        both.is_some_and(|(sweep, walk)| sweep.price < walk.price)
     }
 
     /// What a candidate spends on vectors beyond its start, with all in the cache.
@@ -256,7 +248,7 @@ impl Planner<'_> {
         }
     }
 
-    /// Users see all the scans as one plan, so a sweep of sketches shows the effort of the others.
+    /// It has the effort of the scan of cells, besides its own.
     fn sweep(&self, growths: Growths) -> Option<Priced> {
         let Sweep { access, takes_all_cells, price } = sketches::cheapest(
             self.costs,

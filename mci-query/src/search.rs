@@ -109,7 +109,7 @@ impl Running<'_> {
             self.report.plan = choice.method.plan();
             self.report.method = choice.method;
             self.report.counts = work.counts();
-            self.report.effort = choice.effort;
+            self.report.effort = choice.nominal_effort;
             self.report.access = choice.access;
             self.report.basis = size.basis;
         }

@@ -42,11 +42,12 @@ impl Selection {
     pub fn of(shard: &Shard, matches: &Matches<'_>, size: Size, weight: f32) -> Self {
         let count = (size.rows as f32).max(UNSEEN_MATCHES);
         let file_rows = shard.file.rows().max(1) as f32;
+        let is_cached = matches.is_lookup() || is_loose(count / file_rows);
         Self {
             count,
             file_rows,
             cells: shard.file.cells() as f32,
-            coldness: if matches.is_lookup() || count >= LOOSE * file_rows { 1.0 } else { COLD },
+            coldness: if is_cached { 1.0 } else { COLD },
             prices: matches.prices(count),
             weight,
             is_on_disk: shard.is_on_disk(),
@@ -60,8 +61,12 @@ impl Selection {
     }
 
     pub(super) fn is_loose(&self) -> bool {
-        self.share() >= LOOSE
+        is_loose(self.share())
     }
+}
+
+fn is_loose(share: f32) -> bool {
+    share >= LOOSE
 }
 
 impl Lead {

@@ -223,7 +223,7 @@ fn a_sweep_shows_the_effort_of_cells_and_is_not_taken_if_a_limit_may_cut_it_shor
 }
 
 #[test]
-fn a_sweep_that_beats_the_walk_under_a_narrow_filter_does_so_at_low_effort_and_on_its_own_scale() {
+fn under_a_narrow_filter_an_effort_is_that_of_cells_and_a_low_one_keeps_the_sweep() {
     let tuning = Tuning {
         costs: costs(),
         cells: table(&[[1.0, 320.0, 900_000.0]]),
@@ -239,5 +239,10 @@ fn a_sweep_that_beats_the_walk_under_a_narrow_filter_does_so_at_low_effort_and_o
             (choice.method, choice.effort, choice.sketch_effort),
             (Method::Sketches, effort, sketch_effort)
         );
+    }
+    let unswept = Tuning { sketches: table(&[]), ..tuning };
+    for search in [Search::new(10), Search::new(10).effort(320)] {
+        let walk = choose_by(&unswept, &tenant, &search);
+        assert_eq!((walk.method, walk.effort, walk.nominal_effort), (Method::BlockWalk, 64, 320));
     }
 }

@@ -22,6 +22,8 @@ pub(crate) struct Approach {
 pub(crate) struct Choice {
     pub method: Method,
     pub effort: u32,
+    /// The same effort as a search would give it, which may be on another method's scale.
+    pub nominal_effort: u32,
     pub access: Access,
     /// Whether going through all the matches costs less than finding the near cells.
     pub takes_all_cells: bool,
@@ -61,6 +63,7 @@ impl Choice {
         Self {
             method,
             effort,
+            nominal_effort: effort,
             access,
             takes_all_cells: access == Access::List,
             fallback: Approach::of_cells(effort),

@@ -6,7 +6,7 @@
 use mci_format::internal::{BLOCK, CentreTrailer, PointShape};
 use zerocopy::FromZeros;
 
-use crate::isa::{Isa, Lanes, dispatch, read};
+use crate::isa::{Isa, Lanes, dispatch, prefetch, read};
 use crate::points::squared_norm;
 use crate::points::trailer;
 use crate::quad::Quads;
@@ -36,6 +36,11 @@ impl Centres<'_> {
     #[inline]
     pub fn trailer(&self, centre: u32) -> CentreTrailer {
         read(&self.bytes[centre as usize * self.shape.centre_bytes() + self.shape.width / 2..])
+    }
+
+    #[inline]
+    pub fn prefetch_trailer(&self, centre: u32) {
+        prefetch(self.bytes, (centre as usize + 1) * self.shape.centre_bytes() - 1);
     }
 
     /// The squared distance from an 8-bit `point` to which rounding may move a centre that lies there.

@@ -1,6 +1,6 @@
 //! A list of rows that kernels append to.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
 
 /// A list of rows with slack at its end, so that kernels append without branching.
 #[derive(Default, Clone)]
@@ -38,7 +38,7 @@ impl Rows {
     }
 
     #[inline]
-    pub fn extend_range(&mut self, rows: Range<u32>) {
+    pub fn extend(&mut self, rows: impl ExactSizeIterator<Item = u32>) {
         let count = rows.len();
         self.room(count).iter_mut().zip(rows).for_each(|(slot, row)| *slot = row);
         self.len += count;

@@ -227,32 +227,31 @@ fn select<L: Lanes>(
     limit: f32,
     out: &mut Rows,
 ) {
+    const WORDS: usize = 16;
     out.clear();
-    let (slots, mut count) = (out.room(values.len() + 8), 0);
     let (weights, limits) = (lanes.splat(-weight), lanes.splat(limit));
-    let chunks = values.as_chunks::<32>().0;
-    for (chunk, (values, slacks)) in chunks.iter().zip(slacks.as_chunks::<32>().0).enumerate() {
-        let mut lowest = [0.0; 32];
-        for at in (0..32).step_by(L::N) {
-            let sum = lanes.mul_add(weights, lanes.load(&slacks[at..]), lanes.load(&values[at..]));
-            lanes.store(sum, &mut lowest[at..]);
-        }
-        let bits = lanes.bits_at_most(&lowest, limits);
-        if bits != 0 {
-            let before = lanes.ones_before(bits.into());
-            let slots = &mut slots[count..][..32 + 8];
-            for (at, byte) in bits.to_le_bytes().into_iter().enumerate() {
-                let slots = &mut slots[usize::from(before[at] % 32)..];
-                spread_byte(lanes, byte, (32 * chunk + 8 * at) as u32, slots);
+    let blocks = values.chunks(64 * WORDS).zip(slacks[..values.len()].chunks(64 * WORDS));
+    // All of a block is read before any place is written, as in `Rows::retain_marked`.
+    for (first, (values, slacks)) in (0..).step_by(64 * WORDS).zip(blocks) {
+        let mut halves = [0; 2 * WORDS + 1];
+        let (chunks, rest) = values.as_chunks::<32>();
+        let (slack_chunks, slack_rest) = slacks.as_chunks::<32>();
+        for (bits, (values, slacks)) in halves.iter_mut().zip(chunks.iter().zip(slack_chunks)) {
+            let mut lowest = [0.0; 32];
+            for at in (0..32).step_by(L::N) {
+                let (values, slacks) = (lanes.load(&values[at..]), lanes.load(&slacks[at..]));
+                lanes.store(lanes.mul_add(weights, slacks, values), &mut lowest[at..]);
             }
-            count += usize::from(before[4]);
+            *bits = lanes.bits_at_most(&lowest, limits);
         }
+        halves[chunks.len()] = rest.iter().zip(slack_rest).rfold(0, |bits, (value, slack)| {
+            bits << 1 | u32::from(value - weight * slack <= limit)
+        });
+        let words: [u64; WORDS] = std::array::from_fn(|at| {
+            u64::from(halves[2 * at + 1]) << 32 | u64::from(halves[2 * at])
+        });
+        append_set_bits(lanes, &words[..values.len().div_ceil(64)], first, out);
     }
-    for at in 32 * chunks.len()..values.len() {
-        slots[count] = at as u32;
-        count += usize::from(values[at] - weight * slacks[at] <= limit);
-    }
-    out.commit(count);
 }
 
 /// Deals the values into twice as many piles as `rank`, and ranks only the least of each.

@@ -21,7 +21,7 @@ use crate::records::{BuildRecord, PointShape, Sketch};
 use crate::section::Kind;
 use crate::system;
 use crate::terms::Terms;
-use crate::value::ColumnType;
+use crate::value::{ColumnType, Id};
 
 /// A `.mci` file whose header and section table are sound, over mapped or borrowed bytes.
 ///
@@ -290,9 +290,15 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         self.column(0).postings.items.iter().map(|row| row.get())
     }
 
-    /// Column 0 holds the ids.
+    /// A row's id.
     #[inline]
-    pub fn column(&self, index: usize) -> Column<'_> {
+    pub fn id(&self, row: u32) -> Id {
+        self.bare_column(0).id(row)
+    }
+
+    /// Only what gives a row's value, unless that is tags. It takes less time to make.
+    #[inline(always)]
+    fn bare_column(&self, index: usize) -> Column<'_> {
         let (column, bytes) = (&self.layout.columns[index], self.bytes.as_ref());
         let section = |kind| &bytes[column.sections.range(kind)];
         Column {
@@ -303,6 +309,20 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             analyser: column.analyser,
             keys: Csr { offsets: cast(section(Kind::KeyOffsets)), items: section(Kind::Keys) },
             codes: Codes { bytes: section(Kind::Codes), width: column.code_width },
+            bands: &[],
+            code_offsets: &[],
+            postings: Csr { offsets: &[], items: &[] },
+            posting_sketches: &[],
+            common: CommonCodes::default(),
+        }
+    }
+
+    /// Column 0 holds the ids.
+    #[inline]
+    pub fn column(&self, index: usize) -> Column<'_> {
+        let (column, bytes) = (&self.layout.columns[index], self.bytes.as_ref());
+        let section = |kind| &bytes[column.sections.range(kind)];
+        Column {
             bands: section(Kind::Bands),
             code_offsets: cast(section(Kind::CodeOffsets)),
             postings: Csr {
@@ -315,6 +335,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
                 starts: cast(section(Kind::CommonStarts)),
                 bits: cast(section(Kind::CommonBits)),
             },
+            ..self.bare_column(index)
         }
     }
 

@@ -19,6 +19,8 @@ pub struct Matrices {
 impl Matrices {
     pub fn of(hits: &Hits, k: usize, has_text_ids: bool) -> Self {
         let mut found = Self::default();
+        found.numbers.reserve(if has_text_ids { 0 } else { k * size_of::<i64>() });
+        found.distances.reserve(k * size_of::<f32>());
         for hit in hits.iter().map(Some).chain(std::iter::repeat(None)).take(k) {
             match (hit.map(|hit| hit.id()), has_text_ids) {
                 (id, true) => found.texts.push(id.map(|id| id.to_string())),

@@ -246,7 +246,7 @@ impl<'a> Matches<'a> {
         out: &mut Rows,
     ) {
         match self.node {
-            Node::Constant(true) => spans.into_iter().for_each(|span| out.extend_range(span)),
+            Node::Constant(true) => spans.into_iter().for_each(|span| out.extend(span)),
             _ => self.node.append_spans(isa, spans.into_iter(), precision, out),
         }
     }

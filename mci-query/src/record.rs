@@ -31,7 +31,7 @@ impl Record {
 
     /// The row's id.
     pub fn id(&self) -> Id {
-        self.shard().file.column(0).id(self.row)
+        self.shard().file.id(self.row)
     }
 
     /// The value in a column. It is NULL if only other files of the index have the column.

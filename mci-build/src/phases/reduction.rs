@@ -180,7 +180,7 @@ impl<'a> Probes<'a> {
 
     fn neighborhoods(&self, splitter: &Splitter<'_>) -> Vec<Neighborhood> {
         let mut others = Rows::default();
-        others.extend_range(0..NEIGHBORS as RowNumber);
+        others.extend(0..NEIGHBORS as RowNumber);
         let around = |(asked, bytes)| {
             let points = Points { shape: splitter.shape, bytes };
             let probe = splitter.split(asked);

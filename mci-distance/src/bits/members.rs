@@ -12,6 +12,7 @@ use super::code::{LINE, byte_of, word_of};
 use super::member_scan::scan_members_by_lookup;
 use super::request::{BitQuery, Visit};
 use crate::isa::{Isa, dispatch, read};
+use crate::points::squared_norm;
 
 /// The word of an empty place: a bias beyond any limit, and no factor.
 const EMPTY: u32 = 0x7f00_0000;
@@ -45,7 +46,7 @@ impl MemberBlocks<'_> {
 
     /// The mean squared distance from their centres of the members that have these spreads.
     pub fn scatter(&self, spreads: &[f32]) -> f32 {
-        let squares: f32 = spreads.iter().map(|spread| spread * spread).sum();
+        let squares = squared_norm(spreads) as f32;
         // For an offset of length r that looks random, a spread's square is 2.33 r² / width.
         squares / spreads.len().max(1) as f32 * self.shape.width as f32 / 2.33
     }

@@ -8,7 +8,7 @@ use mci_format::internal::Codes;
 fn selections_agree_at_every_tail_length() {
     let mut random = Rng::with_seed(2);
     for isa in Isa::available() {
-        for count in 0..200 {
+        for count in (0..200).chain(1020..1030) {
             let mut floats = || (0..count).map(|_| f32::from(random.u8(..))).collect::<Vec<_>>();
             let (values, slacks, mut found) = (floats(), floats(), Rows::default());
             isa.select(&values, &slacks, 0.5, 20.0, &mut found);
@@ -56,6 +56,8 @@ fn set_bits_and_low_values_are_found_at_every_density() {
                 (0..values.len() as u32).filter(|&at| values[at as usize] <= limit).collect();
             let mut found = Rows::default();
             isa.select_few(&values, limit, &mut found);
+            assert_eq!(*found, wanted, "{isa:?} {limit}");
+            isa.select(&values, &values, 0.5, limit / 2.0, &mut found);
             assert_eq!(*found, wanted, "{isa:?} {limit}");
 
             let mut words = vec![0; values.len().div_ceil(64)];

@@ -141,7 +141,7 @@ impl Layer {
             file.attribute(&heading.name, position).map(|own| own.value(row)).unwrap_or_default()
         };
         StoredRow {
-            id: file.column(0).id(row),
+            id: file.id(row),
             vector: file.vector(row).into(),
             values: columns.iter().enumerate().skip(1).map(value).collect(),
         }

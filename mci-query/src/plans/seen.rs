@@ -1,6 +1,6 @@
 //! The rows or cliques that a walk has met.
 
-use mci_distance::Rows;
+use mci_distance::{Rows, prefetch};
 use mci_format::internal::U32;
 
 /// A set that is emptied in time proportional to its size.
@@ -32,11 +32,12 @@ impl Seen {
     pub fn admit_places(&mut self, places: &mut Rows, item_at: impl Fn(u32) -> u32) {
         let words = &mut self.words[..];
         let bound = self.bound;
+        places.iter().for_each(|&place| prefetch(words, item_at(place) as usize / 64));
         places.retain_from(0, |place| {
             let item = item_at(place);
             (item as usize) < bound && mark(words, item)
         });
-        places.iter().for_each(|&place| self.list.push(item_at(place)));
+        self.list.extend(places.iter().map(|&place| item_at(place)));
     }
 
     /// Adds those of the items after position `from` of the list that are new, and drops the
@@ -69,10 +70,7 @@ impl Seen {
     /// Lists items for [`admit`](Self::admit) to decide on.
     #[inline]
     pub fn append(&mut self, items: &[U32]) {
-        self.list.append(items.len(), |slots| {
-            slots.iter_mut().zip(items).for_each(|(slot, item)| *slot = item.get());
-            items.len()
-        });
+        self.list.extend(items.iter().map(|item| item.get()));
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! A query's neighbours may lie in several regions that no clique links, so each needs a seed.
 
-use mci_format::internal::CentreNumber;
+use mci_format::internal::{CentreNumber, MEMBER_BLOCK};
 
 use super::queue::pick_least;
 use super::walk::{Buffers, Walk};
@@ -35,13 +35,15 @@ impl Walk<'_, '_> {
         let has_entered = self.buffers.unentered.take(isa, self.limits.cell, turn.cells);
         if has_entered {
             self.scan_taken(|buffers| &buffers.unentered);
-            let Buffers { estimates, visits, unmet, .. } = self.buffers;
-            let clique_at = |place| self.blocks.member(visits, place);
-            unmet.push_within(isa, estimates, self.limits.entry, clique_at);
+            let Buffers { estimates, visits, entered, unmet, .. } = self.buffers;
+            // Only damage gives the cells so many blocks that their places wrap.
+            let first = (entered.len() * MEMBER_BLOCK) as u32;
+            entered.extend_from_slice(visits);
+            unmet.push_within(isa, estimates, self.limits.entry, |place| first.wrapping_add(place));
         }
-        let Buffers { unmet, cliques, .. } = self.buffers;
+        let Buffers { entered, unmet, cliques, .. } = self.buffers;
         let has_listed = unmet.take(isa, self.limits.entry, turn.entries);
-        cliques.list.extend_from_slice(&unmet.taken);
+        cliques.list.extend(unmet.taken.iter().map(|&place| self.blocks.member(entered, place)));
         has_entered || has_listed
     }
 }

@@ -39,8 +39,7 @@ impl Queue {
     ) {
         isa.select(keys, keys, 0.0, limit.min(f32::MAX), &mut self.places);
         self.keys.extend(self.places.iter().map(|&place| keys[place as usize]));
-        self.places.iter_mut().for_each(|place| *place = item_at(*place));
-        self.items.extend_from_slice(&self.places);
+        self.items.extend(self.places.iter().map(|&place| item_at(place)));
     }
 
     /// Takes the items within `limit`, or about the `most` nearest of them. False if there is none.
@@ -48,8 +47,9 @@ impl Queue {
         let Self { items, keys, taken, taken_keys, spare, .. } = self;
         pick_least(isa, keys, limit, most, spare, taken);
         taken_keys.clear();
+        taken_keys.extend(taken.iter().map(|&place| keys[place as usize]));
         for slot in taken.iter_mut() {
-            taken_keys.push(std::mem::replace(&mut keys[*slot as usize], f32::INFINITY));
+            keys[*slot as usize] = f32::INFINITY;
             *slot = items[*slot as usize];
         }
         !taken.is_empty()

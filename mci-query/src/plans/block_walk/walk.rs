@@ -27,7 +27,9 @@ pub(crate) struct Buffers {
     pub(super) gathered: Seen,
     /// The cliques that have been met, and then those that are about to be.
     pub(super) cliques: Seen,
-    /// What waits for its turn: cells, the cliques that those lead to, met cliques, and rows.
+    /// The blocks of all the cells that were entered. Each place there names a clique.
+    pub(super) entered: Vec<Visit>,
+    /// What waits for its turn: cells, places in those blocks, met cliques, and rows.
     pub(super) unentered: Queue,
     pub(super) unmet: Queue,
     pub(super) unscanned: Queue,
@@ -75,6 +77,7 @@ impl<'a, 'b> Walk<'a, 'b> {
         buffers.first.reset(STEERING_ROWS, false);
         let Buffers { unentered, unmet, unscanned, unexpanded, .. } = buffers;
         [unentered, unmet, unscanned, unexpanded].into_iter().for_each(Queue::clear);
+        buffers.entered.clear();
         buffers.kept.clear();
         let blocks = MemberBlocks { shape, bytes: scorer.views.member_blocks };
         let reach = task.choice.walk_reach(task.goal.k);
@@ -125,6 +128,7 @@ impl<'a, 'b> Walk<'a, 'b> {
     #[inline]
     pub fn scan_taken(&mut self, queue: impl Fn(&Buffers) -> &Queue) {
         self.buffers.visits.clear();
+        queue(self.buffers).taken.iter().for_each(|&centre| self.centres.prefetch_trailer(centre));
         for at in 0..queue(self.buffers).taken.len() {
             let Queue { taken, taken_keys, .. } = queue(self.buffers);
             self.visit(taken[at], taken_keys[at]);

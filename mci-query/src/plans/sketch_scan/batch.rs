@@ -49,7 +49,7 @@ impl Batch {
         let count = (run.end - first).div_ceil(SKETCH_PIECE).min(room / SKETCH_PIECE);
         let count = count.min((sketches - first) / SKETCH_PIECE);
         if count == 0 {
-            self.single.extend_range(run.start as u32..run.end as u32);
+            self.single.extend(run.start as u32..run.end as u32);
             run.start = run.end;
             return;
         }

@@ -15,6 +15,7 @@ mod rows;
 mod select;
 mod sketches;
 mod space;
+mod tour;
 
 pub use bits::{
     BitQuery, BlockScan, Estimates, MemberBlocks, SKETCH_PIECE, SKETCHES_PER_LINE, Visit,
@@ -29,3 +30,4 @@ pub use reduction::{Aim, Doubt, Reduction};
 pub use rows::{Rows, mark_where};
 pub use sketches::{SketchAxes, SketchQuery};
 pub use space::Space;
+pub use tour::tour;

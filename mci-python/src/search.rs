@@ -1,12 +1,11 @@
 //! Answers a batch of queries without the GIL.
 
-use mci_query::internal::Query;
+use mci_query::internal::{Batch, Query};
 use mci_query::{ColumnType, Filter, Hit, Hits, Index, Record, Search, Value};
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
 use rayon::ThreadPool;
-use rayon::prelude::*;
 
 use crate::attributes::from_attributes;
 use crate::column::{Column, Expression};
@@ -15,7 +14,7 @@ use crate::found::{self, Found, Wanted};
 use crate::matrices::{Answer, Matrices};
 
 /// Queries answered between two looks for Ctrl-C, on each thread.
-const WAVE: usize = 1024;
+const WAVE: usize = 1000;
 /// Fewer queries take less time than starting threads does.
 const WORTH_THREADS: usize = 8;
 
@@ -129,6 +128,11 @@ impl Request<'_> {
         let search = self.search()?;
         let search = py.detach(|| index.for_queries(&search, count as u64)).map_err(query_error)?;
 
+        let vectors_of = |first: usize, queries: usize| {
+            let all = vectors.as_ref()?;
+            let dim = all.len() / count;
+            Some(&all[first * dim..][..queries * dim])
+        };
         let answer = |number: usize| {
             let own = match each.get(number).and_then(Option::as_ref) {
                 Some(OwnFilter::Plain(text)) => Some(search.clone().filter(Filter::parse(text)?)),
@@ -136,9 +140,7 @@ impl Request<'_> {
                 None => None,
             };
             let search = own.as_ref().unwrap_or(&search);
-            let vector = vectors
-                .as_ref()
-                .map(|all| &all[number * (all.len() / count)..][..all.len() / count]);
+            let vector = vectors_of(number, 1);
             let text = texts.get(number).map(String::as_str);
             let hits = match &like {
                 Some(id) => index.ask_like(id.clone(), text, search),
@@ -149,14 +151,12 @@ impl Request<'_> {
         let may_be_ids = !each.is_empty();
         let is_shared_out = count >= WORTH_THREADS && self.threads != 1;
         let pool = is_shared_out.then(|| own_pool(self.threads)).transpose()?;
-        let wave = WAVE * pool.as_ref().map_or(1, ThreadPool::current_num_threads);
-        for numbers in (0..count).step_by(wave).map(|first| first..count.min(first + wave)) {
-            let answers: Result<Vec<_>, mci_query::Error> = py.detach(|| match &pool {
-                Some(pool) => {
-                    pool.install(|| numbers.into_par_iter().with_max_len(16).map(answer).collect())
-                }
-                None => numbers.map(answer).collect(),
-            });
+        let threads = pool.as_ref().map_or(1, ThreadPool::current_num_threads);
+        for first in (0..count).step_by(WAVE * threads) {
+            let length = (count - first).min(WAVE * threads);
+            let batch = Batch { count: length, vectors: vectors_of(first, length), threads };
+            let wave = || index.answer_all(batch, &search, |number| answer(first + number));
+            let answers = py.detach(|| pool.as_ref().map_or_else(wave, |pool| pool.install(wave)));
             answers.map_err(|error| explain(error, may_be_ids))?.into_iter().for_each(&mut take);
             py.check_signals()?;
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use mci_format::internal::Count;
 use mci_format::{ColumnType, Id, Metric, Value};
-use rayon::prelude::*;
 
+use crate::batch::Batch;
 use crate::error::{Error, InvalidKind};
 use crate::filter::Filter;
 use crate::hits::Hits;
@@ -120,10 +120,13 @@ impl Index {
             );
             return Err(Error::invalid(InvalidKind::BatchLength, problem));
         }
-        let search = self.for_queries(search, (queries.len() / dim) as u64)?;
-        let answer =
-            |(number, query)| self.search(query, &search).map_err(|error| error.in_query(number));
-        queries.par_chunks(dim).enumerate().map(answer).collect()
+        let count = queries.len() / dim;
+        let search = self.for_queries(search, count as u64)?;
+        let batch = Batch { count, vectors: Some(queries), threads: rayon::current_num_threads() };
+        self.answer_all(batch, &search, |number| {
+            let query = &queries[number * dim..][..dim];
+            self.search(query, &search).map_err(|error| error.in_query(number))
+        })
     }
 
     /// The row with this id.

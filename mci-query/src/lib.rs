@@ -17,6 +17,7 @@
 //! makes the files.
 
 mod access;
+mod batch;
 mod calibrate;
 mod cell_map;
 #[doc(hidden)]
@@ -74,6 +75,7 @@ pub mod internal {
     pub use mci_format::internal::MaskWatch;
 
     pub use crate::access::{Access, Basis};
+    pub use crate::batch::Batch;
     pub use crate::collection::{Layer, State};
     pub use crate::filter::{Parameter, Parameters};
     #[cfg(feature = "fitting")]

@@ -2,8 +2,9 @@
 
 use mci_build::{ElementType, Options, Preset, Schema};
 use mci_query::{Filter, Metric, Plan, Search};
+use mci_tests::files::integers;
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS, check_plans, clustered};
+use mci_tests::model::{Model, PLANS, check_plans, clustered, ids};
 
 #[test]
 fn every_element_type_and_metric_agrees_with_brute_force() {
@@ -71,6 +72,31 @@ fn matches_far_from_the_query_are_found() {
             .sum();
         assert!(total >= 98.0, "{plan}, k = {k}: {total}");
     }
+}
+
+#[test]
+fn a_batch_gives_each_query_the_hits_that_it_gets_alone() {
+    let (folder, mut vectors) = (Folder::default(), clustered(5, 13_300, 24));
+    let queries = vectors.split_off(11_000);
+    let model = Model::new(Metric::L2, &vectors);
+    let index = model.build(&folder.path("x.mci"), Schema::new(24), &Options::new());
+    let search = Search::new(3);
+    let alone: Vec<_> =
+        queries.iter().map(|own| ids(&index.search(own, &search).unwrap())).collect();
+    let together = index.search_batch(&queries.concat(), &search).unwrap();
+    assert_eq!(together.iter().map(ids).collect::<Vec<_>>(), alone);
+
+    folder.write_npy("q.npy", &queries);
+    for threads in [1, 2] {
+        folder.ok(&format!(
+            "mci-query search x.mci --queries q.npy -k 3 --threads {threads} -o h.npy"
+        ));
+        assert_eq!(integers(&folder.read("h.npy"), 8), alone.concat());
+    }
+    let mut filters = vec!["TRUE"; queries.len()];
+    filters[700..].fill("absent = 1");
+    folder.write("f.txt", filters.join("\n"));
+    folder.fails("mci-query search x.mci --queries q.npy --filters f.txt", &["f.txt, line 701"]);
 }
 
 #[test]

@@ -7,6 +7,7 @@ use mci_format::internal::{Advice, Heading, WorkRecord};
 use mci_format::{ColumnType, Id, IndexFile, Language, Store, Value};
 
 use super::Index;
+use crate::batch::Batch;
 use crate::calibrate::calibrate;
 use crate::collection::{Layer, State};
 use crate::error::Error;
@@ -131,6 +132,19 @@ impl Index {
             *filter = self.prepare(filter)?;
         }
         Ok(search)
+    }
+
+    /// Calls `answer` for each query of a batch, in a favourable order. `shared` is what they have
+    /// in common, from [`for_queries`](Self::for_queries). The outcome is as if they ran in turn.
+    pub fn answer_all<T: Send, E: Send>(
+        &self,
+        batch: Batch<'_>,
+        shared: &Search,
+        answer: impl Fn(usize) -> Result<T, E> + Sync,
+    ) -> Result<Vec<T>, E> {
+        // The queries themselves report what is wrong with the filter.
+        let matches = |filter| self.count(filter).unwrap_or(0);
+        batch.run(|| shared.filter.as_ref().map_or(self.rows(), matches), answer)
     }
 
     /// The tests that `filter` comes to on each file, in the order in which they are tried.

@@ -84,7 +84,7 @@ pub struct Renderer {
     columns: Vec<String>,
 }
 
-/// The output of some queries: bytes where those can be made on any thread, and otherwise rows.
+/// The output of one query: bytes where those can be made on any thread, and otherwise rows.
 #[derive(Default)]
 pub struct Rendered {
     bytes: Vec<u8>,
@@ -205,7 +205,8 @@ impl Renderer {
         (hits.len()..self.width(hits)).try_for_each(|_| put(PADDING))
     }
 
-    pub fn render(&self, query: usize, hits: &Hits, out: &mut Rendered) -> Result {
+    pub fn render(&self, query: usize, hits: &Hits) -> Result<Rendered> {
+        let mut out = Rendered::default();
         match self.kind {
             Kind::Npy => self.put_ids(hits, |id| {
                 out.bytes.extend_from_slice(&id.to_le_bytes());
@@ -240,7 +241,7 @@ impl Renderer {
             }
             Kind::Rows(_) => out.rows.extend(self.rows(query, hits)),
         }
-        Ok(())
+        Ok(out)
     }
 }
 

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::time::Instant;
 
 use mci_input::{ReadOptions, Result, Vectors, refuse_overwrite};
-use mci_query::internal::Query;
-use mci_query::{ElementType, Index};
+use mci_query::Index;
+use mci_query::internal::{Batch, Query};
 use rayon::prelude::*;
 
 use crate::explain::{explain, explain_filter};
@@ -13,8 +13,9 @@ use crate::queries::{Searcher, Settings, Threads, open_queries};
 use crate::question::{Question, Texts};
 use crate::results::{Display, Rendered, Renderer, Results, Shape};
 
-/// The bytes of queries that each thread answers between two writes. More would leave its cache.
-const WAVE_BYTES: usize = 1 << 20;
+/// The queries that each thread answers between two writes, and the most numbers in them.
+const WAVE: usize = 1000;
+const WAVE_NUMBERS: usize = 1 << 20;
 /// The hits that are held between two writes,
 const WAVE_HITS: usize = 1 << 17;
 /// if a query for all rows within a radius gets this many.
@@ -56,8 +57,7 @@ impl Runner {
         number: usize,
         vector: Option<&[f32]>,
         like: Option<&str>,
-        out: &mut Rendered,
-    ) -> Result {
+    ) -> Result<Rendered> {
         let (start, index) = (self.explains.then(Instant::now), &self.searcher.index);
         let text = self.texts.of(number);
         let mut filter = None;
@@ -72,62 +72,56 @@ impl Runner {
             let more = filter.map(|filter| explain_filter(index, &filter, hits.report()));
             explain(number, &hits, time, &more.transpose()?.unwrap_or_default());
         }
-        self.renderer.render(number, &hits, out)
+        self.renderer.render(number, &hits)
     }
 
     /// Answers the queries in waves of at most `most`, so that neither they nor their hits pile up.
     fn stream(&self, vectors: &Vectors, most: usize, out: &mut Results) -> Result {
-        let size = vectors.dim * vectors.element.size();
-        let threads = rayon::current_num_threads();
-        let wave = (WAVE_BYTES * threads.min(16) / size).min(most).max(4 * threads);
-        let answer = |first: usize, bytes: &[u8], out: &mut Results| {
-            self.wave(first..first + bytes.len() / size, Some((vectors.element, bytes)), out)
+        let (dim, threads) = (vectors.dim, rayon::current_num_threads());
+        let wave = (WAVE.min(WAVE_NUMBERS / dim) * threads.min(16)).min(most).max(4 * threads);
+        let size = dim * vectors.element.size();
+        let (mut decoded, mut first) = (Vec::new(), 0);
+        let mut answer = |bytes: &[u8], out: &mut Results| {
+            let numbers = first..first + bytes.len() / size;
+            first = numbers.end;
+            decoded.resize(numbers.len() * dim, 0.0);
+            let queries = decoded.par_chunks_mut(dim).zip(bytes.par_chunks(size));
+            queries.for_each_init(Vec::new, |query, (values, bytes)| {
+                vectors.element.decode(bytes, query);
+                values.copy_from_slice(query);
+            });
+            self.wave(numbers, Some(&decoded), out)
         };
-        let (mut waiting, mut first) = (Vec::new(), 0);
+        let mut waiting = Vec::new();
         vectors.read(|batch| -> Result {
             let mut rest = batch.bytes;
             while let Some((head, tail)) = rest.split_at_checked(wave * size - waiting.len()) {
-                // A whole wave is answered where it lies.
-                if !waiting.is_empty() {
-                    waiting.extend_from_slice(head);
-                }
-                answer(first, if waiting.is_empty() { head } else { &waiting }, out)?;
+                waiting.extend_from_slice(head);
+                answer(&waiting, out)?;
                 waiting.clear();
-                (first, rest) = (first + wave, tail);
+                rest = tail;
             }
             waiting.extend_from_slice(rest);
             Ok(())
         })?;
-        answer(first, &waiting, out)
+        answer(&waiting, out)
     }
 
     /// Answers the queries with these numbers on all threads. `vectors` are theirs, if they have
     /// any.
-    fn wave(
-        &self,
-        numbers: Range<usize>,
-        vectors: Option<(ElementType, &[u8])>,
-        out: &mut Results,
-    ) -> Result {
-        let per_task = (numbers.len() / (64 * rayon::current_num_threads())).clamp(1, 32);
-        let task = |first: usize| {
-            let (mut rendered, mut query) = Default::default();
-            for number in first..numbers.end.min(first + per_task) {
-                if let Some((element, bytes)) = vectors {
-                    let size = bytes.len() / numbers.len();
-                    element.decode(&bytes[(number - numbers.start) * size..][..size], &mut query);
-                }
-                self.answer(number, vectors.map(|_| &query[..]), None, &mut rendered)?;
-            }
-            Ok(rendered)
+    fn wave(&self, numbers: Range<usize>, vectors: Option<&[f32]>, out: &mut Results) -> Result {
+        let Searcher { index, search, .. } = &self.searcher;
+        let batch = Batch {
+            count: numbers.len(),
+            // Explanations are printed as the queries run, and one thread should print them in order.
+            vectors: vectors.filter(|_| !self.explains),
+            threads: rayon::current_num_threads(),
         };
-        let firsts = numbers.clone().into_par_iter().step_by(per_task).with_max_len(1);
-        let parts: Vec<Result<_>> = firsts.map(task).collect();
-        parts
-            .into_iter()
-            .collect::<Result<Vec<_>>>()?
-            .into_iter()
-            .try_for_each(|part| out.write(part))
+        let answers = index.answer_all(batch, search, |at| {
+            let vector = vectors.map(|all| &all[at * index.dim()..][..index.dim()]);
+            self.answer(numbers.start + at, vector, None)
+        })?;
+        answers.into_iter().try_for_each(|rendered| out.write(rendered))
     }
 }
 
@@ -167,8 +161,7 @@ pub fn run(arguments: Arguments) -> Result {
         explains: arguments.explain,
     };
     if vectors.is_none() && count == 1 {
-        let mut rendered = Rendered::default();
-        runner.answer(0, question.vector()?.as_deref(), question.like.as_deref(), &mut rendered)?;
+        let rendered = runner.answer(0, question.vector()?.as_deref(), question.like.as_deref())?;
         let mut results = runner.renderer.start(&index, out)?;
         results.write(rendered)?;
         return results.finish();

@@ -149,13 +149,14 @@ impl Request<'_> {
             hits.map(&digest).map_err(|error| error.in_query(number))
         };
         let may_be_ids = !each.is_empty();
+        let shared = each.is_empty().then_some(&search);
         let is_shared_out = count >= WORTH_THREADS && self.threads != 1;
         let pool = is_shared_out.then(|| own_pool(self.threads)).transpose()?;
         let threads = pool.as_ref().map_or(1, ThreadPool::current_num_threads);
         for first in (0..count).step_by(WAVE * threads) {
             let length = (count - first).min(WAVE * threads);
             let batch = Batch { count: length, vectors: vectors_of(first, length), threads };
-            let wave = || index.answer_all(batch, &search, |number| answer(first + number));
+            let wave = || index.answer_all(batch, shared, |number| answer(first + number));
             let answers = py.detach(|| pool.as_ref().map_or_else(wave, |pool| pool.install(wave)));
             answers.map_err(|error| explain(error, may_be_ids))?.into_iter().for_each(&mut take);
             py.check_signals()?;

@@ -43,9 +43,9 @@ def test_a_long_batch_keeps_each_query_with_its_filter_and_its_hits(path, thread
     vectors = np.random.default_rng(2).normal(size=(11_000, 8)).astype(np.float32)
     mci_index.build(path, vectors)
     index, rows = mci_index.open(path), np.arange(2300)
-    filters = [f"id >= {row}" for row in rows]
-    ids, _ = index.search(vectors[rows], k=1, filter=filters, plan="exact", threads=threads)
-    assert ids[:, 0].tolist() == rows.tolist()
+    for filters in (None, [f"id >= {row}" for row in rows]):
+        ids, _ = index.search(vectors[rows], k=1, filter=filters, plan="exact", threads=threads)
+        assert ids[:, 0].tolist() == rows.tolist()
     for width in (0, 7):
         with pytest.raises(ValueError, match=f"has {width} components"):
             index.search(vectors[rows, :width], threads=threads)

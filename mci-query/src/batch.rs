@@ -29,7 +29,7 @@ pub struct Batch<'a> {
 
 impl Batch<'_> {
     /// The answers in the order of the queries, or the error of the first query that has one.
-    /// `matches` counts the rows that the queries choose from.
+    /// `matches` counts the rows that are known to match for all of them.
     pub(crate) fn run<T: Send, E: Send>(
         self,
         matches: impl FnOnce() -> u64,

@@ -123,7 +123,7 @@ impl Index {
         let count = queries.len() / dim;
         let search = self.for_queries(search, count as u64)?;
         let batch = Batch { count, vectors: Some(queries), threads: rayon::current_num_threads() };
-        self.answer_all(batch, &search, |number| {
+        self.answer_all(batch, Some(&search), |number| {
             let query = &queries[number * dim..][..dim];
             self.search(query, &search).map_err(|error| error.in_query(number))
         })

@@ -134,17 +134,19 @@ impl Index {
         Ok(search)
     }
 
-    /// Calls `answer` for each query of a batch, in a favourable order. `shared` is what they have
-    /// in common, from [`for_queries`](Self::for_queries). The outcome is as if they ran in turn.
+    /// Calls `answer` for each query of a batch, in a favourable order. The outcome is as if they
+    /// ran in turn. `shared` is their search, from [`for_queries`](Self::for_queries). It is `None`
+    /// if each has its own filter: near queries then read different rows, so all keep their order.
     pub fn answer_all<T: Send, E: Send>(
         &self,
         batch: Batch<'_>,
-        shared: &Search,
+        shared: Option<&Search>,
         answer: impl Fn(usize) -> Result<T, E> + Sync,
     ) -> Result<Vec<T>, E> {
         // The queries themselves report what is wrong with the filter.
-        let matches = |filter| self.count(filter).unwrap_or(0);
-        batch.run(|| shared.filter.as_ref().map_or(self.rows(), matches), answer)
+        let count = |filter: &Filter| self.count(filter).unwrap_or(0);
+        let matches = |search: &Search| search.filter.as_ref().map_or(self.rows(), count);
+        batch.run(|| shared.map_or(0, matches), answer)
     }
 
     /// The tests that `filter` comes to on each file, in the order in which they are tried.

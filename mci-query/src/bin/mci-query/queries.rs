@@ -128,6 +128,11 @@ impl Searcher {
         Ok(Self { index, search, filters })
     }
 
+    /// `None` if each query has its own filter.
+    pub fn shared_search(&self) -> Option<&Search> {
+        self.filters.is_none().then_some(&self.search)
+    }
+
     /// Runs `ask` with the settings of query `number`.
     pub fn answer(
         &self,

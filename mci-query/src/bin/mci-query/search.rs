@@ -110,14 +110,14 @@ impl Runner {
     /// Answers the queries with these numbers on all threads. `vectors` are theirs, if they have
     /// any.
     fn wave(&self, numbers: Range<usize>, vectors: Option<&[f32]>, out: &mut Results) -> Result {
-        let Searcher { index, search, .. } = &self.searcher;
+        let index = &self.searcher.index;
         let batch = Batch {
             count: numbers.len(),
             // Explanations are printed as the queries run, and one thread should print them in order.
             vectors: vectors.filter(|_| !self.explains),
             threads: rayon::current_num_threads(),
         };
-        let answers = index.answer_all(batch, search, |at| {
+        let answers = index.answer_all(batch, self.searcher.shared_search(), |at| {
             let vector = vectors.map(|all| &all[at * index.dim()..][..index.dim()]);
             self.answer(numbers.start + at, vector, None)
         })?;

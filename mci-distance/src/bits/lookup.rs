@@ -120,11 +120,7 @@ fn totals<L: Shuffles>(lanes: L, batch: &Batch<'_>, tables: &[[u8; 16]]) -> [f32
 /// One of the four like stages that transpose 16 by 16 bytes.
 #[inline(always)]
 pub(super) fn zip<L: Shuffles>(lanes: L, from: [L::I; 16]) -> [L::I; 16] {
-    let mut to = from;
-    for j in 0..8 {
-        [to[2 * j], to[2 * j + 1]] = lanes.zip_bytes(from[j], from[j + 8]);
-    }
-    to
+    sixteen!(j => lanes.zip_bytes(from[j / 2], from[j / 2 + 8])[j % 2])
 }
 
 /// The estimates and spreads of `N` rows from `first` on.

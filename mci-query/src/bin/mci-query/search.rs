@@ -16,6 +16,8 @@ use crate::results::{Display, Rendered, Renderer, Results, Shape};
 /// The queries that each thread answers between two writes, and the most numbers in them.
 const WAVE: usize = 1000;
 const WAVE_NUMBERS: usize = 1 << 20;
+/// A long wave serves to order the queries and to keep threads busy. A short one stays in the cache.
+const SHORT_WAVE: usize = 100;
 /// The hits that are held between two writes,
 const WAVE_HITS: usize = 1 << 17;
 /// if a query for all rows within a radius gets this many.
@@ -78,7 +80,9 @@ impl Runner {
     /// Answers the queries in waves of at most `most`, so that neither they nor their hits pile up.
     fn stream(&self, vectors: &Vectors, most: usize, out: &mut Results) -> Result {
         let (dim, threads) = (vectors.dim, rayon::current_num_threads());
-        let wave = (WAVE.min(WAVE_NUMBERS / dim) * threads.min(16)).min(most).max(4 * threads);
+        let is_in_turn = threads == 1 && self.searcher.shared_search().is_none();
+        let each = if is_in_turn { SHORT_WAVE } else { WAVE };
+        let wave = (each.min(WAVE_NUMBERS / dim) * threads.min(16)).min(most).max(4 * threads);
         let size = dim * vectors.element.size();
         let (mut decoded, mut first) = (Vec::new(), 0);
         let mut answer = |bytes: &[u8], out: &mut Results| {

@@ -4,8 +4,8 @@
     make_mpnet.py OUT_DIR
 
 No constant of MCI is fitted on this set, so it shows how the others carry over to another model.
-It needs OUT_DIR/prose and the package `sentence-transformers`. The model runs in bf16, which moves
-a vector by 0.01. That takes 20 minutes of one core that has bf16, and far longer on others.
+It needs OUT_DIR/prose and the package `sentence-transformers`. Where the processor has bf16, the
+model runs in that, which moves a vector by 0.01. That takes 20 minutes of one core, and f32 50.
 """
 
 import sys
@@ -31,7 +31,9 @@ def main() -> None:
     if (out / "attrs.csv").exists():
         return
     out.mkdir(exist_ok=True)
-    model = SentenceTransformer(MODEL, device="cpu").bfloat16()
+    model = SentenceTransformer(MODEL, device="cpu")
+    if "bf16" in Path("/proc/cpuinfo").read_text():
+        model = model.bfloat16()
     for name in ("queries", "questions", "base"):
         texts = [line.strip() for line in first_lines(prose / f"{name}.txt", ROWS)]
         # Texts with as many tokens share a batch, so that no time goes into padding.

@@ -97,7 +97,7 @@ impl Tuning {
                 Some(Measured::Walk) => (&mut self.walks, walk),
                 None => continue,
             };
-            let cost = self.costs.of_work(method, counts).min(UNREACHED);
+            let cost = self.costs.to_compare(method, counts).min(UNREACHED);
             table.0.push((record.share.get(), Tuned { effort: record.effort.get(), cost }));
         }
     }

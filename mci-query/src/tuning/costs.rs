@@ -60,6 +60,7 @@ pub(crate) struct Costs {
     pub refined: f32,
     /// Of the vectors that an exact scan of reduced codes reads, for each of its rows.
     rereading: f32,
+    is_reduced: bool,
     /// Of one of each count in a `WorkRecord`.
     steps: [f32; WORK_COUNTS],
 }
@@ -96,6 +97,7 @@ impl Costs {
             distance,
             refined,
             rereading: if shape.is_reduced() { NOT_RULED_OUT * vector } else { 0.0 },
+            is_reduced: shape.is_reduced(),
             steps: [
                 price(fitted!(SCANNED), fitted!(SCANNED_BYTE), shape.width / 8),
                 gathered,
@@ -124,6 +126,18 @@ impl Costs {
         self.query + rows * (self.distance + self.rereading)
     }
 
+    /// The part of [`of_work`](Self::of_work) by which the planner compares a method with others.
+    ///
+    /// With reduced codes, every approximate method reads about two long vectors for each hit,
+    /// whatever its effort. They cannot decide between methods, so all prices leave them out.
+    pub fn to_compare(&self, method: Method, mut counts: [f32; WORK_COUNTS]) -> f32 {
+        if self.is_reduced {
+            let [_, _, _, vectors, ..] = &mut counts;
+            *vectors = 0.0;
+        }
+        self.of_work(method, counts)
+    }
+
     /// Of a search that does so much work. For a sweep of sketches, only of what follows the sweep.
     pub fn of_work(&self, method: Method, counts: [f32; WORK_COUNTS]) -> f32 {
         let [_, gathered, codes, vectors, ..] = counts;
@@ -135,5 +149,23 @@ impl Costs {
                 self.start_of(method) + steps.sum::<f32>()
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vectors_of_a_reduced_file_count_against_no_method() {
+        let methods = [Method::Sketches, Method::Cells, Method::BlockWalk, Method::LeanWalk];
+        let prices = |is_reduced| {
+            let steps = [0.0, 0.0, 60.0, 700.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+            let costs = Costs { is_reduced, distance: 60.0, steps, ..Costs::default() };
+            let counts = [0.0, 0.0, 100.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+            methods.map(|method| costs.to_compare(method, counts))
+        };
+        assert_eq!(prices(true), [6000.0; 4]);
+        assert_eq!(prices(false), [7200.0, 20_000.0, 20_000.0, 20_000.0]);
     }
 }

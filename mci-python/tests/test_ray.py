@@ -27,6 +27,7 @@ if [name for _, name in socket.if_nameindex()] != ["lo"]:
 import ray
 from ray.cluster_utils import Cluster
 
+from mci_index._drafts import discard, run_unless_discarded
 from mci_index.ray import ShardedIndex, build_shards
 
 RANDOM = np.random.default_rng(1)
@@ -126,14 +127,43 @@ def test_a_folder_with_the_earlier_list_of_shards_is_still_read(tmp_path):
         ShardedIndex(tmp_path, actors=1)
 
 
-def test_a_failed_build_leaves_no_set(tmp_path):
-    vectors = VECTORS[:100].copy()
-    vectors[70, 0] = np.nan
-    with pytest.raises(ValueError, match="NaN"):
-        build_shards(dataset(vectors), tmp_path / "set", shards=2, vector_column="v")
-    assert not os.listdir(tmp_path)
+def test_a_failed_build_leaves_no_set_and_spares_its_caller(tmp_path):
+    # Many rounds, so that the failure meets the other tasks as they start, write and end.
+    for row in range(0, 100, 2):
+        vectors = VECTORS[:100].copy()
+        vectors[row, 0] = np.nan
+        with pytest.raises(ValueError, match="NaN"):
+            build_shards(dataset(vectors), tmp_path / "set", shards=8, vector_column="v")
+        assert not os.listdir(tmp_path)
     with pytest.raises(mci_index.IndexFileError, match="not a whole set"):
         ShardedIndex(tmp_path / "set")
+
+
+def test_a_discarded_draft_stops_a_task_that_runs_and_one_that_waits(tmp_path):
+    draft, steps = tmp_path / "set.draft", []
+    draft.mkdir()
+
+    def work():
+        steps.append("began")
+        discard(draft)
+        for _ in range(6000):
+            time.sleep(0.01)
+        steps.append("ended")
+
+    task = ray.remote(lambda: (run_unless_discarded(draft, work), steps))
+    assert ray.get(task.remote()) == (False, ["began"])
+    assert (run_unless_discarded(draft, work), steps) == (False, [])
+
+
+def test_a_node_that_does_not_see_the_folder_is_an_error(tmp_path):
+    def remove_the_draft(batch):
+        for draft in tmp_path.iterdir():
+            draft.rmdir()
+        return batch
+
+    rows = dataset(VECTORS[:100]).map_batches(remove_the_draft, batch_format="pyarrow")
+    with pytest.raises(FileNotFoundError, match="every node must see"):
+        build_shards(rows, tmp_path / "set", shards=2, vector_column="v")
 
 
 def test_an_id_means_one_row_across_the_shards(tmp_path):

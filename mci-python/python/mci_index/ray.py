@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import shutil
 import uuid
 from collections.abc import Iterator, KeysView, ValuesView
 from pathlib import Path
@@ -15,6 +14,7 @@ import ray
 
 from . import Index, IndexFileError, _native, build
 from ._arguments import MOST_THREADS, absolute_path, described, text, whole_number
+from ._drafts import discard, run_unless_discarded
 from ._vectors import matrix
 from ._writing import RowNumbers
 
@@ -66,14 +66,15 @@ def _float_columns(schemas: list[Any]) -> set[str]:
 
 def _build_shard(
     path: Path, block: Any, vector_column: str, floats: set[str], options: dict[str, Any]
-) -> None:
-    """A retry writes the same bytes to the same place, atomically, so it is harmless."""
+) -> bool:
+    """False if the folder is not there. A retry writes the same bytes, atomically."""
     for at, field in enumerate(block.schema):
         if field.name in floats and pa.types.is_integer(field.type):
             block = block.set_column(at, field.name, block[at].cast(pa.float64()))
     columns = (batch[vector_column] for batch in block.to_batches(4096) if len(batch))
     batches = (column.to_numpy(zero_copy_only=False) for column in columns)
-    build(path, batches, block.drop_columns(vector_column), **options)
+    attrs = block.drop_columns(vector_column)
+    return run_unless_discarded(path.parent, lambda: build(path, batches, attrs, **options))
 
 
 def _sync_folder(folder: Path) -> None:
@@ -138,18 +139,16 @@ def build_shards(
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
-        ray.get(list(tasks.values()))
+        if not all(ray.get(list(tasks.values()))):
+            remedy = f"every node must see {final.parent} at that path"
+            raise FileNotFoundError(f"a node does not find the folder {draft}; {remedy}")
         collection = draft / "collection"
         files = [str(draft / name) for name in tasks]
         _native.Collection.collect_moving(files, str(collection))
         collection.rename(final)
         _sync_folder(final.parent)
-    except BaseException:
-        for task in tasks.values():
-            ray.cancel(task)
-        raise
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        discard(draft)
     return sorted(final.glob("*.mci"))
 
 

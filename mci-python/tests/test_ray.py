@@ -28,7 +28,7 @@ import ray
 from ray.cluster_utils import Cluster
 
 from mci_index._drafts import discard, run_unless_discarded
-from mci_index.ray import ShardedIndex, build_shards
+from mci_index.ray import ShardedIndex, _all_succeed, build_shards
 
 RANDOM = np.random.default_rng(1)
 POINTS = (RANDOM.normal(size=(41_000, 12)) @ RANDOM.normal(size=(12, 48))).astype(np.float32)
@@ -153,6 +153,19 @@ def test_a_discarded_draft_stops_a_task_that_runs_and_one_that_waits(tmp_path):
     task = ray.remote(lambda: (run_unless_discarded(draft, work), steps))
     assert ray.get(task.remote()) == (False, ["began"])
     assert (run_unless_discarded(draft, work), steps) == (False, [])
+
+
+def test_a_failure_is_known_while_other_tasks_still_run(tmp_path):
+    def wait_for_the_folder_to_go():
+        for _ in range(6000):
+            time.sleep(0.01 * tmp_path.exists())
+        return True
+
+    slow = ray.remote(wait_for_the_folder_to_go).remote()
+    assert not _all_succeed([slow, ray.remote(lambda: False).remote()])
+    assert ray.wait([slow], timeout=0)[0] == []
+    tmp_path.rmdir()
+    assert _all_succeed([slow])
 
 
 def test_a_node_that_does_not_see_the_folder_is_an_error(tmp_path):

@@ -4,7 +4,8 @@ import errno
 import json
 import os
 import uuid
-from collections.abc import Iterator, KeysView, ValuesView
+from collections.abc import Iterable, Iterator, KeysView, ValuesView
+from concurrent.futures import as_completed
 from pathlib import Path
 from typing import Any, Self
 
@@ -77,6 +78,11 @@ def _build_shard(
     return run_unless_discarded(path.parent, lambda: build(path, batches, attrs, **options))
 
 
+def _all_succeed(tasks: Iterable[Any]) -> bool:
+    """The first task to fail decides, with no wait for those that still run."""
+    return all(ended.result() for ended in as_completed(task.future() for task in tasks))
+
+
 def _sync_folder(folder: Path) -> None:
     if os.name == "posix":
         handle = os.open(folder, os.O_RDONLY)
@@ -120,7 +126,6 @@ def build_shards(
         raise FileExistsError(f"{final} exists; build into a new folder, then switch readers to it")
     draft = final.with_name(f".{final.name}.{uuid.uuid4().hex}.draft")
     draft.mkdir()
-    tasks: dict[str, Any] = {}
     try:
         blocks = _blocks_in_order(dataset, shards)
         shapes = ray.get([ray.remote(_describe).remote(block) for block in blocks])
@@ -130,6 +135,7 @@ def build_shards(
             raise ValueError(f'the data set has no column "{vector_column}"; it has: {names}')
         floats = _float_columns(schemas) - set(named)
         builder: Any = ray.remote(num_cpus=cpus, max_retries=_RETRIES)(_build_shard)
+        tasks: dict[str, Any] = {}
         first = 0
         for block, (count, _) in zip(blocks, shapes, strict=True):
             name = f"shard-{len(tasks):05}.mci"
@@ -139,7 +145,7 @@ def build_shards(
             first += count
         if not tasks:
             raise ValueError("the data set has no rows")
-        if not all(ray.get(list(tasks.values()))):
+        if not _all_succeed(tasks.values()):
             remedy = f"every node must see {final.parent} at that path"
             raise FileNotFoundError(f"a node does not find the folder {draft}; {remedy}")
         collection = draft / "collection"

@@ -1,7 +1,7 @@
 //! Runs the phases in order, for a new file and for an update alike, and publishes the result.
 
 use mci_format::internal::Writer;
-use tempfile::NamedTempFile;
+use mci_system::Draft;
 
 use crate::error::Result;
 use crate::intake::{Gathered, Intake};
@@ -32,7 +32,7 @@ pub(crate) fn write_index(mut intake: Intake, lock: Option<Lock>) -> Result<Summ
 }
 
 /// A whole file under a hidden name, not yet synced.
-pub(crate) fn write_draft(intake: &mut Intake) -> Result<(NamedTempFile, Summary)> {
+pub(crate) fn write_draft(intake: &mut Intake) -> Result<(Draft, Summary)> {
     intake.check_complete()?;
     let Gathered { vectors, values, graph } = intake.finish()?;
     let (pool, job) = start::start(intake)?;
@@ -79,5 +79,5 @@ pub(crate) fn write_draft(intake: &mut Intake) -> Result<(NamedTempFile, Summary
         job.monitor.step("syncing", 0, 1)
     })?;
     summary.bytes = draft.file().metadata()?.len();
-    Ok((draft.into_file(), summary))
+    Ok((draft.into_draft(), summary))
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::FileKind;
+use mci_system::FileKind;
 
 use crate::assemble::{self, Framing};
 use crate::error::Error;

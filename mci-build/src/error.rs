@@ -1,7 +1,7 @@
 //! Why a build or an update failed.
 
-use mci_format::internal::{Count, Escaped};
 use mci_format::{FileError, Id};
+use mci_text::{Count, Escaped};
 
 use crate::size::Size;
 

@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{BuildRecord, Count, Escaped, FileKind, Heading, MAX_DIM};
+use mci_format::internal::{BuildRecord, Heading, MAX_DIM};
 use mci_format::{ColumnType, ElementType, Id, Value};
 use mci_query::Index;
+use mci_system::FileKind;
+use mci_text::{Count, Escaped};
 
 use crate::disk::scratch::scratch_file;
 use crate::error::{Error, InvalidKind, Result};

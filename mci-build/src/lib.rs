@@ -51,7 +51,8 @@ pub use update::Update;
 /// What the MCI programs need. It is not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
-    pub use mci_format::internal::{Heading, check_not_url};
+    pub use mci_format::internal::Heading;
+    pub use mci_system::check_not_url;
 
     pub use crate::assemble::Framing;
     pub use crate::intake::{Intake, Placement};

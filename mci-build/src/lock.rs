@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use mci_format::internal::system;
+use mci_system::os;
 use same_file::Handle;
 
 use crate::error::Result;
@@ -45,13 +45,13 @@ impl Lock {
 
     /// Waits for the right to replace a file.
     pub fn take_to_replace(path: &Path, monitor: &Monitor) -> Result<Self> {
-        let Some(stand_in) = system::stand_in_for_lock(path) else {
+        let Some(stand_in) = os::stand_in_for_lock(path) else {
             return Self::take(path, monitor);
         };
         let create = || File::options().read(true).append(true).create(true).open(&stand_in);
         // Another user's may only be read, which is enough for a lock.
         let open =
-            || system::patiently(|| create().or_else(|cause| File::open(&stand_in).or(Err(cause))));
+            || os::patiently(|| create().or_else(|cause| File::open(&stand_in).or(Err(cause))));
         // A folder that may only be read has no room for it, and nothing there will be replaced.
         let is_refused = |cause: io::Error| {
             matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem)
@@ -96,8 +96,8 @@ impl Lock {
 
     /// Whether this is the lock of the file that is now at `path`.
     pub fn is_on(&self, path: &Path) -> bool {
-        let stand_in = self.stand_in.as_ref().and_then(|_| system::stand_in_for_lock(path));
+        let stand_in = self.stand_in.as_ref().and_then(|_| os::stand_in_for_lock(path));
         let locked = stand_in.as_deref().unwrap_or(path);
-        system::patiently(|| Handle::from_path(locked)).is_ok_and(|handle| handle == self.handle)
+        os::patiently(|| Handle::from_path(locked)).is_ok_and(|handle| handle == self.handle)
     }
 }

@@ -1,24 +1,21 @@
 //! Puts a finished file in place: whole, synced, and never under another writer's feet.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{
-    FileKind, Name, Writer, check_not_in_collection, check_not_url, folder_of, is_collection,
-    link_chain, system,
+use mci_format::internal::{Name, Writer, check_not_in_collection, is_collection};
+use mci_system::{
+    Draft, FileKind, check_not_url, folder_of, link_chain, os, remove_abandoned_drafts,
 };
-use tempfile::NamedTempFile;
 
 use crate::disk::scratch::{explain, scratch_file};
 use crate::error::Result;
 use crate::job::Monitor;
 use crate::lock::Lock;
 
-const DRAFT_SUFFIX: &str = ".mci-draft";
-
 /// Where the phases write their sections.
-pub(crate) type Output<'a> = Writer<&'a Draft<'a>>;
+pub(crate) type Output<'a> = Writer<&'a DraftWriter<'a>>;
 
 /// Where a file will be published.
 pub(crate) struct Target {
@@ -44,7 +41,7 @@ impl Target {
         check_not_in_collection(&target.path)?;
         kind.check_output(path)?;
         scratch_file(target.folder())?;
-        target.remove_abandoned_drafts();
+        remove_abandoned_drafts(target.folder());
         Ok(target)
     }
 
@@ -56,36 +53,11 @@ impl Target {
         folder_of(&self.path)
     }
 
-    /// A draft is locked while its writer lives, so an unlocked one was left by a killed build.
-    pub fn remove_abandoned_drafts(&self) {
-        let entries = fs::read_dir(self.folder()).into_iter().flatten().flatten();
-        for entry in entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file())) {
-            if is_draft(&entry.file_name().to_string_lossy())
-                && let Ok(file) = File::open(entry.path())
-                && file.try_lock().is_ok()
-            {
-                // Someone else's draft may not be ours to remove, and it harms no build.
-                let _ = fs::remove_file(entry.path());
-            }
-        }
-    }
-
-    pub fn draft(&self) -> io::Result<Draft<'_>> {
-        let mut names = tempfile::Builder::new();
-        names.prefix(".").suffix(DRAFT_SUFFIX);
-        let create = || loop {
-            // Made like any file, since a temporary one would be private, or marked as such.
-            let file = names.make_in(self.folder(), |path| File::create_new(path))?;
-            // A first layer is drafted where there is no manifest, whatever may have its name.
-            if !self.is_layer || is_collection(self.folder()) {
-                system::inherit_access(file.as_file(), &self.path)?;
-            }
-            // Where locks do not work, nobody can take the draft for abandoned either.
-            if file.as_file().lock().is_err() || file.path().exists() {
-                return Ok(Draft { file, target: self });
-            }
-        };
-        create().map_err(|cause| self.explain(&cause))
+    pub fn draft(&self) -> io::Result<DraftWriter<'_>> {
+        // A first layer is drafted where there is no manifest, whatever may have its name.
+        let model = (!self.is_layer || is_collection(self.folder())).then_some(&*self.path);
+        let draft = Draft::new(self.folder(), model).map_err(|cause| self.explain(&cause))?;
+        Ok(DraftWriter { draft, target: self })
     }
 
     fn explain(&self, cause: &io::Error) -> io::Error {
@@ -96,24 +68,16 @@ impl Target {
     }
 
     /// `held` is the lock of the file that an update read.
-    pub fn publish(
-        &self,
-        mut draft: NamedTempFile,
-        held: Option<Lock>,
-        monitor: &Monitor,
-    ) -> Result<()> {
-        system::sync_file(draft.as_file()).map_err(|cause| self.explain(&cause))?;
+    pub fn publish(&self, draft: Draft, held: Option<Lock>, monitor: &Monitor) -> Result<()> {
+        os::sync_file(draft.file()).map_err(|cause| self.explain(&cause))?;
         let path = &self.path;
         // A lock on another file is let go first, or two updates could wait for each other. Where
         // no lock can be had, no update can be running either, so the file is replaced without.
         let held = held.filter(|lock| lock.is_on(path));
         let _lock = held.or_else(|| Lock::take_to_replace(path, monitor).ok());
         monitor.check()?;
-        system::rename(draft.path(), path).map_err(|cause| self.explain(&cause))?;
-        draft.disable_cleanup(true);
-        // The draft's lock is now one on the index. Closing would leave it with a forked process.
-        let _ = draft.as_file().unlock();
-        Ok(system::sync_folder(self.folder()).map_err(|cause| {
+        draft.rename_to(path).map_err(|cause| self.explain(&cause))?;
+        Ok(os::sync_folder(self.folder()).map_err(|cause| {
             let problem =
                 format!("{} was replaced, but its folder cannot be synced", path.display());
             io::Error::new(cause.kind(), format!("{problem}: {cause}; a power cut may undo it"))
@@ -121,31 +85,27 @@ impl Target {
     }
 }
 
-pub(crate) fn is_draft(name: &str) -> bool {
-    name.starts_with('.') && name.ends_with(DRAFT_SUFFIX)
-}
-
-/// The file being written. Dropping it removes it.
-pub(crate) struct Draft<'a> {
-    file: NamedTempFile,
+/// A draft whose errors name its target.
+pub(crate) struct DraftWriter<'a> {
+    draft: Draft,
     target: &'a Target,
 }
 
-impl Draft<'_> {
+impl DraftWriter<'_> {
     pub fn file(&self) -> &File {
-        self.file.as_file()
+        self.draft.file()
     }
 
     fn explain(&self, cause: &io::Error) -> io::Error {
         self.target.explain(cause)
     }
 
-    pub fn into_file(self) -> NamedTempFile {
-        self.file
+    pub fn into_draft(self) -> Draft {
+        self.draft
     }
 }
 
-impl Write for &Draft<'_> {
+impl Write for &DraftWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.file().write(bytes).map_err(|cause| self.explain(&cause))
     }
@@ -155,7 +115,7 @@ impl Write for &Draft<'_> {
     }
 }
 
-impl Seek for &Draft<'_> {
+impl Seek for &DraftWriter<'_> {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         self.file().seek(position).map_err(|cause| self.explain(&cause))
     }

@@ -1,8 +1,9 @@
 //! What goes into an index: its schema and its rows.
 
-use mci_format::internal::{Analyser, Escaped, Heading, nearest_name};
+use mci_format::internal::{Analyser, Heading};
 use mci_format::{ColumnType, ElementType, Id, Language, Metric, Store, Value};
 use mci_query::Index;
+use mci_text::{Escaped, nearest_name};
 
 use crate::error::{Error, InvalidKind};
 

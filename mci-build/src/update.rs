@@ -4,10 +4,11 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{Escaped, Heading, in_any_case};
+use mci_format::internal::Heading;
 use mci_format::{ColumnType, Id, IndexFile, Value};
 use mci_query::internal::Place;
 use mci_query::{Filter, Index};
+use mci_text::{Escaped, in_any_case};
 use same_file::is_same_file;
 
 use crate::assemble;

@@ -1,7 +1,7 @@
 //! The ways a file can fail to be a sound index.
 
-use crate::file_kind::url_problem;
-use crate::text::{Count, Escaped};
+use mci_system::url_problem;
+use mci_text::{Count, Escaped};
 
 /// Why a file could not be opened or did not verify.
 #[derive(Debug, thiserror::Error)]

@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::{fmt, io};
 
+use mci_system::{Advice, Mapping, os};
 use zerocopy::little_endian::{F32, U32, U64};
 use zerocopy::{FromBytes, Immutable};
 
-use crate::advice::Advice;
 use crate::column::{Codes, Column};
 use crate::common::CommonCodes;
 use crate::csr::Csr;
@@ -16,10 +16,8 @@ use crate::element::{ElementType, Metric, Store};
 use crate::error::FileError;
 use crate::header::MAX_COLUMNS;
 use crate::layout::Layout;
-use crate::mapping::Mapping;
 use crate::records::{BuildRecord, PointShape, Sketch};
 use crate::section::Kind;
-use crate::system;
 use crate::terms::Terms;
 use crate::value::{ColumnType, Id};
 
@@ -83,7 +81,7 @@ impl IndexFile {
             }
             Mapping::new(&File::open(path)?)
         };
-        let mapping = system::patiently(map).map_err(|cause| FileError::io(path, cause))?;
+        let mapping = os::patiently(map).map_err(|cause| FileError::io(path, cause))?;
         mapping.advise(Advice::Random, 0..mapping.as_ref().len());
         Ok(mapping)
     }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
+use mci_text::Count;
 use zerocopy::FromBytes;
 
 use crate::analyser::Analyser;
@@ -13,7 +14,6 @@ use crate::header::*;
 use crate::records::*;
 use crate::section::{CACHE_LINE, Kind};
 use crate::terms::TERM_BLOCK;
-use crate::text::Count;
 use crate::value::ColumnType;
 
 /// Everything that opening a file learns.

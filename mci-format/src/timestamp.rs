@@ -3,13 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use jiff::civil::{DateTime, Time};
-use jiff::fmt::temporal::Pieces;
-use jiff::{SignedDuration, civil};
+use mci_text::{parse_iso, spell_iso};
 
 use crate::error::ParseError;
 
-const EPOCH: DateTime = civil::datetime(1970, 1, 1, 0, 0, 0, 0);
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 /// 0000-01-01T00:00:00Z to 9999-12-31T23:59:59Z.
 const SECONDS: std::ops::RangeInclusive<i64> = -62_167_219_200..=253_402_300_799;
@@ -47,22 +44,7 @@ impl FromStr for Timestamp {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        let parse = || {
-            // ISO 8601 also allows 20240630, which is more often a number.
-            if text.as_bytes().get(4) != Some(&b'-') {
-                return None;
-            }
-            let pieces = Pieces::parse(text).ok()?;
-            let offset = match pieces.to_numeric_offset() {
-                Some(offset) => offset.seconds(),
-                None if pieces.time_zone_annotation().is_some() => return None,
-                None => 0,
-            };
-            let local = pieces.date().to_datetime(pieces.time().unwrap_or(Time::midnight()));
-            let nanos = local.duration_since(EPOCH).as_nanos();
-            Self::from_unix_nanos(nanos - i128::from(offset) * NANOS_PER_SECOND)
-        };
-        parse().ok_or_else(|| {
+        parse_iso(text).and_then(Self::from_unix_nanos).ok_or_else(|| {
             ParseError::new(text, "a date or time such as 2024-06-30 or 2024-06-30T12:00:00Z")
         })
     }
@@ -70,8 +52,7 @@ impl FromStr for Timestamp {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let since_epoch = SignedDuration::new(self.seconds, self.nanos as i32);
-        write!(f, "{}Z", EPOCH.saturating_add(since_epoch))
+        f.write_str(&spell_iso(self.seconds, self.nanos))
     }
 }
 

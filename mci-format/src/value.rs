@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use mci_text::Precision;
+
 use crate::element::stored_enum;
-use crate::precision::Precision;
 use crate::timestamp::Timestamp;
 
 stored_enum! {

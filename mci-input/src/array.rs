@@ -4,8 +4,9 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 use mci_format::ElementType;
-use mci_format::internal::{Count, MAX_DIM};
+use mci_format::internal::MAX_DIM;
 use mci_table::{Error, Result, fail};
+use mci_text::Count;
 
 use crate::long_double::LongDouble;
 use crate::options::{Format, ReadOptions};

@@ -4,8 +4,8 @@ use std::fs::DirEntry;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::Counted;
 use mci_table::{Error, Implied, Result, fail};
+use mci_text::Counted;
 use percent_encoding::percent_decode_str;
 
 use crate::options::ReadOptions;

@@ -3,9 +3,10 @@
 use std::io::Read;
 use std::path::Path;
 
-use mci_format::internal::{Count, Escaped, MaskWatch, in_any_case};
+use mci_format::internal::MaskWatch;
 use mci_format::{ColumnType, Id, Value};
 use mci_table::{Error, Result, Table, fail, unguarded, whole_float};
+use mci_text::{Count, Escaped, in_any_case};
 use serde_json::Value as Json;
 
 use crate::array::{Flat, integer_rows};

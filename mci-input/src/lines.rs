@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 
-use mci_format::internal::Count;
 use mci_table::{Error, Result, fail};
+use mci_text::Count;
 
 use crate::options::{Format, ReadOptions};
 use crate::source::Source;

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
 use mci_format::ColumnType;
-use mci_format::internal::{DateOrder, Heading};
+use mci_format::internal::Heading;
 use mci_table::{ColumnRule, Decimal, Front, Rules};
+use mci_text::DateOrder;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

@@ -4,7 +4,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use mci_format::internal::{Escaped, check_not_in_collection, folder_of, system};
+use mci_format::internal::check_not_in_collection;
+use mci_system::{folder_of, os};
+use mci_text::Escaped;
 
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -23,7 +25,7 @@ pub fn tell_notes(notes: &[String]) {
 /// Prints the failure, if any. A reader that closes the pipe has simply seen enough.
 pub fn run_program(main: impl FnOnce() -> Result) -> ExitCode {
     // Each gzipped part of an input keeps a scratch file open, and the usual limit is 1,024 or 256.
-    system::allow_many_files();
+    os::allow_many_files();
     let Err(failure) = main() else { return ExitCode::SUCCESS };
     if failure
         .downcast_ref::<io::Error>()

@@ -1,7 +1,7 @@
 //! Finds a matrix in a `.safetensors` file: the length of a JSON header, the header, and the tensors.
 
-use mci_format::internal::Escaped;
 use mci_table::{Error, Result, fail};
+use mci_text::Escaped;
 use serde_json::{Map, Value};
 
 use crate::scalar::{BFLOAT16, Scalar};

@@ -6,13 +6,15 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use encoding_rs::{Encoding, UTF_8};
-use mci_format::internal::{MAGIC, check_not_url, is_collection};
+use mci_format::internal::{MAGIC, is_collection};
+use mci_system::check_not_url;
 use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
-use crate::{encoding, foreign, safetensors};
 #[cfg(feature = "parquet-and-xlsx")]
-use {crate::workbook, mci_format::internal::catch_panic};
+use crate::workbook;
+use crate::{encoding, foreign, safetensors};
+use mci_system::catch_panic;
 
 #[cfg(not(feature = "parquet-and-xlsx"))]
 pub(crate) const NOT_BUILT_IN: &str = "which this build cannot read; build the program with its default features, as `cargo install` does";

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use mci_format::internal::{Count, Heading};
+use mci_format::internal::Heading;
 use mci_format::{ElementType, Value};
 use mci_table::{Error, Result, Table, fail};
+use mci_text::Count;
 
 use crate::array::{Array, Flat};
 use crate::folders;

@@ -6,8 +6,8 @@ use std::io::{self, BufReader, Write};
 use std::ops::RangeInclusive;
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
-use mci_format::internal::in_any_case;
 use mci_table::is_numeric;
+use mci_text::in_any_case;
 
 /// What Excel allows. Only damage puts a cell beyond them.
 const MOST_ROWS: u32 = 1 << 20;

@@ -2,7 +2,8 @@
 //! filter and of the files than a search does.
 
 use mci_format::ColumnType;
-use mci_format::internal::{Escaped, Kind};
+use mci_format::internal::Kind;
+use mci_text::Escaped;
 
 use crate::error::{Error, InvalidKind};
 use crate::filter::{Filter, Reach};

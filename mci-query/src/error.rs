@@ -1,7 +1,7 @@
 //! Why a search or a lookup failed.
 
-use mci_format::internal::Escaped;
 use mci_format::{FileError, Id};
+use mci_text::Escaped;
 
 mod filter;
 

@@ -9,7 +9,8 @@ use std::hash::Hash;
 use std::ops::Range;
 
 use mci_format::ColumnType;
-use mci_format::internal::{Code, Codes, Column, Escaped, NULL_CODE, RowNumber};
+use mci_format::internal::{Code, Codes, Column, NULL_CODE, RowNumber};
+use mci_text::Escaped;
 
 use crate::error::{Error, InvalidKind};
 use crate::record::Record;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::Count;
 use mci_format::{ColumnType, Id, Metric, Value};
+use mci_text::Count;
 
 use crate::batch::Batch;
 use crate::error::{Error, InvalidKind};

@@ -45,7 +45,6 @@ mod plans;
 mod queries;
 mod record;
 mod residence;
-mod room;
 mod row_set;
 mod scorer;
 mod search;

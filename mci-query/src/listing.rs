@@ -5,7 +5,8 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use mci_format::Id;
-use mci_format::internal::{Column, Escaped, RowNumber, encode_keys};
+use mci_format::internal::{Column, RowNumber, encode_keys};
+use mci_text::Escaped;
 
 use crate::error::{Error, InvalidKind};
 use crate::filter::Filter;

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use arc_swap::ArcSwap;
 use mci_format::FileError;
-use mci_format::internal::system;
+use mci_system::os;
 
 use crate::error::Error;
 use crate::index::Index;
@@ -58,7 +58,7 @@ struct Stamp {
 impl Stamp {
     fn of(path: &Path) -> Option<Self> {
         let metadata = path.metadata().ok()?;
-        let number = system::file_number(path);
+        let number = os::file_number(path);
         Some(Self { bytes: metadata.len(), modified: metadata.modified().ok(), number })
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use mci_format::Metric;
-use mci_format::internal::Count;
+use mci_text::Count;
 
 use crate::error::{Error, FilterError, InvalidKind};
 use crate::filter::Filter;

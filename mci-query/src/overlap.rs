@@ -3,7 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use mci_format::internal::{Code, Column, Escaped, RowNumber};
+use mci_format::internal::{Code, Column, RowNumber};
+use mci_text::Escaped;
 
 use crate::error::{Error, InvalidKind};
 use crate::shard::Shard;

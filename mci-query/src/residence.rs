@@ -14,10 +14,10 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use mci_format::internal::system::disk_waits;
-use mci_format::internal::{Advice, Kind, Need, is_any_on_disk};
+use mci_format::internal::{Kind, Need};
+use mci_system::os::disk_waits;
+use mci_system::{Advice, is_any_on_disk, room_for_files};
 
-use crate::room::room_for_files;
 use crate::shard::{Opened, Shard};
 
 /// A thread asks the system for its waits once in about this many searches.

@@ -12,8 +12,9 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use mci_distance::Space;
-use mci_format::internal::{Advice, Code, Kind, Need, RowNumber};
+use mci_format::internal::{Code, Kind, Need, RowNumber};
 use mci_format::{FileError, Id, IndexFile, Mapping};
+use mci_system::Advice;
 use once_cell::race::OnceBox;
 
 use crate::cell_map::CellMap;

@@ -4,8 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
 use std::sync::Arc;
 
-use mci_format::internal::{Analyser, Column, Escaped, Heading, Terms, in_any_case, nearest_name};
+use mci_format::internal::{Analyser, Column, Heading, Terms};
 use mci_format::{ColumnType, FileError, IndexFile};
+use mci_text::{Escaped, in_any_case, nearest_name};
 use once_cell::race::OnceBox;
 
 use crate::error::{Error, InvalidKind};

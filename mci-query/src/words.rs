@@ -6,7 +6,8 @@ use std::borrow::Cow;
 
 use caseless::Caseless;
 use mci_format::Language;
-use mci_format::internal::{Analyser, catch_panic};
+use mci_format::internal::Analyser;
+use mci_system::catch_panic;
 use rust_stemmers::{Algorithm, Stemmer};
 use unicode_normalization::UnicodeNormalization;
 use unicode_segmentation::UnicodeSegmentation;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use mci_format::internal::is_currency_sign;
+use mci_text::is_currency_sign;
 
 use crate::spelling::is_numeric;
 

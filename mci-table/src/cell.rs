@@ -1,8 +1,8 @@
 //! What a table's reader yields, before any type is decided.
 
 use half::f16;
-use mci_format::internal::Precision;
 use mci_format::{Timestamp, Value};
+use mci_text::Precision;
 
 use crate::spelling::EXACT_IN_FLOAT;
 

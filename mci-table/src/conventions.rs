@@ -1,7 +1,7 @@
 //! The decimal mark and the order of dates, as one column or the whole table shows them.
 
 use mci_format::ColumnType;
-use mci_format::internal::DateOrder;
+use mci_text::DateOrder;
 
 use crate::error::{Result, fail};
 use crate::profile::{Kind, Mark, Profile};

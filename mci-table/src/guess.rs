@@ -1,7 +1,7 @@
 //! What the cells of a column spell, taken together.
 
 use mci_format::ColumnType;
-use mci_format::internal::{DateOrder, SpelledTime};
+use mci_text::{DateOrder, SpelledTime};
 
 use crate::conventions::{Conventions, INTS};
 use crate::error::{Error, Result, fail};

@@ -30,7 +30,7 @@ mod vector_columns;
 pub use cell::{Cell, Origin};
 pub use declared::Declared;
 pub use error::{Error, Result, fail};
-pub use mci_format::internal::Precision;
+pub use mci_text::Precision;
 pub use pandas::range_index;
 pub use records::{Fill, Implied, MAX_CELLS, Part, Records, UNNAMED};
 pub use rules::{ColumnRule, Decimal, Front, Rules};

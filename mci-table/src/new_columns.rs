@@ -1,6 +1,6 @@
 //! Refuses a column that an update would add, where the user meant one that the index has.
 
-use mci_format::internal::is_one_slip;
+use mci_text::is_one_slip;
 
 use crate::components;
 use crate::error::{Result, fail};

@@ -1,7 +1,7 @@
 //! Turns the cells of a column into values of its type.
 
-use mci_format::internal::{DateOrder, Escaped, SpelledTime};
-use mci_format::{ColumnType, Value};
+use mci_format::{ColumnType, Timestamp, Value};
+use mci_text::{DateOrder, Escaped, SpelledTime};
 
 use crate::amount::Amount;
 use crate::cell::{Cell, Origin};
@@ -125,7 +125,11 @@ impl Reading {
             }
             ColumnType::Timestamp => {
                 let first_year = rules.first_year.unwrap_or(FIRST_YEAR);
-                let spelled = || SpelledTime::parse(text)?.instant(self.date_order, first_year);
+                let spelled = || {
+                    Timestamp::from_unix_nanos(
+                        SpelledTime::parse(text)?.instant(self.date_order, first_year)?,
+                    )
+                };
                 spelled()
                     .or_else(|| spelling::serial_date(text.parse().ok()?))
                     .map(Value::Timestamp)

@@ -3,7 +3,8 @@
 use std::str::FromStr;
 
 use mci_format::ColumnType;
-use mci_format::internal::{DateOrder, Heading, in_any_case};
+use mci_format::internal::Heading;
+use mci_text::{DateOrder, in_any_case};
 use serde_json::Value as Json;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use mci_format::Timestamp;
-use mci_format::internal::needs_formula_guard;
+use mci_text::needs_formula_guard;
 
 use crate::rules::Decimal;
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use mci_format::internal::{Count, in_any_case};
+use mci_text::{Count, in_any_case};
 
 use crate::conventions::Conventions;
 use crate::declared::Declared;

@@ -4,7 +4,8 @@
 //! that its file declares, and last what its cells spell.
 
 use mci_format::ColumnType;
-use mci_format::internal::{DateOrder, Heading};
+use mci_format::internal::Heading;
+use mci_text::DateOrder;
 
 use crate::conventions::Conventions;
 use crate::declared::Declared;

@@ -1,6 +1,7 @@
 //! Finds the vectors in a table: one column of lists, or a column for each component.
 
-use mci_format::internal::{Count, MAX_DIM, in_any_case, nearest_name};
+use mci_format::internal::MAX_DIM;
+use mci_text::{Count, in_any_case, nearest_name};
 
 use crate::cell::Cell;
 use crate::conventions::Conventions;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
 use mci_build::internal::DiskStep;
-use mci_format::internal::system::file_number;
+use mci_system::os::file_number;
 
 const SECTOR: usize = 512;
 

@@ -47,7 +47,7 @@ fn each_module_uses_only_those_that_the_architecture_page_puts_below_it() {
 }
 
 #[test]
-fn only_the_system_module_and_the_signals_ask_which_system_they_run_on() {
+fn only_the_system_crate_and_the_signals_ask_which_system_they_run_on() {
     let mut asking = Vec::new();
     let crates = project().read_dir().unwrap().map(|entry| entry.unwrap().path());
     let crates = crates.filter(|path| !path.ends_with("tests"));
@@ -61,7 +61,7 @@ fn only_the_system_module_and_the_signals_ask_which_system_they_run_on() {
         }
     }
     asking.sort();
-    assert_eq!(asking, ["signals.rs", "system.rs", "unix.rs", "windows.rs"]);
+    assert_eq!(asking, ["os.rs", "signals.rs", "unix.rs", "windows.rs"]);
 }
 
 #[test]

@@ -4,17 +4,18 @@
 use std::collections::HashMap;
 use std::io::Write;
 
-use mci_format::internal::{Advice, BuildRecord, Csr, Heading, Kind, TYPE_IS_FIXED, cast};
+use mci_format::internal::{BuildRecord, Csr, Heading, Kind, TYPE_IS_FIXED, cast};
 use mci_format::{IndexFile, Mapping};
 use mci_query::Index;
 use mci_query::internal::{SCALE_VERSION, Storage};
+use mci_system::Advice;
 use zerocopy::IntoBytes;
 
 use crate::error::Result;
 use crate::job::Job;
 use crate::phases::shortcuts::{self, Written};
 use crate::phases::terms::{self, Texts};
-use crate::publish::{Draft, Output};
+use crate::publish::{DraftWriter, Output};
 
 /// What this module always writes. Terms it writes only for a column that has none yet.
 pub(super) const KINDS: [Kind; 10] = [
@@ -85,7 +86,7 @@ pub(super) fn write_names(
 }
 
 /// The draft must be sealed, and must not be written to while the result lives.
-pub(super) fn open_draft(draft: &Draft<'_>) -> Result<Index> {
+pub(super) fn open_draft(draft: &DraftWriter<'_>) -> Result<Index> {
     let mapping = Mapping::new(draft.file())?;
     mapping.advise(Advice::Random, 0..mapping.as_ref().len());
     Ok(Index::named(Storage::Mapped(mapping), "the new file")?)

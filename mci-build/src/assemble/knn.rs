@@ -5,7 +5,8 @@ use std::path::Path;
 
 use mci_distance::{ExactQuery, Isa, Points};
 use mci_format::Metric;
-use mci_format::internal::{FileKind, RowNumber, U32, cast};
+use mci_format::internal::{RowNumber, U32, cast};
+use mci_system::FileKind;
 
 use super::start::start;
 use crate::error::{Error, Result};
@@ -14,7 +15,7 @@ use crate::job::{Job, Pass};
 use crate::phases::cells::Cells;
 use crate::phases::graph::{Graph, Request};
 use crate::phases::vectors::{self, RowPoints};
-use crate::publish::{Draft, Target};
+use crate::publish::{DraftWriter, Target};
 use crate::source::{Input, NONE, Source};
 
 /// NN-Descent works on lists of at least this length, since shorter ones lead to too few rows.
@@ -35,12 +36,17 @@ pub struct Framing {
 
 /// A file of lists that is being written.
 struct Lists<'a> {
-    out: BufWriter<&'a Draft<'a>>,
+    out: BufWriter<&'a DraftWriter<'a>>,
     prefix: Vec<u8>,
 }
 
 impl<'a> Lists<'a> {
-    fn start(draft: &'a Draft<'a>, framing: Framing, rows: usize, k: usize) -> io::Result<Self> {
+    fn start(
+        draft: &'a DraftWriter<'a>,
+        framing: Framing,
+        rows: usize,
+        k: usize,
+    ) -> io::Result<Self> {
         let mut out = BufWriter::with_capacity(1 << 20, draft);
         out.write_all(&(framing.header)(rows, k))?;
         Ok(Self { out, prefix: (framing.prefix)(k) })
@@ -98,9 +104,9 @@ pub(crate) fn write_graph(
             .map_err(Error::from)
     })?;
     if let Some((target, draft)) = second_target.as_ref().zip(second_draft) {
-        target.publish(draft.into_file(), None, job.monitor)?;
+        target.publish(draft.into_draft(), None, job.monitor)?;
     }
-    intake.target.publish(draft.into_file(), None, job.monitor)?;
+    intake.target.publish(draft.into_draft(), None, job.monitor)?;
     Ok((rows, k))
 }
 

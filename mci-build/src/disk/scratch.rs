@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use mci_format::Mapping;
-use mci_format::internal::{Advice, is_any_on_disk};
+use mci_system::{Advice, is_any_on_disk};
 use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
 
 use crate::bits::Bits;

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use mci_format::internal::system;
-use mci_format::internal::{BLOCK, Count, MAX_ROWS, Sketch};
+use mci_format::internal::{BLOCK, MAX_ROWS, Sketch};
 use mci_format::{ElementType, Store};
+use mci_system::os;
+use mci_text::Count;
 
 use crate::error::{Error, InvalidKind, Result};
 use crate::phases::cells::cell_count;
@@ -157,7 +158,7 @@ struct Disk {
 }
 
 fn disk_of(folder: &Path) -> Option<Disk> {
-    system::space_of(folder).map(|(device, free)| Disk { device, free })
+    os::space_of(folder).map(|(device, free)| Disk { device, free })
 }
 
 #[cfg(test)]

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use mci_format::internal::{
-    Count, Escaped, Heading, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TAGS, MAX_VALUE_BYTES, encode_keys,
-    nearest_name,
+    Heading, MAX_COLUMNS, MAX_NAME_BYTES, MAX_TAGS, MAX_VALUE_BYTES, encode_keys,
 };
 use mci_format::{ColumnType, Id, Value};
+use mci_text::{Count, Escaped, nearest_name};
 
 use crate::error::{Error, InvalidKind, Result};
 

@@ -5,10 +5,11 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{BuildRecord, Escaped, Heading};
+use mci_format::internal::{BuildRecord, Heading};
 use mci_format::{Id, IndexFile, Store};
 use mci_query::internal::{Place, Storage};
 use mci_query::{Index, RoaringBitmap};
+use mci_text::Escaped;
 use zerocopy::FromZeros;
 
 use super::edition::NewLayer;
@@ -179,7 +180,7 @@ fn build_record(
 /// A link would do, but whoever then copied over the file would damage the collection.
 fn copy(source: &Path, folder: &Folder, monitor: &Monitor) -> Result<NewLayer> {
     let target = Target::for_layer(&folder.path);
-    let draft = target.draft()?.into_file();
+    let draft = target.draft()?.into_draft();
     let failed = |cause: io::Error| {
         let both = format!("{} into {}", source.display(), folder.path.display());
         io::Error::new(cause.kind(), format!("cannot copy {both}: {cause}"))
@@ -188,7 +189,7 @@ fn copy(source: &Path, folder: &Folder, monitor: &Monitor) -> Result<NewLayer> {
     let pieces = file.metadata().map_err(failed)?.len().div_ceil(COPIED) as usize;
     for done in 0..pieces {
         monitor.step("copying", done, pieces)?;
-        io::copy(&mut (&file).take(COPIED), &mut draft.as_file()).map_err(failed)?;
+        io::copy(&mut (&file).take(COPIED), &mut draft.file()).map_err(failed)?;
     }
     NewLayer::new(folder, draft)
 }

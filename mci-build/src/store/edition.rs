@@ -10,22 +10,22 @@ use mci_format::internal::{Batch, Generation, LayerEntry, LogPlace, Manifest, Na
 use mci_format::{IndexFile, Mapping};
 use mci_query::RoaringBitmap;
 use mci_query::internal::{Layer, State};
-use tempfile::NamedTempFile;
+use mci_system::Draft;
 
 use super::folder::Folder;
 use crate::error::Result;
 
 /// A synced draft that is to become a layer. Dropping it removes it.
 pub(super) struct NewLayer {
-    draft: NamedTempFile,
+    draft: Draft,
     pub file: IndexFile,
     pub dead: RoaringBitmap,
 }
 
 impl NewLayer {
-    pub fn new(folder: &Folder, draft: NamedTempFile) -> Result<Self> {
-        folder.sync(draft.as_file(), draft.path())?;
-        let file = IndexFile::named(Mapping::new(draft.as_file())?, "the new layer")?;
+    pub fn new(folder: &Folder, draft: Draft) -> Result<Self> {
+        folder.sync(draft.file(), draft.path())?;
+        let file = IndexFile::named(Mapping::new(draft.file())?, "the new layer")?;
         Ok(Self { draft, file, dead: RoaringBitmap::new() })
     }
 }
@@ -54,12 +54,8 @@ impl<'a> Edition<'a> {
     }
 
     pub fn adopt(&mut self, number: Generation, layer: NewLayer) -> io::Result<()> {
-        let NewLayer { mut draft, file, dead } = layer;
-        self.move_in(number, draft.path(), &file, dead)?;
-        draft.disable_cleanup(true);
-        // The draft's lock would stay with a mapping, or with a forked process.
-        let _ = draft.as_file().unlock();
-        Ok(())
+        let NewLayer { draft, file, dead } = layer;
+        draft.rename_with(|path| self.move_in(number, path, &file, dead))
     }
 
     /// Makes a layer of the synced `file` at `path`.

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use mci_format::internal::{Name, system};
+use mci_format::internal::Name;
+use mci_system::os;
 
 use crate::options::Options;
 use crate::step::{DiskStep, DiskWatcher};
@@ -45,7 +46,7 @@ impl Folder {
             // What is there was left by a failed attempt. If it is a link, it must not be followed.
             let _ = fs::remove_file(&path);
             let file = File::options().append(true).create_new(true).open(&path)?;
-            system::inherit_access(&file, &self.path_of(Name::Manifest)).map(|()| file)
+            os::inherit_access(&file, &self.path_of(Name::Manifest)).map(|()| file)
         })
     }
 
@@ -62,17 +63,17 @@ impl Folder {
     }
 
     pub fn sync(&self, file: &File, path: &Path) -> io::Result<()> {
-        self.take(DiskStep::Sync(path), || system::sync_data(file))
+        self.take(DiskStep::Sync(path), || os::sync_data(file))
     }
 
     pub fn rename(&self, from: &Path, name: Name) -> io::Result<()> {
         let to = &self.path_of(name);
-        self.take(DiskStep::Rename { from, to }, || system::rename(from, to))
+        self.take(DiskStep::Rename { from, to }, || os::rename(from, to))
     }
 
     /// Makes what has been created, renamed and removed durable.
     pub fn sync_names(&self) -> io::Result<()> {
-        self.take(DiskStep::SyncFolder(&self.path), || system::sync_folder(&self.path))
+        self.take(DiskStep::SyncFolder(&self.path), || os::sync_folder(&self.path))
     }
 
     /// The collection's own files.

@@ -10,16 +10,16 @@ use std::path::Path;
 
 use mci_format::FileError;
 use mci_format::internal::{
-    Batch, COLLECTION_MINOR, COLLECTION_VERSION, Generation, Manifest, Name, system,
+    Batch, COLLECTION_MINOR, COLLECTION_VERSION, Generation, Manifest, Name,
 };
 use mci_query::internal::State;
+use mci_system::{os, remove_abandoned_drafts};
 
 use super::edition::{self, Edition, NewLayer};
 use super::folder::{Folder, refused};
 use crate::error::{Error, Result};
 use crate::job::Monitor;
 use crate::lock::Lock;
-use crate::publish::Target;
 
 pub(super) struct Journal {
     pub folder: Folder,
@@ -84,7 +84,7 @@ impl Journal {
         let log_path = folder.path_of(state.log_name());
         let log = File::options().append(true).open(&log_path);
         let log = log.map_err(|cause| refused("write", &log_path, &cause))?;
-        Target::for_layer(path).remove_abandoned_drafts();
+        remove_abandoned_drafts(path);
         let mut journal = Self {
             generation: state.manifest.generation,
             sealed_bytes: state.manifest.log_start,
@@ -146,7 +146,7 @@ impl Journal {
         let next = self.state.after(&bytes)?;
         next.rehearse(&batch.rows)?;
         // A copy of the folder may have been made of hard links.
-        if self.is_spoilt || system::has_other_names(&self.log) {
+        if self.is_spoilt || os::has_other_names(&self.log) {
             return self.switch(&next, None);
         }
         self.check_place()?;

@@ -3,10 +3,11 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use mci_format::internal::{FileKind, RowNumber, StoredRow};
+use mci_format::internal::{RowNumber, StoredRow};
 use mci_format::{Id, Mapping};
 use mci_query::Index;
 use mci_query::internal::{Layer, State, Storage};
+use mci_system::FileKind;
 
 use super::edition::NewLayer;
 use super::journal::check_writable;
@@ -132,6 +133,6 @@ pub(crate) fn write_one_file(path: &Path, output: &Path, monitor: &Monitor) -> R
 /// The same file without a name, on the disk of `output`.
 pub(crate) fn as_one_file(path: &Path, output: &Path, monitor: &Monitor) -> Result<Index> {
     let (draft, _) = assemble::write_draft(&mut gather_all(path, output, monitor)?.0)?;
-    let mapping = Mapping::new(draft.as_file())?;
+    let mapping = Mapping::new(draft.file())?;
     Ok(Index::named(Storage::Mapped(mapping), &path.display().to_string())?)
 }

@@ -6,10 +6,9 @@ use std::io;
 use std::path::Path;
 
 use mci_format::IndexFile;
-use mci_format::internal::{
-    BuildRecord, Generation, Heading, Manifest, Name, check_not_url, folder_of, system,
-};
+use mci_format::internal::{BuildRecord, Generation, Heading, Manifest, Name};
 use mci_query::internal::State;
+use mci_system::{check_not_url, folder_of, is_draft, os, remove_abandoned_drafts};
 
 use super::edition::{self, Edition, NewLayer};
 use super::folder::{Folder, refused};
@@ -20,7 +19,7 @@ use crate::error::Result;
 use crate::intake::Intake;
 use crate::job::Monitor;
 use crate::lock::Lock;
-use crate::publish::{Target, is_draft};
+use crate::publish::Target;
 use crate::summary::Summary;
 
 /// What a file system or a file manager puts into an empty folder.
@@ -67,7 +66,7 @@ pub(crate) fn target_near(path: &Path) -> Result<Target> {
     check_vacant(path)?;
     let target = Target::for_layer(if path.is_dir() { path } else { folder_of(path) });
     scratch_file(target.folder())?;
-    target.remove_abandoned_drafts();
+    remove_abandoned_drafts(target.folder());
     Ok(target)
 }
 
@@ -125,7 +124,7 @@ impl Site {
         // Even a folder that was there may have been made just now. Syncing one that cannot be
         // read is left to its owner.
         let parent = &self.folder.path.join("..");
-        match system::sync_folder(parent) {
+        match os::sync_folder(parent) {
             Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {}
             outcome => outcome.map_err(|cause| refused("sync", parent, &cause))?,
         }

@@ -5,9 +5,10 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-use mci_format::internal::{Generation, check_not_url};
+use mci_format::internal::Generation;
 use mci_query::Index;
 use mci_query::internal::{Layer, State};
+use mci_system::check_not_url;
 
 use super::folder::{Folder, refused};
 use super::journal::Journal;

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use mci_system::os;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout, Unaligned};
 
@@ -14,7 +15,6 @@ use crate::error::FileError;
 use crate::header::MAX_DIM;
 use crate::heading::Heading;
 use crate::records::BuildRecord;
-use crate::system;
 use crate::value::ColumnType;
 
 /// Counts a collection's manifests. Each has a log of its own.
@@ -121,7 +121,7 @@ impl Stamp {
 fn open(folder: &Path) -> io::Result<File> {
     let path = folder.join(FILE_NAME);
     // Checked first, because opening a pipe would wait for a writer.
-    system::patiently(|| match path.metadata()?.is_file() {
+    os::patiently(|| match path.metadata()?.is_file() {
         true => File::open(&path),
         false => Err(io::ErrorKind::NotFound.into()),
     })

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use mci_system::folder_of;
+
 use super::manifest::{FILE_NAME, Generation, Stamp};
-use crate::replace::folder_of;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Name {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use mci_format::internal::MAX_NAME_BYTES;
-use mci_format::internal::catch_panic;
+use mci_system::catch_panic;
 use mci_table::Declared;
 use polars_arrow_format::ipc::planus::{self, ReadAsRoot};
 use polars_arrow_format::ipc::{FieldRef, MessageHeaderRef, MessageRef, TypeRef};

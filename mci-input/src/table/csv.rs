@@ -3,8 +3,8 @@
 //! The `csv` crate does not say which cells were quoted, and takes an unclosed quote in silence.
 //! The first tells `"007"` from 7, and the second would lose rows.
 
-use mci_format::internal::Count;
 use mci_table::{Cell, MAX_CELLS, Origin, Result, fail};
+use mci_text::Count;
 
 use crate::lines::{Lines, MAX_ROW_BYTES};
 use crate::source::Source;

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use mci_format::internal::Counted;
 use mci_table::{
     Cell, Fill, Origin, Records, Result, UNNAMED, fail, is_missing, is_numeric, unguarded,
 };
+use mci_text::Counted;
 
 use super::csv::Splitter;
 use crate::options::ReadOptions;

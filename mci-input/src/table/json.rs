@@ -6,8 +6,9 @@ use std::io::{BufReader, Bytes, Read};
 use std::iter::Peekable;
 
 use mci_format::Value;
-use mci_format::internal::{Count, MAX_TAGS};
+use mci_format::internal::MAX_TAGS;
 use mci_table::{Cell, Error, Fill, MAX_CELLS, Origin, Precision, Records, Result, fail};
+use mci_text::Count;
 use serde_json::Value as Json;
 
 use super::json_advice;

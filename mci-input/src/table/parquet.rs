@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::fs::File;
 
-use mci_format::internal::{Count, catch_panic};
+use mci_system::catch_panic;
 use mci_table::{
     Cell, Declared, Error, Fill, Implied, Precision, Records, Result, fail, range_index,
 };
+use mci_text::Count;
 use parquet::basic::{ConvertedType as Converted, Repetition};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;

@@ -1,7 +1,8 @@
 //! Checks what opening a collection does not: the layers' bytes, and that no id is live twice.
 
 use mci_format::FileError;
-use mci_format::internal::{Escaped, Name};
+use mci_format::internal::Name;
+use mci_text::Escaped;
 
 use super::layer::damaged;
 use super::state::State;

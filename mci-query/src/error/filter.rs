@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use mci_format::internal::Escaped;
+use mci_text::Escaped;
 
 /// Characters of the filter shown on each side of the mistake.
 const CONTEXT: usize = 40;

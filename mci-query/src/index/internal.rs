@@ -3,8 +3,9 @@
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use mci_format::internal::{Advice, Heading, WorkRecord};
+use mci_format::internal::{Heading, WorkRecord};
 use mci_format::{ColumnType, Id, IndexFile, Language, Store, Value};
+use mci_system::Advice;
 
 use super::Index;
 use crate::batch::Batch;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use mci_format::internal::{Count, Escaped};
+use mci_text::{Count, Escaped};
 
 use super::node::Node;
 

@@ -2,7 +2,8 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use mci_format::internal::{Count, RowNumber};
+use mci_format::internal::RowNumber;
+use mci_text::Count;
 
 use crate::error::{Error, InvalidKind};
 

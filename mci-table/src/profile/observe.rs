@@ -1,7 +1,7 @@
 //! Tries every reading on one cell, and adds the outcome to its column's profile.
 
-use mci_format::internal::{DateOrder, SpelledTime, resembles_date};
 use mci_format::{ColumnType, Value};
+use mci_text::{DateOrder, SpelledTime, resembles_date};
 
 use super::{Example, FIRST_YEAR, KINDS, Kind, Lists, Mark, Profile, SHOWN_CHARS};
 use crate::amount::{self, Amount};

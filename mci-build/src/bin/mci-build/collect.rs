@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use mci_build::Collection;
-use mci_format::internal::Counted;
 use mci_input::{ReadOptions, Result};
+use mci_text::Counted;
 
 use crate::work::{Resources, Work};
 

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use mci_build::{Builder, Language, Metric, Preset, Schema, Store};
-use mci_format::internal::{Count, Heading};
+use mci_format::internal::Heading;
 use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
+use mci_text::Count;
 
 use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
 use crate::rebuild::from_index;

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use mci_build::internal::{Intake, Placement};
 use mci_build::{Error, Id, Value};
-use mci_format::internal::{Counted, Heading, in_any_case, nearest_name};
+use mci_format::internal::Heading;
 use mci_input::{ReadOptions, Result, Table, Vectors, open_table, parse_delimiter};
+use mci_text::{Counted, in_any_case, nearest_name};
 
 use crate::work::Work;
 

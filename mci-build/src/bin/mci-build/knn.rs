@@ -4,11 +4,12 @@ use std::path::{Path, PathBuf};
 
 use mci_build::internal::Framing;
 use mci_build::{Builder, Error, Metric, Schema};
-use mci_format::internal::{Count, FileKind};
 use mci_input::{
     ReadOptions, Result, Vectors, is_index, npy_header, refuse_overwrite, refuse_same_outputs,
 };
 use mci_query::Index;
+use mci_system::FileKind;
+use mci_text::Count;
 
 use crate::work::{Resources, Work};
 

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use mci_build::internal::Intake;
 use mci_build::{Filter, Id, Summary, Update};
-use mci_format::internal::{Count, Counted, Heading, in_any_case};
+use mci_format::internal::Heading;
 use mci_input::{IdList, Listing, ReadOptions, Result, open_table};
+use mci_text::{Count, Counted, in_any_case};
 
 use crate::feed::{AttrsLayout, Rows, blame, check_names, place};
 use crate::work::{Resources, Work};

@@ -8,8 +8,9 @@ use std::time::Instant;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mci_build::internal::{Size, WAITING_FOR_WRITER, parse_size};
 use mci_build::{Options, Summary};
-use mci_format::internal::{Counted, Escaped, folder_of};
 use mci_input::{ReadOptions, Result, refuse_overwrite, stop_signals, tell, tell_notes};
+use mci_system::folder_of;
+use mci_text::{Counted, Escaped};
 use signal_hook::flag;
 
 /// Reporting every row would cost more than reading it.

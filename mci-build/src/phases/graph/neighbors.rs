@@ -2,7 +2,8 @@
 
 use std::io;
 
-use mci_format::internal::{Count, RowNumber, U32};
+use mci_format::internal::{RowNumber, U32};
+use mci_text::Count;
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::disk::scratch::{Scratch, Stored};

@@ -5,9 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use mci_format::internal::Count;
 use mci_input::{ReadOptions, Result, read_integer_rows};
 use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Search, Value};
+use mci_text::Count;
 use rayon::prelude::*;
 
 use crate::output::Output;

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use mci_format::internal::Count;
 use mci_input::{Result, tell};
 use mci_query::internal::Basis;
 use mci_query::{Filter, Hits, Index, Plan, Report};
+use mci_text::Count;
 
 /// How a filter was evaluated, and what was expected of it beside the truth.
 pub fn explain_filter(index: &Index, filter: &Filter, report: &Report) -> Result<String> {

@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::FileKind;
 use mci_input::{Result, npy_header, refuse_overwrite, refuse_same_outputs};
 use mci_query::{ElementType, Filter, Index, Record, Value};
+use mci_system::FileKind;
 
 use crate::field::{Field, FieldType};
 use crate::output::{Output, extension};

@@ -4,10 +4,11 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use mci_format::SectionInfo;
-use mci_format::internal::{Count, Name};
+use mci_format::internal::Name;
 use mci_input::Result;
 use mci_query::internal::Layer;
 use mci_query::{ElementType, Index, Language, Store, Value};
+use mci_text::Count;
 
 use crate::output::Output;
 use crate::text::{json, json_array, json_object, json_row};

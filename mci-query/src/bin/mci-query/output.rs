@@ -5,13 +5,12 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, Once};
 
-use mci_format::internal::{FileKind, folder_of, link_chain, system};
-use tempfile::TempPath;
+use mci_system::{Draft, FileKind, folder_of, link_chain, os};
 
 pub struct Output {
     writer: BufWriter<Box<dyn Write + Send>>,
     name: String,
-    rename: Option<(TempPath, PathBuf)>,
+    rename: Option<(Draft, PathBuf)>,
     pub is_terminal: bool,
 }
 
@@ -20,7 +19,7 @@ pub fn extension(path: &Path) -> String {
 }
 
 fn failed(name: &str, cause: &io::Error) -> io::Error {
-    let kind = if system::is_closed_pipe(cause) { io::ErrorKind::BrokenPipe } else { cause.kind() };
+    let kind = if os::is_closed_pipe(cause) { io::ErrorKind::BrokenPipe } else { cause.kind() };
     io::Error::new(kind, format!("cannot write {name}: {cause}"))
 }
 
@@ -28,22 +27,20 @@ fn failed(name: &str, cause: &io::Error) -> io::Error {
 /// a pipe, a device, or a descriptor such as `/dev/stdout`.
 fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
     let mut chain = link_chain(path)?;
-    let is_device = chain.iter().any(|link| system::is_device(link));
+    let is_device = chain.iter().any(|link| os::is_device(link));
     let is_special = path.metadata().is_ok_and(|found| !found.is_file());
     Ok(if is_special || is_device { None } else { chain.pop() })
 }
 
-fn draft_for(target: &Path) -> io::Result<(File, TempPath)> {
+fn draft_for(target: &Path) -> io::Result<Draft> {
     /// The paths of this process's drafts. Removing that of a renamed one does nothing.
     static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
     static WATCHER: Once = Once::new();
     WATCHER.call_once(|| mci_input::remove_when_stopped(&DRAFTS));
     let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
-    let draft = tempfile::Builder::new().make_in(folder_of(target), |path| File::create_new(path));
-    let draft = draft.map_err(|cause| cause.kind())?;
+    let draft = Draft::new(folder_of(target), Some(target)).map_err(|cause| cause.kind())?;
     drafts.push(draft.path().into());
-    system::inherit_access(draft.as_file(), target)?;
-    Ok(draft.into_parts())
+    Ok(draft)
 }
 
 impl Output {
@@ -75,8 +72,8 @@ impl Output {
         }
         let open = || match target {
             Some(target) => {
-                let (file, draft) = draft_for(&target)?;
-                Ok((file, Some((draft, target))))
+                let draft = draft_for(&target)?;
+                Ok((draft.file().try_clone()?, Some((draft, target))))
             }
             None => File::create(path).map(|file| (file, None)),
         };
@@ -88,9 +85,8 @@ impl Output {
 
     pub fn finish(mut self) -> mci_input::Result {
         self.flush()?;
-        if let Some((mut draft, path)) = self.rename {
-            system::rename(&draft, &path).map_err(|cause| failed(&self.name, &cause))?;
-            draft.disable_cleanup(true);
+        if let Some((draft, path)) = self.rename {
+            draft.rename_to(&path).map_err(|cause| failed(&self.name, &cause))?;
         }
         Ok(())
     }

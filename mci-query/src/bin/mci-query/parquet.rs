@@ -3,9 +3,9 @@
 use std::io;
 use std::sync::Arc;
 
-use mci_format::internal::Escaped;
 use mci_input::{Failure, Result};
 use mci_query::{ColumnType, Index, Value};
+use mci_text::Escaped;
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::column::writer::ColumnWriter;
 use parquet::data_type::ByteArray;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::RangedU64ValueParser;
-use mci_format::internal::Count;
 use mci_input::{ReadOptions, Result, Vectors, read_lines, tell_notes};
 use mci_query::{Error, Filter, Hits, Index, Plan, Search};
+use mci_text::Count;
 
 /// Fewer queries never load the file in bulk, however small it is.
 const FEWEST_TO_WARM: u64 = 8;

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use mci_format::internal::Count;
 use mci_input::{ReadOptions, Result};
 use mci_query::{Index, Search};
+use mci_text::Count;
 
 use crate::queries::read_each_line;
 use crate::selection::column_named;

@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{Count, FileKind};
 use mci_input::Result;
 use mci_query::{ColumnType, Hit, Hits, Index, Search, Value};
+use mci_system::FileKind;
+use mci_text::Count;
 
 use crate::field::{self, Field, FieldType};
 use crate::output::{Output, extension};

@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_format::internal::{Escaped, FileKind};
 use mci_input::{Result, refuse_overwrite};
 use mci_query::Value;
+use mci_system::FileKind;
+use mci_text::Escaped;
 
 use crate::field::Field;
 use crate::output::{Output, extension};

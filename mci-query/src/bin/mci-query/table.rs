@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use mci_format::internal::Escaped;
 use mci_query::Value;
+use mci_text::Escaped;
 use unicode_width::UnicodeWidthStr;
 
 const GAP: usize = 2;

@@ -3,8 +3,8 @@
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
-use mci_format::internal::{Escaped, needs_formula_guard, steers_terminal};
 use mci_query::Value;
+use mci_text::{Escaped, needs_formula_guard, steers_terminal};
 
 use crate::output::Output;
 

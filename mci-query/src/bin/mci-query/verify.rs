@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use mci_format::internal::{Counted, Escaped};
 use mci_input::{Result, tell_notes};
 use mci_query::Index;
+use mci_text::{Counted, Escaped};
 
 use crate::output::Output;
 

@@ -1,7 +1,8 @@
 //! Refuses to put dates that are kept as text in an order, where their bytes would give another.
 
 use mci_format::ColumnType;
-use mci_format::internal::{Column, Escaped, SpelledTime};
+use mci_format::internal::Column;
+use mci_text::{Escaped, SpelledTime};
 
 use super::{Binder, Result};
 use crate::filter::syntax::expr::Operand;

@@ -1,6 +1,6 @@
 //! Names the slip behind text that is no part of a filter.
 
-use mci_format::internal::{SpelledTime, is_currency_sign};
+use mci_text::{SpelledTime, is_currency_sign};
 
 const BARE_NUMBER: &str = "write a number with no unit, currency sign or thousands mark";
 const DATE: &str = "a date or time goes in single quotes, as in '2024-06-30'";

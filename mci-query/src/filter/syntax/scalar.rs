@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use mci_format::internal::{Escaped, SpelledTime};
 use mci_format::{ColumnType, Timestamp, Value};
+use mci_text::{Escaped, SpelledTime};
 
 /// A value that is not NULL. True and false are the numbers 1 and 0.
 #[derive(Debug, Clone, PartialEq)]
@@ -20,7 +20,8 @@ pub(crate) enum Scalar<'a> {
 /// A time in any spelling that has one reading, or what to write instead.
 pub(crate) fn time(text: &str) -> Result<Timestamp, String> {
     let spelled = SpelledTime::parse(text);
-    if let Some(instant) = spelled.as_ref().and_then(SpelledTime::only_instant) {
+    let only = spelled.as_ref().and_then(SpelledTime::only_instant);
+    if let Some(instant) = only.and_then(Timestamp::from_unix_nanos) {
         return Ok(instant);
     }
     let problem = match spelled.is_some_and(|spelled| spelled.names_a_day()) {

@@ -1,6 +1,6 @@
 //! Dates and times as people, mail, feeds, logs and spreadsheets spell them.
 
-use crate::timestamp::Timestamp;
+use crate::iso::{UnixNanos, parse_iso};
 
 mod clock;
 
@@ -28,7 +28,7 @@ pub struct SpelledTime<'a>(Spelling<'a>);
 
 #[derive(Debug)]
 enum Spelling<'a> {
-    Iso(Timestamp),
+    Iso(UnixNanos),
     Other {
         /// Each is digits or a month's name.
         fields: [&'a str; 3],
@@ -64,13 +64,10 @@ fn is_filler(word: &str) -> bool {
 }
 
 /// `20240325T101500Z`, as calendars write it.
-fn compact(text: &str) -> Option<Timestamp> {
+fn compact(text: &str) -> Option<UnixNanos> {
     let (date, time) = text.split_once('T').filter(|(date, _)| date.len() == 8)?;
     let is_compact = is_digits(date) && time.get(..6).is_some_and(is_digits);
-    is_compact
-        .then(|| format!("{}-{}-{}T{time}", &date[..4], &date[4..6], &date[6..]))?
-        .parse()
-        .ok()
+    parse_iso(&is_compact.then(|| format!("{}-{}-{}T{time}", &date[..4], &date[4..6], &date[6..]))?)
 }
 
 impl<'a> SpelledTime<'a> {
@@ -80,7 +77,7 @@ impl<'a> SpelledTime<'a> {
         if text.len() > LONGEST || !text.bytes().any(|byte| byte.is_ascii_digit()) {
             return None;
         }
-        if let Some(instant) = text.parse().ok().or_else(|| compact(text)) {
+        if let Some(instant) = parse_iso(text).or_else(|| compact(text)) {
             return Some(Self(Spelling::Iso(instant)));
         }
         let (date_parts, time) = clock::take_out(text)?;
@@ -150,7 +147,7 @@ impl<'a> SpelledTime<'a> {
     }
 
     /// A two-digit year is one of the hundred from `first_year` on.
-    pub fn instant(&self, order: DateOrder, first_year: u32) -> Option<Timestamp> {
+    pub fn instant(&self, order: DateOrder, first_year: u32) -> Option<UnixNanos> {
         let time = match &self.0 {
             Spelling::Iso(instant) => return Some(*instant),
             Spelling::Other { time, .. } => time,
@@ -160,7 +157,7 @@ impl<'a> SpelledTime<'a> {
             Some(short) => first_year + (short + 100 - first_year % 100) % 100,
             None => year.parse().ok()?,
         };
-        format!("{year:04}-{month:02}-{day:02}{time}").parse().ok()
+        parse_iso(&format!("{year:04}-{month:02}-{day:02}{time}"))
     }
 
     /// Whether it is a real day under some order.
@@ -170,7 +167,7 @@ impl<'a> SpelledTime<'a> {
     }
 
     /// The instant, if the text has a whole year and one reading.
-    pub fn only_instant(&self) -> Option<Timestamp> {
+    pub fn only_instant(&self) -> Option<UnixNanos> {
         let read = |order| self.instant(order, 0).filter(|_| self.short_year(order).is_none());
         match [DateOrder::Dmy, DateOrder::Mdy].map(read) {
             [Some(one), Some(other)] if one != other => None,
@@ -210,7 +207,7 @@ pub fn resembles_date(text: &str) -> bool {
 mod tests {
     use super::*;
 
-    fn read(text: &str, order: DateOrder) -> Option<Timestamp> {
+    fn read(text: &str, order: DateOrder) -> Option<UnixNanos> {
         SpelledTime::parse(text)?.instant(order, 1969)
     }
 
@@ -248,7 +245,7 @@ mod tests {
             "20240305T213000Z",
         ];
         for text in spellings {
-            assert_eq!(read(text, DateOrder::Mdy), "2024-03-05T21:30:00Z".parse().ok(), "{text}");
+            assert_eq!(read(text, DateOrder::Mdy), parse_iso("2024-03-05T21:30:00Z"), "{text}");
         }
     }
 
@@ -274,7 +271,7 @@ mod tests {
     #[test]
     fn a_short_year_lies_in_the_hundred_that_is_asked_for() {
         let spelled = SpelledTime::parse("45/03/25").unwrap();
-        let year = |first| spelled.instant(DateOrder::Ymd, first).unwrap().to_string();
-        assert_eq!([year(1945), year(1946)], ["1945-03-25T00:00:00Z", "2045-03-25T00:00:00Z"]);
+        let year = |first| spelled.instant(DateOrder::Ymd, first);
+        assert_eq!([year(1945), year(1946)], ["1945-03-25", "2045-03-25"].map(parse_iso));
     }
 }

@@ -2,9 +2,9 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::{Component, Path};
+use std::path::Path;
 
-use crate::header::MAGIC;
+use crate::paths::check_not_url;
 
 /// Enough for the header of a `.npy` matrix, and for a zero byte in any other binary file.
 const HEAD_BYTES: u64 = 512;
@@ -30,7 +30,7 @@ impl FileKind {
     fn of(head: &[u8]) -> Self {
         let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
         match head {
-            _ if head.starts_with(&MAGIC) => Self::Index,
+            _ if head.starts_with(b"\x89MCI") => Self::Index,
             [b'P', b'A', b'R', b'1', ..] => Self::Parquet,
             _ if head.starts_with(b"\x93NUMPY") && (has(b"i4'") || has(b"i8'")) => Self::NpyOfIds,
             _ if head.starts_with(b"\x93NUMPY") => Self::NpyOfNumbers,
@@ -72,21 +72,4 @@ impl FileKind {
         let message = format!("{problem}; choose another output, or remove it");
         Err(io::Error::new(io::ErrorKind::AlreadyExists, message))
     }
-}
-
-/// Why `path` names no file, if it starts as `s3://` does. Paths lose the second slash.
-pub fn url_problem(path: &Path) -> Option<&'static str> {
-    let mut parts = path.components();
-    let Some(Component::Normal(first)) = parts.next() else { return None };
-    let is_scheme = first.to_string_lossy().strip_suffix(':').is_some_and(|own| own.len() > 1);
-    (is_scheme && parts.next().is_some()).then_some(
-        "it is a URL, and MCI takes only local paths; copy or mount the data, or put ./ before a \
-         folder of that name",
-    )
-}
-
-pub fn check_not_url(path: &Path) -> io::Result<()> {
-    let Some(problem) = url_problem(path) else { return Ok(()) };
-    let message = format!("cannot use {}: {problem}", path.display());
-    Err(io::Error::new(io::ErrorKind::InvalidInput, message))
 }

@@ -6,7 +6,7 @@ use std::io;
 use std::ops::Range;
 
 use crate::advice::Advice;
-use crate::system;
+use crate::os;
 
 /// A read-only memory map of a whole file.
 #[derive(Debug)]
@@ -24,7 +24,7 @@ impl Mapping {
     /// Advice only changes speed, so a system that refuses it is not an error.
     #[doc(hidden)]
     pub fn advise(&self, advice: Advice, range: Range<usize>) {
-        system::advise(&self.0, advice, range);
+        os::advise(&self.0, advice, range);
     }
 }
 
@@ -36,9 +36,9 @@ impl AsRef<[u8]> for Mapping {
 
 /// Reads mapped `bytes` until one has to come from the disk. False where the system does not tell.
 pub fn is_any_on_disk<'a>(mut bytes: impl Iterator<Item = &'a u8>) -> bool {
-    let waits = system::disk_waits();
+    let waits = os::disk_waits();
     bytes.any(|&byte| {
         black_box(byte);
-        system::disk_waits() != waits
+        os::disk_waits() != waits
     })
 }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 
 /// The most bytes of files that can stay in memory for this process. Only Linux tells.
-pub(crate) fn room_for_files() -> Option<u64> {
+pub fn room_for_files() -> Option<u64> {
     room_under(Path::new("/"))
 }
 

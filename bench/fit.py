@@ -34,9 +34,9 @@ from workloads import METRIC, TARGETS
 ROOT = Path(__file__).resolve().parents[1]
 MODULES = {
     "prices": ["tuning/costs"],
-    "walk": ["plans/scale/walk", "scorer/bounds"],
-    "cells": ["plans/scale/cells"],
-    "sketches": ["plans/scale/sketches"],
+    "walk": ["vector/methods/scale/walk", "vector/scorer/bounds"],
+    "cells": ["vector/methods/scale/cells"],
+    "sketches": ["vector/methods/scale/sketches"],
 }
 METHODS = {"walk": "block-walk", "cells": "cells", "sketches": "sketches"}
 TEXT_SETS = ("prose", "wide")

@@ -3,4 +3,4 @@
 set -eu
 cd "$(dirname "$0")/.."
 [ -f words.mci ] || sample/demo.sh
-exec cargo run --release --example serve -- words.mci "$@"
+exec cargo run --release -p mci-query --example serve -- words.mci "$@"

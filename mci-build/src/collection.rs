@@ -1,19 +1,18 @@
 //! The handle through which a long-lived process writes to a collection.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use mci_query::{Index, LiveIndex};
 use once_cell::race::OnceBox;
 
 use crate::builder::Builder;
+use crate::commits::{self, Merging, Writer};
 use crate::error::Error;
-use crate::job::Monitor;
+use crate::monitor::Monitor;
 use crate::options::Options;
-use crate::row::Schema;
-use crate::store::{self, Merging, Store, Transfer};
+use crate::schema::Schema;
 use crate::summary::Summary;
 use crate::update::Update;
 
@@ -42,17 +41,17 @@ pub struct Collection {
     options: Options,
 }
 
-/// Merges hold the store too, so they must be told when its users have gone.
+/// Merges hold the writer too, so they must be told when its users have gone.
 struct Owner {
-    store: Arc<Store>,
-    /// A forked process gets none of the store's later writes, so it reads them from the folder.
+    writer: Arc<Writer>,
+    /// A forked process gets none of the writer's later writes, so it reads them from the folder.
     follower: OnceBox<LiveIndex>,
 }
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        self.store.cancel_merges();
-        self.store.seal();
+        self.writer.cancel_merges();
+        self.writer.seal();
     }
 }
 
@@ -74,8 +73,8 @@ impl Collection {
     /// Each merge has the memory budget to itself, and unless `threads` is given, half the cores.
     /// It reports no progress, and does not heed the flag that cancels.
     pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
-        let store = Store::open(path.as_ref(), options, Merging::Background)?;
-        let owner = Arc::new(Owner { store, follower: OnceBox::new() });
+        let writer = Writer::open(path.as_ref(), options, Merging::Background)?;
+        let owner = Arc::new(Owner { writer, follower: OnceBox::new() });
         Ok(Self { owner, options: options.clone() })
     }
 
@@ -87,7 +86,25 @@ impl Collection {
         options: &Options,
     ) -> Result<Summary, Error> {
         let files: Vec<_> = files.into_iter().map(|file| file.as_ref().to_owned()).collect();
-        store::collect(&files, path.as_ref(), Transfer::Copy, &Monitor(options.clone()))
+        commits::collect_copies(&files, path.as_ref(), &Monitor(options.clone()))
+    }
+
+    /// Like [`collect`](Self::collect), for the parts of one data set: it moves the files, and
+    /// refuses an id that two of them have. They must be on the disk of `path`, which must not
+    /// exist and appears only when it is whole. After an error, the files may be gone.
+    pub fn collect_moving(
+        files: impl IntoIterator<Item = impl AsRef<Path>>,
+        path: impl AsRef<Path>,
+        options: &Options,
+    ) -> Result<Summary, Error> {
+        let files: Vec<_> = files.into_iter().map(|file| file.as_ref().to_owned()).collect();
+        commits::collect_moving(&files, path.as_ref(), &Monitor(options.clone()))
+    }
+
+    /// The same writer, whose own calls take other options, such as a flag that cancels only them.
+    /// Merges in the background keep the options that it was opened with.
+    pub fn with_options(&self, options: &Options) -> Self {
+        Self { owner: self.owner.clone(), options: options.clone() }
     }
 
     /// Writes the collection at `path` as one ordinary file. It reads as any reader does, so it
@@ -97,13 +114,13 @@ impl Collection {
         output: impl AsRef<Path>,
         options: &Options,
     ) -> Result<Summary, Error> {
-        store::write_one_file(path.as_ref(), output.as_ref(), &Monitor(options.clone()))
+        commits::write_one_file(path.as_ref(), output.as_ref(), &Monitor(options.clone()))
     }
 
     /// Starts a batch, which is atomic, and durable once [`Update::finish`] returns. It waits until
     /// the batch before it is finished or dropped, and while merges are far behind.
     pub fn update(&self) -> Result<Update, Error> {
-        Update::of_collection(self.store(), &self.options)
+        Update::of_collection(self.writer(), &self.options)
     }
 
     /// The collection after the last batch that was finished. It does not change with later ones.
@@ -112,18 +129,17 @@ impl Collection {
     pub fn index(&self) -> Index {
         self.try_index().unwrap_or_else(|_| match self.owner.follower.get() {
             Some(follower) => follower.current(),
-            None => self.store().latest().index().clone(),
+            None => self.writer().latest().index().clone(),
         })
     }
 
     /// The same, but a forked process that cannot read the folder fails.
-    #[doc(hidden)]
     pub fn try_index(&self) -> Result<Index, Error> {
-        let Owner { store, follower } = &*self.owner;
-        if store.check_process().is_ok() {
-            return Ok(store.latest().index().clone());
+        let Owner { writer, follower } = &*self.owner;
+        if writer.check_process().is_ok() {
+            return Ok(writer.latest().index().clone());
         }
-        let follower = follower.get_or_try_init(|| LiveIndex::open(store.path()).map(Box::new))?;
+        let follower = follower.get_or_try_init(|| LiveIndex::open(writer.path()).map(Box::new))?;
         follower.refresh()?;
         Ok(follower.current())
     }
@@ -132,34 +148,22 @@ impl Collection {
     /// or replaced are then in no file of the folder. Like [`update`](Self::update), it waits for
     /// an open batch.
     pub fn compact(&self) -> Result<Summary, Error> {
-        store::compact(self.store(), &self.options)
+        commits::compact(self.writer(), &self.options)
     }
 
     /// Returns when no merge runs. It fails if one has failed, and no [`Summary`] has said so.
     /// No merge ends while a batch is open. A short-lived writer should call this last.
     pub fn wait_for_merges(&self) -> Result<(), Error> {
-        store::wait_for_merges(self.store(), &Monitor(self.options.clone()))
+        commits::wait_for_merges(self.writer(), &Monitor(self.options.clone()))
     }
 
-    fn store(&self) -> &Arc<Store> {
-        &self.owner.store
-    }
-
-    /// The same writer, whose calls heed another flag.
-    #[doc(hidden)]
-    pub fn cancelled_by(&self, flag: Arc<AtomicBool>) -> Self {
-        Self { owner: self.owner.clone(), options: self.options.clone().cancel_on(flag) }
-    }
-
-    /// Like [`collect`](Self::collect), but takes the files themselves.
-    #[doc(hidden)]
-    pub fn collect_moving(files: &[PathBuf], path: &Path) -> Result<Summary, Error> {
-        store::collect(files, path, Transfer::Move, &Monitor(Options::new()))
+    fn writer(&self) -> &Arc<Writer> {
+        &self.owner.writer
     }
 }
 
 impl fmt::Debug for Collection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Collection").field(&self.store().path()).finish_non_exhaustive()
+        f.debug_tuple("Collection").field(&self.writer().path()).finish_non_exhaustive()
     }
 }

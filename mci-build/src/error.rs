@@ -1,9 +1,8 @@
 //! Why a build or an update failed.
 
+use bytesize::ByteSize;
 use mci_format::{FileError, Id};
 use mci_text::{Count, Escaped};
-
-use crate::size::Size;
 
 /// An error from building or updating. The file or the collection is left as it was, unless the
 /// message says otherwise.
@@ -17,25 +16,29 @@ pub enum Error {
     #[error(transparent)]
     Index(#[from] mci_query::Error),
     /// A row does not fit the schema.
-    #[error("row {}: {problem}", Count(.row))]
+    #[error("{}row {}: {problem}", within(.input), Count(.row))]
     #[non_exhaustive]
     BadRow {
+        /// The name of the table or the file that the rows are from.
+        input: Option<String>,
         /// The row's position among those given, from 0.
         row: u64,
         /// What is wrong, and what to do.
         problem: String,
     },
     /// Two rows have one id.
-    #[error("rows {} and {} have the same id '{}'; each row needs its own", Count(.rows[0]), Count(.rows[1]), Escaped(&.id.to_string()))]
+    #[error("{}rows {} and {} have the same id '{}'; each row needs its own", within(.input), Count(.rows[0]), Count(.rows[1]), Escaped(&.id.to_string()))]
     #[non_exhaustive]
     DuplicateId {
+        /// The name of the table or the file that the rows are from.
+        input: Option<String>,
         /// The id.
         id: Id,
         /// The rows' positions among those given, from 0.
         rows: [u64; 2],
     },
     /// The memory budget is too small for this many rows.
-    #[error("a memory budget of {} is too small for {} rows; give it at least {}MiB", Size(*.given), Count(.rows), .needed >> 20)]
+    #[error("a memory budget of {} is too small for {} rows; give it at least {}MiB", ByteSize(*.given), Count(.rows), .needed >> 20)]
     #[non_exhaustive]
     MemoryTooSmall {
         /// The budget, in bytes.
@@ -45,44 +48,86 @@ pub enum Error {
         /// The rows that it must hold.
         rows: u64,
     },
-    /// An option, a schema or a change makes no sense.
+    /// A table or a stream of vectors cannot be read, or has more than one reading.
     #[error("{problem}")]
     #[non_exhaustive]
-    Invalid {
-        /// Which of these faults it is.
-        kind: InvalidKind,
+    BadInput {
         /// What is wrong, and what to do.
         problem: String,
     },
+    /// A clique parameter in the [`Options`](crate::Options) is out of range.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    BadOption {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// The dimension, the type of the ids, or the name or number of the columns is not allowed.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    BadSchema {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// A value to set has no column, does not fit it or was set before, or ids to delete are unclear.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    BadChange {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// Vectors, attributes and a given neighbour graph do not describe the same rows, or files to be
+    /// collected do not belong together.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    Mismatch {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// There are more rows or different tags than one file holds. Several files would do.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// A [`Collection`](crate::Collection) was used in a process forked from the one that opened it.
+    #[error("{problem}")]
+    #[non_exhaustive]
+    Forked {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// An earlier call failed with [`Error::Io`], so the work must start again.
+    #[error("an earlier write failed and lost a row; start again")]
+    EarlierFailure,
     /// The flag given to [`Options::cancel_on`](crate::Options::cancel_on) was set.
     #[error("cancelled; nothing was changed")]
     Cancelled,
 }
 
-/// The fault behind an [`Error::Invalid`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum InvalidKind {
-    /// A clique parameter in the [`Options`](crate::Options) is out of range.
-    Option,
-    /// The dimension, the type of the ids, or the name or number of the columns is not allowed.
-    Schema,
-    /// There are more rows or different tags than one file holds. Several files would do.
-    TooLarge,
-    /// A value to set has no column, does not fit its column, or was set before.
-    Change,
-    /// Vectors, attributes and a given neighbour graph do not describe the same rows, or files to be
-    /// collected do not belong together.
-    Mismatch,
-    /// An earlier call failed with [`Error::Io`] and lost a row, so the work must start again.
-    EarlierFailure,
-    /// A [`Collection`](crate::Collection) was used in a process forked from the one that opened it.
-    Forked,
+fn within(input: &Option<String>) -> String {
+    input.as_ref().map_or(String::new(), |name| format!("{name} (counting data rows from 0): "))
 }
 
 impl Error {
-    pub(crate) fn invalid(kind: InvalidKind, problem: impl Into<String>) -> Self {
-        Self::Invalid { kind, problem: problem.into() }
+    pub(crate) fn bad_row(row: u64, problem: impl Into<String>) -> Self {
+        Self::BadRow { input: None, row, problem: problem.into() }
+    }
+
+    /// Names the input in an error about its rows.
+    pub(crate) fn in_input(mut self, name: Option<&str>) -> Self {
+        if let Self::BadRow { input, .. } | Self::DuplicateId { input, .. } = &mut self {
+            *input = name.map(Into::into);
+        }
+        self
+    }
+}
+
+#[cfg(feature = "tables")]
+impl From<mci_table::Error> for Error {
+    fn from(mci_table::Error(problem): mci_table::Error) -> Self {
+        Self::BadInput { problem }
     }
 }
 

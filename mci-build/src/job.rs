@@ -1,31 +1,14 @@
 //! What every phase shares: scratch, memory, progress and cancellation.
 
 use std::path::Path;
-use std::sync::atomic::Ordering;
 
 use mci_distance::Isa;
 use rayon::prelude::*;
 
 use crate::disk::scratch::Scratch;
 use crate::disk::sorter::Sorter;
-use crate::error::{Error, Result};
-use crate::options::{Options, Progress};
-
-/// The caller's view of the work.
-pub(crate) struct Monitor(pub Options);
-
-impl Monitor {
-    pub fn check(&self) -> Result<()> {
-        if self.0.cancel.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
-    }
-
-    pub fn step(&self, phase: &'static str, done: usize, total: usize) -> Result<()> {
-        if let Some(report) = &self.0.progress {
-            report(Progress { phase, done: done as u64, total: total as u64 });
-        }
-        self.check()
-    }
-}
+use crate::error::Result;
+use crate::monitor::Monitor;
 
 pub(crate) struct Job<'a> {
     pub monitor: &'a Monitor,

@@ -15,48 +15,56 @@
 //! [`Builder`] makes a file and [`Update`] changes one. Either way the file appears whole or
 //! not at all. A [`Collection`] is a folder that takes small writes without being rewritten. The
 //! `mci-query` crate searches both.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `arrow` | the module `tables`: rows from Arrow tables, streams of matrices and other indexes |
+//! | `cli`, the default | that, and the `mci-build` program |
 
-mod assemble;
-mod bits;
 mod builder;
 mod collection;
+mod commits;
+mod delete_list;
 mod disk;
+mod edits;
 mod error;
+mod file;
 mod intake;
 mod job;
-mod lock;
+mod monitor;
 mod options;
 mod phases;
-mod publish;
 mod row;
-mod size;
+mod schema;
 mod source;
-#[doc(hidden)]
+#[allow(missing_docs, reason = "only `internal` exports its public items")]
 mod step;
-mod store;
 mod summary;
+#[cfg(feature = "tables")]
+pub mod tables;
 mod update;
 
 pub use builder::Builder;
 pub use collection::Collection;
-pub use error::{Error, InvalidKind};
+pub use delete_list::DeleteList;
+pub use error::Error;
+pub use mci_format::Matrix;
 pub use mci_query::{
     self, ColumnType, ElementType, Filter, Id, Language, Metric, Store, Timestamp, Value,
 };
-pub use options::{Options, Preset, Progress};
-pub use row::{Row, Schema};
+pub use options::{Notice, Options, Preset, Progress};
+pub use row::Row;
+pub use schema::Schema;
 pub use summary::Summary;
 pub use update::Update;
 
-/// What the MCI programs need. It is not part of the stable API.
+/// What the tests need. It is not API.
 #[doc(hidden)]
 pub mod internal {
-    pub use mci_format::internal::Heading;
-    pub use mci_system::check_not_url;
+    pub use crate::step::{DiskStep, DiskWatcher};
 
-    pub use crate::assemble::Framing;
-    pub use crate::intake::{Intake, Placement};
-    pub use crate::lock::WAITING_FOR_WRITER;
-    pub use crate::size::{Size, parse_size};
-    pub use crate::step::DiskStep;
+    /// Has `watcher` called before each step that changes a collection's folder.
+    pub fn watch_disk(options: crate::Options, watcher: DiskWatcher) -> crate::Options {
+        crate::Options { disk_watcher: Some(watcher), ..options }
+    }
 }

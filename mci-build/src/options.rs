@@ -53,6 +53,23 @@ pub struct Progress {
     pub total: u64,
 }
 
+impl Progress {
+    /// The phase in which a writer waits for its turn.
+    pub const WAITING: &'static str = "waiting for another update";
+}
+
+/// Something that a user should hear of while input is read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice<'a> {
+    /// What the input was found to hold, such as a column and its type.
+    Found(&'a str),
+    /// A way in which the stored values may not be what the user expects.
+    Note(&'a str),
+}
+
+type Listener = Arc<dyn Fn(Notice<'_>) + Send + Sync>;
+
 /// Settings for [`Builder`](crate::Builder), [`Update`](crate::Update) and
 /// [`Collection`](crate::Collection).
 ///
@@ -69,6 +86,7 @@ pub struct Options {
     pub(crate) min_clique: Option<usize>,
     pub(crate) alpha_max: Option<f32>,
     pub(crate) progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    pub(crate) listener: Option<Listener>,
     pub(crate) cancel: Arc<AtomicBool>,
     pub(crate) disk_watcher: Option<DiskWatcher>,
 }
@@ -124,15 +142,14 @@ impl Options {
         Self { progress: Some(Arc::new(report)), ..self }
     }
 
+    /// Calls `listener` with what reading a table finds.
+    pub fn on_notice(self, listener: impl Fn(Notice<'_>) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(listener)), ..self }
+    }
+
     /// Ends the work with [`Error::Cancelled`](crate::Error::Cancelled) soon after `flag` is set.
     pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancel: flag, ..self }
-    }
-
-    /// Calls `watcher` before each step that changes a collection's folder.
-    #[doc(hidden)]
-    pub fn watch_disk(self, watcher: DiskWatcher) -> Self {
-        Self { disk_watcher: Some(watcher), ..self }
     }
 }
 

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
 use mci_format::internal::RowNumber;
 use mci_format::{ElementType, IndexFile, Metric, Store};
-use mci_query::Index;
-use mci_query::internal::{Layer, Storage};
+use mci_query::internal::{Storage, first_file};
+use mci_query::{Index, ReadingAhead, RoaringBitmap};
 
-use crate::bits::Bits;
+use crate::edits::Edits;
 
 /// Stands for no row, in lists and in maps.
 pub(crate) const NONE: RowNumber = RowNumber::MAX;
@@ -34,32 +35,32 @@ impl Input {
 /// The file that an update starts from, and what the update does to its rows.
 pub(crate) struct BaseFile {
     pub index: Index,
+    _reading_ahead: ReadingAhead,
     /// Rows that were deleted or replaced.
-    pub removed: Bits,
+    pub removed: FixedBitSet,
     /// For each column, the rows whose value was set.
-    pub set: HashMap<usize, Bits>,
+    pub set: HashMap<usize, FixedBitSet>,
 }
 
 impl BaseFile {
-    pub fn new(index: Index) -> Self {
-        Self { removed: Bits::new(index.file().rows()), set: HashMap::new(), index }
-    }
-
-    /// A layer, without its dead rows.
-    pub fn of_layer(layer: &Layer) -> Self {
-        let mut base = Self::new(Index::of_layer(layer));
-        layer.dead().iter().for_each(|row| _ = base.removed.insert(row));
-        base
+    /// `edits` know it as file 0.
+    pub fn new(index: Index, edits: &Edits) -> Self {
+        let as_bits = |rows: Option<&RoaringBitmap>| {
+            let mut bits = FixedBitSet::with_capacity(first_file(&index).rows());
+            bits.extend(rows.into_iter().flatten().map(|row| row as usize));
+            bits
+        };
+        let set = edits.set.values().flatten();
+        Self {
+            removed: as_bits(edits.doomed.get(&0)),
+            set: set.map(|(&position, rows)| (position, as_bits(Some(rows)))).collect(),
+            _reading_ahead: index.read_ahead(),
+            index,
+        }
     }
 
     pub fn file(&self) -> &IndexFile<Storage> {
-        self.index.file()
-    }
-
-    /// Notes that a row's value in a column is set. False if it was set before.
-    pub fn mark_set(&mut self, position: usize, row: RowNumber) -> bool {
-        let rows = self.file().rows();
-        self.set.entry(position).or_insert_with(|| Bits::new(rows)).insert(row)
+        first_file(&self.index)
     }
 }
 
@@ -94,7 +95,7 @@ impl Source<'_> {
     }
 
     pub fn removed_rows(&self) -> usize {
-        self.base.map_or(0, |base| base.removed.count())
+        self.base.map_or(0, |base| base.removed.count_ones(..))
     }
 
     /// The number of inputs, removed ones included.
@@ -109,7 +110,7 @@ impl Source<'_> {
 
     #[inline]
     pub fn is_kept(&self, input: Input) -> bool {
-        !self.base.is_some_and(|base| base.removed.contains(input.0))
+        !self.base.is_some_and(|base| base.removed.contains(input.place()))
     }
 
     pub fn vector(&self, input: Input) -> &[u8] {

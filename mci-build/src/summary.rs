@@ -1,9 +1,11 @@
 //! The counts of a build or an update.
 
-use mci_format::internal::Facts;
+use mci_format::Id;
+use mci_query::internal::Facts;
+use mci_text::Counted;
 
 /// What a build or an update did. For a collection, the first four counts are those of all of it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Summary {
     /// Rows in the file.
@@ -24,6 +26,8 @@ pub struct Summary {
     pub relabelled: u64,
     /// Ids to delete or set that the file did not have.
     pub unknown_ids: u64,
+    /// The first of those.
+    pub first_unknown_id: Option<Id>,
     /// Under `cosine`, the vectors given that are zero, and so at distance 1 from everything.
     pub zero_vectors: u64,
     /// The optional sections of the old file that a later version wrote and this one does not
@@ -35,21 +39,23 @@ pub struct Summary {
 }
 
 impl Summary {
-    pub(crate) fn empty() -> Self {
-        Self {
-            rows: 0,
-            cliques: 0,
-            clique_members: 0,
-            bytes: 0,
-            added: 0,
-            replaced: 0,
-            deleted: 0,
-            relabelled: 0,
-            unknown_ids: 0,
-            zero_vectors: 0,
-            dropped_sections: Vec::new(),
-            merge_failure: None,
-        }
+    /// What a user should be told besides the counts, a sentence for each.
+    pub fn warnings(&self) -> Vec<String> {
+        let zeros = (self.zero_vectors > 0).then(|| {
+            let zeros = Counted(self.zero_vectors, "zero vector");
+            format!("found {zeros}; under cosine, one is at distance 1 from everything")
+        });
+        let dropped = (!self.dropped_sections.is_empty()).then(|| {
+            format!(
+                "the index had optional sections from a newer version ({}), which are left out; \
+                 searches may be slower until that version builds it again",
+                self.dropped_sections.join(", ")
+            )
+        });
+        let merges = self.merge_failure.as_ref();
+        let merges =
+            merges.map(|why| format!("the changes are saved, but merging layers failed: {why}"));
+        [zeros, dropped, merges].into_iter().flatten().collect()
     }
 
     pub(crate) fn with_totals(self, totals: &Facts<'_>) -> Self {
@@ -59,6 +65,6 @@ impl Summary {
 
     pub(crate) fn without_changes(self) -> Self {
         let Self { rows, cliques, clique_members, bytes, .. } = self;
-        Self { rows, cliques, clique_members, bytes, ..Self::empty() }
+        Self { rows, cliques, clique_members, bytes, ..Self::default() }
     }
 }

@@ -6,20 +6,20 @@ use crate::isa::{Isa, Lanes, dispatch};
 /// the vectors. They fill this many words.
 const WORDS: usize = 4;
 
-/// The positions of `vectors`, which have `dim` values each. The time grows with the square of
+/// The positions of `vectors`, which are equally long. The time grows with the square of
 /// their number.
-pub fn tour(isa: Isa, vectors: &[f32], dim: usize) -> Vec<usize> {
-    isa.tour(vectors, dim)
+pub fn tour(isa: Isa, vectors: &[&[f32]]) -> Vec<usize> {
+    isa.tour(vectors)
 }
 
-dispatch!(fn tour(vectors: &[f32], dim: usize) -> Vec<usize> = greedy_tour);
+dispatch!(fn tour(vectors: &[&[f32]]) -> Vec<usize> = greedy_tour);
 
 /// Each step goes to the vector whose signs differ least from those of the last few.
 #[inline(always)]
-fn greedy_tour<L: Lanes>(_: L, vectors: &[f32], dim: usize) -> Vec<usize> {
-    let mut signs = signs_of(vectors, dim);
+fn greedy_tour<L: Lanes>(_: L, vectors: &[&[f32]]) -> Vec<usize> {
+    let mut signs = signs_of(vectors);
     // The tour is made in place: what follows the current step has not been visited.
-    let mut order: Vec<usize> = (0..vectors.len() / dim).collect();
+    let mut order: Vec<usize> = (0..vectors.len()).collect();
     // A sum of the differences from all the visited, in which each counts 3/4 of the next.
     let mut gaps = vec![0u64; order.len()];
     for step in 1..order.len() {
@@ -42,15 +42,15 @@ fn greedy_tour<L: Lanes>(_: L, vectors: &[f32], dim: usize) -> Vec<usize> {
 
 /// For each word of the signs, that of every vector.
 #[inline(always)]
-fn signs_of(vectors: &[f32], dim: usize) -> [Vec<u64>; WORDS] {
-    let count = vectors.len() / dim;
+fn signs_of(vectors: &[&[f32]]) -> [Vec<u64>; WORDS] {
+    let count = vectors.len();
     let mut mean = [0.0; 64 * WORDS];
-    for vector in vectors.chunks_exact(dim) {
-        mean.iter_mut().zip(vector).for_each(|(sum, value)| *sum += value);
+    for vector in vectors {
+        mean.iter_mut().zip(*vector).for_each(|(sum, value)| *sum += value);
     }
     let mean = mean.map(|sum| sum / count as f32);
     let mut signs = std::array::from_fn(|_| vec![0; count]);
-    for (place, vector) in vectors.chunks_exact(dim).enumerate() {
+    for (place, vector) in vectors.iter().enumerate() {
         let parts = vector.chunks(64).zip(mean.chunks(64));
         for (words, (values, means)) in signs.iter_mut().zip(parts) {
             let above = values.iter().zip(means).map(|(value, mean)| u64::from(value > mean));

@@ -87,6 +87,9 @@ stored_enum! {
     }
 }
 
+/// The key under which the metadata of an exported table names its metric.
+pub const METRIC_KEY: &str = "mci.metric";
+
 impl Store {
     /// The type that vectors of the `given` type are stored as.
     #[doc(hidden)]

@@ -17,13 +17,13 @@ mod collection;
 #[doc(hidden)]
 mod column;
 #[doc(hidden)]
+mod column_writer;
+#[doc(hidden)]
 mod common;
 #[doc(hidden)]
 mod csr;
 mod element;
 mod error;
-#[doc(hidden)]
-mod facts;
 mod file;
 #[doc(hidden)]
 mod header;
@@ -33,10 +33,7 @@ mod key;
 mod layout;
 #[doc(hidden)]
 mod levels;
-#[doc(hidden)]
-mod mask;
-#[doc(hidden)]
-mod need;
+mod matrix;
 mod numbers;
 #[doc(hidden)]
 mod records;
@@ -55,6 +52,7 @@ pub use analyser::Language;
 pub use element::{ElementType, Metric, Store};
 pub use error::{FileError, ParseError};
 pub use file::{IndexFile, SectionInfo};
+pub use matrix::Matrix;
 pub use mci_system::Mapping;
 pub use timestamp::Timestamp;
 pub use value::{ColumnType, Id, Value};
@@ -65,16 +63,15 @@ pub mod internal {
     pub use crate::analyser::Analyser;
     pub use crate::collection::*;
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
+    pub use crate::column_writer::ColumnWriter;
     pub use crate::common::{Common, CommonCodes};
     pub use crate::csr::Csr;
-    pub use crate::facts::Facts;
+    pub use crate::element::METRIC_KEY;
     pub use crate::file::{Views, cast};
     pub use crate::header::*;
     pub use crate::heading::Heading;
     pub use crate::key::{decode_key, encode_keys};
     pub use crate::levels::Levels;
-    pub use crate::mask::MaskWatch;
-    pub use crate::need::Need;
     pub use crate::numbers::*;
     pub use crate::records::*;
     pub use crate::section::Kind;

@@ -100,6 +100,16 @@ impl Value {
         if let Self::Float(value) = self { Some(*value) } else { self.as_i64().map(|v| v as f64) }
     }
 
+    /// True or false, if this is one of them.
+    pub fn as_bool(&self) -> Option<bool> {
+        if let Self::Bool(value) = self { Some(*value) } else { None }
+    }
+
+    /// The tags, if this is a list of them.
+    pub fn as_tags(&self) -> Option<&[String]> {
+        if let Self::Tags(tags) = self { Some(tags) } else { None }
+    }
+
     /// The text, if this is text.
     pub fn as_str(&self) -> Option<&str> {
         if let Self::Text(value) = self { Some(value) } else { None }

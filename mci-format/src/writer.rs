@@ -7,6 +7,7 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use crate::element::{ElementType, Metric, Store};
 use crate::header::*;
+use crate::heading::Heading;
 use crate::records::BuildRecord;
 use crate::section::{Kind, PAGE};
 
@@ -95,6 +96,11 @@ impl<W: Write + Seek> Writer<W> {
     pub fn section(&mut self, kind: Kind, bytes: &[u8]) -> io::Result<()> {
         self.begin(kind, 0, 0)?;
         self.write_all(bytes)
+    }
+
+    pub fn name(&mut self, position: usize, heading: &Heading) -> io::Result<()> {
+        self.begin(Kind::Name, position, heading.column_type as u32)?;
+        self.write_all(heading.name.as_bytes())
     }
 
     pub fn build_record(&mut self, record: &BuildRecord) -> io::Result<()> {

@@ -1,6 +1,7 @@
 //! Binary matrices: NumPy's `.npy`, `.safetensors`, the `.fvecs` family and the `.fbin` family.
 
 use std::io::{Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 
 use mci_format::ElementType;
@@ -8,11 +9,14 @@ use mci_format::internal::MAX_DIM;
 use mci_table::{Error, Result, fail};
 use mci_text::Count;
 
-use crate::long_double::LongDouble;
 use crate::options::{Format, ReadOptions};
-use crate::safetensors::{self, Tensor};
-use crate::scalar::{BFLOAT16, Scalar};
 use crate::source::Source;
+
+pub(crate) mod scalar;
+mod tensors;
+
+use scalar::{BFLOAT16, Scalar};
+use tensors::Tensor;
 
 /// The bytes read at a time.
 const CHUNK: usize = 1 << 20;
@@ -30,7 +34,6 @@ pub(crate) struct Array {
     pub dim: usize,
     pub scalar: Scalar,
     layout: Layout,
-    long_double: LongDouble,
 }
 
 #[derive(Default)]
@@ -85,7 +88,10 @@ fn parse_npy(source: &Source, head: &[u8]) -> Result<(Vec<u64>, Scalar, Layout)>
         (Some(b'V'), Some(2)) => BFLOAT16,
         (Some(b'b'), Some(1)) => (b'u', 1),
         (Some(kind @ (b'i' | b'u')), Some(size @ (1 | 2 | 4 | 8)))
-        | (Some(kind @ b'f'), Some(size @ (2 | 4 | 8 | 16))) => (kind, size),
+        | (Some(kind @ b'f'), Some(size @ (2 | 4 | 8))) => (kind, size),
+        (Some(b'f'), Some(12 | 16)) => fail!(
+            "{name} holds long doubles, whose bytes differ from one processor to another; save it as array.astype('float32')"
+        ),
         _ => fail!(
             "{name} holds '{dtype}', not real numbers; save it as numpy.stack(array).astype('float32')"
         ),
@@ -123,7 +129,7 @@ impl Array {
         let (shape, scalar, layout) = match source.format {
             Format::Npy => parse_npy(&source, &head)?,
             Format::Safetensors => {
-                let Tensor { shape, scalar, start } = safetensors::find(name, &head, tensor)?;
+                let Tensor { shape, scalar, start } = tensors::find(&source, tensor)?;
                 (shape, scalar, Layout { start, ..Layout::default() })
             }
             Format::Fvecs | Format::Bvecs | Format::Ivecs => {
@@ -169,23 +175,7 @@ impl Array {
                 Count(bytes)
             );
         }
-        let long_double = LongDouble::Extended;
-        let mut array = Self { source, rows, dim: dim as usize, scalar, layout, long_double };
-        if scalar == (b'f', 16) {
-            array.long_double = array.find_long_double()?.unwrap_or(long_double);
-        }
-        Ok(array)
-    }
-
-    /// As the first rows that are not zero show it.
-    fn find_long_double(&self) -> Result<Option<LongDouble>> {
-        let mut found = None;
-        self.read(|_, rows| -> Result<()> {
-            let numbers = rows.as_chunks().0.iter().map(|&bytes| u128::from_le_bytes(bytes));
-            found = found.or_else(|| LongDouble::of(numbers));
-            Ok(())
-        })?;
-        Ok(found)
+        Ok(Self { source, rows, dim: dim as usize, scalar, layout })
     }
 
     /// The type that stores these numbers as they are, if there is one.
@@ -200,73 +190,72 @@ impl Array {
         }
     }
 
-    /// Calls `each` with a row number and whole rows from there on, little-endian.
-    pub fn read<E: From<Error>>(
-        &self,
-        mut each: impl FnMut(u64, &[u8]) -> std::result::Result<(), E>,
-    ) -> std::result::Result<(), E> {
-        let (Layout { start, big_endian, by_column, prefixed, .. }, size) =
-            (&self.layout, self.scalar.1);
-        let (row_bytes, mut file) = (self.dim * size, self.source.reopen()?);
-        let mut read_at = |offset: u64, bytes: &mut [u8]| {
-            let read =
-                file.seek(SeekFrom::Start(start + offset)).and_then(|_| file.read_exact(bytes));
-            read.map_err(|cause| self.source.failed(cause))
+    /// The runs of rows to read at a time.
+    pub fn chunks(&self) -> impl Iterator<Item = Range<u64>> + use<> {
+        let bytes = if self.layout.by_column { 4 * CHUNK } else { CHUNK };
+        let (most, rows) = (bytes / (self.dim * self.scalar.1), self.rows);
+        (0..rows).step_by(most).map(move |first| first..rows.min(first + most as u64))
+    }
+
+    /// Those rows, little-endian.
+    pub fn read(&self, rows: Range<u64>) -> Result<Vec<u8>> {
+        let (first, count) = (rows.start, (rows.end - rows.start) as usize);
+        let Layout { start, big_endian, by_column, prefixed, .. } = self.layout;
+        let size = self.scalar.1;
+        let row_bytes = self.dim * size;
+        let mut file = self.source.reopen()?;
+        let mut read_at = |offset: u64, length: usize| {
+            let mut bytes = vec![0; length];
+            let read = file
+                .seek(SeekFrom::Start(start + offset))
+                .and_then(|_| file.read_exact(&mut bytes));
+            read.map(|()| bytes).map_err(|cause| self.source.failed(cause))
         };
-        let (most, mut rows, mut spare) =
-            (if *by_column { 4 * CHUNK } else { CHUNK } / row_bytes, Vec::new(), Vec::new());
-        for first in (0..self.rows).step_by(most) {
-            let count = (self.rows - first).min(most as u64) as usize;
+        let mut rows = Vec::new();
+        if by_column {
             rows.resize(count * row_bytes, 0);
-            if *by_column {
-                spare.resize(count * size, 0);
-                for column in 0..self.dim {
-                    read_at((column as u64 * self.rows + first) * size as u64, &mut spare)?;
-                    let slots = rows[column * size..].chunks_mut(row_bytes);
-                    slots
-                        .zip(spare.chunks(size))
-                        .for_each(|(slot, number)| slot[..size].copy_from_slice(number));
+            for column in 0..self.dim {
+                let offset = (column as u64 * self.rows + first) * size as u64;
+                let slots = rows[column * size..].chunks_mut(row_bytes);
+                for (slot, number) in slots.zip(read_at(offset, count * size)?.chunks(size)) {
+                    slot[..size].copy_from_slice(number);
                 }
-            } else if *prefixed {
-                spare.resize(count * (4 + row_bytes), 0);
-                read_at(first * (4 + row_bytes as u64), &mut spare)?;
-                for ((row, stored), number) in
-                    rows.chunks_mut(row_bytes).zip(spare.chunks(4 + row_bytes)).zip(first..)
-                {
-                    if stored[..4] != (self.dim as u32).to_le_bytes() {
-                        fail!(
-                            "{}, row {}: its length is not {}, as the first row's is; check the file's format",
-                            self.source.name,
-                            Count(number),
-                            self.dim
-                        );
-                    }
-                    row.copy_from_slice(&stored[4..]);
-                }
-            } else {
-                read_at(first * row_bytes as u64, &mut rows)?;
             }
-            if *big_endian {
-                rows.chunks_mut(size).for_each(<[u8]>::reverse);
+        } else if prefixed {
+            let stored = read_at(first * (4 + row_bytes as u64), count * (4 + row_bytes))?;
+            for (row, number) in stored.chunks(4 + row_bytes).zip(first..) {
+                let Some(row) = row.strip_prefix(&(self.dim as u32).to_le_bytes()) else {
+                    fail!(
+                        "{}, row {}: its length is not {}, as the first row's is; check the file's format",
+                        self.source.name,
+                        Count(number),
+                        self.dim
+                    );
+                };
+                rows.extend_from_slice(row);
             }
-            each(first, &rows)?;
+        } else {
+            rows = read_at(first * row_bytes as u64, count * row_bytes)?;
         }
-        Ok(())
+        if big_endian {
+            rows.chunks_mut(size).for_each(<[u8]>::reverse);
+        }
+        Ok(rows)
     }
 
     /// The value of one little-endian number.
     pub fn number(&self, bytes: &[u8]) -> f64 {
-        let mut padded = [0; 16];
+        let mut padded = [0; 8];
         padded[..bytes.len()].copy_from_slice(bytes);
-        let (bits, unused) = (u128::from_le_bytes(padded), 128 - 8 * bytes.len());
+        let bits = u64::from_le_bytes(padded);
+        let unused = 64 - 8 * bytes.len();
         match self.scalar {
-            (b'u', _) => bits as u64 as f64,
-            (b'i', _) => ((bits << unused) as i128 >> unused) as i64 as f64,
+            (b'u', _) => bits as f64,
+            (b'i', _) => ((bits << unused) as i64 >> unused) as f64,
             BFLOAT16 => half::bf16::from_bits(bits as u16).into(),
             (_, 2) => half::f16::from_bits(bits as u16).into(),
             (_, 4) => f32::from_bits(bits as u32).into(),
-            (_, 8) => f64::from_bits(bits as u64),
-            _ => self.long_double.value(bits),
+            _ => f64::from_bits(bits),
         }
     }
 }
@@ -292,7 +281,7 @@ pub(crate) fn integer_rows<E: From<Error>>(
     if source.format.is_table() {
         return Err(wrong.into());
     }
-    let (array, mut numbers) = (Array::open(source, flat, None)?, Vec::new());
+    let array = Array::open(source, flat, None)?;
     let number = |bytes: &[u8]| match bytes.first_chunk() {
         Some(&bytes) => i64::from_le_bytes(bytes),
         // From 32 bits up, the largest unsigned value is padding, as -1 is.
@@ -305,10 +294,9 @@ pub(crate) fn integer_rows<E: From<Error>>(
     if !matches!(array.scalar.0, b'i' | b'u') {
         return Err(wrong.into());
     }
-    array.read(|_, rows| {
-        numbers.clear();
-        numbers.extend(rows.chunks(array.scalar.1).map(number));
-        numbers.chunks(array.dim).try_for_each(&mut each)
-    })?;
+    for chunk in array.chunks() {
+        let numbers: Vec<_> = array.read(chunk)?.chunks(array.scalar.1).map(number).collect();
+        numbers.chunks(array.dim).try_for_each(&mut each)?;
+    }
     Ok(array.rows)
 }

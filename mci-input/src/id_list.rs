@@ -3,9 +3,9 @@
 use std::io::Read;
 use std::path::Path;
 
-use mci_format::internal::MaskWatch;
+use mci_format::internal::Heading;
 use mci_format::{ColumnType, Id, Value};
-use mci_table::{Error, Result, Table, fail, unguarded, whole_float};
+use mci_table::{Error, Result, RowReader, Rules, Surveyed, Table, fail, unguarded, whole_float};
 use mci_text::{Count, Escaped, in_any_case};
 use serde_json::Value as Json;
 
@@ -15,6 +15,7 @@ use crate::options::{Format, ReadOptions};
 use crate::source::Source;
 use crate::table::{split_line, table_of};
 
+const FIRST_LINES: usize = 8;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
 /// The index whose ids are listed.
@@ -22,10 +23,12 @@ pub struct IdList<'a> {
     pub id_type: ColumnType,
     /// Whether a row has this id. A line that is one needs no other reading.
     pub has: &'a dyn Fn(&str) -> bool,
-    /// With the names that a column of its ids may have.
-    pub options: &'a ReadOptions,
+    /// The names that a column of its ids may have, the likeliest first.
+    pub id_columns: Vec<String>,
     /// Whether the user gave the name, so that no other column will do.
     pub column_is_named: bool,
+    pub attributes: Vec<(&'a str, ColumnType)>,
+    pub options: &'a ReadOptions,
 }
 
 /// How a list was read.
@@ -44,22 +47,12 @@ fn is_named_as_table(path: &Path) -> bool {
 impl IdList<'_> {
     /// Calls `each` with every id in the file. After an error, none of them is to be trusted.
     pub fn read(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
-        let mut watch = MaskWatch::default();
-        let listing = self.read_any(path, |id| {
-            watch.see(&id);
-            each(id);
-        })?;
-        watch.check(&path.display().to_string()).map(|()| listing).map_err(Error)
-    }
-
-    fn read_any(&self, path: &Path, mut each: impl FnMut(Id)) -> Result<Listing> {
-        let options =
-            &ReadOptions { input_format: None, changes_rows: true, ..self.options.clone() };
+        let options = &ReadOptions { input_format: None, ..self.options.clone() };
         let source = Source::open(path, options)?;
-        let (first, second) = match source.format {
+        let lines = match source.format {
             Format::Csv | Format::Json => first_lines(&source)?,
             Format::Parquet => {
-                return self.read_table(table_of(vec![source], options, false)?, each);
+                return self.read_table(table_of(vec![source], options), each);
             }
             _ => {
                 let take = |ids: &[i64]| -> Result<()> {
@@ -69,15 +62,21 @@ impl IdList<'_> {
                 return integer_rows(source, Flat::Column, take).map(|_| Listing::default());
             }
         };
-        if !(self.has)(&first) && !(self.has)(first.trim()) {
+        let first = lines.first().cloned().unwrap_or_default();
+        let second = lines.get(1).cloned();
+        if !self.is_id(&first) {
             if let Some(ids) = json_array(&source) {
                 ids.into_iter().for_each(each);
                 return Ok(Listing::default());
             }
             let is_table =
                 source.format == Format::Json && first.trim_start().starts_with(['{', '[']);
-            if is_table || self.is_header(&first, second.as_deref()) {
-                return self.read_table(table_of(vec![source], options, false)?, each);
+            let mut below_title = lines.iter().take_while(|line| !self.is_id(line)).skip(1);
+            let has_header = self.is_header(&first, second.as_deref())
+                || below_title
+                    .any(|line| line.contains([',', ';', '\t', '|']) && self.is_header(line, None));
+            if is_table || has_header {
+                return self.read_table(table_of(vec![source], options), each);
             }
         }
         if is_named_as_table(path) && second.is_some_and(|next| self.may_be_header(&first, &next)) {
@@ -86,7 +85,7 @@ impl IdList<'_> {
                  the file with a line \"{}\", above an id or in place of a header",
                 source.name,
                 Escaped(&first),
-                self.options.id_columns[0]
+                self.id_columns[0]
             );
         }
         // A spreadsheet pads every line alike.
@@ -100,7 +99,20 @@ impl IdList<'_> {
         Ok(Listing::default())
     }
 
+    fn is_id(&self, line: &str) -> bool {
+        (self.has)(line) || (self.has)(line.trim())
+    }
+
     fn read_table(&self, table: Table, mut each: impl FnMut(Id)) -> Result<Listing> {
+        let rules = Rules {
+            // The list's other columns are not read, so nothing in them may stand in the way.
+            skips_attributes: true,
+            id_columns: self.id_columns.clone(),
+            id_type: Some(self.id_type),
+            known: self.attributes.iter().map(|&(name, own)| Heading::typed(name, own)).collect(),
+            ..Rules::new(&self.options.for_tables(None))
+        };
+        let table = Surveyed::new(table, rules)?;
         let names: Vec<&str> = table.columns().iter().map(|column| column.name.as_str()).collect();
         let column = match (table.id_column(), &names[..]) {
             (Some(name), _) => name,
@@ -120,7 +132,9 @@ impl IdList<'_> {
             }
         };
         let position = names.iter().position(|&name| name == column).unwrap_or(0);
-        table.read(|values, place| -> Result<()> {
+        let mut rows = RowReader::new(&table);
+        let mut values = Vec::new();
+        while rows.next(&mut values)? {
             match values.swap_remove(position) {
                 Value::Null => {}
                 Value::Int(number) => each(number.into()),
@@ -128,12 +142,12 @@ impl IdList<'_> {
                 other => {
                     fail!(
                         "{}: '{other}' is no id; name the column of ids with --id-column",
-                        place()
+                        rows.place()
                     )
                 }
             }
-            Ok(())
-        })?;
+            values.clear();
+        }
         Ok(Listing { column: Some(column.into()), notes: table.notes.clone() })
     }
 
@@ -149,8 +163,8 @@ impl IdList<'_> {
         }
         let names_ids = |cells: Vec<String>| {
             let cells: Vec<&str> = cells.iter().map(String::as_str).collect();
-            let attributes = self.options.known.iter().map(|known| &known.name);
-            let mut names = self.options.id_columns.iter().chain(attributes);
+            let attributes = self.attributes.iter().map(|(name, _)| *name);
+            let mut names = self.id_columns.iter().map(String::as_str).chain(attributes);
             names.any(|name| in_any_case(name, cells.clone()).is_some())
                 || matches!(cells[..], ["", name] if !name.is_empty())
         };
@@ -200,8 +214,8 @@ impl IdList<'_> {
     }
 }
 
-/// The first two lines that are not blank.
-fn first_lines(source: &Source) -> Result<(String, Option<String>)> {
+/// The first few lines that are not blank: enough for a title and a header.
+fn first_lines(source: &Source) -> Result<Vec<String>> {
     let mut lines = Lines::new(source)?;
     let mut next = || loop {
         match lines.next(MAX_ROW_BYTES)?.filter(|line| !line.is_empty()) {
@@ -209,7 +223,7 @@ fn first_lines(source: &Source) -> Result<(String, Option<String>)> {
             line => return Ok(line.map(|line| line.trim_end_matches(['\r', '\n']).to_owned())),
         }
     };
-    Ok((next()?.unwrap_or_default(), next()?))
+    std::iter::from_fn(|| next().transpose()).take(FIRST_LINES).collect()
 }
 
 /// The ids of a file such as `[3, 4]` or `["a", "b"]`.

@@ -1,4 +1,5 @@
-//! Readers of vector files and tables for the MCI programs. It has no stable API.
+//! The files that the two MCI programs read and write, and how they start and end. It has no stable
+//! API.
 //!
 //! Every reader streams. What a table's cells mean is for `mci-table` to say.
 
@@ -10,11 +11,10 @@ mod folders;
 mod foreign;
 mod id_list;
 mod lines;
-mod long_double;
 mod options;
+mod output;
 mod program;
-mod safetensors;
-mod scalar;
+mod queries;
 mod signals;
 mod source;
 mod table;
@@ -25,12 +25,16 @@ mod workbook;
 pub use array::{npy_header, read_integer_rows};
 pub use id_list::{IdList, Listing};
 pub use lines::read_lines;
-pub use mci_table::{Error, Table};
-pub use options::{ReadOptions, parse_delimiter};
+pub use mci_system::FileKind;
+pub use mci_table::Error;
+pub use options::{ReadOptions, parse_delimiter, parse_json};
+pub use output::{Output, extension};
 pub use program::{
     Failure, Result, refuse_overwrite, refuse_same_outputs, run_program, tell, tell_notes,
 };
-pub use signals::{remove_when_stopped, stop_signals};
+pub use queries::QueryVectors;
+pub use serde_json::Value as Json;
+pub use signals::stop_signals;
 pub use source::is_index;
 pub use table::open_table;
-pub use vectors::Vectors;
+pub use vectors::{Arrays, Vectors};

@@ -4,9 +4,7 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use encoding_rs::Encoding;
-use mci_format::ColumnType;
-use mci_format::internal::Heading;
-use mci_table::{ColumnRule, Decimal, Front, Rules};
+use mci_table::{ColumnRule, Decimal, TableOptions};
 use mci_text::DateOrder;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -102,49 +100,28 @@ pub struct ReadOptions {
     /// The sheet of a workbook in which several have cells
     #[arg(long, value_name = "NAME")]
     pub sheet: Option<String>,
-    /// The names that the column of ids may have, the likeliest first.
-    #[arg(skip)]
-    pub id_columns: Vec<String>,
-    /// Whether only a table's vectors are wanted or, if it has none, only its ids.
-    #[arg(skip)]
-    pub skips_attributes: bool,
-    /// Whether the table changes or deletes rows that are there.
-    #[arg(skip)]
-    pub changes_rows: bool,
-    /// The vectors' length, the type of the ids and the attributes of the index being updated.
-    #[arg(skip)]
-    pub dim: Option<usize>,
-    #[arg(skip)]
-    pub id_type: Option<ColumnType>,
-    #[arg(skip)]
-    pub known: Vec<Heading>,
     /// Where pipes are copied and compressed files unpacked.
     #[arg(skip)]
     pub spool_dir: Option<PathBuf>,
 }
 
 impl ReadOptions {
-    /// Whether a missing value erases one.
-    pub(crate) fn sets_values(&self) -> bool {
-        self.changes_rows && !self.skips_attributes
+    /// Those that concern the cells, and not the file.
+    pub fn for_tables(&self, id_column: Option<&str>) -> TableOptions {
+        let mut options = TableOptions::default();
+        options.id_column = id_column.map(Into::into);
+        options.vector_column.clone_from(&self.vector_column);
+        options.columns.clone_from(&self.rules);
+        options.decimal = self.decimal;
+        options.date_order = self.date_order;
+        options.first_year = self.first_year;
+        options.nulls.clone_from(&self.nulls);
+        options
     }
+}
 
-    pub fn table_rules(&self, holds_vectors: bool) -> Rules {
-        Rules {
-            front: Front::CommandLine,
-            holds_vectors,
-            skips_attributes: self.skips_attributes,
-            sets_values: self.sets_values(),
-            dim: self.dim,
-            vector_column: self.vector_column.clone(),
-            overrides: self.rules.clone(),
-            decimal: self.decimal,
-            date_order: self.date_order,
-            first_year: self.first_year,
-            nulls: self.nulls.clone(),
-            id_columns: self.id_columns.clone(),
-            id_type: self.id_type,
-            known: self.known.clone(),
-        }
-    }
+/// For a flag that takes JSON.
+pub fn parse_json(text: &str) -> Result<serde_json::Value, String> {
+    let example = r#"write it as '["red", 20]' or '{"most": 20}'"#;
+    serde_json::from_str(text).map_err(|error| format!("it is not JSON: {error}; {example}"))
 }

@@ -12,9 +12,7 @@ use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
 #[cfg(feature = "parquet-and-xlsx")]
-use crate::workbook;
-use crate::{encoding, foreign, safetensors};
-use mci_system::catch_panic;
+use crate::{encoding, foreign, workbook};
 
 #[cfg(not(feature = "parquet-and-xlsx"))]
 pub(crate) const NOT_BUILT_IN: &str = "which this build cannot read; build the program with its default features, as `cargo install` does";
@@ -196,6 +194,7 @@ impl Source {
         let is_binary = foreign::is_binary(head);
         let is_marked = named.is_none_or(|format| format.is_table() || format == Format::Npy)
             || str::from_utf8(head).is_ok() && !is_binary;
+        let starts_as_tensors = matches!(head, [_, _, _, _, 0, 0, 0, 0, b'{', b'"', ..]);
         let other_kind = foreign::describe(head, &self.extension);
         match (named, other_kind) {
             _ if starts(b"\x93NUMPY") => Ok(Some(Format::Npy)),
@@ -203,7 +202,7 @@ impl Source {
                 Ok(Some(Format::Parquet))
             }
             // A row count may look like the mark of another format.
-            _ if safetensors::starts_one(head) && is_marked => Ok(Some(Format::Safetensors)),
+            _ if starts_as_tensors && is_marked => Ok(Some(Format::Safetensors)),
             (_, Some(what)) if is_marked || starts(&MAGIC) => fail!("{name} is {what}"),
             (Some(Format::Npy | Format::Parquet), _) if head.is_empty() => {
                 fail!("{name} is empty; write or copy it again")
@@ -225,7 +224,8 @@ impl Source {
     fn into_sheet(mut self, options: &ReadOptions) -> Result<Self> {
         let file = self.reopen()?;
         let sheet = spool(options, |out| {
-            let written = catch_panic(|| workbook::to_csv(file, options.sheet.as_deref(), out));
+            let written =
+                mci_system::catch_panic(|| workbook::to_csv(file, options.sheet.as_deref(), out));
             written.ok_or(io::Error::other("the workbook is damaged; save it again"))??;
             Ok(0)
         });

@@ -6,13 +6,18 @@ use std::io::{self, BufReader, Write};
 use std::ops::RangeInclusive;
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use mci_format::Timestamp;
 use mci_table::is_numeric;
 use mci_text::in_any_case;
+
+use crate::lines::NO_RESULT;
 
 /// What Excel allows. Only damage puts a cell beyond them.
 const MOST_ROWS: u32 = 1 << 20;
 const MOST_COLUMNS: u32 = 1 << 14;
-const SECONDS_PER_DAY: f64 = 86_400.0;
+const MILLIS_PER_DAY: f64 = 86_400_000.0;
+/// A spreadsheet counts days from this many before 1970.
+const DAYS_TO_1970: f64 = 25_569.0;
 
 type Workbook = Xlsx<BufReader<File>>;
 
@@ -77,15 +82,8 @@ fn each_cell(
         if row >= MOST_ROWS || column >= MOST_COLUMNS {
             return Err(damaged(XlsxError::Unexpected("a cell lies outside the sheet")));
         }
-        if cell.formula.is_some() && cell.value == DataRef::Empty {
-            let problem = format!(
-                "the formula in row {}, column {} has no saved result",
-                row + 1,
-                column + 1
-            );
-            return Err(io::Error::other(format!("{problem}; open and save it in a spreadsheet")));
-        }
-        let text = csv_of(cell.value);
+        let lacks_result = cell.formula.is_some() && cell.value == DataRef::Empty;
+        let text = if lacks_result { NO_RESULT.into() } else { csv_of(cell.value) };
         if !text.is_empty() {
             take(cell.pos, &text)?;
         }
@@ -120,11 +118,20 @@ fn quoted(text: &str) -> String {
 
 fn time_text(time: ExcelDateTime) -> String {
     let days = time.as_f64();
+    // Excel has no dates before 1900, and other programs write them as negative days.
+    let early = Timestamp::from_unix_nanos(
+        i128::from(((days - DAYS_TO_1970) * MILLIS_PER_DAY).round() as i64) * 1_000_000,
+    );
+    if let Some(date) = early.filter(|_| days <= -1.0 && !time.is_duration()) {
+        return date.to_string();
+    }
     // Excel's dates end with the year 9999, and it keeps a time of day as part of a day.
     if time.is_duration() || !(1.0..3e6).contains(&days) {
-        let seconds = (days.abs() * SECONDS_PER_DAY).round() as u64;
+        let millis = (days.abs() * MILLIS_PER_DAY).round() as u64;
+        let seconds = millis / 1000;
         let sign = if days < 0.0 { "-" } else { "" };
-        return format!("{sign}{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        let clock = format!("{:02}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60);
+        return format!("{sign}{clock}.{:03}", millis % 1000).trim_end_matches(".000").into();
     }
     let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
     format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")

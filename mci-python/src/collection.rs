@@ -1,56 +1,57 @@
 //! The writer of a collection, and the work on a whole one.
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 
-use mci_build::Error;
+use mci_build::{Error, Options};
 use pyo3::prelude::*;
 
 use crate::convert::build_error;
 use crate::index::Index;
-use crate::work::{Done, Settings, done, interruptible};
+use crate::work::{Call, Done, Settings, done, interruptible, with_ctrl_c};
 use crate::writer::Writer;
 
 #[pyclass(frozen)]
-pub struct Collection(mci_build::Collection);
+pub struct Collection {
+    inner: mci_build::Collection,
+    options: Options,
+}
 
 #[pymethods]
 impl Collection {
     #[new]
     fn new(py: Python<'_>, path: PathBuf, settings: Settings) -> PyResult<Self> {
-        let cancel = Arc::default();
-        let options = settings.options(&cancel)?;
-        interruptible(py, &cancel, || mci_build::Collection::open(path, &options)).map(Self)
+        let options = settings.options()?;
+        let inner = with_ctrl_c(py, options.clone(), |own| mci_build::Collection::open(path, own))?;
+        Ok(Self { inner, options })
     }
 
     fn update(&self, py: Python<'_>) -> PyResult<Writer> {
+        let call = Call::default();
+        let collection = self.inner.with_options(&call.with(self.options.clone()));
         // Mostly there is nothing to wait for, and a thread would cost as much as the write.
-        let cancel = Arc::new(AtomicBool::new(true));
-        let collection = self.0.cancelled_by(Arc::clone(&cancel));
+        call.cancel.store(true, Ordering::Relaxed);
         let at_once = py.detach(|| collection.update());
-        cancel.store(false, Ordering::Relaxed);
+        call.cancel.store(false, Ordering::Relaxed);
         let update = match at_once {
-            Err(Error::Cancelled) => interruptible(py, &cancel, || collection.update())?,
+            Err(Error::Cancelled) => interruptible(py, &call.cancel, || collection.update())?,
             other => other.map_err(build_error)?,
         };
-        Ok(Writer::of_update(update, cancel))
+        Ok(Writer::of_update(update, call))
     }
 
     fn index(&self, py: Python<'_>) -> PyResult<Index> {
-        py.detach(|| self.0.try_index()).map(Index::fixed).map_err(build_error)
+        py.detach(|| self.inner.try_index()).map(Index::fixed).map_err(build_error)
     }
 
     fn compact(&self, py: Python<'_>) -> PyResult<Done> {
-        let cancel = Arc::default();
-        let collection = self.0.cancelled_by(Arc::clone(&cancel));
-        interruptible(py, &cancel, || collection.compact()).map(done)
+        let compact = |options: &_| self.inner.with_options(options).compact();
+        with_ctrl_c(py, self.options.clone(), compact).map(done)
     }
 
     fn wait_for_merges(&self, py: Python<'_>) -> PyResult<()> {
-        let cancel = Arc::default();
-        let collection = self.0.cancelled_by(Arc::clone(&cancel));
-        interruptible(py, &cancel, || collection.wait_for_merges())
+        let wait = |options: &_| self.inner.with_options(options).wait_for_merges();
+        with_ctrl_c(py, self.options.clone(), wait)
     }
 
     #[staticmethod]
@@ -60,23 +61,19 @@ impl Collection {
         output: PathBuf,
         settings: Settings,
     ) -> PyResult<Done> {
-        let cancel = Arc::default();
-        let options = settings.options(&cancel)?;
-        let compact = || mci_build::Collection::compact_to(path, output, &options);
-        interruptible(py, &cancel, compact).map(done)
+        let compact = |options: &_| mci_build::Collection::compact_to(path, output, options);
+        with_ctrl_c(py, settings.options()?, compact).map(done)
     }
 
     #[staticmethod]
     fn collect(py: Python<'_>, files: Vec<PathBuf>, path: PathBuf) -> PyResult<Done> {
-        let cancel = Arc::default();
-        let options = mci_build::Options::new().cancel_on(Arc::clone(&cancel));
-        let collect = || mci_build::Collection::collect(files, path, &options);
-        interruptible(py, &cancel, collect).map(done)
+        let collect = |options: &_| mci_build::Collection::collect(files, path, options);
+        with_ctrl_c(py, Options::new(), collect).map(done)
     }
 
     #[staticmethod]
     fn collect_moving(py: Python<'_>, files: Vec<PathBuf>, path: PathBuf) -> PyResult<Done> {
-        let collect = || mci_build::Collection::collect_moving(&files, &path);
-        py.detach(collect).map(done).map_err(build_error)
+        let collect = |options: &_| mci_build::Collection::collect_moving(files, path, options);
+        with_ctrl_c(py, Options::new(), collect).map(done)
     }
 }

@@ -21,6 +21,7 @@ pub fn query_error(error: impl Into<Error>) -> PyErr {
     let message = error.to_string();
     match error {
         Error::File(FileError::Io { cause, .. }) => io::Error::new(cause.kind(), message).into(),
+        Error::Io(cause) => cause.into(),
         Error::File(_) => IndexFileError::new_err(message),
         Error::UnknownId { .. } => PyKeyError::new_err(message),
         _ => PyValueError::new_err(message),
@@ -39,7 +40,7 @@ pub fn build_error(error: mci_build::Error) -> PyErr {
 /// Python makes every path absolute, after which no URL could be told.
 #[pyfunction]
 pub fn check_not_url(path: PathBuf) -> PyResult<()> {
-    mci_build::internal::check_not_url(&path)
+    mci_system::check_not_url(&path)
         .map_err(|error| PyValueError::new_err(error.to_string()))
 }
 

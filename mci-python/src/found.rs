@@ -1,17 +1,17 @@
-//! Rows of an index as the columns of a result. See `_rows.py`.
+//! Results as the columns and the reports that `_rows.py` takes.
 
-use mci_query::{Index, Record, Value};
-use pyo3::IntoPyObjectExt;
+use mci_query::table::{FieldType, Layout, Line, Select};
+use mci_query::{Index, Record, Report};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
+use pyo3::types::{PyByteArray, PyDict};
 
 use crate::attributes::from_attributes;
 use crate::convert::{query_error, to_python};
 
 /// A name, a type and a value for each row.
-pub type Listed = (String, &'static str, Vec<Py<PyAny>>);
-/// What the query found out, the attributes, and the vectors as bytes of `float32`.
-pub type Found = (Vec<Listed>, Vec<Listed>, Option<Py<PyByteArray>>);
+type Listed = (String, &'static str, Vec<Py<PyAny>>);
+/// The columns, and any vectors as bytes of `float32`.
+pub type Found = (Vec<Listed>, Option<Py<PyByteArray>>);
 
 /// What to give of each row besides its id.
 pub struct Wanted {
@@ -21,67 +21,53 @@ pub struct Wanted {
 
 from_attributes!(Wanted: select, with_vector);
 
-pub fn listed(
-    py: Python<'_>,
-    name: &str,
-    kind: &'static str,
-    values: impl Iterator<Item = Value>,
-) -> PyResult<Listed> {
-    Ok((name.into(), kind, values.map(|value| to_python(py, value)).collect::<PyResult<_>>()?))
-}
-
-pub fn ids<'a>(
-    py: Python<'_>,
-    name: &str,
-    index: &Index,
-    records: impl Iterator<Item = &'a Record>,
-) -> PyResult<Listed> {
-    listed(py, name, index.id_type().name(), records.map(|record| record.id().into()))
-}
-
-pub fn singles(py: Python<'_>, name: &str, numbers: impl Iterator<Item = f32>) -> PyResult<Listed> {
-    let values = numbers.map(|number| number.into_py_any(py));
-    Ok((name.into(), "float32", values.collect::<PyResult<_>>()?))
-}
-
-/// The values of `column`, under another `name`.
-pub fn values(
-    py: Python<'_>,
-    name: &str,
-    index: &Index,
-    column: &str,
-    records: &[&Record],
-) -> PyResult<Listed> {
-    let values = records.iter().map(|record| record.get(column).unwrap_or_default());
-    listed(py, name, index.type_of(column).name(), values)
-}
-
 impl Wanted {
-    /// `findings` go before the attributes.
-    pub fn of(
-        &self,
-        py: Python<'_>,
-        index: &Index,
-        records: &[&Record],
-        findings: Vec<Listed>,
-    ) -> PyResult<Found> {
-        let names: Vec<&str> = match &self.select {
-            Some(names) => names.iter().map(String::as_str).collect(),
-            None => index.columns().into_iter().map(|(name, _)| name).collect(),
-        };
-        names.iter().try_for_each(|name| index.check_column(name)).map_err(query_error)?;
-        let attributes = names.into_iter().map(|name| values(py, name, index, name, records));
-        let vectors = self.with_vector.then(|| {
-            let components = records.iter().flat_map(|record| record.vector());
-            PyByteArray::new(py, &components.flat_map(f32::to_ne_bytes).collect::<Vec<_>>())
-                .unbind()
-        });
-        Ok((findings, attributes.collect::<PyResult<_>>()?, vectors))
+    pub fn select(self) -> Select {
+        self.select.map_or_else(Select::all, Select::columns).vector(self.with_vector)
     }
+}
 
-    /// Rows with nothing but their ids before the attributes.
-    pub fn of_plain(&self, py: Python<'_>, index: &Index, records: &[Record]) -> PyResult<Found> {
-        let ids = ids(py, "id", index, records.iter())?;
-        self.of(py, index, &records.iter().collect::<Vec<_>>(), vec![ids])
+pub fn columns(py: Python<'_>, layout: &Layout, lines: Vec<Line>) -> PyResult<Found> {
+    let mut columns = Vec::new();
+    for field in layout.fields() {
+        let kind = match field.field_type {
+            FieldType::Value(column_type) => column_type.name(),
+            _ => "float32",
+        };
+        columns.push((field.name.clone(), kind, Vec::with_capacity(lines.len())));
     }
+    let mut vectors = Vec::new();
+    for line in lines {
+        for ((_, _, column), value) in columns.iter_mut().zip(line.values) {
+            column.push(to_python(py, value)?);
+        }
+        vectors.extend(line.vector.into_iter().flat_map(f32::to_ne_bytes));
+    }
+    Ok((columns, layout.vector_name().map(|_| PyByteArray::new(py, &vectors).unbind())))
+}
+
+/// Reads the `records` without the GIL.
+pub fn records(
+    py: Python<'_>,
+    index: &Index,
+    records: impl Iterator<Item = Record> + Send,
+    wanted: Wanted,
+) -> PyResult<Found> {
+    let layout = Layout::of_records(index, &wanted.select()).map_err(query_error)?;
+    let lines = py.detach(|| records.map(|record| layout.record(&record)).collect());
+    columns(py, &layout, lines)
+}
+
+pub fn report<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let entries = PyDict::new(py);
+    entries.set_item("plan", report.plan.to_string())?;
+    entries.set_item("method", report.method.to_string())?;
+    entries.set_item("effort", report.effort)?;
+    entries.set_item("matching_rows", report.matching_rows)?;
+    entries.set_item("matching_is_estimate", report.matching_is_estimate)?;
+    entries.set_item("distances", report.distances)?;
+    entries.set_item("estimates", report.estimates)?;
+    entries.set_item("stopped_early", report.stopped_early)?;
+    entries.set_item("is_on_disk", report.is_on_disk)?;
+    Ok(entries)
 }

@@ -3,17 +3,19 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use mci_query::{ColumnType, Filter, Language, LiveIndex, Pairing, Value};
+use mci_query::table::Layout;
+use mci_query::{ColumnType, Language, LiveIndex, Pairing};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
 
-use crate::column::{Column, Expression};
+use crate::arrow;
 use crate::convert::{parse, query_error, to_python};
-use crate::found::{self, Found, Listed, Wanted};
+use crate::found::{self, Found, Wanted};
 use crate::matrices::Answer;
-use crate::search::{Request, own_pool};
+use crate::search::{Reports, Request};
+use crate::values::{self, Expression, one_id, parsed};
 use crate::work::interruptible;
-
-type Fields = Vec<(String, Py<PyAny>)>;
 
 #[pyclass(frozen)]
 pub struct Index(Source);
@@ -28,16 +30,12 @@ impl Index {
         Self(Source::Fixed(index))
     }
 
-    fn current(&self) -> mci_query::Index {
+    pub fn current(&self) -> mci_query::Index {
         match &self.0 {
             Source::Live(live) => live.current(),
             Source::Fixed(index) => index.clone(),
         }
     }
-}
-
-fn parsed(filter: Option<Expression<'_>>) -> PyResult<Option<Filter>> {
-    filter.as_ref().map(Expression::parse).transpose()
 }
 
 #[pymethods]
@@ -66,45 +64,90 @@ impl Index {
     }
 
     /// One of `count` indexes that divide the rows of a collection between them.
-    fn share(&self, at: usize, count: usize) -> Self {
-        Self::fixed(self.current().share(at, count))
+    fn share(&self, at: usize, count: usize) -> PyResult<Self> {
+        let index = self.current();
+        let no_collection = || PyValueError::new_err(format!("{} is no collection", index.name()));
+        index.share(at, count).map(Self::fixed).ok_or_else(no_collection)
     }
 
-    fn search(&self, py: Python<'_>, request: Request<'_>) -> PyResult<Answer> {
-        request.as_matrices(py, &self.current())
+    fn search<'py>(
+        &self,
+        py: Python<'py>,
+        request: Request<'_>,
+        with_report: bool,
+    ) -> PyResult<(Answer, Reports<'py>)> {
+        request.as_matrices(py, &self.current(), with_report)
     }
 
-    fn query(&self, py: Python<'_>, request: Request<'_>, wanted: Wanted) -> PyResult<Found> {
-        request.as_rows(py, &self.current(), &wanted)
+    fn query<'py>(
+        &self,
+        py: Python<'py>,
+        request: Request<'_>,
+        wanted: Wanted,
+    ) -> PyResult<(Found, Reports<'py>)> {
+        request.as_rows(py, &self.current(), wanted)
     }
 
-    fn contains(&self, id: Column<'_>) -> PyResult<bool> {
-        Ok(self.current().get(id.only_id()?).is_some())
+    fn contains(&self, id: &Bound<'_, PyAny>) -> PyResult<bool> {
+        Ok(self.current().get(one_id(id)?).is_some())
+    }
+
+    /// Its attributes are under their own names, which nothing before them has taken.
+    fn get(&self, py: Python<'_>, id: &Bound<'_, PyAny>, wanted: Wanted) -> PyResult<Found> {
+        let index = self.current();
+        let record = index.require(one_id(id)?).map_err(query_error)?;
+        let layout = Layout::of_records(&index, &wanted.select()).map_err(query_error)?;
+        let (mut columns, vector) = found::columns(py, &layout, vec![layout.record(&record)])?;
+        columns.remove(0);
+        for ((name, ..), field) in columns.iter_mut().zip(layout.attributes()) {
+            let is_free = |own: &&String| Some(own.as_str()) != layout.vector_name();
+            name.clone_from(field.column.as_ref().filter(is_free).unwrap_or(&field.name));
+        }
+        Ok((columns, vector))
     }
 
     /// Those that the index has.
-    fn get_many(&self, py: Python<'_>, ids: Column<'_>, wanted: Wanted) -> PyResult<Found> {
+    fn get_many(&self, py: Python<'_>, ids: &Bound<'_, PyAny>, wanted: Wanted) -> PyResult<Found> {
         let index = self.current();
-        let ids = ids.ids()?;
-        let records: Vec<_> =
-            py.detach(|| ids.into_iter().filter_map(|id| index.get(id)).collect());
-        wanted.of_plain(py, &index, &records)
+        let records = values::ids(ids)?.into_iter().filter_map(|id| index.get(id));
+        found::records(py, &index, records, wanted)
     }
 
     fn listing(
         &self,
         py: Python<'_>,
         filter: Option<Expression<'_>>,
-        after: Option<Column<'_>>,
+        after: Option<&Bound<'_, PyAny>>,
         limit: usize,
         wanted: Wanted,
     ) -> PyResult<Found> {
         let index = self.current();
+        let (filter, after) = (parsed(filter)?, after.map(one_id).transpose()?);
+        let records = py.detach(|| index.list(filter.as_ref(), after.as_ref()));
+        found::records(py, &index, records.map_err(query_error)?.take(limit), wanted)
+    }
+
+    fn stream<'py>(
+        &self,
+        py: Python<'py>,
+        filter: Option<Expression<'_>>,
+        wanted: Wanted,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
         let filter = parsed(filter)?;
-        let after = after.as_ref().map(Column::only_id).transpose()?;
-        let list = || Ok(index.list(filter.as_ref(), after.as_ref())?.take(limit).collect());
-        let records: Result<Vec<_>, mci_query::Error> = py.detach(list);
-        wanted.of_plain(py, &index, &records.map_err(query_error)?)
+        let batches = py.detach(|| self.current().to_arrow(filter.as_ref(), &wanted.select()));
+        arrow::export(py, batches.map_err(query_error)?)
+    }
+
+    fn export(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        filter: Option<Expression<'_>>,
+        wanted: Wanted,
+    ) -> PyResult<u64> {
+        let filter = parsed(filter)?;
+        let export = || self.current().export(path, filter.as_ref(), &wanted.select());
+        py.detach(export).map_err(query_error)
     }
 
     fn count_by(
@@ -112,20 +155,13 @@ impl Index {
         py: Python<'_>,
         column: &str,
         filter: Option<Expression<'_>>,
-    ) -> PyResult<[Listed; 2]> {
+    ) -> PyResult<Found> {
         let index = self.current();
         let filter = parsed(filter)?;
+        let layout = Layout::of_counts(&index, Some(column)).map_err(query_error)?;
         let counts = py.detach(|| index.count_by(column, filter.as_ref())).map_err(query_error)?;
-        let (values, counts): (Vec<_>, Vec<_>) = counts.into_iter().unzip();
-        let kind = match index.type_of(column) {
-            ColumnType::Tags => ColumnType::Text,
-            other => other,
-        };
-        let counts = counts.into_iter().map(|count| Value::Int(count as i64));
-        Ok([
-            found::listed(py, "value", kind.name(), values.into_iter())?,
-            found::listed(py, "count", "int", counts)?,
-        ])
+        let lines = counts.into_iter().map(|(value, count)| layout.count(Some(value), count));
+        found::columns(py, &layout, lines.collect())
     }
 
     fn pairs(
@@ -136,24 +172,16 @@ impl Index {
         plan: &str,
         effort: Option<u32>,
         threads: usize,
-    ) -> PyResult<[Listed; 3]> {
+    ) -> PyResult<Found> {
         let index = self.current();
         let cancel = Arc::default();
-        let pairing = Pairing::new(radius).plan(parse(plan)?).cancel_on(Arc::clone(&cancel));
+        let pairing = Pairing::new(radius).plan(parse(plan)?).threads(threads);
         let pairing = parsed(filter)?.into_iter().fold(pairing, Pairing::filter);
         let pairing = effort.into_iter().fold(pairing, Pairing::effort);
-        let pool = own_pool(threads)?;
-        let pairs = interruptible(py, &cancel, || Ok(pool.install(|| index.pairs(&pairing))?))?;
-        Ok([
-            found::ids(py, "id", &index, pairs.iter().map(|pair| &pair.first))?,
-            found::ids(py, "other", &index, pairs.iter().map(|pair| &pair.second))?,
-            found::singles(py, "distance", pairs.iter().map(|pair| pair.distance))?,
-        ])
-    }
-
-    fn get(&self, py: Python<'_>, id: Column<'_>, wanted: Wanted) -> PyResult<Found> {
-        let index = self.current();
-        wanted.of_plain(py, &index, &[index.require(id.only_id()?).map_err(query_error)?])
+        let pairing = pairing.cancel_on(Arc::clone(&cancel));
+        let pairs = interruptible(py, &cancel, || Ok(index.pairs(&pairing)?))?;
+        let layout = Layout::of_pairs(&index);
+        found::columns(py, &layout, pairs.iter().map(|pair| layout.pair(pair)).collect())
     }
 
     fn count(&self, py: Python<'_>, filter: Option<Expression<'_>>) -> PyResult<u64> {
@@ -166,28 +194,18 @@ impl Index {
         self.current().id_type() == ColumnType::Text
     }
 
-    /// The facts of each path.
-    fn facts(&self, py: Python<'_>) -> PyResult<Vec<Fields>> {
-        let fields = |facts: Vec<(&str, _)>| {
-            facts
-                .into_iter()
-                .map(|(name, value)| Ok((name.into(), to_python(py, value)?)))
-                .collect()
-        };
-        self.current().facts().map(fields).collect()
+    fn facts(&self, py: Python<'_>) -> PyResult<Vec<(&'static str, Py<PyAny>)>> {
+        let facts = self.current().info().facts().into_iter();
+        facts.map(|(name, value)| Ok((name, to_python(py, value)?))).collect()
     }
 
-    fn columns(&self) -> Vec<(String, &str)> {
-        let named = |(name, column_type): (&str, ColumnType)| (name.into(), column_type.name());
-        self.current().columns().into_iter().map(named).collect()
-    }
-
-    /// Each full-text column, and the language of its stems.
-    fn full_text(&self) -> Vec<(String, Option<&str>)> {
-        self.current()
-            .full_text()
-            .into_iter()
-            .map(|(name, stems)| (name, stems.map(Language::name)))
+    /// Each attribute's name and type, whether it is full text, and the language of its stems.
+    fn columns(&self) -> Vec<(String, &str, bool, Option<&str>)> {
+        let columns = self.current().info().columns().into_iter();
+        columns
+            .map(|own| {
+                (own.name, own.column_type.name(), own.is_full_text, own.stems.map(Language::name))
+            })
             .collect()
     }
 

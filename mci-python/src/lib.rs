@@ -2,17 +2,17 @@
 
 use pyo3::prelude::*;
 
+mod arrow;
 mod attributes;
 mod collection;
-mod column;
 mod convert;
+mod dataset;
 mod found;
 mod index;
 mod matrices;
-mod plain;
-mod rows;
+mod raised;
 mod search;
-mod table;
+mod values;
 mod work;
 mod writer;
 
@@ -21,6 +21,6 @@ mod _native {
     #[pymodule_export]
     use super::{
         collection::Collection, convert::IndexFileError, convert::check_not_url, index::Index,
-        plain::PlainRows, table::Table, writer::Writer,
+        writer::Writer,
     };
 }

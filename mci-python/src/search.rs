@@ -1,22 +1,23 @@
-//! Answers a batch of queries without the GIL.
+//! Hands a batch of queries to the library, without the GIL.
 
-use mci_query::internal::{Batch, Query};
-use mci_query::{ColumnType, Filter, Hit, Hits, Index, Record, Search, Value};
+use std::time::{Duration, Instant};
+
+use mci_query::table::{Findings, Layout};
+use mci_query::{ColumnType, Filter, Hits, Index, Parameters, Query, Search};
 use pyo3::buffer::PyBuffer;
-use pyo3::exceptions::{PyOSError, PyValueError};
 use pyo3::prelude::*;
-use rayon::ThreadPool;
+use pyo3::types::PyDict;
 
 use crate::attributes::from_attributes;
-use crate::column::{Column, Expression};
 use crate::convert::{parse, query_error};
 use crate::found::{self, Found, Wanted};
 use crate::matrices::{Answer, Matrices};
+use crate::values::{Expression, ids, one_id};
 
-/// Queries answered between two looks for Ctrl-C, on each thread.
-const WAVE: usize = 1000;
-/// Fewer queries take less time than starting threads does.
-const WORTH_THREADS: usize = 8;
+/// Each look for Ctrl-C waits for the GIL.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+
+pub type Reports<'py> = Vec<Bound<'py, PyDict>>;
 
 /// See `_requests.py`.
 pub struct Request<'py> {
@@ -27,22 +28,23 @@ pub struct Request<'py> {
     effort: Option<u32>,
     plan: String,
     threads: usize,
+    timeout: Option<f64>,
     shared: Option<Expression<'py>>,
     /// An expression for each query, or empty.
     each: Vec<Option<Own<'py>>>,
-    allowed: Option<Column<'py>>,
+    allowed: Option<Bound<'py, PyAny>>,
     extras: Option<Extras<'py>>,
 }
 
 from_attributes!(
-    Request<'py>: number, queries, k, effort, plan, threads, shared, each, allowed, extras
+    Request<'py>: number, queries, k, effort, plan, threads, timeout, shared, each, allowed, extras
 );
 
 /// What only `query` takes.
 struct Extras<'py> {
     /// One for each query.
     texts: Option<Vec<String>>,
-    like: Option<Column<'py>>,
+    like: Option<Bound<'py, PyAny>>,
     radius: Option<f32>,
     offset: usize,
     group_by: Option<String>,
@@ -62,24 +64,18 @@ enum Own<'py> {
     Filled(Expression<'py>),
 }
 
-/// One query's filter, in a form that needs no GIL. A plain one is parsed on the query's thread.
-enum OwnFilter<'a> {
-    Plain(&'a str),
-    Parsed(Filter),
-}
-
 impl Own<'_> {
-    fn detached(&self) -> PyResult<OwnFilter<'_>> {
+    fn parts(&self) -> PyResult<(&str, Parameters)> {
         match self {
-            Self::Plain(text) => Ok(OwnFilter::Plain(text)),
-            Self::Filled(expression) => expression.parse().map(OwnFilter::Parsed),
+            Self::Plain(text) => Ok((text, Parameters::default())),
+            Self::Filled(expression) => Ok((&expression.text, expression.parameters()?)),
         }
     }
 }
 
 impl Extras<'_> {
     fn search(&self, k: Option<usize>) -> Search {
-        let mut search = Search::of(k, self.radius);
+        let mut search = Search::with_defaults(k, self.radius);
         if let Some(column) = &self.group_by {
             search = search.group_by(column, self.per_group);
         }
@@ -93,19 +89,30 @@ impl Extras<'_> {
 impl Request<'_> {
     /// What all the queries share.
     fn search(&self) -> PyResult<Search> {
-        let plain = || Search::of(self.k, None);
+        let plain = || Search::with_defaults(self.k, None);
         let search = self.extras.as_ref().map_or_else(plain, |extras| extras.search(self.k));
-        let mut search = search.plan(parse(&self.plan)?);
+        let mut search = search.plan(parse(&self.plan)?).threads(self.threads);
         if let Some(effort) = self.effort {
             search = search.effort(effort);
+        }
+        if let Some(timeout) = self.timeout.and_then(|own| Duration::try_from_secs_f64(own).ok()) {
+            search = search.timeout(timeout);
         }
         if let Some(shared) = &self.shared {
             search = search.filter(shared.parse()?);
         }
         if let Some(allowed) = &self.allowed {
-            search = search.filter(Filter::ids(allowed.selecting_ids()?));
+            search = search.filter(Filter::checked_ids("ids", ids(allowed)?).map_err(query_error)?);
         }
         Ok(search)
+    }
+
+    fn texts(&self) -> Option<&[String]> {
+        self.extras.as_ref()?.texts.as_deref()
+    }
+
+    fn like(&self) -> Option<&Bound<'_, PyAny>> {
+        self.extras.as_ref()?.like.as_ref()
     }
 
     /// Hands what `digest` makes of each query's hits to `take`, in the order of the queries.
@@ -113,103 +120,89 @@ impl Request<'_> {
         &self,
         py: Python<'_>,
         index: &Index,
-        digest: impl Fn(Hits) -> T + Sync,
-        mut take: impl FnMut(T),
+        search: &Search,
+        digest: impl Fn(usize, Hits) -> T + Send + Sync,
+        mut take: impl FnMut(T) + Send,
     ) -> PyResult<()> {
-        let count = self.number;
+        let (count, texts) = (self.number, self.texts());
         let vectors =
             self.queries.as_ref().map(|own| PyBuffer::<f32>::get(own)?.to_vec(py)).transpose()?;
-        let texts =
-            self.extras.as_ref().and_then(|extras| extras.texts.as_deref()).unwrap_or_default();
-        let like = self.extras.as_ref().and_then(|extras| extras.like.as_ref());
-        let like = like.map(Column::only_id).transpose()?;
-        let each = self.each.iter().map(|own| own.as_ref().map(Own::detached).transpose());
-        let each = each.collect::<PyResult<Vec<_>>>()?;
+        let like = self.like().map(one_id).transpose()?;
+        let each = self.each.iter().map(|own| own.as_ref().map(Own::parts).transpose());
+        let mut each = each.collect::<PyResult<Vec<_>>>()?.into_iter();
+        let queries = (0..count).map(|number| {
+            let text = texts.map(|texts| texts[number].as_str());
+            let mut query = match (&vectors, &like) {
+                (Some(all), _) => {
+                    let dim = all.len() / count;
+                    Query::vector(&all[number * dim..][..dim])
+                }
+                (None, Some(id)) => Query::like(id.clone()),
+                (None, None) => Query::text(""),
+            };
+            if let Some(text) = text {
+                query = query.and_text(text);
+            }
+            match each.next().flatten() {
+                Some((filter, parameters)) => query.filter_with(filter, parameters),
+                None => query,
+            }
+        });
+        py.detach(|| {
+            let mut looked = Instant::now();
+            for outcome in index.query_batch(queries, search, digest) {
+                take(outcome.map_err(query_error)?);
+                if looked.elapsed() > BETWEEN_LOOKS {
+                    Python::attach(|py| py.check_signals())?;
+                    looked = Instant::now();
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// There are no reports unless they are asked for.
+    pub fn as_matrices<'py>(
+        &self,
+        py: Python<'py>,
+        index: &Index,
+        with_report: bool,
+    ) -> PyResult<(Answer, Reports<'py>)> {
         let search = self.search()?;
-        let search = py.detach(|| index.for_queries(&search, count as u64)).map_err(query_error)?;
-
-        let vectors_of = |first: usize, queries: usize| {
-            let all = vectors.as_ref()?;
-            let dim = all.len() / count;
-            Some(&all[first * dim..][..queries * dim])
-        };
-        let answer = |number: usize| {
-            let own = match each.get(number).and_then(Option::as_ref) {
-                Some(OwnFilter::Plain(text)) => Some(search.clone().filter(Filter::parse(text)?)),
-                Some(OwnFilter::Parsed(filter)) => Some(search.clone().filter(filter.clone())),
-                None => None,
-            };
-            let search = own.as_ref().unwrap_or(&search);
-            let vector = vectors_of(number, 1);
-            let text = texts.get(number).map(String::as_str);
-            let hits = match &like {
-                Some(id) => index.ask_like(id.clone(), text, search),
-                None => index.ask(Query { vector, text, left_out: None }, search),
-            };
-            hits.map(&digest).map_err(|error| error.in_query(number))
-        };
-        let may_be_ids = !each.is_empty();
-        let shared = each.is_empty().then_some(&search);
-        let is_shared_out = count >= WORTH_THREADS && self.threads != 1;
-        let pool = is_shared_out.then(|| own_pool(self.threads)).transpose()?;
-        let threads = pool.as_ref().map_or(1, ThreadPool::current_num_threads);
-        for first in (0..count).step_by(WAVE * threads) {
-            let length = (count - first).min(WAVE * threads);
-            let batch = Batch { count: length, vectors: vectors_of(first, length), threads };
-            let wave = || index.answer_all(batch, shared, |number| answer(first + number));
-            let answers = py.detach(|| pool.as_ref().map_or_else(wave, |pool| pool.install(wave)));
-            answers.map_err(|error| explain(error, may_be_ids))?.into_iter().for_each(&mut take);
-            py.check_signals()?;
-        }
-        Ok(())
-    }
-
-    pub fn as_matrices(&self, py: Python<'_>, index: &Index) -> PyResult<Answer> {
-        let k = Search::of(self.k, None).most_hits().unwrap_or(0);
+        let k = search.most_hits().unwrap_or(0);
         let has_text_ids = index.id_type() == ColumnType::Text;
-        let mut all = Matrices::default();
-        self.run(py, index, |hits| Matrices::of(&hits, k, has_text_ids), |own| all.append(own))?;
-        all.into_python(py, has_text_ids)
+        let (mut all, mut reports) = (Matrices::default(), Vec::new());
+        let digest = |_, hits: Hits| {
+            (Matrices::of(&hits, k, has_text_ids), with_report.then(|| hits.report().clone()))
+        };
+        self.run(py, index, &search, digest, |(own, report)| {
+            all.append(own);
+            reports.extend(report);
+        })?;
+        let reports = reports.iter().map(|report| found::report(py, report));
+        Ok((all.into_python(py, has_text_ids)?, reports.collect::<PyResult<_>>()?))
     }
 
-    pub fn as_rows(&self, py: Python<'_>, index: &Index, wanted: &Wanted) -> PyResult<Found> {
-        let mut answers = Vec::new();
-        self.run(py, index, |hits| hits, |hits| answers.push(hits))?;
-        let hits = || answers.iter().flatten();
-        let records: Vec<&Record> = hits().map(|hit| &**hit).collect();
-        let extras = self.extras.as_ref();
-        let mut findings = Vec::new();
-        if extras.is_some_and(|extras| extras.is_batch) {
-            let numbers =
-                (0..).zip(&answers).flat_map(|(number, own)| vec![Value::Int(number); own.len()]);
-            findings.push(found::listed(py, "query", "int", numbers)?);
-        }
-        findings.push(found::ids(py, "id", index, records.iter().copied())?);
-        if self.queries.is_some() || extras.is_some_and(|extras| extras.like.is_some()) {
-            findings.push(found::singles(py, "distance", hits().map(Hit::distance))?);
-        }
-        if extras.is_some_and(|extras| extras.texts.is_some()) {
-            findings.push(found::singles(py, "score", hits().filter_map(Hit::score))?);
-        }
-        if let Some(column) = extras.and_then(|extras| extras.group_by.as_ref()) {
-            findings.push(found::values(py, "group", index, column, &records)?);
-        }
-        wanted.of(py, index, &records, findings)
-    }
-}
-
-/// Threads of the call's own, because a pool that outlived it would hang after a fork.
-pub fn own_pool(threads: usize) -> PyResult<ThreadPool> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    pool.map_err(|error| PyOSError::new_err(error.to_string()))
-}
-
-/// A list of texts is read as expressions, though it may have been meant as ids.
-fn explain(error: mci_query::Error, may_be_ids: bool) -> PyErr {
-    match error {
-        mci_query::Error::Filter(error) if may_be_ids => PyValueError::new_err(format!(
-            "{error}\nA list in filter= has an expression for each query; allowed ids go in ids="
-        )),
-        other => query_error(other),
+    pub fn as_rows<'py>(
+        &self,
+        py: Python<'py>,
+        index: &Index,
+        wanted: Wanted,
+    ) -> PyResult<(Found, Reports<'py>)> {
+        let search = self.search()?;
+        let findings = Findings::new()
+            .queries(self.extras.as_ref().is_some_and(|extras| extras.is_batch))
+            .distances(self.queries.is_some() || self.like().is_some())
+            .scores(self.texts().is_some());
+        let layout =
+            Layout::of_hits(index, &wanted.select(), &search, findings).map_err(query_error)?;
+        let (mut lines, mut reports) = (Vec::new(), Vec::new());
+        let digest = |number, hits: Hits| (layout.hits(number, &hits), hits.report().clone());
+        self.run(py, index, &search, digest, |(own, report)| {
+            lines.extend(own);
+            reports.push(report);
+        })?;
+        let reports = reports.iter().map(|report| found::report(py, report));
+        Ok((found::columns(py, &layout, lines)?, reports.collect::<PyResult<_>>()?))
     }
 }

@@ -1,13 +1,13 @@
 //! What all writing needs around it: its settings, Ctrl-C, and its counts.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
-use mci_build::internal::parse_size;
-use mci_build::{Error, Options, Summary};
+use bytesize::ByteSize;
+use mci_build::{Error, Notice, Options, Summary};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -17,8 +17,8 @@ use crate::convert::{build_error, parse};
 /// How often a thread that waits for work looks for Ctrl-C.
 const PATIENCE: Duration = Duration::from_millis(5);
 
-/// What was done, by name; the sections that were dropped; and why a merge failed.
-pub type Done = (Vec<(&'static str, u64)>, Vec<String>, Option<String>);
+/// What was done, by name, and what to warn of.
+pub type Done = (Vec<(&'static str, u64)>, Vec<String>);
 
 pub struct Settings {
     memory: String,
@@ -31,19 +31,38 @@ pub struct Settings {
 from_attributes!(Settings: memory, temp_dir, threads, seed, preset);
 
 impl Settings {
-    pub fn options(self, cancel: &Arc<AtomicBool>) -> PyResult<Options> {
-        let memory =
-            parse_size(&self.memory).map_err(|error| PyValueError::new_err(error.to_string()))?;
+    pub fn options(self) -> PyResult<Options> {
+        let remedy = "give a size such as \"256MiB\" or \"2GiB\"";
+        let no_size = |_| PyValueError::new_err(format!("memory is '{}'; {remedy}", self.memory));
+        let ByteSize(memory) = self.memory.parse().map_err(no_size)?;
         let options = Options::new()
             .memory(memory)
             .threads(self.threads)
             .seed(self.seed)
             .preset(parse(&self.preset)?);
-        let options = options.cancel_on(cancel.clone());
-        Ok(match self.temp_dir {
-            Some(folder) => options.temp_dir(folder),
-            None => options,
+        Ok(self.temp_dir.into_iter().fold(options, Options::temp_dir))
+    }
+}
+
+/// The two ends of one call that Python holds: its flag to cancel it, and the notes that it gives.
+#[derive(Default)]
+pub struct Call {
+    pub cancel: Arc<AtomicBool>,
+    notes: Arc<Mutex<Vec<String>>>,
+}
+
+impl Call {
+    pub fn with(&self, options: Options) -> Options {
+        let notes = self.notes.clone();
+        options.cancel_on(self.cancel.clone()).on_notice(move |notice| {
+            if let (Notice::Note(note), Ok(mut notes)) = (notice, notes.lock()) {
+                notes.push(note.into());
+            }
         })
+    }
+
+    pub fn take_notes(&self) -> Vec<String> {
+        self.notes.lock().map(|mut notes| std::mem::take(&mut *notes)).unwrap_or_default()
     }
 }
 
@@ -58,7 +77,7 @@ pub fn done(summary: Summary) -> Done {
         ("unknown_ids", summary.unknown_ids),
         ("zero_vectors", summary.zero_vectors),
     ];
-    (counts, summary.dropped_sections, summary.merge_failure)
+    (counts, summary.warnings())
 }
 
 /// Runs `work` on another thread while this one, without the GIL, watches for Ctrl-C.
@@ -85,4 +104,15 @@ pub fn interruptible<T: Send>(
         })
     };
     py.detach(watch)
+}
+
+/// The same for work that is given `options` which Ctrl-C cancels.
+pub fn with_ctrl_c<T: Send>(
+    py: Python<'_>,
+    options: Options,
+    work: impl FnOnce(&Options) -> Result<T, Error> + Send,
+) -> PyResult<T> {
+    let cancel = Arc::default();
+    let options = options.cancel_on(Arc::clone(&cancel));
+    interruptible(py, &cancel, || work(&options))
 }

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::StatusCode;
-use axum::{Json, Router, routing::post};
-use mci_query::{Error, Filter, Hit, Id, Index, LiveIndex, Search, Value};
+use axum::routing::post;
+use axum::{Json, Router};
+use mci_query::{Error, Filter, Hit, Index, LiveIndex, Parameters, Search, Value};
 use serde_json::{Value as JsonValue, json};
 
 const MAX_BODY_BYTES: usize = 256 << 10;
@@ -13,7 +14,8 @@ const MAX_K: usize = 1000;
 const TIMEOUT: Duration = Duration::from_millis(200);
 const RELOAD_EVERY: Duration = Duration::from_millis(250);
 
-/// Either `vector` or `like` is given. Each `?` in `filter` takes the next of `values`.
+/// Either `vector` or `like` is given. `values` is a list for the `?` in `filter`, or an object for
+/// each `:name`.
 #[derive(serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Request {
@@ -22,22 +24,10 @@ struct Request {
     k: Option<usize>,
     filter: Option<String>,
     #[serde(default)]
-    values: Vec<JsonValue>,
+    values: JsonValue,
 }
 
 type Problem = Box<dyn std::error::Error + Send + Sync>;
-
-fn from_json(json: JsonValue) -> Result<Value, Problem> {
-    Ok(match json {
-        JsonValue::Null => Value::Null,
-        JsonValue::Bool(value) => value.into(),
-        JsonValue::Number(number) => number.as_i64().map_or(number.as_f64().into(), Value::Int),
-        JsonValue::String(text) => text.into(),
-        list => {
-            Value::Tags(serde_json::from_value(list).map_err(|_| "a list must hold only text")?)
-        }
-    })
-}
 
 fn to_json(value: Value) -> JsonValue {
     match value {
@@ -57,12 +47,13 @@ fn answer(index: &Index, request: Request) -> Result<JsonValue, Problem> {
     }
     let mut search = Search::new(k).timeout(TIMEOUT);
     if let Some(text) = &request.filter {
-        let values = request.values.into_iter().map(from_json).collect::<Result<Vec<_>, _>>()?;
-        search = search.filter(Filter::parse_with(text, &values)?);
+        let values = Parameters::from_json(&request.values)?;
+        search = search.filter(Filter::with_parameters(text, &values)?);
     }
     let hits = match (request.vector, request.like) {
         (Some(vector), None) => index.search(&vector, &search)?,
-        (None, Some(id)) => index.search_like(Id::Text(from_json(id)?.to_string()), &search)?,
+        (None, Some(JsonValue::String(id))) => index.search_like(id, &search)?,
+        (None, Some(number)) => index.search_like(number.to_string(), &search)?,
         _ => return Err("give either vector or like".into()),
     };
     let describe = |hit: &Hit| {

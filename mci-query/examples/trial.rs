@@ -6,8 +6,8 @@ use std::error::Error;
 use std::time::Instant;
 
 use mci_format::internal::WORK_COUNTS;
-use mci_query::internal::{Method, try_constants};
-use mci_query::{Filter, Hits, Index, Plan, Search};
+use mci_query::internal::{price_of, try_constants, work_counts};
+use mci_query::{Filter, Hits, Index, Method, Plan, Search};
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
@@ -82,7 +82,7 @@ impl Prepared {
             as_asked += usize::from(hits.report().method == method);
             counts
                 .iter_mut()
-                .zip(hits.report().counts)
+                .zip(work_counts(hits.report()))
                 .for_each(|(mean, own)| *mean += own / count);
         }
         Ok(json!({
@@ -90,7 +90,7 @@ impl Prepared {
             "recall": right as f32 / count / request.case.k as f32,
             "as_asked": as_asked as f32 / count,
             "counts": counts,
-            "price": index.price_of(method, counts),
+            "price": price_of(index, method, counts),
         }))
     }
 }
@@ -113,7 +113,7 @@ fn main() -> Result<()> {
         }
         try_constants(request.constants.clone());
         match request.counts {
-            Some(counts) => println!("{}", json!({ "price": index.price_of(method, counts) })),
+            Some(counts) => println!("{}", json!({ "price": price_of(index, method, counts) })),
             None => println!("{}", cases[case].run(index, method, &request)?),
         }
     }

@@ -4,7 +4,7 @@ use std::fmt;
 
 /// Where the number of matches comes from.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub enum Basis {
+pub(crate) enum Basis {
     /// The lengths of postings, or a prepared filter.
     #[default]
     Stored,

@@ -1,7 +1,7 @@
 //! Why a search or a lookup failed.
 
-use mci_format::{FileError, Id};
-use mci_text::Escaped;
+use mci_format::{FileError, Id, Timestamp};
+use mci_text::{Count, Escaped};
 
 mod filter;
 
@@ -59,50 +59,86 @@ pub enum Error {
         /// The nearest name, or a list of them.
         remedy: String,
     },
-    /// An option is out of range, or files do not belong together.
+    /// A column does not suit the query: it has no full-text index, or it holds tags and is to
+    /// group the hits.
     #[error("{problem}")]
     #[non_exhaustive]
-    Invalid {
-        /// Which of these faults it is.
-        kind: InvalidKind,
+    UnsuitableColumn {
         /// What is wrong, and what to do.
         problem: String,
     },
-}
-
-/// The fault behind an [`Error::Invalid`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum InvalidKind {
     /// A setting of a [`Search`](crate::Search), such as the number of hits, is out of range.
-    Option,
+    #[error("{problem}")]
+    #[non_exhaustive]
+    BadOption {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
     /// The numbers of a batch are no whole number of queries.
-    BatchLength,
+    #[error("{} numbers are no whole number of queries for {file}; give {dim} for each", Count(.numbers))]
+    #[non_exhaustive]
+    BatchLength {
+        /// The index's path.
+        file: String,
+        /// The index's dimension.
+        dim: usize,
+        /// The numbers that were given.
+        numbers: usize,
+    },
     /// The list of files to open is empty.
+    #[error("no file was given")]
     NoFiles,
     /// Files to be searched as one differ in dimension, metric, or the type of their ids or of a
     /// column.
-    UnlikeFiles,
+    #[error("{problem}")]
+    #[non_exhaustive]
+    UnlikeFiles {
+        /// How they differ, and what to do.
+        problem: String,
+    },
     /// Files to be searched as one have an id in common.
-    SharedId,
+    #[error("{problem}")]
+    #[non_exhaustive]
+    SharedId {
+        /// Which files and which id, and what to do.
+        problem: String,
+    },
+    /// A list of ids does nothing but repeat 0 and 1, so it is more likely a mask.
+    #[error(
+        "{list} has only zeros and ones, as a mask does; give the ids that it selects, each once"
+    )]
+    #[non_exhaustive]
+    Mask {
+        /// What the caller named the list.
+        list: String,
+    },
     /// A filter for a delete does not clearly name rows.
-    UnclearDelete,
-    /// A column does not suit the query: it has no full-text index, or holds tags and is to group
-    /// the hits.
-    Column,
-}
-
-impl Error {
-    pub(crate) fn invalid(kind: InvalidKind, problem: String) -> Self {
-        Self::Invalid { kind, problem }
-    }
-
-    /// Says which query of a batch the error is about.
-    #[doc(hidden)]
-    pub fn in_query(self, query: usize) -> Self {
-        match self {
-            Self::NotFinite { component, .. } => Self::NotFinite { query, component },
-            other => other,
-        }
-    }
+    #[error("{problem}")]
+    #[non_exhaustive]
+    UnclearDelete {
+        /// What is wrong, and what to do.
+        problem: String,
+    },
+    /// So many pairs lie within a radius that they would use up the memory.
+    #[error("more than {} pairs lie within the radius; use a smaller one, or a filter", Count(.limit))]
+    #[non_exhaustive]
+    TooManyPairs {
+        /// The most that are sure to be given.
+        limit: usize,
+    },
+    /// A column has nanoseconds, and also a time that 64 bits of nanoseconds do not reach.
+    #[error("no time of Parquet or Arrow holds both {time} and the nanoseconds in \"{}\"; write .csv or .jsonl", Escaped(.column))]
+    #[non_exhaustive]
+    TimeOutOfRange {
+        /// The column's name.
+        column: String,
+        /// The time that lies too far from 1970.
+        time: Timestamp,
+    },
+    /// The flag given to [`Search::cancel_on`](crate::Search::cancel_on) was set.
+    #[error("the search was cancelled")]
+    Cancelled,
+    /// Writing a file, or starting threads, failed.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
 }

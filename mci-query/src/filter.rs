@@ -12,18 +12,23 @@ use mci_format::{Id, Value};
 use roaring::RoaringBitmap;
 
 use crate::error::{Error, FilterError};
-use crate::matches::{CodeTest, Matches};
+use crate::filter::matches::{CodeTest, Matches};
+use crate::open::row_set::RowSet;
+use crate::open::segments::Segments;
 use crate::record::Record;
-use crate::row_set::RowSet;
-use crate::shards::Shards;
 
 mod bind;
 mod dictionary;
+#[cfg(feature = "json")]
+mod json;
+mod mask;
+pub(crate) mod matches;
 mod reach;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub use mask::MaskWatch;
 pub(crate) use reach::Reach;
 use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
 pub use syntax::parameters::{Parameter, Parameters};
@@ -58,11 +63,18 @@ impl Filter {
     /// A value is never read as SQL, so it is safe to take from a user. In the list of an `IN`
     /// or a `CONTAINS`, or in its place, a [`Value::Tags`] stands for all its items.
     pub fn parse_with(text: &str, values: &[Value]) -> Result<Self, FilterError> {
-        let values = values.iter().cloned().map(Parameter::from).collect();
-        Self::with_parameters(text, &Parameters::InOrder(values))
+        Self::with_parameters(text, &Parameters::in_order(values.iter().cloned()))
     }
 
-    #[doc(hidden)]
+    /// Parses an expression whose placeholders may have names, and stand for lists of any type.
+    ///
+    /// ```
+    /// use mci_query::{Filter, Parameter, Parameters};
+    ///
+    /// let values = Parameters::named([("sizes", Parameter::list([38, 40])), ("most", 20.into())]);
+    /// let filter = Filter::with_parameters("size IN :sizes AND price < :most", &values)?;
+    /// # Ok::<(), mci_query::FilterError>(())
+    /// ```
     pub fn with_parameters(text: &str, parameters: &Parameters) -> Result<Self, FilterError> {
         let expr = syntax::parse::parse(text, parameters)?;
         Ok(Self(Arc::new(Tree { expr, source: text.into(), depth: 0, prepared: Vec::new() })))
@@ -71,6 +83,14 @@ impl Filter {
     /// Admits the rows with these ids. Ids that the index lacks are ignored.
     pub fn ids(ids: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         Self::new(Expr::Ids(ids.into_iter().map(Into::into).collect()), 0)
+    }
+
+    /// The same for a list from a user, which is refused if it looks like a mask. Messages call it
+    /// `name`.
+    pub fn checked_ids(name: &str, ids: Vec<Id>) -> Result<Self, Error> {
+        let mut watch = MaskWatch::default();
+        ids.iter().for_each(|id| watch.see(id));
+        watch.check(name).map(|()| Self::ids(ids))
     }
 
     /// Admits the rows for which `test` is true. A search calls it on the rows it reaches, and
@@ -120,48 +140,55 @@ impl Filter {
     }
 
     /// What it reads of an index.
-    pub(crate) fn reach<'a>(&'a self, shards: &'a Shards) -> Reach<'a> {
-        Reach::of(&self.0, shards)
+    pub(crate) fn reach<'a>(&'a self, segments: &'a Segments) -> Reach<'a> {
+        Reach::of(&self.0, segments)
     }
 
     /// The live rows of one of the files that pass.
     pub(crate) fn bind<'a>(
         &'a self,
-        shards: &'a Shards,
-        shard: usize,
+        segments: &'a Segments,
+        segment: usize,
     ) -> Result<Matches<'a>, FilterError> {
-        let own = &shards[shard];
+        let own = &segments[segment];
         let prepared = self.0.prepared.iter().find(|prepared| prepared.serial == own.serial);
         let lead = prepared.and_then(|prepared| prepared.lead.clone());
         let lead = lead.map(|(position, codes)| CodeTest::new(own.file.column(position), codes));
-        Ok(Matches::new(own, bind::bind(&self.0, shards, shard)?).led_by(lead))
+        Ok(Matches::new(own, bind::bind(&self.0, segments, segment)?).led_by(lead))
     }
 
     /// The same, where no filter admits every live row.
     pub(crate) fn bind_any<'a>(
         filter: Option<&'a Self>,
-        shards: &'a Shards,
-        shard: usize,
+        segments: &'a Segments,
+        segment: usize,
     ) -> Result<Matches<'a>, FilterError> {
-        filter.map_or_else(|| Ok(Matches::all(&shards[shard])), |filter| filter.bind(shards, shard))
+        filter.map_or_else(
+            || Ok(Matches::all(&segments[segment])),
+            |filter| filter.bind(segments, segment),
+        )
     }
 
-    pub(crate) fn prepared_for(&self, shards: &Shards) -> Result<Self, Error> {
+    pub(crate) fn count(&self, segments: &Segments) -> Result<u64, FilterError> {
+        (0..segments.len()).map(|segment| Ok(self.bind(segments, segment)?.count())).sum()
+    }
+
+    pub(crate) fn prepared_for(&self, segments: &Segments) -> Result<Self, Error> {
         let serials = self.0.prepared.iter().map(|prepared| prepared.serial);
-        if serials.eq(shards.iter().map(|shard| shard.serial)) {
+        if serials.eq(segments.iter().map(|segment| segment.serial)) {
             return Ok(self.clone());
         }
         let mut prepared = Vec::new();
-        for (at, shard) in shards.iter().enumerate() {
-            shard.check_cells()?;
-            let matches = self.bind(shards, at)?;
+        for (at, segment) in segments.iter().enumerate() {
+            segment.check_cells()?;
+            let matches = self.bind(segments, at)?;
             let is_of_use = |test: &&CodeTest<'_>| {
                 test.ranges.len() <= MOST_LEAD_RANGES && !test.column.posting_sketches.is_empty()
             };
             let lead = matches.lead().filter(is_of_use);
             prepared.push(Prepared {
-                serial: shard.serial,
-                rows: RowSet::new(matches.to_bits(), shard.file.views().cell_offsets),
+                serial: segment.serial,
+                rows: RowSet::new(matches.to_bits(), segment.file.views().cell_offsets),
                 lead: lead.map(|test| (test.column.position, test.ranges.clone())),
             });
         }

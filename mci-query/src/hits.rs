@@ -3,32 +3,32 @@
 use std::cmp::Ordering;
 use std::ops::Deref;
 
+use mci_format::internal::WORK_COUNTS;
+
 use crate::access::{Access, Basis};
 use crate::method::Method;
 use crate::plan::Plan;
 use crate::record::Record;
-use mci_format::internal::WORK_COUNTS;
 
 /// A row that a search found. It dereferences to its [`Record`], for the id and attributes.
 #[derive(Debug, Clone)]
 pub struct Hit {
     pub(crate) record: Record,
-    /// Has the precision of an `f32` and the range of an `f64`. NaN if the query has no vector.
-    pub(crate) distance: f64,
-    /// NaN if the query has no text.
-    pub(crate) score: f32,
+    /// If the query has a vector. It has the precision of an `f32` and the range of an `f64`.
+    pub(crate) distance: Option<f64>,
+    pub(crate) score: Option<f32>,
 }
 
 impl Hit {
-    /// The distance from the query to the stored vector, under the index's metric. It is NaN
-    /// if the query was only a text.
+    /// The distance from the query's vector to the stored one, under the index's metric. That is
+    /// always finite. A query that is only a text is infinitely far from every row.
     pub fn distance(&self) -> f32 {
-        (self.distance as f32).clamp(f32::MIN, f32::MAX)
+        self.distance.map_or(f32::INFINITY, |own| (own as f32).clamp(f32::MIN, f32::MAX))
     }
 
     /// If the query had a text: BM25, or with a vector too, the fused score. Higher is better.
     pub fn score(&self) -> Option<f32> {
-        Some(self.score).filter(|score| !score.is_nan())
+        self.score
     }
 
     /// The better of two hits of one query is the lesser. Ties go by id, and then by file.
@@ -41,14 +41,19 @@ impl Hit {
     }
 
     fn order_of_merit(&self, other: &Self) -> Ordering {
-        match self.score() {
-            Some(score) => other.score.total_cmp(&score),
-            None => self.distance.total_cmp(&other.distance),
+        match self.score.zip(other.score) {
+            Some((own, other)) => other.total_cmp(&own),
+            None => self.order_of_distances(other),
         }
     }
 
+    pub(crate) fn order_of_distances(&self, other: &Self) -> Ordering {
+        let both = self.distance.zip(other.distance);
+        both.map_or(Ordering::Equal, |(own, other)| own.total_cmp(&other))
+    }
+
     pub(crate) fn order_of_ids(&self, other: &Self) -> Ordering {
-        self.id().cmp(&other.id()).then(self.shard.cmp(&other.shard))
+        self.id().cmp(&other.id()).then(self.segment.cmp(&other.segment))
     }
 }
 
@@ -66,9 +71,20 @@ impl Deref for Hit {
 pub struct Hits {
     pub(crate) hits: Vec<Hit>,
     pub(crate) report: Report,
+    pub(crate) explanation: Option<String>,
 }
 
 impl Hits {
+    pub(crate) fn new(hits: Vec<Hit>, report: Report) -> Self {
+        Self { hits, report, explanation: None }
+    }
+
+    /// The plan, its cost and how the filter was evaluated, for people to read. It is there if
+    /// [`Search::explain`](crate::Search::explain) asked for it.
+    pub fn explanation(&self) -> Option<&str> {
+        self.explanation.as_deref()
+    }
+
     /// How the search went.
     pub fn report(&self) -> &Report {
         &self.report
@@ -122,20 +138,15 @@ pub struct Report {
     /// Whether the timeout or the work limit ended the search. There may then be too few hits.
     pub stopped_early: bool,
     /// Whether a file was taken to be on disk.
-    #[doc(hidden)]
     pub is_on_disk: bool,
-    /// The method that the plan ran as,
-    #[doc(hidden)]
+    /// The method that the plan ran as.
     pub method: Method,
-    /// and its work on the file with the most matching rows, as a tuning record counts it.
-    #[doc(hidden)]
-    pub counts: [f32; WORK_COUNTS],
+    /// Its work on the file with the most matching rows, as a tuning record counts it.
+    pub(crate) counts: [f32; WORK_COUNTS],
     /// How the plan got at the matches.
-    #[doc(hidden)]
-    pub access: Access,
+    pub(crate) access: Access,
     /// How they were counted.
-    #[doc(hidden)]
-    pub basis: Basis,
+    pub(crate) basis: Basis,
 }
 
 impl Report {

@@ -2,25 +2,23 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 
-use mci_format::{ColumnType, Id, Metric, Value};
-use mci_text::Count;
+use mci_format::{ColumnType, ElementType, Id, Metric, Store, Value};
 
-use crate::batch::Batch;
-use crate::error::{Error, InvalidKind};
+use crate::compose::pairs::{self, Pair, Pairing};
+use crate::compose::{answer, batch, cliques, facets, listing};
+use crate::error::Error;
 use crate::filter::Filter;
 use crate::hits::Hits;
-use crate::options::Search;
-use crate::pairs::{self, Pair, Pairing};
-use crate::part::Part;
-use crate::queries::Query;
+use crate::info::Info;
+use crate::open::path::OpenPath;
+use crate::open::residence::bulk::ReadingAhead;
+use crate::open::segment::{Segment, Storage};
+use crate::open::segments::Segments;
+use crate::open::{overlap, residence};
+use crate::query::Query;
 use crate::record::Record;
-use crate::shard::{Shard, Storage};
-use crate::shards::Shards;
-use crate::{facets, listing, overlap, residence};
-
-mod internal;
+use crate::search::Search;
 
 /// An open index. It is `Send + Sync`, and a clone shares the same mapping.
 ///
@@ -28,7 +26,7 @@ mod internal;
 /// file must not be written to while it is open: to replace it, rename a new one over it.
 #[derive(Clone)]
 pub struct Index {
-    shards: Shards,
+    pub(crate) segments: Segments,
 }
 
 impl Index {
@@ -43,105 +41,174 @@ impl Index {
     /// A column has one type in all that have values for it, and is NULL in a file that lacks it.
     /// Files that share an id are refused. That check reads the ids where their ranges overlap.
     pub fn open_all(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
-        Self::of_parts(Part::open_each(paths)?)
+        Self::of_paths(OpenPath::open_each(paths)?)
     }
 
-    pub(crate) fn of_parts(parts: Vec<Part>) -> Result<Self, Error> {
-        let shards = Shards::new(parts)?;
-        overlap::refuse_shared_ids(&shards)?;
-        Ok(Self { shards })
+    /// Like [`open_all`](Self::open_all), but the files may share ids. A search may then give an id
+    /// more than once, and [`get`](Self::get) gives the row of the last file.
+    pub fn open_overlapping(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+    ) -> Result<Self, Error> {
+        Ok(Self { segments: Segments::new(OpenPath::open_each(paths)?)? })
     }
 
-    pub(crate) fn parts(&self) -> &[Part] {
-        self.shards.parts()
+    pub(crate) fn of_paths(paths: Vec<OpenPath>) -> Result<Self, Error> {
+        let segments = Segments::new(paths)?;
+        overlap::refuse_shared_ids(&segments)?;
+        Ok(Self { segments })
+    }
+
+    pub(crate) fn paths(&self) -> &[OpenPath] {
+        self.segments.paths()
     }
 
     /// Opens a file that is already in memory, such as a `Vec<u8>` or `include_bytes!`.
     pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self, Error> {
-        Self::named(Storage::Owned(Box::new(bytes)), "the index in memory")
+        let segment = Segment::new(Storage::Owned(Box::new(bytes)), "the index in memory")?;
+        Ok(Self { segments: OpenPath::of_segment(segment).into() })
+    }
+
+    /// One of `count` indexes that divide this one's files between them, for as many machines to
+    /// search. A collection's layers are dealt out in turn, and its logged rows go to share 0. If
+    /// there are too few, a share has no rows. `None` unless the index is one collection.
+    pub fn share(&self, number: usize, count: usize) -> Option<Self> {
+        let [OpenPath { state: Some(state), .. }] = self.paths() else { return None };
+        Some(Self { segments: OpenPath::of_state(state.share(number, count)).into() })
+    }
+
+    /// What messages call the index: its paths.
+    pub fn name(&self) -> String {
+        self.segments.name()
     }
 
     /// The number of vectors.
     pub fn rows(&self) -> u64 {
-        self.shards.iter().map(|shard| shard.live_rows() as u64).sum()
+        self.segments.live_rows()
     }
 
     /// The number of components in a vector.
     pub fn dim(&self) -> usize {
-        self.shards[0].file.dim()
+        self.segments[0].file.dim()
     }
 
     /// How distance is measured.
     pub fn metric(&self) -> Metric {
-        self.shards[0].file.metric()
+        self.segments[0].file.metric()
+    }
+
+    /// The type that the first file's vectors are stored in.
+    pub fn element_type(&self) -> ElementType {
+        self.segments[0].file.element_type()
+    }
+
+    /// How the first file or collection was chosen to keep its vectors.
+    pub fn store(&self) -> Store {
+        self.paths()[0].facts().store
     }
 
     /// The type of the ids: int or text.
     pub fn id_type(&self) -> ColumnType {
-        self.shards[0].file.column(0).column_type
+        self.segments[0].file.column(0).column_type
     }
 
     /// The name and type of each attribute column.
     pub fn columns(&self) -> Vec<(&str, ColumnType)> {
-        self.shards.attributes().collect()
+        self.segments.attributes().collect()
     }
 
-    /// Finds the rows nearest to `query`, on the calling thread.
-    pub fn search(&self, query: &[f32], search: &Search) -> Result<Hits, Error> {
-        self.ask(Query { vector: Some(query), ..Query::default() }, search)
+    /// The column that `name` stands for, in its own spelling. It may be that of the ids.
+    pub fn column_name<'a>(&'a self, name: &'a str) -> Result<&'a str, Error> {
+        self.segments.resolve(name)
     }
 
-    /// Finds the rows whose full-text columns best match the words of `text`, by BM25. A hit has at
-    /// least one of them. No word or sign has a special meaning, so the text may come from a user.
-    pub fn search_text(&self, text: &str, search: &Search) -> Result<Hits, Error> {
-        self.ask(Query { text: Some(text), ..Query::default() }, search)
+    /// All that `mci-query info` shows.
+    pub fn info(&self) -> Info<'_> {
+        Info::new(&self.segments)
     }
 
-    /// Ranks rows by `query` and by `text`, and fuses the two rankings by their reciprocal ranks.
-    pub fn search_hybrid(&self, query: &[f32], text: &str, search: &Search) -> Result<Hits, Error> {
-        self.ask(Query { vector: Some(query), text: Some(text), left_out: None }, search)
+    /// Answers a query of any kind, on the calling thread.
+    pub fn query(&self, query: &Query<'_>, search: &Search) -> Result<Hits, Error> {
+        answer::answer(&self.segments, query, search)
     }
 
-    /// Finds the rows nearest to the row `id`, leaving out that row.
-    pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
-        self.ask_like(id.into(), None, search)
-    }
-
-    /// Answers queries stored one after another, on all the threads of rayon's current pool.
+    /// Answers a stream of queries on [many threads](Search::threads), and yields their outcomes in
+    /// the same order. A query that fails does not stop the others.
     ///
-    /// For more than a few it [prepares](Self::prepare) the filter first, outside any timeout.
+    /// `digest` is given a query's number and hits, on the thread that found them. Queries are
+    /// taken about a thousand for each thread at a time, so the stream may have any length. For
+    /// more than a few, the search's filter is [prepared](Self::prepare) and as much of the files is
+    /// loaded as they repay, outside any timeout.
+    ///
+    /// ```no_run
+    /// # use mci_query::{Index, Parameters, Query, Search};
+    /// # let index = Index::open("shop.mci")?;
+    /// # let requests: Vec<(Vec<f32>, &str)> = Vec::new();
+    /// let queries = requests.iter().map(|(vector, tenant)| {
+    ///     Query::vector(vector).filter_with("tenant = ?", Parameters::in_order([*tenant]))
+    /// });
+    /// for hits in index.query_batch(queries, &Search::new(10), |_, hits| hits) {
+    ///     println!("{} hits", hits?.len());
+    /// }
+    /// # Ok::<(), mci_query::Error>(())
+    /// ```
+    pub fn query_batch<'q, Q, D, T>(
+        &self,
+        queries: Q,
+        search: &Search,
+        digest: D,
+    ) -> impl Iterator<Item = Result<T, Error>> + use<'q, Q, D, T>
+    where
+        Q: IntoIterator<Item = Query<'q>>,
+        D: Fn(usize, Hits) -> T + Sync,
+        T: Send,
+    {
+        batch::run(self.segments.clone(), queries.into_iter(), search.clone(), digest)
+    }
+
+    /// The rows nearest to `query`. It is short for a [`Query::vector`].
+    pub fn search(&self, query: &[f32], search: &Search) -> Result<Hits, Error> {
+        self.query(&Query::vector(query), search)
+    }
+
+    /// The rows nearest to the row `id`, without that row. It is short for a [`Query::like`].
+    pub fn search_like(&self, id: impl Into<Id>, search: &Search) -> Result<Hits, Error> {
+        self.query(&Query::like(id), search)
+    }
+
+    /// The rows that best match the words of `text`. It is short for a [`Query::text`].
+    pub fn search_text(&self, text: &str, search: &Search) -> Result<Hits, Error> {
+        self.query(&Query::text(text), search)
+    }
+
+    /// The best rows by both `query` and `text`. It is short for [`Query::and_text`].
+    pub fn search_hybrid(&self, query: &[f32], text: &str, search: &Search) -> Result<Hits, Error> {
+        self.query(&Query::vector(query).and_text(text), search)
+    }
+
+    /// A [batch](Self::query_batch) of vectors that are stored one after another.
     pub fn search_batch(&self, queries: &[f32], search: &Search) -> Result<Vec<Hits>, Error> {
         let dim = self.dim();
         if !queries.len().is_multiple_of(dim) {
-            let problem = format!(
-                "{} numbers are no whole number of queries for {}; give {dim} for each",
-                Count(queries.len()),
-                self.name()
-            );
-            return Err(Error::invalid(InvalidKind::BatchLength, problem));
+            return Err(Error::BatchLength { file: self.name(), dim, numbers: queries.len() });
         }
-        let count = queries.len() / dim;
-        let search = self.for_queries(search, count as u64)?;
-        let batch = Batch { count, vectors: Some(queries), threads: rayon::current_num_threads() };
-        self.answer_all(batch, Some(&search), |number| {
-            let query = &queries[number * dim..][..dim];
-            self.search(query, &search).map_err(|error| error.in_query(number))
-        })
+        self.query_batch(queries.chunks(dim).map(Query::vector), search, |_, hits| hits).collect()
     }
 
     /// The row with this id.
     ///
     /// Here and in [`Filter::ids`], the integer 7 and the text "7" are one id.
     pub fn get(&self, id: impl Into<Id>) -> Option<Record> {
-        let id = id.into();
-        let found = |(at, shard): (usize, &Shard)| Some((at as u32, shard.row_of(&id)?));
-        let (shard, row) = self.shards.iter().enumerate().rev().find_map(found)?;
-        Some(Record { shards: Arc::new(self.shards.clone()), shard, row })
+        Record::find(&self.segments, &id.into())
+    }
+
+    /// The same, but [`Error::UnknownId`] if there is none.
+    pub fn require(&self, id: impl Into<Id>) -> Result<Record, Error> {
+        Record::require(&self.segments, &id.into())
     }
 
     /// The number of rows that pass `filter`.
     pub fn count(&self, filter: &Filter) -> Result<u64, Error> {
-        (0..self.shards.len()).map(|shard| Ok(filter.bind(&self.shards, shard)?.count())).sum()
+        Ok(filter.count(&self.segments)?)
     }
 
     /// Each value of `column` with the number of rows that have it and pass `filter`; the commonest
@@ -151,24 +218,33 @@ impl Index {
         column: &str,
         filter: Option<&Filter>,
     ) -> Result<Vec<(Value, u64)>, Error> {
-        facets::count_by(&self.shards, column, filter)
+        facets::count_by(&self.segments, column, filter)
     }
 
     /// The rows that pass `filter`, in the order of their ids. To get the next page, give the last
     /// id of the one before as `after`; it need not exist any more.
-    pub fn list<'a>(
-        &'a self,
+    pub fn list(
+        &self,
         filter: Option<&Filter>,
         after: Option<&Id>,
-    ) -> Result<impl Iterator<Item = Record> + use<'a>, Error> {
-        listing::list(&self.shards, filter, after)
+    ) -> Result<impl Iterator<Item = Record> + use<>, Error> {
+        listing::list(&self.segments, filter, after)
+    }
+
+    /// The members of each clique that pass `filter`, in the order of their ids. A collection gives
+    /// the cliques of each layer, and its logged rows are in none.
+    pub fn cliques<'a>(
+        &'a self,
+        filter: Option<&Filter>,
+    ) -> Result<impl Iterator<Item = Vec<Id>> + use<'a>, Error> {
+        cliques::list(&self.segments, filter)
     }
 
     /// Every two rows within a radius of each other, once, in the order of their ids. It runs on
-    /// all the threads of rayon's current pool, and is approximate unless it has
+    /// [many threads](Pairing::threads), and is approximate unless it has
     /// [`Plan::Exact`](crate::Plan::Exact).
     pub fn pairs(&self, pairing: &Pairing) -> Result<Vec<Pair>, Error> {
-        pairs::find(&self.shards, pairing)
+        pairs::find(&self.segments, pairing)
     }
 
     /// Evaluates `filter` on every row now, so that searches with the result only look it up.
@@ -176,18 +252,25 @@ impl Index {
     /// It pays after a few queries, and holds at most five bits a row. On any other index the
     /// result acts as `filter` does.
     pub fn prepare(&self, filter: &Filter) -> Result<Filter, Error> {
-        filter.prepared_for(&self.shards)
+        filter.prepared_for(&self.segments)
     }
 
     /// Loads the hot part of each file, so that a search waits for the disk only for the few vectors
     /// that it ranks. If memory has room for the rest, searches load that as they go.
     pub fn warm(&self) {
-        residence::warm(&self.shards);
+        residence::warm(&self.segments);
+    }
+
+    /// Tells the system that much of the index is about to be read, as by a long
+    /// [`list`](Self::list), for as long as the result lives. Without that, a file that is not in
+    /// memory is read a page at a time, which suits searches.
+    pub fn read_ahead(&self) -> ReadingAhead {
+        ReadingAhead::start(&self.segments)
     }
 
     /// Reads every byte and checks every checksum, and that the sections' structure is sound.
     pub fn verify(&self) -> Result<(), Error> {
-        Ok(self.parts().iter().try_for_each(Part::verify)?)
+        Ok(self.paths().iter().try_for_each(OpenPath::verify)?)
     }
 }
 

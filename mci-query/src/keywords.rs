@@ -10,13 +10,12 @@ use std::time::Instant;
 use mci_format::internal::{BM25_K1, Code, Saturation, Terms};
 
 use crate::access::Basis;
-use crate::error::{Error, InvalidKind};
+use crate::error::Error;
 use crate::hits::{Hit, Hits, Report};
-use crate::options::Search;
+use crate::open::segments::Segments;
 use crate::plan::Plan;
 use crate::record::Record;
-use crate::scorer::Limits;
-use crate::shards::Shards;
+use crate::search::Search;
 use crate::words::Splitter;
 
 mod best;
@@ -31,26 +30,30 @@ use max_score::MaxScore;
 
 /// A query's terms, found in each file and weighed.
 pub(crate) struct Keywords<'a> {
-    shards: &'a Arc<Shards>,
+    segments: &'a Arc<Segments>,
     /// For each file, the terms that it has, the heaviest first.
     cursors: Vec<Vec<Cursor<'a>>>,
 }
 
 impl<'a> Keywords<'a> {
     /// In `column`, or else in every full-text column.
-    pub fn new(shards: &'a Arc<Shards>, text: &str, column: Option<&str>) -> Result<Self, Error> {
+    pub fn new(
+        segments: &'a Arc<Segments>,
+        text: &str,
+        column: Option<&str>,
+    ) -> Result<Self, Error> {
         let names = match column {
-            Some(name) => shards.check_column(name).map(|()| vec![name])?,
-            None => shards.full_text_columns(),
+            Some(name) => vec![segments.resolve(name)?],
+            None => segments.full_text_columns(),
         };
         if names.is_empty() {
             let problem = format!(
                 "{} has no full-text column; build it again with `--fulltext COLUMN`",
-                shards.name()
+                segments.name()
             );
-            return Err(Error::invalid(InvalidKind::Column, problem));
+            return Err(Error::UnsuitableColumn { problem });
         }
-        let mut keywords = Self { shards, cursors: vec![Vec::new(); shards.len()] };
+        let mut keywords = Self { segments, cursors: vec![Vec::new(); segments.len()] };
         names.into_iter().try_for_each(|name| keywords.add_column(name, text))?;
         // Every file adds a row's terms up in this order, so equal rows get equal scores.
         for cursors in &mut keywords.cursors {
@@ -60,22 +63,23 @@ impl<'a> Keywords<'a> {
     }
 
     fn add_column(&mut self, name: &str, text: &str) -> Result<(), Error> {
-        let shards: &'a Shards = self.shards;
+        let segments: &'a Segments = self.segments;
         let analyser =
-            shards.analyser(name).map_err(|why| Error::invalid(InvalidKind::Column, why))?;
-        let terms_in = |file| Some((file, shards.terms(file, name)?));
-        let files: Vec<(usize, Terms<'a>)> = (0..shards.len()).filter_map(terms_in).collect();
-        let rows: u64 = shards.iter().map(|shard| shard.live_rows() as u64).sum();
-        let words = files.iter().map(|(file, terms)| statistics::live_words(&shards[*file], terms));
+            segments.analyser(name).map_err(|problem| Error::UnsuitableColumn { problem })?;
+        let terms_in = |file| Some((file, segments.terms(file, name)?));
+        let files: Vec<(usize, Terms<'a>)> = (0..segments.len()).filter_map(terms_in).collect();
+        let rows = segments.live_rows();
+        let words =
+            files.iter().map(|(file, terms)| statistics::live_words(&segments[*file], terms));
         let saturation = Saturation::new(words.fold(0, u64::saturating_add), rows);
 
         for (term, repeats) in Splitter::new(analyser).terms(text) {
             let found: Vec<(usize, &Terms<'a>, Code)> = (files.iter())
                 .filter_map(|(file, terms)| Some((*file, terms, terms.code_of(&term)?)))
                 .collect();
-            let having = found
-                .iter()
-                .map(|&(file, terms, code)| statistics::live_rows_with(&shards[file], terms, code));
+            let having = found.iter().map(|&(file, terms, code)| {
+                statistics::live_rows_with(&segments[file], terms, code)
+            });
             let weight = repeats as f32 * (BM25_K1 + 1.0) * rarity(having.sum(), rows);
             for (file, terms, code) in found {
                 self.cursors[file].push(Cursor::new(terms, code, weight, saturation));
@@ -93,35 +97,35 @@ impl<'a> Keywords<'a> {
     ) -> Result<Hits, Error> {
         let mut hits: Vec<Hit> = Vec::new();
         let mut report = Report { plan: Plan::Exact, ..Report::default() };
-        for (number, (shard, cursors)) in self.shards.iter().zip(&self.cursors).enumerate() {
-            let mut matches = search.matches(self.shards, number)?;
+        for (number, (segment, cursors)) in self.segments.iter().zip(&self.cursors).enumerate() {
+            let mut matches = search.matches(self.segments, number)?;
             let size = matches.survey(search.is_limited());
             report.matching_rows += size.rows.round() as u64;
             report.matching_is_estimate |= size.basis == Basis::Estimated;
             report.basis = size.basis;
             let Some(last) = search.k.checked_sub(1) else { continue };
             let best = Best::new(
-                shard.file.column(0).codes,
+                segment.file.column(0).codes,
                 search.k,
-                hits.get(last).map_or(0.0, |hit| hit.score),
+                hits.get(last).and_then(Hit::score).unwrap_or(0.0),
                 left_out.and_then(|record| record.row_in(number)),
             );
-            let work = search.work_limit.map(|limit| limit.saturating_sub(report.estimates));
-            let ranking = MaxScore::new(cursors.clone(), &matches, best, Limits { deadline, work });
-            let (best, work) = ranking.run(shard.file.rows(), size.rows);
+            let limits = search.limits(deadline, &report);
+            let ranking = MaxScore::new(cursors.clone(), &matches, best, limits);
+            let (best, work) = ranking.run(segment.file.rows(), size.rows);
             report.estimates += work.estimates;
             report.stopped_early |= work.stopped;
             hits.extend(best.into_rows().map(|(row, score)| Hit {
-                record: Record { shards: self.shards.clone(), shard: number as u32, row },
-                distance: f64::NAN,
-                score,
+                record: Record { segments: self.segments.clone(), segment: number as u32, row },
+                distance: None,
+                score: Some(score),
             }));
             if number > 0 {
                 hits.sort_by(Hit::order);
                 hits.truncate(search.k);
             }
         }
-        Ok(Hits { hits, report })
+        Ok(Hits::new(hits, report))
     }
 }
 

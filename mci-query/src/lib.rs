@@ -12,76 +12,58 @@
 //! # Ok::<(), mci_query::Error>(())
 //! ```
 //!
-//! Start at [`Index`]. [`Filter`] says which rows may match, [`Search`] says how to look, and
-//! [`LiveIndex`] follows a file that is replaced while it is served. The `mci-build` crate
-//! makes the files.
+//! Start at [`Index`]. A [`Query`] says what to look for, a [`Filter`] which rows may match, and a
+//! [`Search`] how to look. [`LiveIndex`] follows a file that is replaced while it is served, and
+//! [`table`] turns results into tables. The `mci-build` crate makes the files.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `arrow` | rows and hits as Arrow batches |
+//! | `parquet` | the same as Parquet files |
+//! | `json` | a filter's values from JSON |
+//! | `cli`, the default | all of those, and the `mci-query` program |
 
+#[allow(missing_docs, reason = "only `internal` exports its public items")]
 mod access;
-mod batch;
-mod calibrate;
-mod cell_map;
-#[doc(hidden)]
-mod collection;
-mod deletion;
+mod compose;
 mod error;
-mod facets;
 mod filter;
-mod fitted;
-mod grouping;
 mod hits;
 mod index;
-mod keywords;
-mod listing;
-mod live;
-mod matches;
-mod method;
-mod options;
-mod overlap;
-mod pairs;
-mod part;
-mod plan;
-mod planner;
-mod plans;
-mod queries;
-mod record;
-mod residence;
-mod row_set;
-mod scorer;
-mod search;
-mod shard;
-mod shards;
-mod tuning;
+mod info;
 #[doc(hidden)]
+pub mod internal;
+mod keywords;
+mod live;
+mod method;
+#[allow(missing_docs, reason = "only `internal` exports its public items")]
+mod open;
+mod plan;
+mod query;
+mod record;
+mod search;
+pub mod table;
+mod tuning;
+mod vector;
+#[allow(missing_docs, reason = "only `internal` exports its public items")]
 mod words;
+mod work;
 
-pub use error::{Error, FilterError, InvalidKind};
-pub use filter::Filter;
+pub use compose::pairs::{Pair, Pairing};
+pub use error::{Error, FilterError};
+pub use filter::{Filter, Parameter, Parameters};
 pub use hits::{Hit, Hits, Report};
 pub use index::Index;
+pub use info::{ColumnInfo, Info, LayerInfo, PartInfo};
 pub use live::LiveIndex;
 pub use mci_format::{
-    ColumnType, ElementType, FileError, Id, Language, Metric, ParseError, Store, Timestamp, Value,
+    ColumnType, ElementType, FileError, Id, Language, Metric, ParseError, SectionInfo, Store,
+    Timestamp, Value,
 };
-pub use options::Search;
-pub use pairs::{Pair, Pairing};
+pub use method::Method;
+pub use open::residence::bulk::ReadingAhead;
 pub use plan::Plan;
+pub use query::Query;
 pub use record::Record;
 pub use roaring::RoaringBitmap;
-
-/// What the other MCI crates need. It is not part of the stable API.
-#[doc(hidden)]
-pub mod internal {
-    pub use mci_format::internal::MaskWatch;
-
-    pub use crate::access::{Access, Basis};
-    pub use crate::batch::Batch;
-    pub use crate::collection::{Layer, State};
-    pub use crate::filter::{Parameter, Parameters};
-    #[cfg(feature = "fitting")]
-    pub use crate::fitted::try_constants;
-    pub use crate::method::Method;
-    pub use crate::queries::Query;
-    pub use crate::shard::{Place, Storage};
-    pub use crate::tuning::SCALE_VERSION;
-    pub use crate::words::Splitter;
-}
+pub use search::Search;

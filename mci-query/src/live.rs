@@ -10,7 +10,7 @@ use mci_system::os;
 
 use crate::error::Error;
 use crate::index::Index;
-use crate::part::Part;
+use crate::open::path::OpenPath;
 
 /// An index that can move to newer files, or to a collection's latest writes, while queries run.
 /// A clone is the same handle.
@@ -63,13 +63,17 @@ impl Stamp {
     }
 }
 
-/// What is at `path` now, unless that is still `part`. `known` is the path's stamp as of `part`.
-fn newer(path: &Path, part: &Part, known: &mut Option<Stamp>) -> Result<Option<Part>, FileError> {
+/// What is at `path` now, unless that is still `opened`. `known` is the path's stamp as of `opened`.
+fn newer(
+    path: &Path,
+    opened: &OpenPath,
+    known: &mut Option<Stamp>,
+) -> Result<Option<OpenPath>, FileError> {
     let found = Stamp::of(path);
     let is_replaced = std::mem::replace(known, found) != found;
-    match &part.state {
-        Some(state) if !is_replaced || path.is_dir() => Ok(state.newer()?.map(Part::of_state)),
-        _ => is_replaced.then(|| Part::open(path)).transpose(),
+    match &opened.state {
+        Some(state) if !is_replaced || path.is_dir() => Ok(state.newer()?.map(OpenPath::of_state)),
+        _ => is_replaced.then(|| OpenPath::open(path)).transpose(),
     }
 }
 
@@ -78,22 +82,22 @@ impl Version {
     fn newer(&self, paths: &[PathBuf]) -> Result<Option<Self>, Error> {
         let mut stamps = self.stamps.clone();
         let mut changed = Vec::new();
-        for (at, (path, part)) in paths.iter().zip(self.index.parts()).enumerate() {
-            changed.extend(newer(path, part, &mut stamps[at])?.map(|part| (at, part)));
+        for (at, (path, opened)) in paths.iter().zip(self.index.paths()).enumerate() {
+            changed.extend(newer(path, opened, &mut stamps[at])?.map(|opened| (at, opened)));
         }
         if changed.is_empty() {
             return Ok(None);
         }
-        let mut parts = self.index.parts().to_vec();
-        changed.into_iter().for_each(|(at, part)| parts[at] = part);
-        Ok(Some(Self { index: Index::of_parts(parts)?, stamps }))
+        let mut all = self.index.paths().to_vec();
+        changed.into_iter().for_each(|(at, opened)| all[at] = opened);
+        Ok(Some(Self { index: Index::of_paths(all)?, stamps }))
     }
 
     /// A writer that closes gives a collection a new manifest, but no new state.
     fn differs_from(&self, other: &Self) -> bool {
-        let parts = self.index.parts().iter().zip(other.index.parts());
+        let all = self.index.paths().iter().zip(other.index.paths());
         let stamps = self.stamps.iter().zip(&other.stamps);
-        parts.zip(stamps).any(|((a, b), (stamp, other))| match (&a.state, &b.state) {
+        all.zip(stamps).any(|((a, b), (stamp, other))| match (&a.state, &b.state) {
             (Some(a), Some(b)) => a.log_end != b.log_end,
             _ => stamp != other,
         })

@@ -7,8 +7,11 @@ use mci_format::ParseError;
 
 use crate::plan::Plan;
 
-/// One way of searching a file. Users see several of them as one [`Plan`].
+/// One way of searching a file. Each [`Plan`] runs as one of these.
+///
+/// They are for measuring. Which ones there are, and which a plan picks, may change in any release.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
+#[non_exhaustive]
 pub enum Method {
     /// Compares every match.
     #[default]
@@ -29,7 +32,7 @@ pub enum Method {
 
 impl Method {
     /// Every method.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: &'static [Self] = &[
         Self::Exact,
         Self::AllMatches,
         Self::Cells,
@@ -68,7 +71,7 @@ impl FromStr for Method {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        let found = Self::ALL.into_iter().find(|method| method.to_string() == text);
+        let found = Self::ALL.iter().copied().find(|method| method.to_string() == text);
         let names = "one of exact, all-matches, cells, sketches, block-walk, lean-walk, paper";
         found.ok_or_else(|| ParseError::new(text, names))
     }

@@ -7,64 +7,77 @@ use mci_format::internal::RowNumber;
 use mci_format::{Id, Value};
 
 use crate::error::Error;
-use crate::shard::{Place, Shard};
-use crate::shards::Shards;
+use crate::open::segment::{Place, Segment};
+use crate::open::segments::Segments;
 
 /// A row's id, attributes and vector, read from the file on demand. It keeps the file open.
 #[derive(Clone)]
 pub struct Record {
     /// Shared by the hits of one query only, so that threads do not contend for its count.
-    pub(crate) shards: Arc<Shards>,
-    pub(crate) shard: u32,
+    pub(crate) segments: Arc<Segments>,
+    pub(crate) segment: u32,
     pub(crate) row: RowNumber,
 }
 
 impl Record {
-    pub(crate) fn shard(&self) -> &Shard {
-        &self.shards[self.shard as usize]
+    /// The live row with this id. Of files that overlap, the last has it.
+    pub(crate) fn find(segments: &Segments, id: &Id) -> Option<Self> {
+        let found = |(at, segment): (usize, &Segment)| Some((at as u32, segment.row_of(id)?));
+        let (segment, row) = segments.iter().enumerate().rev().find_map(found)?;
+        Some(Self { segments: Arc::new(segments.clone()), segment, row })
     }
 
-    /// The row, if it lies in the file with this number among the shards.
-    pub(crate) fn row_in(&self, shard: usize) -> Option<RowNumber> {
-        (self.shard as usize == shard).then_some(self.row)
+    pub(crate) fn require(segments: &Segments, id: &Id) -> Result<Self, Error> {
+        let unknown = || Error::UnknownId { file: segments.name(), id: id.clone() };
+        Self::find(segments, id).ok_or_else(unknown)
+    }
+
+    pub(crate) fn segment(&self) -> &Segment {
+        &self.segments[self.segment as usize]
+    }
+
+    /// The row, if it lies in the file with this number among the segments.
+    pub(crate) fn row_in(&self, segment: usize) -> Option<RowNumber> {
+        (self.segment as usize == segment).then_some(self.row)
     }
 
     /// The row's id.
     pub fn id(&self) -> Id {
-        self.shard().file.id(self.row)
+        self.segment().file.id(self.row)
     }
 
     /// The value in a column. It is NULL if only other files of the index have the column.
+    ///
+    /// Here and wherever a column is named, the name may be in any letter case if only one fits.
     pub fn get(&self, column: &str) -> Result<Value, Error> {
-        match self.shards.column(self.shard as usize, column) {
-            Some(column) => Ok(column.value(self.row)),
-            None => self.shards.check_column(column).map(|()| Value::Null),
+        let value = |name| Some(self.segments.column(self.segment as usize, name)?.value(self.row));
+        match value(column) {
+            Some(value) => Ok(value),
+            None => Ok(value(self.segments.resolve(column)?).unwrap_or_default()),
         }
     }
 
     /// Each attribute of the row's file or collection with its value, in column order.
     pub fn attributes(&self) -> impl Iterator<Item = (&str, Value)> {
-        let outline = &self.shards.parts()[self.file_number()].outline().file;
-        let file = &self.shard().file;
+        let outline = &self.segments.paths()[self.file_number()].outline().file;
+        let file = &self.segment().file;
         outline.column_names().enumerate().skip(1).map(|(position, name)| {
             (name, file.attribute(name, position).map_or(Value::Null, |own| own.value(self.row)))
         })
     }
 
-    #[doc(hidden)]
-    pub fn place(&self) -> Place {
-        Place { file: self.shard as usize, row: self.row }
+    pub(crate) fn place(&self) -> Place {
+        Place { file: self.segment as usize, row: self.row }
     }
 
-    /// The vector in its stored type, little-endian.
-    #[doc(hidden)]
+    /// The vector as the file holds it: little-endian, in its [type](crate::Index::element_type).
     pub fn vector_bytes(&self) -> &[u8] {
-        self.shard().file.vector(self.row)
+        self.segment().file.vector(self.row)
     }
 
     /// The stored vector.
     pub fn vector(&self) -> Vec<f32> {
-        let file = &self.shard().file;
+        let file = &self.segment().file;
         let mut vector = Vec::new();
         file.element_type().decode(file.vector(self.row), &mut vector);
         vector
@@ -72,7 +85,7 @@ impl Record {
 
     /// Which of the paths given to [`Index::open_all`](crate::Index::open_all) holds the row, from 0.
     pub fn file_number(&self) -> usize {
-        self.shards.part_of(self.shard as usize)
+        self.segments.path_of(self.segment as usize)
     }
 }
 

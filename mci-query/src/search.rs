@@ -1,248 +1,246 @@
-//! Runs one search by a vector: binds the filter, picks a plan for each file, and merges the hits.
-//!
-//! The files share one threshold. Once the earlier ones have given `k` hits, a later one looks only
-//! for rows that are nearer than the last of them. A collection's small layer seldom has more than
-//! one such row, so it gets less effort, and the full one only if it turns out to have many.
+//! How to search: how many hits, among which rows, and how hard to look.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use mci_format::Metric;
-use mci_format::internal::RowNumber;
+use mci_text::Count;
 
-use crate::access::{Access, Basis};
-use crate::error::Error;
-use crate::grouping::{self, Grouping};
-use crate::hits::{Hit, Hits, Report};
-use crate::matches::{Matches, Size};
+use crate::error::{Error, FilterError};
+use crate::filter::Filter;
+use crate::filter::matches::Matches;
+use crate::hits::Report;
 use crate::method::Method;
-use crate::options::Search;
-use crate::planner::{self, Selection};
-use crate::plans::{self, Choice, Task};
-use crate::record::Record;
-use crate::residence;
-use crate::scorer::{Collector, EachRow, Goal, Limits, Work};
-use crate::shard::{Role, Shard};
-use crate::shards::Shards;
+use crate::open::segments::Segments;
+use crate::plan::Plan;
+use crate::work::Limits;
 
-/// A layer was underrated if it gives this many times the hits that were expected of it,
-const UNDERRATED: f32 = 4.0;
-/// and at least this many, which chance seldom does.
-const NO_CHANCE: usize = 3;
-/// No effort is lowered unless the largest layer has this share of a collection's rows. What the
-/// others miss then hardly counts, and its own effort will do even if it has all the hits.
-const LEAST_LARGEST: f32 = 0.8;
+/// The `k` of a search for every row within a radius.
+const ALL: usize = usize::MAX;
 
-/// The `search.k` nearest rows within its radius; its offset and its groups are left to the caller.
-/// With a `grouping`, the rows are as many as that needs. `left_out` must not be a hit.
-pub(crate) fn run(
-    shards: &Arc<Shards>,
-    query: &[f32],
-    search: &Search,
-    grouping: Option<&Grouping<'_>>,
-    left_out: Option<&Record>,
-    deadline: Option<Instant>,
-) -> Result<Hits, Error> {
-    let mut running = Running {
-        shards,
-        query,
-        search,
-        grouping,
-        left_out,
-        deadline,
-        hits: Vec::new(),
-        is_full: false,
-        report: Report::default(),
-        most_matching: 0,
-    };
-    (0..shards.len()).try_for_each(|number| running.search_file(number))?;
-    residence::after_search(shards, deadline);
-    Ok(Hits { hits: running.hits, report: running.report })
+/// The settings of a search. Make one, and use it for any number of queries.
+///
+/// ```
+/// use mci_query::{Filter, Search};
+/// use std::time::Duration;
+///
+/// let search = Search::new(10).filter(Filter::parse("price < 20")?).timeout(Duration::from_millis(5));
+/// # Ok::<(), mci_query::FilterError>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Search {
+    pub(crate) k: usize,
+    pub(crate) filter: Option<Filter>,
+    pub(crate) plan: Plan,
+    /// One of the plan's.
+    pub(crate) method: Option<Method>,
+    pub(crate) effort: Option<u32>,
+    pub(crate) epsilon: Option<f64>,
+    pub(crate) timeout: Option<Duration>,
+    pub(crate) work_limit: Option<u64>,
+    pub(crate) offset: usize,
+    pub(crate) radius: Option<f32>,
+    /// The column, and the rows of each group.
+    pub(crate) group: Option<(Arc<str>, usize)>,
+    pub(crate) text_column: Option<Arc<str>>,
+    pub(crate) text_weight: f32,
+    pub(crate) threads: Option<usize>,
+    pub(crate) cancel: Option<Arc<AtomicBool>>,
+    pub(crate) explains: bool,
 }
 
-/// A query on its way through the files.
-struct Running<'a> {
-    shards: &'a Arc<Shards>,
-    query: &'a [f32],
-    search: &'a Search,
-    grouping: Option<&'a Grouping<'a>>,
-    left_out: Option<&'a Record>,
-    deadline: Option<Instant>,
-    /// The best of the files searched, in order, and no more than are needed.
-    hits: Vec<Hit>,
-    /// Whether they are as many as are needed.
-    is_full: bool,
-    report: Report,
-    /// In any one of those files.
-    most_matching: usize,
-}
+impl Search {
+    /// The most hits that one query may ask for.
+    pub const MAX_K: usize = 1 << 24;
 
-impl Running<'_> {
-    fn search_file(&mut self, number: usize) -> Result<(), Error> {
-        let shards = self.shards;
-        let shard = &shards[number];
-        let rows = shard.file.rows();
-        // An empty log is only there to check the filter, which a layer before it has done.
-        let follows_layer = shards[..number].last().is_some_and(|last| last.role == Role::Layer);
-        if rows == 0 && follows_layer {
+    /// Asks for the `k` nearest rows, or all the matching rows if they are fewer.
+    pub fn new(k: usize) -> Self {
+        Self {
+            k,
+            filter: None,
+            plan: Plan::Auto,
+            method: None,
+            effort: None,
+            epsilon: None,
+            timeout: None,
+            work_limit: None,
+            offset: 0,
+            radius: None,
+            group: None,
+            text_column: None,
+            text_weight: 1.0,
+            threads: None,
+            cancel: None,
+            explains: false,
+        }
+    }
+
+    /// Asks for every row within [`radius`](Self::radius), however many they are.
+    pub fn within(radius: f32) -> Self {
+        Self::new(ALL).radius(radius)
+    }
+
+    /// For a caller whose user may have given neither. Without `k` it asks for every row within the
+    /// `radius`, and without that too for ten.
+    pub fn with_defaults(k: Option<usize>, radius: Option<f32>) -> Self {
+        Self { radius, ..Self::new(k.unwrap_or(if radius.is_some() { ALL } else { 10 })) }
+    }
+
+    /// Admits only the rows whose distance from the query is at most `radius`.
+    pub fn radius(self, radius: f32) -> Self {
+        Self { radius: Some(radius), ..self }
+    }
+
+    /// Skips the first `offset` hits, or groups. It costs as much as asking for them too.
+    pub fn offset(self, offset: usize) -> Self {
+        Self { offset, ..self }
+    }
+
+    /// Asks for the `k` best values of `column` instead, each with its `per_group` best rows. A
+    /// value is as good as its best row, and NULL is one value. The hits come group by group.
+    pub fn group_by(self, column: &str, per_group: usize) -> Self {
+        Self { group: Some((column.into(), per_group)), ..self }
+    }
+
+    /// Looks for a query's words in this full-text column only. By default, the scores of all such
+    /// columns are added.
+    pub fn text_column(self, column: &str) -> Self {
+        Self { text_column: Some(column.into()), ..self }
+    }
+
+    /// How much the keywords count in a [hybrid search](crate::Index::search_hybrid), where the
+    /// vector counts 1. Default: 1.
+    pub fn text_weight(self, text_weight: f32) -> Self {
+        Self { text_weight, ..self }
+    }
+
+    /// Admits only the rows that pass `filter`, and any filter given before.
+    pub fn filter(self, filter: Filter) -> Self {
+        let filter = match self.filter {
+            Some(earlier) => earlier.and(filter),
+            None => filter,
+        };
+        Self { filter: Some(filter), ..self }
+    }
+
+    /// Forces a plan.
+    pub fn plan(self, plan: Plan) -> Self {
+        Self { plan, method: None, ..self }
+    }
+
+    /// Forces one of a plan's methods, on each file that has what it reads.
+    pub fn method(self, method: Method) -> Self {
+        Self { plan: method.plan(), method: Some(method), ..self }
+    }
+
+    /// From 1 up; more is slower and more accurate. The default is the effort that the file's
+    /// builder measured for filters of this size.
+    pub fn effort(self, effort: u32) -> Self {
+        Self { effort: Some(effort), ..self }
+    }
+
+    /// [`Plan::Paper`] starts from `epsilon` times the root of the row count seeds.
+    /// Default: 1, or more where that gives fewer than 512 seeds.
+    pub fn epsilon(self, epsilon: f64) -> Self {
+        Self { epsilon: Some(epsilon), ..self }
+    }
+
+    /// Ends each query after this long, with the best hits that it has found.
+    /// [`Report::stopped_early`](crate::Report::stopped_early) says whether it did.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Ends each query once it has compared about this many rows, like a repeatable timeout.
+    /// It rules out ranking by sketches, so a search under a filter may be slower with it.
+    pub fn work_limit(self, rows: u64) -> Self {
+        Self { work_limit: Some(rows), ..self }
+    }
+
+    /// Ends each query with [`Error::Cancelled`] soon after `flag` is set.
+    pub fn cancel_on(self, flag: Arc<AtomicBool>) -> Self {
+        Self { cancel: Some(flag), ..self }
+    }
+
+    /// Gives each query's hits an [explanation](crate::Hits::explanation). That may count the
+    /// filter's matches, which can take longer than the search.
+    pub fn explain(self) -> Self {
+        Self { explains: true, ..self }
+    }
+
+    /// Has a batch start so many threads of its own; 0 means one for each core, and with 1 it runs
+    /// on the calling thread. By default it uses rayon's current pool, which does not outlive a fork.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The most hits that a query gets. `None` if it gets every row within a radius.
+    pub fn most_hits(&self) -> Option<usize> {
+        let per_group = self.group.as_ref().map_or(1, |(_, rows)| *rows);
+        (self.k != ALL).then(|| self.k.saturating_mul(per_group))
+    }
+
+    pub(crate) fn check_not_cancelled(&self) -> Result<(), Error> {
+        let is_cancelled = self.cancel.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed));
+        if is_cancelled { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// What is left to a query that has done the work in `spent`.
+    pub(crate) fn limits(&self, deadline: Option<Instant>, spent: &Report) -> Limits<'_> {
+        let work = self.work_limit.map(|all| all.saturating_sub(spent.distances + spent.estimates));
+        Limits { deadline, work, cancel: self.cancel.as_deref() }
+    }
+
+    pub(crate) fn with_k(&self, k: usize) -> Self {
+        Self { k, ..self.clone() }
+    }
+
+    /// Whether one pass by a vector answers it.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.offset == 0 && self.radius.is_none() && self.group.is_none()
+    }
+
+    /// Whether it may end before it has gone through the matches.
+    pub(crate) fn is_limited(&self) -> bool {
+        self.k == 0 || self.timeout.is_some() || self.work_limit.is_some()
+    }
+
+    /// The rows of one of the files that it may return.
+    pub(crate) fn matches<'a>(
+        &'a self,
+        segments: &'a Segments,
+        segment: usize,
+    ) -> Result<Matches<'a>, FilterError> {
+        Filter::bind_any(self.filter.as_ref(), segments, segment)
+    }
+
+    pub(crate) fn check(&self, metric: Metric) -> Result<(), Error> {
+        let is_no_distance =
+            |radius: &f32| radius.is_nan() || *radius < 0.0 && metric != Metric::Dot;
+        let per_group = self.group.as_ref().map_or(1, |(_, rows)| *rows);
+        let problem = if self.k > Self::MAX_K && (self.k != ALL || self.radius.is_none()) {
+            format!("k is {}; ask for at most {}", Count(self.k), Count(Self::MAX_K))
+        } else if self.offset > Self::MAX_K {
+            format!("the offset is {}; use at most {}", Count(self.offset), Count(Self::MAX_K))
+        } else if !(1..=Self::MAX_K).contains(&per_group) {
+            format!(
+                "a group is to have {} rows; ask for 1 to {}",
+                Count(per_group),
+                Count(Self::MAX_K)
+            )
+        } else if let Some(radius) = self.radius.filter(is_no_distance) {
+            format!("the radius is {radius}, which is no distance under {metric}; use 0 or more")
+        } else if !(self.text_weight >= 0.0 && self.text_weight.is_finite()) {
+            format!("the weight of the text is {}; use a number from 0 up", self.text_weight)
+        } else if self.effort == Some(0) {
+            "effort is 0; use 1 or more".to_owned()
+        } else if let Some(epsilon) = self.epsilon.filter(|e| !(*e > 0.0 && e.is_finite())) {
+            format!("epsilon is {epsilon}; use a positive number")
+        } else {
             return Ok(());
-        }
-        shard.check_cells()?;
-        let mut matches = self.search.matches(shards, number)?;
-        let size = matches.survey(self.search.is_limited());
-        let weight = self.weight(number, size);
-        let (mut choice, size) = self.plan(shard, &mut matches, size, weight);
-        let mut work = Work::default();
-        let is_estimate = size.basis == Basis::Estimated;
-        if (is_estimate || size.rows > 0.0) && rows > 0 && self.search.k > 0 {
-            (choice, work) = self.run(number, &matches, choice);
-            if choice.method != Method::Exact && self.was_underrated(number, weight) {
-                let (thorough, _) = self.plan(shard, &mut matches, size, 1.0);
-                (choice, work) = self.run(number, &matches, thorough);
-            }
-        }
-        let matching = size.rows.round() as usize;
-        self.report.matching_rows += matching as u64;
-        self.report.matching_is_estimate |= is_estimate;
-        if matching >= self.most_matching {
-            self.most_matching = matching;
-            self.report.plan = choice.method.plan();
-            self.report.method = choice.method;
-            self.report.counts = work.counts();
-            self.report.effort = choice.nominal_effort;
-            self.report.access = choice.access;
-            self.report.basis = size.basis;
-        }
-        Ok(())
-    }
-
-    /// The share of the hits that a file is expected to give, as far as that lowers its effort.
-    fn weight(&self, number: usize, size: Size) -> f32 {
-        let shard = &self.shards[number];
-        if shard.role != Role::Layer {
-            return 1.0;
-        }
-        let collection = &self.shards.parts()[self.shards.part_of(number)].shards;
-        let rows: usize = collection.iter().map(Shard::live_rows).sum();
-        let of_largest = collection[0].live_rows() as f32 / rows.max(1) as f32;
-        if of_largest < LEAST_LARGEST {
-            return 1.0;
-        }
-        if shard.serial == collection[0].serial {
-            return of_largest;
-        }
-        let own = size.rows.max(1.0);
-        let of_matches = (own / (own + self.most_matching as f64)) as f32;
-        let is_small = of_matches * UNDERRATED < 1.0;
-        if is_small && self.is_full { of_matches } else { 1.0 }
-    }
-
-    fn hits_in(&self, number: usize) -> impl Iterator<Item = RowNumber> {
-        self.hits.iter().filter(move |hit| hit.shard as usize == number).map(|hit| hit.row)
-    }
-
-    /// Whether a layer gave far more hits than its weight led to expect.
-    fn was_underrated(&self, number: usize, weight: f32) -> bool {
-        let k = self.search.k;
-        let least = (UNDERRATED * weight * k as f32).max(NO_CHANCE.min(k) as f32);
-        weight * UNDERRATED < 1.0
-            && !self.report.stopped_early
-            && self.hits_in(number).count() as f32 >= least
-    }
-
-    /// Chooses a plan, and makes the matches ready for it. It may count them better than `size`.
-    fn plan(
-        &self,
-        shard: &Shard,
-        matches: &mut Matches<'_>,
-        mut size: Size,
-        weight: f32,
-    ) -> (Choice, Size) {
-        let is_limited = self.search.is_limited();
-        let choose = |matches: &Matches<'_>, size| {
-            planner::choose(shard, &Selection::of(shard, matches, size, weight), self.search)
         };
-        let mut choice = choose(matches, size);
-        // A plan that lists the matches does so first, since their true number may call for another.
-        if choice.access == Access::List
-            && size.basis == Basis::Estimated
-            && Matches::fit_a_list(size.rows as f32)
-            && let Some(counted) = matches.list_all(is_limited)
-        {
-            size = counted;
-            choice = choose(matches, size);
-        }
-        if choice.access == Access::List && !choice.takes_all_cells {
-            matches.group_by_cell(is_limited);
-        }
-        (choice, size)
-    }
-
-    /// The distance of the last hit if there are enough, or else the radius; squared under `l2`.
-    fn to_beat(&self, metric: Metric) -> Option<f64> {
-        let last = self.hits.last().filter(|_| self.is_full).map(|hit| hit.distance);
-        // Only damage makes a hit's distance infinite.
-        let distance = last.or(self.search.radius.map(f64::from)).filter(|own| own.is_finite())?;
-        Some(if metric == Metric::L2 { distance * distance } else { distance })
-    }
-
-    fn limits_left(&self) -> Limits {
-        let spent = self.report.distances + self.report.estimates;
-        let work = self.search.work_limit.map(|limit| limit.saturating_sub(spent));
-        Limits { deadline: self.deadline, work }
-    }
-
-    /// Merges one file's hits into the others. Returns the choice that ran, and its work.
-    fn run(&mut self, number: usize, matches: &Matches<'_>, choice: Choice) -> (Choice, Work) {
-        let shard = &self.shards[number];
-        let metric = shard.file.metric();
-        let left_out = self.left_out.and_then(|record| record.row_in(number));
-        let groups = self.grouping.map(|grouping| grouping.collector(number));
-        let goal = Goal {
-            query: self.query,
-            k: self.search.k.min(shard.file.rows()),
-            collector: groups.as_ref().map_or(&EachRow, |groups| groups as &dyn Collector),
-            left_out: left_out.as_slice(),
-            to_beat: self.to_beat(metric),
-            limits: self.limits_left(),
-        };
-        let earlier = self.hits.len();
-        let mut known: Vec<_> = self.hits_in(number).collect();
-        known.sort_unstable();
-        let ran = plans::run(&Task { shard, goal, matches, choice }, |outcome| {
-            let new = outcome.hits.iter().filter(|found| known.binary_search(&found.row).is_err());
-            self.hits.extend(new.map(|found| Hit {
-                record: Record {
-                    shards: self.shards.clone(),
-                    shard: number as u32,
-                    row: found.row,
-                },
-                distance: found.reported(metric),
-                score: f32::NAN,
-            }));
-            self.report.distances += outcome.work.distances();
-            self.report.estimates += outcome.work.estimates;
-            self.report.is_on_disk |= outcome.choice.is_on_disk;
-            self.report.stopped_early |= outcome.work.stopped;
-            (outcome.choice, outcome.work)
-        });
-        if earlier > 0 && self.hits.len() > earlier {
-            self.hits.sort_by(Hit::order);
-        }
-        self.drop_needless_hits();
-        ran
-    }
-
-    fn drop_needless_hits(&mut self) {
-        let Search { k, radius, .. } = *self.search;
-        if let Some(radius) = radius {
-            self.hits.retain(|hit| hit.distance <= radius.into());
-        }
-        let needed = match self.grouping {
-            Some(groups) => grouping::rows_needed(self.hits.iter().map(|hit| groups.key(hit)), k),
-            None => Some(k).filter(|&k| k <= self.hits.len()),
-        };
-        self.is_full = needed.is_some();
-        self.hits.truncate(needed.unwrap_or(usize::MAX));
+        Err(Error::BadOption { problem })
     }
 }

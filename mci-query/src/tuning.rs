@@ -9,10 +9,11 @@ use mci_format::internal::{EffortRecord, F32, Kind, Measured, TuningRecord, Work
 use crate::method::Method;
 
 mod costs;
+pub(crate) mod fitted;
 
 pub(crate) use costs::Costs;
 
-/// The version of the formulas in `plans::scale`. A tuning section records the one that it was
+/// The version of the formulas in `methods::scale`. A tuning section records the one that it was
 /// measured under. A change to what an effort finds needs a new version, and this module must then
 /// convert the old efforts.
 pub const SCALE_VERSION: u32 = 1;

@@ -3,10 +3,15 @@
 use mci_format::ColumnType;
 use mci_text::{DateOrder, SpelledTime};
 
-use crate::conventions::{Conventions, INTS};
 use crate::error::{Error, Result, fail};
+use crate::options::{Decimal, Front};
 use crate::profile::{Booleans, Example, FIRST_YEAR, Kind, Mark, Profile};
-use crate::rules::{Decimal, Front, Rules};
+use crate::rules::Rules;
+
+pub(crate) mod conventions;
+pub(crate) mod text_columns;
+
+use conventions::{Conventions, INTS};
 
 /// The length of `612345678`. A column of whole numbers in groups, none of them
 /// shorter, may be of telephones.

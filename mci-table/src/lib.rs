@@ -1,38 +1,42 @@
-//! The one set of rules by which a table's columns become ids, attributes and vectors, for the
-//! programs and for Python. It opens no file, and has no stable API.
+//! The one set of rules by which a table's columns become ids, attributes and vectors. It opens no
+//! file. Only what `mci-build` exports of it is stable.
 //!
-//! A table is read twice: once to decide each column's type from all its cells, and once for the
-//! values.
+//! A [`Table`] yields cells: typed ones from `arrow`, and text from the readers in `mci-input`. The
+//! first pass, the `survey`, makes a `profile` of each column. From that, `typing` decides its type,
+//! with a `guess` where only text spells it, and `vectors` finds the vectors. The second pass, the
+//! `row_reader`, gives the values.
 
-#![doc(hidden)]
+#![allow(missing_docs, reason = "it is internal")]
 
-mod amount;
+#[cfg(feature = "arrow")]
+mod arrow;
 mod cell;
-mod components;
-mod conventions;
 mod declared;
 mod error;
 mod guess;
 mod new_columns;
-mod pandas;
+mod options;
 mod profile;
 mod reading;
 mod records;
+mod row_reader;
 mod rules;
-mod sparse;
 mod spelling;
 mod survey;
+mod surveyed;
 mod table;
-mod text_columns;
 mod typing;
-mod vector_columns;
+mod vectors;
 
+#[cfg(feature = "arrow")]
+pub use arrow::{ArrowRecords, opaque};
 pub use cell::{Cell, Origin};
-pub use declared::Declared;
 pub use error::{Error, Result, fail};
-pub use mci_text::Precision;
-pub use pandas::range_index;
+pub use options::{ColumnRule, Decimal, Front, TableOptions};
 pub use records::{Fill, Implied, MAX_CELLS, Part, Records, UNNAMED};
-pub use rules::{ColumnRule, Decimal, Front, Rules};
+pub use row_reader::RowReader;
+pub use rules::Rules;
 pub use spelling::{is_missing, is_numeric, unguarded, whole_float};
-pub use table::Table;
+pub use surveyed::Surveyed;
+pub use table::{Table, single_cells, table_of_parts};
+pub use vectors::encode_vector;

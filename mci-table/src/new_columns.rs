@@ -2,10 +2,10 @@
 
 use mci_text::is_one_slip;
 
-use crate::components;
 use crate::error::{Result, fail};
 use crate::profile::{Kind, Profile};
 use crate::rules::Rules;
+use crate::vectors::components;
 
 /// What `mci-query` puts before an attribute's name, or around all of them in JSON.
 const OWN_PREFIX: &str = "attrs.";

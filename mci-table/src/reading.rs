@@ -3,10 +3,11 @@
 use mci_format::{ColumnType, Timestamp, Value};
 use mci_text::{DateOrder, Escaped, SpelledTime};
 
-use crate::amount::Amount;
 use crate::cell::{Cell, Origin};
+use crate::options::Decimal;
 use crate::profile::{FIRST_YEAR, Kind, Profile, SHOWN_CHARS};
-use crate::rules::{Decimal, Rules};
+use crate::rules::Rules;
+use crate::spelling::amount::Amount;
 use crate::spelling::{self, EXACT_IN_FLOAT, Number};
 
 pub(crate) struct Reading {
@@ -28,13 +29,17 @@ impl Reading {
             },
             single => self.of_typed(profile, single, rules),
         };
-        value.ok_or_else(|| self.misfit(profile, cell))
+        value.ok_or_else(|| self.misfit(profile, cell, rules))
     }
 
-    fn misfit(&self, profile: &Profile, cell: &Cell) -> String {
+    fn misfit(&self, profile: &Profile, cell: &Cell, rules: &Rules) -> String {
         let spelled = cell.spelled().unwrap_or_else(|| "[...]".into());
         let shown: String = spelled.chars().take(SHOWN_CHARS).collect();
         let is_whole = cell.as_f64().is_some_and(|number| number.fract() == 0.0);
+        let is_number =
+            Self { column_type: ColumnType::Float, ..*self }.parse(&spelled, rules).is_some();
+        let rebuild = rules.how_to_make(&profile.name, &["float"]);
+        let rebuild = format!("to allow fractions, rebuild the index and {rebuild}");
         let remedy = match (cell, self.column_type) {
             (Cell::Float(..), ColumnType::Int) if is_whole => {
                 "a float this large may have been rounded, so keep the column as integers"
@@ -44,6 +49,7 @@ impl Reading {
             }
             _ if profile.is_implied => "it is a folder's name, so skip the column with --column",
             _ if profile.is_id => "repair it",
+            (_, ColumnType::Int) if is_number && !is_whole && profile.wanted.is_none() => &rebuild,
             _ => "repair or empty the cell",
         };
         let (name, column_type) = (&profile.name, self.column_type);

@@ -1,11 +1,12 @@
 //! What a table is read from.
 
-use mci_format::Value;
 use mci_format::internal::{MAX_COLUMNS, MAX_DIM};
+use mci_format::{Metric, Value};
 
 use crate::cell::{Cell, Origin};
 use crate::declared::Declared;
 use crate::error::Result;
+use crate::rules::Rules;
 
 /// The most columns that could all be used.
 pub const MAX_CELLS: usize = MAX_DIM + MAX_COLUMNS;
@@ -52,10 +53,10 @@ impl Implied {
 
 /// One file of a table, or a table in memory. It can be read any number of times.
 pub trait Part: Send + Sync {
-    fn records(&self) -> Result<Box<dyn Records + '_>>;
+    fn records(&self, rules: &Rules) -> Result<Box<dyn Records + '_>>;
 
     /// The columns that the place where it lies gives it.
-    fn partitions(&self) -> Vec<Implied> {
+    fn partitions(&self, _rules: &Rules) -> Vec<Implied> {
         Vec::new()
     }
 }
@@ -78,6 +79,11 @@ pub trait Records {
 
     /// pandas' index, if the file only describes it.
     fn range_index(&self) -> Option<Implied> {
+        None
+    }
+
+    /// That of the index which it was exported from.
+    fn metric(&self) -> Option<Metric> {
         None
     }
 

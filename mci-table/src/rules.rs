@@ -1,75 +1,37 @@
 //! What the user and the index have settled about a table before it is read.
 
-use std::str::FromStr;
+use std::ops::Deref;
 
 use mci_format::ColumnType;
 use mci_format::internal::Heading;
-use mci_text::{DateOrder, in_any_case};
+use mci_text::in_any_case;
 use serde_json::Value as Json;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Decimal {
-    Point,
-    Comma,
-}
-
-/// Where the user is, which decides what a message can tell them to do.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub enum Front {
-    #[default]
-    CommandLine,
-    Python,
-}
-
-/// What to make of one column. No type means that it is skipped.
-#[derive(Debug, Clone)]
-pub struct ColumnRule {
-    pub name: String,
-    pub column_type: Option<ColumnType>,
-}
-
-impl FromStr for ColumnRule {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let (name, kind) = text.rsplit_once(':').ok_or("write NAME:TYPE, as in zip:text")?;
-        Self::new(name, kind)
-    }
-}
-
-impl ColumnRule {
-    /// `kind` is a type's name, or `skip`.
-    pub fn new(name: &str, kind: &str) -> Result<Self, String> {
-        let column_type = (kind != "skip")
-            .then(|| kind.parse().map_err(|error| format!("{error}, skip")))
-            .transpose()?;
-        Ok(Self { name: name.into(), column_type })
-    }
-}
+use crate::options::{Front, TableOptions};
 
 #[derive(Debug, Clone, Default)]
 pub struct Rules {
-    pub front: Front,
+    pub options: TableOptions,
     /// Whether the table has the vectors too.
     pub holds_vectors: bool,
     /// Whether only those are wanted or, if it has none, only its ids.
     pub skips_attributes: bool,
     /// Whether its values go into rows that are there, so that a missing one erases a value.
     pub sets_values: bool,
-    pub vector_column: Option<String>,
-    pub overrides: Vec<ColumnRule>,
-    pub decimal: Option<Decimal>,
-    pub date_order: Option<DateOrder>,
-    /// The first of the hundred years that a two-digit year can be.
-    pub first_year: Option<u32>,
-    /// Further spellings of a missing value.
-    pub nulls: Vec<String>,
     /// The names that the column of ids may have, the likeliest first.
     pub id_columns: Vec<String>,
     /// The vectors' length, the type of the ids and the attributes of the index being updated.
     pub dim: Option<usize>,
     pub id_type: Option<ColumnType>,
     pub known: Vec<Heading>,
+}
+
+impl Deref for Rules {
+    type Target = TableOptions;
+
+    fn deref(&self) -> &TableOptions {
+        &self.options
+    }
 }
 
 /// Whether `wanted`, as the user typed it, means `name` among a file's `names`.
@@ -88,9 +50,37 @@ pub(crate) fn flag(name: &str, value: &str) -> String {
 }
 
 impl Rules {
+    /// For the attributes of a new index.
+    pub fn new(options: &TableOptions) -> Self {
+        let id_columns = options.id_column.iter().cloned().collect();
+        Self { options: options.clone(), id_columns, ..Self::default() }
+    }
+
+    /// Whether the table changes or deletes rows that are there.
+    pub fn changes_rows(&self) -> bool {
+        self.sets_values || self.skips_attributes && !self.holds_vectors
+    }
+
+    /// What the user calls a setting: its flag on the command line, or its argument in Python.
+    pub fn setting<'a>(&self, flag: &'a str, argument: &'a str) -> &'a str {
+        if self.front == Front::Python { argument } else { flag }
+    }
+
+    pub(crate) fn vector_setting(&self) -> &'static str {
+        self.setting("--vector-column", "vector_column=")
+    }
+
+    /// The setting that picks these columns for the vector.
+    pub(crate) fn how_to_pick(&self, columns: &str) -> String {
+        match self.front {
+            Front::CommandLine => flag("--vector-column", columns),
+            Front::Python => format!("vector_column={}", Json::from(columns)),
+        }
+    }
+
     /// The override of the column `name` among a file's `names`. One with no type skips it.
     pub fn override_of(&self, name: &str, names: &[String]) -> Option<Option<ColumnType>> {
-        let rule = self.overrides.iter().rfind(|rule| means(&rule.name, name, names));
+        let rule = self.columns.iter().rfind(|rule| means(&rule.name, name, names));
         rule.map(|rule| rule.column_type)
     }
 
@@ -105,7 +95,7 @@ impl Rules {
     }
 
     /// How the user gives a column one of some types, or with `skip` leaves it out.
-    pub(crate) fn how_to_make(&self, name: &str, types: &[&str]) -> String {
+    pub fn how_to_make(&self, name: &str, types: &[&str]) -> String {
         let step = |kind: &&str| match self.front {
             Front::CommandLine => format!("pass {}", flag("--column", &format!("{name}:{kind}"))),
             Front::Python => format!("pass columns={{{}: \"{kind}\"}}", Json::from(name)),

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use mci_format::Metric;
 use mci_text::{Count, in_any_case};
 
-use crate::conventions::Conventions;
 use crate::declared::Declared;
 use crate::error::{Result, fail};
+use crate::guess::conventions::Conventions;
 use crate::profile::Profile;
 use crate::records::{Fill, Implied, MAX_CELLS, Part, Records};
 use crate::rules::Rules;
@@ -39,11 +40,13 @@ pub(crate) struct Survey {
     pub conventions: Conventions,
     pub notes: Vec<String>,
     pub advice: Option<String>,
+    /// Each that a part names.
+    pub metrics: Vec<Metric>,
 }
 
 impl Survey {
     pub fn take(&mut self, part: &dyn Part, rules: &Rules) -> Result<()> {
-        let records = &mut *part.records()?;
+        let records = &mut *part.records(rules)?;
         let mut layout = Layout::default();
         let mut cells = Vec::new();
         let filled_before: Vec<u64> = self.profiles.iter().map(|profile| profile.filled).collect();
@@ -82,7 +85,7 @@ impl Survey {
             declare(&mut self.profiles[at], records.declared(cell), filled_before);
         }
         let rows = self.counts[Fill::Values as usize].all - rows_before;
-        for implied in records.range_index().into_iter().chain(part.partitions()) {
+        for implied in records.range_index().into_iter().chain(part.partitions(rules)) {
             self.take_implied(implied, records, rows, &mut layout, rules)?;
         }
         if rules.sets_values && rows > 0 {
@@ -93,6 +96,7 @@ impl Survey {
         self.conventions.tabs |= records.delimiter() == Some(b'\t');
         self.conventions.has_header = self.conventions.has_header.max(records.has_header());
         self.notes.extend(records.notes());
+        self.metrics.extend(records.metric().filter(|own| !self.metrics.contains(own)));
         self.advice = self.advice.take().or(records.advice());
         Ok(())
     }

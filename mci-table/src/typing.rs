@@ -7,15 +7,15 @@ use mci_format::ColumnType;
 use mci_format::internal::Heading;
 use mci_text::DateOrder;
 
-use crate::conventions::Conventions;
 use crate::declared::Declared;
 use crate::error::{Result, fail};
-use crate::guess::Guess;
+use crate::guess::conventions::Conventions;
+use crate::guess::{Guess, text_columns};
+use crate::options::{Decimal, Front};
 use crate::profile::{Kind, Lists, Mark, Profile};
 use crate::reading::Reading;
 use crate::records::UNNAMED;
-use crate::rules::{Decimal, Front, Rules};
-use crate::{pandas, text_columns};
+use crate::rules::Rules;
 
 /// From this length on, lists of numbers may be vectors even if they are ragged or whole.
 const LONG_LIST: usize = 64;
@@ -66,9 +66,9 @@ impl Typing<'_> {
         if profile.wanted.is_some() || profile.known.is_some() || profile.is_id {
             return profile.wanted == Some(None);
         }
-        // Every frame that was filtered or sorted has such numbers. Other labels are data, though
-        // none that a set names.
-        if pandas::is_unnamed_index(name) {
+        // pandas makes this name up for an index that has none. Every frame that was filtered or
+        // sorted has such numbers. Other labels are data, though none that a set names.
+        if name.starts_with("__index_level_") {
             let is_of_numbers = profile.declared == Some(Declared::Int);
             if is_of_numbers && self.rules.front == Front::CommandLine {
                 let remedy = "to keep it, give the index a name";

@@ -17,8 +17,11 @@ const LONGEST: usize = 80;
 /// The order of a date's numbers, where its spelling does not tell it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DateOrder {
+    /// Day, month, year.
     Dmy,
+    /// Month, day, year.
     Mdy,
+    /// Year, month, day.
     Ymd,
 }
 

@@ -28,7 +28,7 @@ pub fn schema(dim: usize) -> Schema {
 /// What an index holds, read row by row. Its count and its lookups must agree with that.
 pub fn table_of(index: &Index) -> Table {
     let mut table = Table::new();
-    for record in index.records() {
+    for record in index.list(None, None).unwrap() {
         let values = record.attributes().filter(|(_, value)| *value != Value::Null);
         let values = values.map(|(name, value)| (name.to_owned(), value)).collect();
         let entry = Entry { vector: record.vector(), values };
@@ -124,7 +124,7 @@ impl Batch {
         for (name, column_type) in COLUMNS {
             let is_used = self.set.keys().any(|(_, own)| *own == name)
                 || self.added.values().any(|entry| entry.values.contains_key(name));
-            if is_used && update.intake().position(name).is_err() {
+            if is_used && update.index().column_name(name).is_err() {
                 update.add_column(name, column_type)?;
             }
         }
@@ -142,7 +142,7 @@ impl Batch {
 
 /// A number that `info` shows.
 pub fn fact(index: &Index, name: &str) -> i64 {
-    index.facts().flatten().find(|(own, _)| *own == name).unwrap().1.as_i64().unwrap()
+    index.info().fact(name).as_i64().unwrap()
 }
 
 pub fn adding(rows: impl IntoIterator<Item = (i64, Entry)>) -> Batch {

@@ -1,6 +1,7 @@
 //! Gets damaged bytes past the checksums, and does everything that a reader can do with them.
 
 use mci_format::internal::{Header, SectionEntry};
+use mci_query::internal::assume_on_disk;
 use mci_query::{ColumnType, Filter, Index, Pairing, Search};
 use zerocopy::FromBytes;
 
@@ -60,7 +61,7 @@ pub fn exercise_index(index: &Index) {
             if number % 2 == 0 { index.prepare(&filter).unwrap_or(filter) } else { filter };
         // The first filters meet the file in memory, and the others on disk.
         if number == count_in_memory {
-            index.assume_on_disk();
+            assume_on_disk(index);
         }
         for search in each_way(3) {
             let hits =

@@ -4,15 +4,16 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
 use fastrand::Rng;
-use mci_build::{Builder, Options, Row, Schema};
-use mci_query::internal::Method;
-use mci_query::{ColumnType, Filter, Hits, Index, Metric, Plan, Search, Value};
+use mci_build::{Builder, Matrix, Options, Row, Schema};
+use mci_query::{
+    ColumnType, ElementType, Filter, Hits, Index, Method, Metric, Plan, Search, Value,
+};
 
 pub const PLANS: [Plan; 5] = [Plan::Auto, Plan::Exact, Plan::Cells, Plan::Cliques, Plan::Paper];
 
 /// A search as the planner likes it, and one by each method.
 pub fn each_way(k: usize) -> impl Iterator<Item = Search> {
-    let forced = Method::ALL.map(|method| Search::new(k).method(method));
+    let forced = Method::ALL.iter().map(move |&method| Search::new(k).method(method));
     std::iter::once(Search::new(k)).chain(forced)
 }
 
@@ -211,4 +212,9 @@ pub fn check_plans(model: &Model, index: &Index, queries: &[Vec<f32>], case: &st
             assert!(mean >= least, "{case}, {plan}, bucket < {limit}: recall {mean}");
         }
     }
+}
+
+/// A schema that stores vectors as `element`.
+pub fn schema_of(dim: usize, element: ElementType) -> Schema {
+    Schema::of_matrix(&Matrix::from_bytes(Vec::new(), element, dim).unwrap())
 }

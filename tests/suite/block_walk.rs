@@ -1,8 +1,8 @@
 //! The walk over member blocks, against brute force.
 
 use mci_build::{Options, Row, Schema, Update};
-use mci_query::internal::Method;
-use mci_query::{Filter, Index, Metric, Plan, Search};
+use mci_query::internal::first_file;
+use mci_query::{Filter, Index, Method, Metric, Plan, Search};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, topical};
 
@@ -144,7 +144,8 @@ fn an_added_row_costs_no_more_than_a_clique_of_its_own() {
     }
     update.finish().unwrap();
     let blocks = |index: &Index| {
-        index.file().views().member_blocks.len() / index.file().shape().member_block_bytes()
+        first_file(index).views().member_blocks.len()
+            / first_file(index).shape().member_block_bytes()
     };
     let added = blocks(&Index::open(folder.path("x.mci")).unwrap()) - blocks(&before);
     assert!(added <= 2 * 150, "{added} blocks");

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use mci_build::{Builder, InvalidKind, Options, Row, Schema, Update};
+use mci_build::{Builder, Error, Options, Row, Schema, Update};
 use mci_query::Metric;
 use mci_tests::files::{integers, json_lines};
 use mci_tests::folder::Folder;
@@ -164,20 +164,17 @@ fn a_build_of_more_than_its_budget_stays_within_it() {
 }
 
 #[test]
-fn each_invalid_request_has_its_kind() {
+fn each_invalid_request_has_its_variant() {
     let folder = Folder::default();
     let path = folder.write("x.mci", mci_tests::files::golden_bytes("example")).path("x.mci");
-    let kind = |error: mci_build::Error| match error {
-        mci_build::Error::Invalid { kind, .. } => kind,
-        other => panic!("{other}"),
-    };
     let start = |dim, options| Builder::new(&path, Schema::new(dim), &options);
-    assert_eq!(kind(start(0, Options::new()).unwrap_err()), InvalidKind::Schema);
-    assert_eq!(kind(start(2, Options::new().neighbors(0)).unwrap_err()), InvalidKind::Option);
+    assert!(matches!(start(0, Options::new()), Err(Error::BadSchema { .. })));
+    assert!(matches!(start(2, Options::new().neighbors(0)), Err(Error::BadOption { .. })));
     let mut builder = start(2, Options::new()).unwrap();
-    assert_eq!(kind(builder.expect_rows(1 << 32).unwrap_err()), InvalidKind::TooLarge);
-    builder.intake().push_vectors(&[0; 8]).unwrap();
-    assert_eq!(kind(builder.finish().unwrap_err()), InvalidKind::Mismatch);
+    assert!(matches!(builder.expect_rows(1 << 32), Err(Error::TooLarge { .. })));
+    builder.extend([[0.0, 1.0], [1.0, 0.0], [1.0, 1.0]].map(Row::new)).unwrap();
+    builder.push_neighbors(&[1, 2]).unwrap();
+    assert!(matches!(builder.finish(), Err(Error::Mismatch { .. })));
     let mut update = Update::open(&path, &Options::new()).unwrap();
-    assert_eq!(kind(update.set(0, "count", "many").unwrap_err()), InvalidKind::Change);
+    assert!(matches!(update.set(0, "count", "many"), Err(Error::BadChange { .. })));
 }

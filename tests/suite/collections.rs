@@ -7,12 +7,12 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use mci_build::{Builder, Collection, Error, Options, Row, Schema, Summary, Update};
+use mci_build::{Builder, Collection, Error, Options, Row, Summary, Update};
 use mci_query::{ColumnType, ElementType, Filter, Index, LiveIndex, Metric, Plan, Search, Value};
 use mci_tests::batches::{Batch, Mix, Table, bulky, fact, schema, table_of, write};
 use mci_tests::disk::{copy_folder, names_in};
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS, clustered};
+use mci_tests::model::{Model, PLANS, clustered, schema_of};
 
 /// A test of each type of column, and the same on an entry's value.
 type Condition = (&'static str, &'static str, fn(&Value) -> bool);
@@ -165,7 +165,7 @@ fn holds(folder: &Path, text: &str) -> bool {
 fn compacting_removes_a_deleted_rows_bytes_and_its_number_is_never_used_again() {
     let folder = Folder::default();
     let path = folder.path("shop");
-    let schema = Schema::new(2).element_type(ElementType::F16).column("note", ColumnType::Text);
+    let schema = schema_of(2, ElementType::F16).column("note", ColumnType::Text);
     let writer = Collection::create(&path, schema, &Options::new()).unwrap();
     let add = |note: &str| {
         let mut update = writer.update().unwrap();

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use fastrand::Rng;
-use mci_build::internal::DiskStep;
+use mci_build::internal::{DiskStep, watch_disk};
 use mci_build::{Builder, Collection, Error, Options, Update};
 use mci_query::{Index, LiveIndex};
 use mci_tests::batches::{Batch, Mix, Table, schema, table_of};
@@ -109,7 +109,7 @@ impl Watched {
 
     fn options(&self) -> Options {
         let own = self.clone();
-        Options::new().threads(1).watch_disk(Arc::new(move |step| own.witness().before(step)))
+        watch_disk(Options::new().threads(1), Arc::new(move |step| own.witness().before(step)))
     }
 
     /// Runs a write that would leave `table`. Once it has succeeded, nothing else is allowed.
@@ -256,12 +256,15 @@ fn a_new_collection_appears_whole_or_not_at_all_and_a_second_attempt_succeeds() 
         let killed = folder.path("killed");
         let own = watched.clone();
         let (source, copy) = (path.clone(), killed.clone());
-        let options = Options::new().watch_disk(Arc::new(move |step| {
-            if own.witness().steps == first && source.exists() {
-                copy_folder(&source, &copy);
-            }
-            own.witness().before(step)
-        }));
+        let options = watch_disk(
+            Options::new(),
+            Arc::new(move |step| {
+                if own.witness().steps == first && source.exists() {
+                    copy_folder(&source, &copy);
+                }
+                own.witness().before(step)
+            }),
+        );
         let outcome = watched.expect(table.clone(), || create(&path, &options));
         if killed.exists() && !killed.join("manifest").exists() {
             create(&killed, &Options::new()).unwrap();

@@ -3,8 +3,7 @@
 use fastrand::Rng;
 use mci_format::internal::{Kind, REQUIRED};
 use mci_format::{FileError, IndexFile};
-use mci_query::internal::Method;
-use mci_query::{Filter, Index, Search};
+use mci_query::{Filter, Index, Method, Search};
 use mci_tests::damage::{exercise, repair_checksums};
 use mci_tests::files::golden_bytes;
 

@@ -1,8 +1,7 @@
 //! Values that reach a filter from code, and columns whose type depends on the file.
 
 use mci_build::{Builder, Options, Row, Schema};
-use mci_query::internal::{Parameter, Parameters};
-use mci_query::{ColumnType, Filter, Index, RoaringBitmap, Value};
+use mci_query::{ColumnType, Filter, Index, Parameter, Parameters, RoaringBitmap, Value};
 use mci_tests::folder::Folder;
 
 /// Writes `name` with the text ids "0" to "9". Row `i` has `value(i)` in the column `x`.
@@ -49,7 +48,7 @@ fn a_column_without_values_is_null_where_another_file_types_it() {
 fn a_span_equals_every_float_within_it() {
     let index = index_of(&Folder::default(), "a.mci", ColumnType::Float, |i| (i as f64).into());
     let with_span = |text: &str| {
-        let span = Parameters::InOrder(vec![Parameter::Span(2.0, 5.0)]);
+        let span = Parameters::in_order([Parameter::between(2.0, 5.0)]);
         index.count(&Filter::with_parameters(text, &span).unwrap()).unwrap()
     };
     assert_eq!(["x = ?", "x < ?", "x > ?", "? <= x"].map(with_span), [4, 2, 4, 8]);
@@ -59,14 +58,10 @@ fn a_span_equals_every_float_within_it() {
 #[test]
 fn values_are_taken_by_name_and_each_must_be_used() {
     let index = index_of(&Folder::default(), "a.mci", ColumnType::Int, Value::Int);
-    let one = |number: i64| Parameter::One(number.into());
-    let named = Parameters::ByName(vec![
-        ("low".into(), one(4)),
-        ("_some".into(), Parameter::List(vec![one(1), one(5), one(6)])),
-    ]);
+    let named = Parameters::named([("low", 4.into()), ("_some", Parameter::list([1, 5, 6]))]);
     let filter = Filter::with_parameters("x > :low AND x IN :_some", &named).unwrap();
     assert_eq!(index.count(&filter).unwrap(), 2);
-    let in_order = Parameters::InOrder(vec![one(1)]);
+    let in_order = Parameters::in_order([1]);
     let mistakes = [
         ("x > :low", &named, "\"_some\" is not used"),
         ("x > :high", &named, "named low, _some"),

@@ -1,5 +1,6 @@
 //! Files written by earlier releases. They are never regenerated.
 
+use mci_query::internal::first_file;
 use mci_query::{Index, Metric, Plan, Search, Store};
 use mci_tests::files::{golden, golden_bytes, json_lines};
 use mci_tests::folder::{Folder, project};
@@ -133,7 +134,7 @@ fn a_reduced_file_opens_whole_and_its_codes_rule_out_no_true_hit() {
     folder.write("x.mci", golden_bytes("reduced")).ok("mci-query export x.mci --vectors v.npy");
     assert_eq!(crc32fast::hash(&folder.read("v.npy")[128..]), 1_227_883_836);
     let index = Index::open(folder.path("x.mci")).unwrap();
-    assert_eq!((index.dim(), index.file().shape().width), (256, 128));
+    assert_eq!((index.dim(), first_file(&index).shape().width), (256, 128));
     let vectors: Vec<_> = (0..1000).map(|id| index.get(id).unwrap().vector()).collect();
     let model = Model::new(Metric::L2, &vectors);
     for query in &vectors[..50] {

@@ -1,6 +1,7 @@
 //! The neighbour graph against brute force, on data whose neighbours lie in far-apart cells.
 
 use mci_build::{Options, Row, Schema, Update};
+use mci_query::internal::first_file;
 use mci_query::{Index, Metric};
 use mci_tests::files::{integers, json_lines};
 use mci_tests::folder::Folder;
@@ -46,7 +47,7 @@ fn an_update_finds_neighbours_as_well_as_a_build() {
     {
         let folder = Folder::default();
         let path = folder.path("x.mci");
-        let recall = |index: Index| index.file().build().graph_recall().unwrap();
+        let recall = |index: Index| first_file(&index).build().graph_recall().unwrap();
         let model = Model::new(metric, &vectors[..old_rows]);
         let before = recall(model.build(&path, Schema::new(96), &Options::new()));
         let mut update = Update::open(&path, &Options::new()).unwrap();

@@ -3,8 +3,7 @@
 use mci_build::{Builder, ColumnType, ElementType, Error, Options, Preset, Row, Schema};
 use mci_query::{Filter, Index, Metric, Search};
 use mci_tests::folder::Folder;
-use mci_tests::model::check_plans;
-use mci_tests::model::{Model, PLANS, clustered};
+use mci_tests::model::{Model, PLANS, check_plans, clustered, schema_of};
 
 fn built(metric: Metric, vectors: &[Vec<f32>], dim: usize) -> (Model, Index) {
     let model = Model::new(metric, vectors);
@@ -142,8 +141,7 @@ fn offset_scale_and_a_dominant_dimension_cost_no_recall() {
 #[test]
 fn a_fractional_query_is_not_rounded_for_a_byte_index() {
     let vectors: Vec<_> = (0..200u8).map(|row| vec![f32::from(row); 80]).collect();
-    let (model, schema) =
-        (Model::new(Metric::L2, &vectors), Schema::new(80).element_type(ElementType::U8));
+    let (model, schema) = (Model::new(Metric::L2, &vectors), schema_of(80, ElementType::U8));
     let index = model.build(&Folder::default().path("x.mci"), schema, &Options::new());
     for (plan, query) in PLANS
         .into_iter()

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
 
-use mci_build::internal::DiskStep;
+use mci_build::internal::{DiskStep, watch_disk};
 use mci_build::{Collection, Options, Update};
 use mci_query::{Index, LiveIndex, Search};
 use mci_tests::batches::{Batch, Table, bulky, fact, schema, table_of, write};
@@ -21,13 +21,16 @@ fn write_around_a_merge(before: &[Batch], during: &[Batch]) -> [i64; 3] {
     let (arrives, has_arrived) = mpsc::channel();
     let (lets_go, is_let_go) = mpsc::channel::<()>();
     let is_let_go = Mutex::new(is_let_go);
-    let options = Options::new().watch_disk(Arc::new(move |step| {
-        if matches!(step, DiskStep::Sync(_)) && thread::current().name() == Some("mci-merge") {
-            let _ = arrives.send(());
-            let _ = is_let_go.lock().unwrap().recv();
-        }
-        Ok(())
-    }));
+    let options = watch_disk(
+        Options::new(),
+        Arc::new(move |step| {
+            if matches!(step, DiskStep::Sync(_)) && thread::current().name() == Some("mci-merge") {
+                let _ = arrives.send(());
+                let _ = is_let_go.lock().unwrap().recv();
+            }
+            Ok(())
+        }),
+    );
     let writer = Collection::create(&path, schema(2), &options).unwrap();
     before.iter().for_each(|batch| drop(write(&writer, batch)));
     has_arrived.recv().unwrap();
@@ -58,10 +61,14 @@ fn a_merge_that_fails_is_reported_once_and_tried_again() {
     let folder = Folder::default();
     let fails = Arc::new(AtomicBool::new(true));
     let own = fails.clone();
-    let options = Options::new().watch_disk(Arc::new(move |_| {
-        let fails = own.load(Ordering::Relaxed) && thread::current().name() == Some("mci-merge");
-        if fails { Err(std::io::ErrorKind::StorageFull.into()) } else { Ok(()) }
-    }));
+    let options = watch_disk(
+        Options::new(),
+        Arc::new(move |_| {
+            let fails =
+                own.load(Ordering::Relaxed) && thread::current().name() == Some("mci-merge");
+            if fails { Err(std::io::ErrorKind::StorageFull.into()) } else { Ok(()) }
+        }),
+    );
     let writer = Collection::create(folder.path("shop"), schema(2), &options).unwrap();
     write(&writer, &bulky(0..10));
     let told = write(&writer, &bulky(10..20)).merge_failure;
@@ -135,12 +142,15 @@ fn writes_wait_while_layers_pile_up_and_dropping_the_writer_gives_its_merges_up(
     let path = folder.path("shop");
     let is_stuck = Arc::new(AtomicBool::new(true));
     let own = is_stuck.clone();
-    let options = Options::new().watch_disk(Arc::new(move |_| {
-        while own.load(Ordering::Relaxed) && thread::current().name() == Some("mci-merge") {
-            thread::sleep(Duration::from_millis(1));
-        }
-        Ok(())
-    }));
+    let options = watch_disk(
+        Options::new(),
+        Arc::new(move |_| {
+            while own.load(Ordering::Relaxed) && thread::current().name() == Some("mci-merge") {
+                thread::sleep(Duration::from_millis(1));
+            }
+            Ok(())
+        }),
+    );
     // A write that would wait is cancelled instead.
     let cancel = Arc::new(AtomicBool::new(false));
     let own = cancel.clone();

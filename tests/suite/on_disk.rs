@@ -2,8 +2,8 @@
 
 use mci_build::{Options, Schema};
 use mci_format::internal::Kind;
-use mci_query::internal::Method;
-use mci_query::{Filter, Index, Metric, Plan, Search};
+use mci_query::internal::{assume_on_disk, entry_blocks, first_file};
+use mci_query::{Filter, Index, Method, Metric, Plan, Search};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, ids, topical};
 
@@ -21,7 +21,7 @@ fn fixture(metric: Metric, mut vectors: Vec<Vec<f32>>) -> (Model, Vec<u8>, Vec<V
 /// Bytes in memory are never sampled, so this lasts.
 fn on_disk(bytes: Vec<u8>) -> Index {
     let index = Index::from_bytes(bytes).unwrap();
-    index.assume_on_disk();
+    assume_on_disk(&index);
     index
 }
 
@@ -55,9 +55,9 @@ fn every_method_finds_about_as_much_as_it_does_in_memory() {
 fn a_search_reads_few_vectors_and_nothing_that_is_only_for_speed() {
     let (model, mut bytes, queries) = fixture(Metric::L2, topical(2, 8000, DIM));
     let whole = Index::from_bytes(bytes.clone()).unwrap();
-    let file = whole.file();
+    let file = first_file(&whole);
     bytes[file.range(Kind::ByteCodes)].fill(0);
-    bytes[file.range(Kind::MemberBlocks).start..file.entry_blocks().start].fill(0);
+    bytes[file.range(Kind::MemberBlocks).start..entry_blocks(file).start].fill(0);
     let index = on_disk(bytes);
     for (plan, limit) in
         [(Plan::Cliques, 100), (Plan::Auto, 100), (Plan::Auto, 10), (Plan::Auto, 2)]
@@ -108,7 +108,7 @@ fn several_files_share_their_threshold() {
     for plan in [Plan::Cells, Plan::Cliques] {
         let index = Index::open_all(&paths).unwrap();
         let recall = |query: &Vec<f32>| {
-            index.assume_on_disk();
+            assume_on_disk(&index);
             let hits = index.search(query, &Search::new(10).plan(plan)).unwrap();
             assert!(hits.report().is_on_disk);
             whole.recall(&hits, query, 10, |_| true)

@@ -2,8 +2,8 @@
 
 use mci_build::{Options, Schema};
 use mci_format::internal::{EffortRecord, Kind, Measured, TuningRecord, WorkRecord, cast};
-use mci_query::internal::{Method, SCALE_VERSION};
-use mci_query::{Filter, Index, Metric, Plan, Search};
+use mci_query::internal::{SCALE_VERSION, calibrate, first_file};
+use mci_query::{Filter, Index, Method, Metric, Plan, Search};
 use mci_tests::damage::repair_checksums;
 use mci_tests::files::golden_bytes;
 use mci_tests::folder::Folder;
@@ -40,7 +40,7 @@ fn each_method_runs_when_it_is_asked_for_unless_the_file_lacks_what_it_reads() {
         let id = index.list(None, None).unwrap().next().unwrap().id();
         index.search_like(id, &Search::new(3).method(method)).unwrap().report().method
     };
-    for method in Method::ALL {
+    for &method in Method::ALL {
         let name = if method == Method::Sketches { "sketched" } else { "blocks" };
         assert_eq!(ran(name, method), method);
         assert_eq!(method.to_string().parse::<Method>().unwrap(), method);
@@ -53,9 +53,9 @@ fn each_method_runs_when_it_is_asked_for_unless_the_file_lacks_what_it_reads() {
 #[test]
 fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
     let index = Index::from_bytes(golden_bytes("reduced")).unwrap();
-    let stored: &[WorkRecord] = cast(index.file().section(Kind::WorkTuning));
-    assert_eq!(index.file().param(Kind::WorkTuning), SCALE_VERSION);
-    let measured = index.calibrate(0);
+    let stored: &[WorkRecord] = cast(first_file(&index).section(Kind::WorkTuning));
+    assert_eq!(first_file(&index).param(Kind::WorkTuning), SCALE_VERSION);
+    let measured = calibrate(&index, 0);
     for old in stored.iter().filter(|old| old.share.get() == 1.0) {
         let is_like = |new: &&WorkRecord| (new.measured, new.share) == (old.measured, old.share);
         let new = measured.iter().find(is_like).unwrap();
@@ -70,15 +70,15 @@ fn measuring_a_golden_file_again_gives_the_tuning_that_it_holds() {
 fn the_efforts_of_scans_mean_what_they_did_under_the_first_scale() {
     for name in ["typed", "lean", "sketched"] {
         let index = Index::from_bytes(golden_bytes(name)).unwrap();
-        let measured = index.calibrate(0);
+        let measured = calibrate(&index, 0);
         let efforts = |wanted: Measured| -> Vec<f32> {
             let own = measured.iter().filter(|record| record.measured.get() == wanted as u32);
             own.map(|record| record.effort.get()).collect()
         };
-        let stored: &[TuningRecord] = cast(index.file().section(Kind::Tuning));
+        let stored: &[TuningRecord] = cast(first_file(&index).section(Kind::Tuning));
         let cells: Vec<_> = stored.iter().map(|record| record.cells_effort.get()).collect();
         let far: Vec<_> = stored.iter().map(|record| record.far_effort.get()).collect();
-        let sketches: &[EffortRecord] = cast(index.file().section(Kind::SketchTuning));
+        let sketches: &[EffortRecord] = cast(first_file(&index).section(Kind::SketchTuning));
         let sketches: Vec<_> = sketches.iter().map(|record| record.effort.get()).collect();
         assert_eq!(cells.len(), 3);
         assert_eq!(

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
 use mci_build::{Options, Schema, Store};
-use mci_query::{Error, Filter, Id, Index, InvalidKind, Metric, Pairing, Plan, Search, Value};
+use mci_query::internal::assume_on_disk;
+use mci_query::{Error, Filter, Id, Index, Metric, Pairing, Plan, Search, Value};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, clustered, distance, ids};
 use mci_tests::passages::{Passages, conditions, grouped};
@@ -169,7 +170,7 @@ fn groups_keep_to_a_radius_and_to_a_file_on_disk() {
         let truth = on_disk.passages.by_distance(&query, |_| true);
         let radius = (truth[399].1 + truth[400].1) as f32 / 2.0;
         for (index, plan) in on_disk.indexes.iter().flat_map(|own| PLANS.map(|plan| (own, plan))) {
-            index.assume_on_disk();
+            assume_on_disk(index);
             let ask = |search: Search| {
                 ids(&index.search(&query, &search.group_by("doc", 2).plan(plan)).unwrap())
             };
@@ -320,7 +321,7 @@ fn settings_that_make_no_sense_are_refused() {
     ];
     for (search, words) in cases {
         let error = index.search(&query, &search).unwrap_err();
-        assert!(matches!(error, Error::Invalid { kind: InvalidKind::Option, .. }), "{error}");
+        assert!(matches!(error, Error::BadOption { .. }), "{error}");
         assert!(error.to_string().contains(words), "{error}");
     }
     let unknown = index.search(&query, &Search::new(3).group_by("dock", 1)).unwrap_err();

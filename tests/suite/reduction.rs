@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use fastrand::Rng;
 use mci_build::{Options, Preset, Row, Schema, Update};
-use mci_query::internal::Method;
-use mci_query::{Index, Metric, Plan, Search, Store};
+use mci_query::internal::{assume_on_disk, first_file, work_counts};
+use mci_query::{Index, Method, Metric, Plan, Search, Store};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, check_plans, ids, topical};
 
@@ -42,7 +42,7 @@ impl Fixture {
         let folder = Folder::default();
         let model = Model::new(metric, &vectors);
         let index = model.build(&folder.path("x.mci"), Schema::new(DIM), &Options::new());
-        assert_eq!(index.file().shape().width, 128, "{metric}");
+        assert_eq!(first_file(&index).shape().width, 128, "{metric}");
         Self { model, bytes: folder.read("x.mci"), queries }
     }
 
@@ -78,7 +78,7 @@ fn every_plan_keeps_its_recall_under_each_metric_in_memory_and_on_disk() {
         let index = fixture.index();
         check_recall(model, &index, queries, &model.metric.to_string());
         check_plans(model, &index, &queries[..30], "in memory");
-        index.assume_on_disk();
+        assume_on_disk(&index);
         check_plans(model, &index, &queries[30..], "on disk");
     }
 }
@@ -89,7 +89,7 @@ fn searches_read_few_vectors() {
     for method in [Method::Exact, Method::Cells, Method::Sketches, Method::BlockWalk] {
         let vectors = |query: &Vec<f32>| {
             let hits = index.search(query, &Search::new(10).method(method)).unwrap();
-            let [_, _, _, vectors, ..] = hits.report().counts;
+            let [_, _, _, vectors, ..] = work_counts(hits.report());
             assert_eq!(hits.report().method, method);
             vectors
         };
@@ -154,7 +154,10 @@ fn rows_added_outside_the_axes_are_found() {
         update.finish().unwrap();
         let index = Index::open(folder.path("x.mci")).unwrap();
         index.verify().unwrap();
-        assert!(index.file().views().axes == FLAT.index().file().views().axes, "{inside}");
+        assert!(
+            first_file(&index).views().axes == first_file(&FLAT.index()).views().axes,
+            "{inside}"
+        );
         check_recall(&model, &index, &queries, &format!("{inside} inside, {outside} outside"));
         assert!(recall(&model, &index, &FLAT.queries, 10, Plan::Auto) >= 0.98);
     }
@@ -203,7 +206,9 @@ fn all_axes_are_kept_where_near_rows_differ_along_them_or_there_are_no_codes() {
     let width = |vectors: &[Vec<f32>], schema: Schema, options: Options| {
         let folder = Folder::default();
         let model = Model::new(Metric::L2, vectors);
-        model.build(&folder.path("x.mci"), schema, &options.neighbors(16)).file().shape().width
+        first_file(&model.build(&folder.path("x.mci"), schema, &options.neighbors(16)))
+            .shape()
+            .width
     };
     // Nearly all the variance is that between the clusters, and along few axes.
     let mut random = Rng::with_seed(5);

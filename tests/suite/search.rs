@@ -4,7 +4,7 @@ use mci_build::{ElementType, Options, Preset, Schema};
 use mci_query::{Filter, Metric, Plan, Search};
 use mci_tests::files::integers;
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS, check_plans, clustered, ids};
+use mci_tests::model::{Model, PLANS, check_plans, clustered, ids, schema_of};
 
 #[test]
 fn every_element_type_and_metric_agrees_with_brute_force() {
@@ -27,11 +27,8 @@ fn every_element_type_and_metric_agrees_with_brute_force() {
             }
             let (folder, queries) = (Folder::default(), vectors.split_off(3000));
             let model = Model::new(metric, &vectors);
-            let index = model.build(
-                &folder.path("x.mci"),
-                Schema::new(dim).element_type(element),
-                &Options::new(),
-            );
+            let index =
+                model.build(&folder.path("x.mci"), schema_of(dim, element), &Options::new());
             check_plans(&model, &index, &queries, &format!("{element} {metric} {dim}"));
         }
     }

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use mci_build::internal::DiskStep;
+use mci_build::internal::{DiskStep, watch_disk};
 use mci_build::{Collection, Options, Schema, Update};
-use mci_query::{ColumnType, Error, Filter, Index, InvalidKind, Metric, Plan, Search, Value};
+use mci_query::{ColumnType, Error, Filter, Index, Metric, Plan, Search, Value};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, PLANS, check_plans, clustered, ids, topical};
 
@@ -56,10 +56,7 @@ fn several_files_give_the_hits_of_one() {
     }
     assert_eq!(ids(&many.search_like(5, &search("TRUE")).unwrap())[0], 905);
     Model::new(Metric::Dot, &vectors).build(&paths[2], Schema::new(20), &Options::new());
-    assert!(matches!(
-        Index::open_all(&paths),
-        Err(Error::Invalid { kind: InvalidKind::UnlikeFiles, .. })
-    ));
+    assert!(matches!(Index::open_all(&paths), Err(Error::UnlikeFiles { .. })));
 }
 
 #[test]
@@ -146,10 +143,13 @@ fn dead_rows_are_neither_found_nor_counted() {
     let is_dead = |id: i64| id < 2000 && id % 3 == 0 || (2040..4000).contains(&id);
     Collection::collect(&paths, folder.path("shop"), &Options::new()).unwrap();
     // A merge would get rid of the dead rows.
-    let no_merges = Options::new().watch_disk(Arc::new(|step| match step {
-        DiskStep::Rename { .. } => Err(std::io::ErrorKind::StorageFull.into()),
-        _ => Ok(()),
-    }));
+    let no_merges = watch_disk(
+        Options::new(),
+        Arc::new(|step| match step {
+            DiskStep::Rename { .. } => Err(std::io::ErrorKind::StorageFull.into()),
+            _ => Ok(()),
+        }),
+    );
     let mut update = Update::open(folder.path("shop"), &no_merges).unwrap();
     (0..6000).filter(|&id| is_dead(id)).for_each(|id| _ = update.delete(id));
     assert!(update.finish().unwrap().merge_failure.is_some());
@@ -180,17 +180,13 @@ fn dead_rows_are_neither_found_nor_counted() {
 }
 
 #[test]
-fn each_invalid_request_has_its_kind() {
-    let kind = |error: Error| match error {
-        Error::Invalid { kind, .. } => kind,
-        other => panic!("{other}"),
-    };
+fn each_invalid_request_has_its_variant() {
     let index = Index::from_bytes(mci_tests::files::golden_bytes("example")).unwrap();
-    assert_eq!(kind(Index::open_all([""; 0]).unwrap_err()), InvalidKind::NoFiles);
+    assert!(matches!(Index::open_all([""; 0]), Err(Error::NoFiles)));
     let no_effort = Search::new(1).effort(0);
-    assert_eq!(kind(index.search(&[0.0; 2], &no_effort).unwrap_err()), InvalidKind::Option);
+    assert!(matches!(index.search(&[0.0; 2], &no_effort), Err(Error::BadOption { .. })));
     let odd = index.search_batch(&[0.0; 3], &Search::new(1));
-    assert_eq!(kind(odd.unwrap_err()), InvalidKind::BatchLength);
+    assert!(matches!(odd, Err(Error::BatchLength { .. })));
 }
 
 #[test]

@@ -6,8 +6,8 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use mci_build::{Options, Row, Schema, Update};
-use mci_query::internal::{Access, Method};
-use mci_query::{ColumnType, Filter, Index, Metric, Plan, RoaringBitmap, Search, Value};
+use mci_query::internal::{Access, access, first_file};
+use mci_query::{ColumnType, Filter, Index, Method, Metric, Plan, RoaringBitmap, Search, Value};
 use mci_tests::folder::Folder;
 use mci_tests::model::{Model, ids, topical};
 
@@ -75,7 +75,7 @@ fn measure(
         let found: HashSet<_> = ids(&hits).into_iter().collect();
         assert!(found.len() == k && found.iter().all(|&id| admits(id)), "{search:?}");
         recall += fixture.model.recall(&hits, query, k, &admits);
-        ways.push(hits.report().access);
+        ways.push(access(hits.report()));
     }
     (recall / fixture.queries.len() as f64, ways)
 }
@@ -277,7 +277,8 @@ fn copies_of_sketches_take_at_most_a_sixth_of_the_vectors() {
             entry.values.extend(["a", "b", "c"].map(|name| (name.to_owned(), (id % 9).into())));
         }
         let index = model.build(&folder.path("x.mci"), schema, &Options::new());
-        let copied = index.file().columns().filter(|column| !column.posting_sketches.is_empty());
+        let copied =
+            first_file(&index).columns().filter(|column| !column.posting_sketches.is_empty());
         copied.map(|column| column.name.to_owned()).collect::<Vec<_>>()
     };
     assert_eq!(copied(48), ["a", "b"]);

@@ -1,10 +1,11 @@
 //! Vectors kept in f16 or in 8 bits.
 
 use mci_build::{Builder, Collection, Error, Options, Row, Schema, Store, Update};
+use mci_query::internal::first_file;
 use mci_query::{ElementType, Index, Metric, Plan, Search};
 use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, check_plans, ids, topical};
+use mci_tests::model::{Model, check_plans, ids, schema_of, topical};
 use serde_json::Value as Json;
 
 const COMPACT: [Store; 2] = [Store::F16, Store::EightBit];
@@ -20,7 +21,7 @@ fn tolerance(store: Store, vector: &[f32]) -> f32 {
 /// The index's own vectors by id, each checked against the one that was given.
 #[track_caller]
 fn stored(index: &Index, store: Store, given: &[Vec<f32>]) -> Vec<Vec<f32>> {
-    let own: Vec<_> = index.records().map(|record| record.vector()).collect();
+    let own: Vec<_> = index.list(None, None).unwrap().map(|record| record.vector()).collect();
     assert_eq!((own.len(), index.store()), (given.len(), store));
     for (own, given) in own.iter().zip(given) {
         let most = tolerance(store, given);
@@ -62,7 +63,7 @@ fn a_lean_walk_finds_the_neighbours_of_the_vectors_that_were_given() {
     let whole = given.build(&folder.path("whole"), Schema::new(DIM), &Options::new());
     for (store, least) in [(Store::F16, 0.98), (Store::EightBit, 0.97)] {
         let index = given.build(&folder.path("x"), Schema::new(DIM).store(store), &Options::new());
-        assert!(index.file().has_centres() && !index.file().has_member_blocks());
+        assert!(first_file(&index).has_centres() && !first_file(&index).has_member_blocks());
         for k in [1, 10, 100] {
             let mut right = 0;
             for query in &queries {
@@ -121,7 +122,13 @@ fn export_gives_the_stored_values_and_a_rebuild_can_undo_the_choice() {
         folder.fails("mci-build collect x.mci undone.mci -o both", &["the same --store"]);
         for name in ["exported.mci", "undone.mci"] {
             let index = Index::open(folder.path(name)).unwrap();
-            assert!(index.records().map(|record| record.vector()).eq(wanted.iter().cloned()));
+            assert!(
+                index
+                    .list(None, None)
+                    .unwrap()
+                    .map(|record| record.vector())
+                    .eq(wanted.iter().cloned())
+            );
             let info = info(&folder, name);
             assert!(info["store"] == "input" && info["dtype"] == dtype);
             assert!(has_section(&info, "member_blocks"));
@@ -156,7 +163,7 @@ fn bytes_stay_as_they_are_and_an_empty_collection_remembers_the_choice() {
     let folder = Folder::default();
     let options = Options::new();
     let schema = Schema::new(2).store(Store::EightBit);
-    let bytes = schema.clone().element_type(ElementType::I8);
+    let bytes = schema_of(2, ElementType::I8).store(Store::EightBit);
     Builder::new(folder.path("x.mci"), bytes, &options).unwrap().finish().unwrap();
     let of_bytes = info(&folder, "x.mci");
     assert!(of_bytes["dtype"] == "i8" && of_bytes["given_up"] == Json::Array(Vec::new()));
@@ -165,7 +172,7 @@ fn bytes_stay_as_they_are_and_an_empty_collection_remembers_the_choice() {
     folder.write_npy("v.npy", &[vec![0.25, -1.0]]).ok("mci-build update shop --add v.npy");
     Collection::open(folder.path("shop"), &options).unwrap().compact().unwrap();
     let index = Index::open(folder.path("shop")).unwrap();
-    assert_eq!(index.file().store(), Store::EightBit);
+    assert_eq!(first_file(&index).store(), Store::EightBit);
     assert!((index.get(0).unwrap().vector()[0] - 0.25).abs() < 1e-4);
 }
 

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use mci_build::{Options, Preset, Row, Schema, Update};
+use mci_query::internal::first_file;
 use mci_query::{ColumnType, Filter, Index, Metric, Plan, Search, Value};
 use mci_tests::folder::Folder;
-use mci_tests::model::check_plans;
-use mci_tests::model::{Entry, Model, clustered};
+use mci_tests::model::{Entry, Model, check_plans, clustered};
 
 fn random_value(random: &mut Rng, column: &str) -> Value {
     match column {
@@ -143,7 +143,7 @@ fn recall_survives_churn_and_new_regions() {
     }
     let index = Index::open(&path).unwrap();
     check_plans(&model, &index, &[&old[6000..], &new[3000..]].concat(), "after updates");
-    let cliques = index.file().views().cliques;
+    let cliques = first_file(&index).views().cliques;
     assert!((0..cliques.lists() as u32).all(|clique| cliques.get(clique).len() <= 97));
 }
 

@@ -9,11 +9,10 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use fixedbitset::FixedBitSet;
 use mci_format::Mapping;
 use mci_system::{Advice, is_any_on_disk};
 use zerocopy::{FromBytes, Immutable, IntoBytes, Unaligned};
-
-use crate::bits::Bits;
 
 /// About a cell of points. Larger blocks take fewer requests and evict more.
 const FETCHED_BLOCK: usize = 64 << 10;
@@ -167,11 +166,11 @@ impl Stored {
         if !matches!(self, Self::Mapped(mapped) if mapped.lacks_pages()) {
             return;
         }
-        let mut wanted = Bits::new(self.len().div_ceil(FETCHED_BLOCK));
+        let mut wanted = FixedBitSet::with_capacity(self.len().div_ceil(FETCHED_BLOCK));
         for record in records {
-            wanted.insert((record as usize * size / FETCHED_BLOCK) as u32);
+            wanted.insert(record as usize * size / FETCHED_BLOCK);
         }
-        let mut blocks = wanted.iter().map(|block| block as usize).peekable();
+        let mut blocks = wanted.ones().peekable();
         while let Some(first) = blocks.next() {
             let mut end = first + 1;
             while end - first < BLOCKS_PER_REQUEST && blocks.next_if_eq(&end).is_some() {

@@ -2,17 +2,17 @@
 
 use std::path::Path;
 
+use bytesize::ByteSize;
 use mci_format::internal::{BLOCK, MAX_ROWS, Sketch};
 use mci_format::{ElementType, Store};
 use mci_system::os;
 use mci_text::Count;
 
-use crate::error::{Error, InvalidKind, Result};
+use crate::error::{Error, Result};
 use crate::phases::cells::cell_count;
 use crate::phases::graph::TILE;
 use crate::phases::vectors::has_byte_codes;
 use crate::phases::{reduction, sketches};
-use crate::size::Size;
 
 const MIB: u64 = 1 << 20;
 const DEFAULT: u64 = 2048 * MIB;
@@ -55,10 +55,12 @@ impl Workload {
     /// `wanted_threads` is lowered until their buffers fit.
     pub fn budget(self, memory: Option<u64>, wanted_threads: usize) -> Result<Budget> {
         if self.rows > MAX_ROWS as u64 {
-            return Err(Error::invalid(
-                InvalidKind::TooLarge,
-                format!("a file holds at most {} rows; split them into several", Count(MAX_ROWS)),
-            ));
+            return Err(Error::TooLarge {
+                problem: format!(
+                    "a file holds at most {} rows; split them into several",
+                    Count(MAX_ROWS)
+                ),
+            });
         }
         // Which kind of point is used is known only later, so this allows for the larger.
         let point = 4 * (self.dim as u64 + 1).next_multiple_of(BLOCK as u64);
@@ -145,8 +147,8 @@ impl Workload {
         let problem = format!(
             "not enough disk space in {}: about {} is needed and {} is free; free some, or choose another folder",
             folder.display(),
-            Size(needed),
-            Size(free)
+            ByteSize(needed),
+            ByteSize(free)
         );
         Err(std::io::Error::new(std::io::ErrorKind::StorageFull, problem).into())
     }

@@ -8,7 +8,7 @@ use mci_format::internal::{
 use mci_format::{ColumnType, Id, Value};
 use mci_text::{Count, Escaped, nearest_name};
 
-use crate::error::{Error, InvalidKind, Result};
+use crate::error::{Error, Result};
 
 /// Why `value` cannot go into a column, if it cannot.
 fn misfit(name: &str, column_type: ColumnType, value: &Value) -> Option<String> {
@@ -54,7 +54,7 @@ fn type_with(column: &Heading, value: &Value) -> ColumnType {
 }
 
 #[derive(Default)]
-pub(super) struct Columns {
+pub(crate) struct Columns {
     /// The ids, then the attributes.
     pub headings: Vec<Heading>,
     positions: HashMap<String, usize>,
@@ -96,7 +96,7 @@ impl Columns {
             self.headings.push(heading);
             return Ok(self.headings.len() - 1);
         };
-        Err(Error::invalid(InvalidKind::Schema, problem))
+        Err(Error::BadSchema { problem })
     }
 
     /// The position of an attribute, or why there is none.
@@ -138,9 +138,13 @@ impl Columns {
         ))
     }
 
-    pub fn check_value(&self, position: usize, value: &Value) -> std::result::Result<(), String> {
-        let column = &self.headings[position];
-        misfit(&column.name, type_with(column, value), value).map_or(Ok(()), Err)
+    /// What is wrong with the first of `values` that does not fit the column at its position.
+    pub fn check_values(&self, values: &[(usize, Value)]) -> std::result::Result<(), String> {
+        let misfit_of = |(position, value): &(usize, Value)| {
+            let column = &self.headings[*position];
+            misfit(&column.name, type_with(column, value), value)
+        };
+        values.iter().find_map(misfit_of).map_or(Ok(()), Err)
     }
 
     /// The type of a column that is given this value, which settles it if it was untyped.

@@ -7,7 +7,7 @@ use mci_format::internal::{MAX_ROWS, U32};
 use mci_format::{ColumnType, Value};
 
 use crate::disk::scratch::{Scratch, Stored};
-use crate::error::{Error, InvalidKind, Result};
+use crate::error::{Error, Result};
 use crate::phases::columns::{ColumnSpool, Spooled};
 use crate::phases::graph::Graph;
 use crate::source::{Input, NONE};
@@ -54,10 +54,13 @@ impl Spools {
         self.graph.is_some()
     }
 
+    pub fn graph_width(&self) -> usize {
+        self.graph.as_ref().map_or(0, |(_, width)| *width)
+    }
+
     pub fn check_whole(&self) -> Result<()> {
         if self.is_torn {
-            let problem = "an earlier write failed and lost a row; start again";
-            return Err(Error::invalid(InvalidKind::EarlierFailure, problem));
+            return Err(Error::EarlierFailure);
         }
         Ok(())
     }

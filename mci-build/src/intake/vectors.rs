@@ -40,7 +40,7 @@ impl NewVectors {
             }
             Err(at) => format!("component {at} is {}", element.cannot_hold(vector[at])),
         };
-        Err(Error::BadRow { row: self.rows, problem })
+        Err(Error::bad_row(self.rows, problem))
     }
 
     /// Counts whole vectors in the stored type, up to the first that is not finite.

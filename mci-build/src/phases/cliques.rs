@@ -3,9 +3,9 @@
 use mci_format::internal::{Csr, Kind};
 
 use super::vectors::RowPoints;
+use crate::disk::publish::Output;
 use crate::error::Result;
 use crate::job::Job;
-use crate::publish::Output;
 
 mod blocks;
 mod gathered;

@@ -1,22 +1,18 @@
-//! Writes a column: its sorted dictionary, each row's code, and each code's rows.
+//! Sorts a column's old and new values into keys with their rows, and writes it.
 
-use std::io::Write;
-
+use fixedbitset::FixedBitSet;
 use mci_format::ColumnType;
-use mci_format::internal::{Column, Kind, NULL_CODE, RowNumber, U32, band, code_width, decode_key};
-use zerocopy::IntoBytes;
+use mci_format::internal::{Column, ColumnWriter, NULL_CODE, RowNumber, decode_key};
 
-use crate::bits::Bits;
+use crate::disk::publish::Output;
+use crate::disk::scratch::Scratch;
 use crate::disk::sorter::{Item, Sorted, Sorter};
 use crate::error::{Error, Result};
 use crate::job::Job;
-use crate::publish::Output;
 use crate::source::NONE;
 
-mod dictionary;
 mod spool;
 
-use dictionary::Dictionary;
 pub(crate) use spool::{ColumnSpool, Entry, Spooled};
 
 /// Where one column's values come from.
@@ -24,7 +20,7 @@ pub(crate) struct ColumnSource<'a> {
     pub position: usize,
     pub column_type: ColumnType,
     /// The old file's column, and the rows whose value in it has been replaced.
-    pub old: Option<(Column<'a>, Option<&'a Bits>)>,
+    pub old: Option<(Column<'a>, Option<&'a FixedBitSet>)>,
     pub spooled: &'a Spooled,
     /// The row of each input; [`NONE`] for a removed one.
     pub row_of: &'a [RowNumber],
@@ -36,7 +32,8 @@ impl ColumnSource<'_> {
     /// The new row of an old one, if its value stands.
     #[inline]
     fn kept(&self, old_row: RowNumber) -> Option<RowNumber> {
-        let is_set = self.old.is_some_and(|(_, set)| set.is_some_and(|set| set.contains(old_row)));
+        let is_set =
+            self.old.is_some_and(|(_, set)| set.is_some_and(|set| set.contains(old_row as usize)));
         self.row_of[..self.old_rows]
             .get(old_row as usize)
             .copied()
@@ -88,9 +85,9 @@ impl ColumnSource<'_> {
         let is_tags = self.column_type == ColumnType::Tags;
         let mut slots = vec![0; self.rows];
         let sorted = self.sort_keys(job.sorter(1 + usize::from(is_tags)), &mut slots)?;
-        let mut dictionary = Dictionary::new(job)?;
-        out.begin(Kind::Postings, self.position, 0)?;
-        dictionary.put_rows((0..self.rows as u32).filter(|&row| slots[row as usize] == 0), out)?;
+        let nulls = (0..self.rows as u32).filter(|&row| slots[row as usize] == 0);
+        let mut writer =
+            ColumnWriter::new(out, self.position, self.column_type, nulls, || job.scratch())?;
 
         // Old tags went through the sorter; other old keys are merged in from their dictionary.
         let old = self.old.map(|(column, _)| column).filter(|_| !is_tags);
@@ -111,6 +108,7 @@ impl ColumnSource<'_> {
             let old_entry =
                 old_keys.next_if(|(old_key, _)| new_key.is_none_or(|new_key| *old_key <= new_key));
             let Some(key) = old_entry.map(|(key, _)| key).or(new_key) else { break };
+            let code = writer.next_code().ok_or_else(too_many_tags)?;
             rows.clear();
             rows.extend(
                 old_entry
@@ -125,7 +123,7 @@ impl ColumnSource<'_> {
                 let row = (item.value >> 32) as u32;
                 rows.extend((rows.last() != Some(&row)).then_some(row));
                 if is_tags {
-                    tag_codes.push(item.value, &[], u64::from(dictionary.count) + 1)?;
+                    tag_codes.push(item.value, &[], code.into())?;
                 }
             }
             if rows.is_empty() {
@@ -135,51 +133,22 @@ impl ColumnSource<'_> {
                 return Err(self.duplicate_id(key, &rows));
             }
             rows.sort_unstable();
-            let code = dictionary.put_key(key, &rows, out)?;
+            writer.push(key, &rows)?;
             if !is_tags {
                 rows.iter().for_each(|&row| slots[row as usize] = code);
             }
         }
         drop(items);
         drop(sorted);
-        let width = code_width(dictionary.count as usize);
-        self.write_codes(&slots, tag_codes, width, out)?;
-        if width > 1 && !is_tags {
-            out.begin(Kind::Bands, self.position, 0)?;
-            slots
-                .iter()
-                .try_for_each(|&code| out.write_all(&[band(code, dictionary.count + 1)]))?;
-        }
-        dictionary.write(self.position, self.column_type, out)
-    }
-
-    fn write_codes(
-        &self,
-        slots: &[u32],
-        tag_codes: Sorter,
-        width: usize,
-        out: &mut Output<'_>,
-    ) -> Result<()> {
-        out.begin(Kind::Codes, self.position, 0)?;
-        if self.column_type != ColumnType::Tags {
-            return Ok(slots
-                .iter()
-                .try_for_each(|&code| out.write_all(&U32::new(code).as_bytes()[..width]))?);
+        if !is_tags {
+            return Ok(writer.finish(slots.into_iter(), std::iter::empty(), Scratch::finish)?);
         }
         let sorted = tag_codes.finish()?;
-        let mut codes = sorted.items().map(|item| item.value as u32);
-        for &slot in slots {
-            let tags = codes.by_ref().take(slot.saturating_sub(1) as usize);
-            tags.chain((slot == 0).then_some(NULL_CODE))
-                .try_for_each(|code| out.write_all(&code.to_le_bytes()[..width]))?;
-        }
-        out.begin(Kind::CodeOffsets, self.position, 0)?;
-        let mut offset = 0u64;
-        for &slot in slots.iter().chain(&[0]) {
-            out.write_all(&offset.to_le_bytes())?;
-            offset += u64::from(slot.checked_sub(1).unwrap_or(1));
-        }
-        Ok(())
+        let mut tags = sorted.items().map(|item| item.value as u32);
+        let count_of = |slot: u32| slot.checked_sub(1).unwrap_or(1);
+        let places = slots.iter().flat_map(|&slot| (0..count_of(slot)).map(move |_| slot));
+        let codes = places.filter_map(|slot| if slot == 0 { Some(NULL_CODE) } else { tags.next() });
+        Ok(writer.finish(codes, slots.iter().copied().map(count_of), Scratch::finish)?)
     }
 
     fn duplicate_id(&self, key: &[u8], rows: &[RowNumber]) -> Error {
@@ -188,6 +157,11 @@ impl ColumnSource<'_> {
             new_rows.filter(|(row, _)| rows.binary_search(row).is_ok()).map(|(_, at)| at);
         let value = decode_key(self.column_type, key).unwrap_or_default();
         let id = value.as_i64().map_or_else(|| value.to_string().into(), Into::into);
-        Error::DuplicateId { id, rows: [(); 2].map(|()| given.next().unwrap_or(0)) }
+        Error::DuplicateId { input: None, id, rows: [(); 2].map(|()| given.next().unwrap_or(0)) }
     }
+}
+
+fn too_many_tags() -> Error {
+    let problem = "a column has more than 4 billion different tags";
+    Error::TooLarge { problem: format!("{problem}; split the rows into several files") }
 }

@@ -7,9 +7,9 @@ use mci_distance::prefetch;
 use mci_format::internal::{Code, Csr, Kind, Sketch, U32, U64};
 use zerocopy::IntoBytes;
 
+use crate::disk::publish::Output;
 use crate::error::Result;
 use crate::job::Job;
-use crate::publish::Output;
 
 /// A code is common if one row in this many has it, so its bits are at most twice its postings,
 const COMMON: usize = 64;

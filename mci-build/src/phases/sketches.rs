@@ -9,9 +9,9 @@ use zerocopy::IntoBytes;
 
 use super::axes::Axes;
 use super::cells::Cells;
+use crate::disk::publish::Output;
 use crate::error::Result;
 use crate::job::{Job, Pass};
-use crate::publish::Output;
 
 /// In a smaller file, estimating every row is quick enough.
 pub(crate) const FEWEST_ROWS: usize = 2048;

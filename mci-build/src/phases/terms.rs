@@ -5,10 +5,10 @@ use std::io::Write;
 use mci_format::internal::{Analyser, Code, Csr, RowNumber, TermWriter};
 use mci_query::internal::Splitter;
 
+use crate::disk::publish::Output;
 use crate::disk::sorter::Item;
 use crate::error::Result;
 use crate::job::{Job, Pass};
-use crate::publish::Output;
 
 /// About the bytes of text in one task.
 const TASK_BYTES: usize = 16 << 10;

@@ -8,11 +8,11 @@ use mci_format::{ElementType, Store};
 
 use super::cells::Cells;
 use super::projection::chunk_rows;
+use crate::disk::publish::Output;
 use crate::disk::scratch::Stored;
 use crate::disk::sorter::Sorted;
 use crate::error::Result;
 use crate::job::{Job, Pass};
-use crate::publish::Output;
 use crate::source::{Input, NONE, Source};
 
 /// The tasks that encode one batch of vectors, once it is written.

@@ -198,21 +198,12 @@ impl Manifest {
         is_in_range.then_some(manifest)
     }
 
-    /// Earlier releases may go on writing a collection that uses nothing new to them.
-    fn least_minor(&self) -> u16 {
-        if self.columns.iter().any(|column| column.analyser.is_some()) {
-            return FULL_TEXT_MINOR;
-        }
-        let is_new_type = matches!(self.element, ElementType::Bf16 | ElementType::EightBit);
-        u16::from(is_new_type || self.store.is_compact())
-    }
-
     pub fn encode(&self) -> Vec<u8> {
         let mut stamp = Stamp {
             magic: MAGIC,
             crc: U32::ZERO,
             major: COLLECTION_VERSION.into(),
-            minor: self.minor.max(self.least_minor()).into(),
+            minor: self.minor.max(COLLECTION_MINOR).into(),
             identity: self.identity.into(),
             generation: self.generation.into(),
         };
@@ -227,12 +218,10 @@ impl Manifest {
         let mut bytes = [stamp.as_bytes(), body.as_bytes(), self.build.as_bytes()].concat();
         put_list(&mut bytes, &self.columns, put_heading);
         put_list(&mut bytes, &self.layers, |out, layer| out.extend(layer.as_bytes()));
-        if stamp.minor.get() >= FULL_TEXT_MINOR {
-            let columns = (0..).zip(&self.columns);
-            let analysers: Vec<_> =
-                columns.filter_map(|(at, own)| Some([at, own.analyser?.0].map(U32::new))).collect();
-            put_list(&mut bytes, &analysers, |out, pair| out.extend(pair.as_bytes()));
-        }
+        let columns = (0..).zip(&self.columns);
+        let analysers: Vec<_> =
+            columns.filter_map(|(at, own)| Some([at, own.analyser?.0].map(U32::new))).collect();
+        put_list(&mut bytes, &analysers, |out, pair| out.extend(pair.as_bytes()));
         stamp.crc = crc32fast::hash(&bytes[Stamp::CHECKED_FROM..]).into();
         bytes[..size_of::<Stamp>()].copy_from_slice(stamp.as_bytes());
         bytes

@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 
 use mci_table::{
-    Cell, Fill, Origin, Records, Result, UNNAMED, fail, is_missing, is_numeric, unguarded,
+    Cell, Fill, Origin, Records, Result, Rules, UNNAMED, fail, is_missing, is_numeric, unguarded,
 };
 use mci_text::Counted;
 
 use super::csv::Splitter;
+use crate::lines::NO_RESULT;
 use crate::options::ReadOptions;
 use crate::source::Source;
 
@@ -22,6 +23,11 @@ pub(super) struct TextRecords<'a> {
     has_header: bool,
     /// A header in quotes shows a writer whose quotes say nothing about types.
     quotes_mean_text: bool,
+    /// The columns whose names are in quotes that they do not need, which is how `export` marks
+    /// text that may look like lists.
+    text_columns: Vec<usize>,
+    /// In a sheet, the columns that are read, and so must have no formula without a result.
+    checked_columns: Vec<usize>,
     /// The cells that a row must have. A header may end in empty ones that rows lack.
     least: usize,
     /// Whether a title has been skipped and no row read yet, so that empty rows are padding.
@@ -146,8 +152,9 @@ fn is_header(first: &Row, later: &[Row]) -> Option<bool> {
 pub(super) fn open<'a>(
     source: &'a Source,
     options: &ReadOptions,
-    holds_vectors: bool,
+    rules: &Rules,
 ) -> Result<TextRecords<'a>> {
+    let holds_vectors = rules.holds_vectors;
     let (skipped, name, mut notes) = (options.skip_rows.unwrap_or(0), &source.name, Vec::new());
     let delimiter =
         options.delimiter.map_or_else(|| find_delimiter(source, skipped, holds_vectors), Ok)?;
@@ -198,7 +205,35 @@ pub(super) fn open<'a>(
             .iter()
             .any(|cell| matches!(cell, Cell::Text(text, Origin::Plain) if !text.is_empty()));
     let is_below_title = titles > 0 && !has_header;
-    Ok(TextRecords { splitter, names, has_header, quotes_mean_text, least, is_below_title, notes })
+    let is_marked = |cell: &Cell| matches!(cell, Cell::Text(name, Origin::QuotedAsText) if !name.contains([' ', ';', '|']));
+    let is_read =
+        |&at: &usize| source.is_sheet && rules.override_of(&names[at], &names) != Some(None);
+    Ok(TextRecords {
+        splitter,
+        has_header,
+        quotes_mean_text,
+        text_columns: (0..cells.len()).filter(|&at| is_marked(&cells[at])).collect(),
+        checked_columns: (0..names.len()).filter(is_read).collect(),
+        names,
+        least,
+        is_below_title,
+        notes,
+    })
+}
+
+impl TextRecords<'_> {
+    fn check_formulas(&self, cells: &[Cell]) -> Result<()> {
+        let lacks_result = |&&at: &&usize| {
+            self.names[at] == NO_RESULT || cells.get(at).is_some_and(|cell| text(cell) == NO_RESULT)
+        };
+        let Some(at) = self.checked_columns.iter().find(lacks_result) else { return Ok(()) };
+        fail!(
+            "{}: the formula in column {} has no saved result; open and save the workbook in a \
+             spreadsheet, or skip the column with --column",
+            self.place(),
+            at + 1
+        )
+    }
 }
 
 impl Records for TextRecords<'_> {
@@ -225,6 +260,12 @@ impl Records for TextRecords<'_> {
                 let remedy =
                     "quote any cell that holds the delimiter, or pass --delimiter or --skip-rows";
                 fail!("{}: the row has {found} but the first has {wanted}; {remedy}", self.place());
+            }
+            self.check_formulas(cells)?;
+            for &at in &self.text_columns {
+                if let Some(Cell::Text(_, origin @ Origin::Quoted)) = cells.get_mut(at) {
+                    *origin = Origin::QuotedAsText;
+                }
             }
             if !self.quotes_mean_text {
                 for cell in cells.iter_mut() {

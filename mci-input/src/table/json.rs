@@ -4,22 +4,25 @@ use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufReader, Bytes, Read};
 use std::iter::Peekable;
+use std::ops::Range;
 
 use mci_format::Value;
 use mci_format::internal::MAX_TAGS;
-use mci_table::{Cell, Error, Fill, MAX_CELLS, Origin, Precision, Records, Result, fail};
-use mci_text::Count;
+use mci_table::{Cell, Error, Fill, MAX_CELLS, Origin, Records, Result, Rules, fail};
+use mci_text::{Count, Precision};
 use serde_json::Value as Json;
 
 use super::json_advice;
 use crate::lines::{MAX_ROW_BYTES, not_utf8};
-use crate::options::ReadOptions;
 use crate::source::Source;
 
 /// Values in one record. Each takes about 100 bytes while it is read.
 const MAX_ITEMS: usize = MAX_CELLS + MAX_TAGS;
 /// Starts a string that stands for a number which `serde_json` would refuse or round.
 const NUMBER_MARK: &str = "\u{fdd0}";
+/// Starts a string whose first letter or digit has an escape that it does not need, which is how
+/// `export` marks text that looks like a date.
+const TEXT_MARK: &str = "\u{fdd1}";
 
 pub(super) struct JsonRecords<'a> {
     source: &'a Source,
@@ -39,10 +42,11 @@ pub(super) struct JsonRecords<'a> {
     given: Vec<usize>,
     /// How to get at the rows, if the first record seems to hold several.
     advice: Option<String>,
+    notes: Vec<String>,
 }
 
 impl<'a> JsonRecords<'a> {
-    pub fn new(source: &'a Source, options: &ReadOptions, holds_vectors: bool) -> Result<Self> {
+    pub fn new(source: &'a Source, rules: &Rules) -> Result<Self> {
         let [first, second] = source.first_visible()?;
         if first.is_none() {
             fail!("{} is empty; write or copy it again, or leave it out", source.name);
@@ -57,10 +61,11 @@ impl<'a> JsonRecords<'a> {
             names: Vec::new(),
             positions: HashMap::new(),
             records_read: 0,
-            sets_values: options.sets_values(),
-            holds_vectors,
+            sets_values: rules.sets_values,
+            holds_vectors: rules.holds_vectors,
             given: Vec::new(),
             advice: None,
+            notes: Vec::new(),
         };
         while records.in_array && records.byte()? != Some(b'[') {}
         Ok(records)
@@ -96,6 +101,7 @@ impl<'a> JsonRecords<'a> {
         }
         let (mut depth, mut in_string, mut is_escaped, mut word_start) = (1usize, false, false, 1);
         let mut items = 0;
+        let mut escapes = Vec::new();
         while depth > 0 {
             if items > MAX_ITEMS {
                 let (place, most) = (self.place(), Count(MAX_ITEMS));
@@ -116,6 +122,7 @@ impl<'a> JsonRecords<'a> {
             self.record.push(byte);
             word_start = if in_word { word_start } else { self.record.len() };
             match byte {
+                b'u' if std::mem::take(&mut is_escaped) => escapes.push(self.record.len() - 2),
                 _ if std::mem::take(&mut is_escaped) => {}
                 b'\\' => is_escaped = in_string,
                 b'"' => in_string = !in_string,
@@ -125,7 +132,44 @@ impl<'a> JsonRecords<'a> {
                 _ => {}
             }
         }
+        self.mend_escapes(&escapes);
         Ok(true)
+    }
+
+    /// Goes through the `\u` escapes that start at these places in the record. Half of a surrogate
+    /// pair, as a text that was cut in an emoji has, is no character and would be refused.
+    fn mend_escapes(&mut self, starts: &[usize]) {
+        const LENGTH: usize = "\\u0000".len();
+        let unit_at = |start: usize| {
+            let digits = self.record.get(start + 2..start + LENGTH)?;
+            starts.binary_search(&start).ok()?;
+            u16::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()
+        };
+        let mut mended = Vec::new();
+        let mut copied = 0;
+        for &start in starts {
+            let is_whole = |other: Option<usize>, half: Range<u16>| {
+                other.and_then(unit_at).is_some_and(|unit| half.contains(&unit))
+            };
+            let is_lone = match unit_at(start) {
+                Some(0xd800..0xdc00) => !is_whole(Some(start + LENGTH), 0xdc00..0xe000),
+                Some(0xdc00..0xe000) => !is_whole(start.checked_sub(LENGTH), 0xd800..0xdc00),
+                _ => false,
+            };
+            let is_needless =
+                unit_at(start).is_some_and(|u| u < 0x80 && (u as u8).is_ascii_alphanumeric());
+            let starts_value = self.record[..start].ends_with(b"\":\"");
+            if is_lone || is_needless && starts_value {
+                mended.extend_from_slice(&self.record[copied..start]);
+                mended.extend_from_slice(if is_lone { "\u{fffd}" } else { TEXT_MARK }.as_bytes());
+                copied = if is_lone { start + LENGTH } else { start };
+            }
+            if is_lone && self.notes.is_empty() {
+                let found = "a text has half of a character, such as a cut emoji";
+                self.notes.push(format!("{}: {found}, which is read as U+FFFD", self.place()));
+            }
+        }
+        self.record.splice(..copied, mended);
     }
 
     fn flatten(&mut self, name: String, json: Json, cells: &mut Vec<Cell>) -> Result<()> {
@@ -183,7 +227,7 @@ fn mark_odd_number(record: &mut Vec<u8>, start: usize) {
 
 /// The text of a nested value, with the marked numbers as they stood in the file.
 fn as_written(json: &Json) -> String {
-    let (text, opening) = (json.to_string(), format!("\"{NUMBER_MARK}"));
+    let (text, opening) = (json.to_string().replace(TEXT_MARK, ""), format!("\"{NUMBER_MARK}"));
     let mut parts = text.split(&opening);
     let first = parts.next().unwrap_or_default().to_owned();
     parts.fold(first, |text, part| text + &part.replacen('"', "", 1))
@@ -203,7 +247,10 @@ fn cell(json: Json) -> Cell {
                     Cell::float(number, Precision::Double)
                 }
                 Some((digits, Ok(_))) => Cell::Text(digits.into(), Origin::Plain),
-                _ => Cell::Text(text, Origin::Json),
+                _ => match text.strip_prefix(TEXT_MARK) {
+                    Some(marked) => Cell::Text(marked.into(), Origin::Typed),
+                    None => Cell::Text(text, Origin::Json),
+                },
             }
         }
         Json::Array(items) => {
@@ -268,6 +315,10 @@ impl Records for JsonRecords<'_> {
             self.check_same_keys(earlier_keys)?;
         }
         Ok(Some(Fill::Values))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        self.notes.clone()
     }
 
     fn advice(&self) -> Option<String> {

@@ -10,7 +10,7 @@ from ._collection import Collection, collect, compact
 from ._index import Index, open
 from ._native import IndexFileError
 from ._rows import Rows
-from ._writing import build, update
+from ._writing import build, rebuild, update
 
 __all__ = [
     "Collection",
@@ -21,6 +21,7 @@ __all__ = [
     "collect",
     "compact",
     "open",
+    "rebuild",
     "update",
 ]
 __version__ = _metadata.version("mci-index")

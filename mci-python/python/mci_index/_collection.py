@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from . import _native
 from ._arguments import Path, absolute_path, absolute_paths
+from ._datasets import Given
 from ._held import hold, let_go, refuse_held
 from ._index import Index
 from ._writing import Changes, settings_of, summarise, warn, write
@@ -58,10 +59,12 @@ class Collection(Index):
         delete_where: str | None = None,
         values: Sequence[Any] | Mapping[str, Any] = (),
         set: Any = None,
+        vector_column: str | None = None,
         columns: Mapping[str, str] | None = None,
     ) -> dict[str, int]:
         """Make several changes as one batch. The arguments are those of `mci_index.update`."""
-        changes = Changes(add, attrs, ids, delete, delete_where, values, set, columns)
+        added = Given("add", add, attrs, ids, vector_column)
+        changes = Changes(added, delete, delete_where, values, set, columns)
         return write(
             changes, lambda: self._writer().update(), self._settings.temp_dir or self._paths[0]
         )
@@ -72,12 +75,15 @@ class Collection(Index):
         attrs: Any = None,
         ids: Any = None,
         *,
+        vector_column: str | None = None,
         columns: Mapping[str, str] | None = None,
     ) -> dict[str, int]:
         """Add rows, given as for `build`. One whose id is present replaces that row."""
         if vectors is None:
             raise TypeError("vectors must be a 2-D array, not None")
-        return self.update(add=vectors, attrs=attrs, ids=ids, columns=columns)
+        return self.update(
+            add=vectors, attrs=attrs, ids=ids, vector_column=vector_column, columns=columns
+        )
 
     def delete(self, ids: Any) -> dict[str, int]:
         """Delete the rows with these ids."""

@@ -1,44 +1,55 @@
-"""Values on their way to the native half, which decides what they become."""
+"""Values on their way to the native half, as Arrow. The library decides what they become."""
 
-from collections.abc import Iterable
-from itertools import islice
+import json
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 
 class Column(NamedTuple):
-    """Plain values of one declared kind. None is missing.
-
-    The kinds are null, bool, int, float16, float32, float64, decimal (as its digits), text, bytes,
-    uuid (as its bytes), timestamp and time (of day). The kinds counts and other have no values.
-    """
-
     name: str
-    kind: str
-    values: list[Any]
-    # For a timestamp or a time, the nanoseconds that each value counts.
-    nanos: int = 1
-    # Whether each value is a list of such values, or a NumPy array of them.
-    is_list: bool = False
-    # For counts and other, what the column holds: "durations".
-    what: str = ""
-    # For a field of dicts or structs, why some of its None were never given.
+    # An Arrow array, perhaps in chunks.
+    values: Any
+    # What the column holds if Arrow has no type for it: "Path objects".
+    unfit: str = ""
+    # For a field of dicts, why some of its None were never given.
     gap: str = ""
 
 
-def unfit(name: str, what: str, kind: str = "other") -> Column:
-    return Column(name, kind, [], what=what)
+class Source(NamedTuple):
+    """A table that gives its Arrow stream as often as it is asked, and what messages call it."""
+
+    name: str
+    table: Any
+
+
+def unfit(name: str, what: str, rows: int) -> Column:
+    return Column(name, pa.nulls(rows), what)
 
 
 def with_gap(columns: Iterable[Column], gap: str) -> list[Column]:
     return [column._replace(gap=gap or column.gap) for column in columns]
 
 
-def regrouped(items: Column, lengths: Iterable[int | None]) -> Column:
+def regrouped(items: Column, lengths: Sequence[int | None]) -> Column:
     """The column of lists whose items, back to back, are `items`."""
-    if items.is_list:
-        return unfit(items.name, "lists of lists")
-    if items.what:
-        return items
-    rest = iter(items.values)
-    lists = [None if length is None else list(islice(rest, length)) for length in lengths]
-    return items._replace(values=lists, is_list=True, gap="")
+    if items.unfit:
+        return unfit(items.name, items.unfit, len(lengths))
+    offsets = np.cumsum([0, *(length or 0 for length in lengths)], dtype=np.int64)
+    missing = pa.array([length is None for length in lengths], pa.bool_())
+    return Column(items.name, pa.LargeListArray.from_arrays(offsets, items.values, mask=missing))
+
+
+def field_of(column: Column) -> Any:
+    if not column.unfit:
+        return pa.field(column.name, column.values.type)
+    about = json.dumps({"type_name": column.unfit, "vendor_name": "Python"})
+    opaque = {"ARROW:extension:name": "arrow.opaque", "ARROW:extension:metadata": about}
+    return pa.field(column.name, pa.null(), metadata=opaque)
+
+
+def source_of(name: str, columns: Sequence[Column]) -> Source:
+    schema = pa.schema(map(field_of, columns))
+    return Source(name, pa.Table.from_arrays([column.values for column in columns], schema=schema))

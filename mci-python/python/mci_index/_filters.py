@@ -4,35 +4,43 @@ from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ._arguments import described, text
-from ._column import Column
+from ._column import Column, Source, source_of
 from ._sequences import flat, is_collection, is_table
 
-ID_KINDS = ("null", "int", "text", "uuid", "bytes", "decimal", "float32", "float64")
 # What the placeholders of an expression stand for.
 Values = Sequence[Any] | Mapping[str, Any]
+OneId = int | str | Source
+# The types of the values that need no way through Arrow.
+PLAIN = {type(None), bool, int, float}
 
 
-class Parameter(NamedTuple):
-    """What one placeholder stands for: the one value of `column`, or all of them as a list."""
+class Listed(NamedTuple):
+    """What one placeholder stands for: the one value in `source`, or all of them as a list."""
 
-    column: Column
+    source: Source
     is_list: bool
 
 
 class Expression(NamedTuple):
     text: str
-    parameters: list[Parameter]
+    # Each is a plain value, a list of plain values, or Listed.
+    parameters: list[Any]
     # A name for each parameter, or None if they fill the ? in order.
     names: list[str] | None
 
 
-def parameter(name: str, value: Any) -> Parameter:
+def parameter(name: str, value: Any) -> Any:
+    if type(value) is str:
+        return text(name, value)
+    if type(value) in PLAIN or (type(value) is list and set(map(type, value)) <= {int, float}):
+        return value
     if is_table(value):
         raise TypeError(f"{name} is {described(value)}; give one value, or a list for an IN")
     is_list = is_collection(value)
-    return Parameter(flat(name, value if is_list else [value]), is_list)
+    return Listed(source_of(name, [flat(name, value if is_list else [value])]), is_list)
 
 
 def expression(name: str, filter: Any, values: Any) -> Expression | None:
@@ -64,7 +72,7 @@ def is_positions(ids: Any) -> bool:
 
 
 def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
-    """Integers or texts from any collection. Booleans are refused: a mask is not a list of ids."""
+    """From any collection."""
     if not is_collection(ids):
         remedy = "; give its column or keys" if is_table(ids) else "; put one id in a list"
         raise TypeError(f"{name} must be a collection of ids, not {described(ids)}{remedy}")
@@ -73,25 +81,21 @@ def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
     # A search for one query gives its ids as one row.
     if isinstance(ids, np.ndarray) and ids.ndim == 2 and 1 in ids.shape:
         ids = np.ravel(ids)
-    found = flat(name, ids, in_order=in_order)
-    if found.values and found.kind not in ID_KINDS:
-        remedy = "; for a mask, give the ids that it selects" if found.kind == "bool" else ""
-        raise ValueError(f"{name} must be integers or text, not {found.kind}{remedy}")
-    return found
+    return flat(name, ids, in_order=in_order)
 
 
-def one_id(id: Any) -> Column:
+def id_list(name: str, ids: Any) -> Source:
+    return source_of(name, [id_column(name, ids)])
+
+
+def one_id(id: Any) -> OneId:
     if isinstance(id, str):
-        return Column("id", "text", [id])
+        return text("id", id)
     if type(id) in (int, np.int64):
-        return Column("id", "int", [int(id)])
+        return int(id)
     if is_collection(id) or is_table(id):
         raise TypeError(f"id must be one integer or text, not {described(id)}")
     found = flat("id", [id])
-    if found.kind == "null" or found.values[0] != found.values[0]:
-        raise KeyError(
-            "the id is missing; a search pads its hits with None where too few rows match"
-        )
-    if found.kind not in ID_KINDS:
+    if pa.types.is_boolean(found.values.type) or pa.types.is_temporal(found.values.type):
         raise TypeError(f"id must be an integer or text, not {described(id)}")
-    return found
+    return source_of("id", [found])

@@ -1,23 +1,48 @@
 """Searching and reading files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, overload
 
 import numpy as np
+import pyarrow as pa
 
 from . import _native
 from ._alignment import check_aligned
-from ._arguments import Path, absolute_paths, real_number, text, thread_count, whole_number
-from ._filters import Values, expression, id_column, one_id
-from ._requests import MOST_HITS, Extras, Options, effort_of, request, texts_of, vectors_of
+from ._arguments import (
+    Path,
+    absolute_path,
+    absolute_paths,
+    real_number,
+    text,
+    thread_count,
+    whole_number,
+)
+from ._filters import Values, expression, id_list, one_id
+from ._requests import (
+    MOST_HITS,
+    Extras,
+    Options,
+    effort_of,
+    is_one_vector,
+    request,
+    texts_of,
+    vectors_of,
+)
 from ._rows import Rows, wanted
 from ._sequences import is_collection
 
-# The facts that add up over several files. The others are None unless all the files agree.
-TOTALS = ("bytes", "rows", "cells", "cliques", "clique_members", "rows_at_build", "updates")
-CHANGES = ("rows_added", "rows_deleted", "rows_relabelled")
 MOST_ROWS = 2**63 - 1
 Select = str | Iterable[str] | None
+
+
+class Exported:
+    """An Arrow stream, in the form in which PyArrow takes one."""
+
+    def __init__(self, capsule: object) -> None:
+        self._capsule = capsule
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._capsule
 
 
 class Index:
@@ -43,7 +68,7 @@ class Index:
 
     def _state_name(self) -> str:
         """That of the first path. It changes with every write."""
-        return str(dict(self._current.facts()[0])["content_id"])
+        return str(dict(self._current.facts())["content_id"])
 
     def __reduce__(self) -> tuple[type["Index"], tuple[Sequence[str]]]:
         return type(self), (self._paths,)
@@ -65,7 +90,9 @@ class Index:
         effort: int | None = None,
         plan: str = "auto",
         threads: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+        timeout: float | None = None,
+        with_report: bool = False,
+    ) -> tuple[Any, ...]:
         """The ids and distances of each query's nearest rows, both shaped queries x k.
 
         `filter` is an expression, or a list of one for each query. Each ? takes the next of a list
@@ -73,14 +100,17 @@ class Index:
         those. `ids` is any collection of allowed ids, and applies on top of an expression.
 
         Where fewer than k rows match, distances are padded with infinity and ids with -1, or
-        with None if they are text.
+        with None if they are text. After `timeout` seconds, a query ends with the best hits that it
+        has. `with_report` adds a third result: for each query, a dict that says how it went.
         """
         k = whole_number("k", k, 1, MOST_HITS)
         index = self._current
-        options = Options(filter, values, ids, effort, plan, threads)
-        hits, distances = index.search(request(index, vectors_of("queries", queries), k, options))
+        options = Options(filter, values, ids, effort, plan, threads, timeout)
+        asked = request(index, vectors_of("queries", queries), k, options)
+        (hits, distances), reports = index.search(asked, bool(with_report))
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
-        return found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
+        arrays = found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
+        return (*arrays, reports) if with_report else arrays
 
     def query(
         self,
@@ -103,6 +133,7 @@ class Index:
         effort: int | None = None,
         plan: str = "auto",
         threads: int | None = None,
+        timeout: float | None = None,
     ) -> Rows:
         """The best hits with their rows: "id", "distance" or "score", and the attributes.
 
@@ -120,9 +151,10 @@ class Index:
         if vector is None and like is None and text is None:
             raise ValueError("there is nothing to look for; give a vector, a text or like")
         check_aligned(vector=vector, text=text)
+        vector = [*vector] if isinstance(vector, Iterator) else vector
         vectors = None if vector is None else vectors_of("vector", vector)
         count = 1 if like is not None else None if vectors is None else len(vectors)
-        is_one_vector = count in (None, 1) and np.ndim(vector) < 2
+        is_single = vectors is None or (count == 1 and is_one_vector(vector))
         extras = Extras.checked(
             texts=texts_of(text, count),
             like=like,
@@ -132,13 +164,16 @@ class Index:
             per_group=per_group,
             text_column=text_column,
             text_weight=text_weight,
-            is_batch=not (is_one_vector and isinstance(text, str | None)),
+            is_batch=not (is_single and isinstance(text, str | None)),
         )
         k = None if k is None else whole_number("k", k, 1, MOST_HITS)
         index = self._current
-        options = Options(filter, values, ids, effort, plan, threads)
+        options = Options(filter, values, ids, effort, plan, threads, timeout)
         asked = request(index, vectors, k, options, extras)
-        return Rows.of(*index.query(asked, wanted(select, with_vector)))
+        found, reports = index.query(asked, wanted(select, with_vector))
+        rows = Rows.of(*found)
+        rows.report = reports if extras.is_batch else reports[0]
+        return rows
 
     def pairs(
         self,
@@ -154,7 +189,7 @@ class Index:
         radius = real_number("radius", radius)
         condition = expression("filter", filter, values)
         how = text("plan", plan), effort_of(effort), thread_count(threads)
-        return Rows.of(self._current.pairs(radius, condition, *how))
+        return Rows.of(*self._current.pairs(radius, condition, *how))
 
     def __contains__(self, id: object) -> bool:
         index = self._current
@@ -176,15 +211,14 @@ class Index:
     def get(
         self, id: Any, *, select: Select = None, with_vector: bool = False
     ) -> dict[str, Any] | Rows:
-        """A row's attributes; times are in UTC, to the microsecond. KeyError if there is none.
+        """A row's attributes; times are in UTC. KeyError if there is none.
 
         For a collection of ids it gives the rows that there are, in that order, each with its "id".
         """
         index = self._current
         if is_collection(id):
-            return Rows.of(*index.get_many(id_column("id", id), wanted(select, with_vector)))
-        _, attributes, vector = index.get(one_id(id), wanted(select, with_vector))
-        row = Rows.of([], attributes, vector)
+            return Rows.of(*index.get_many(id_list("id", id), wanted(select, with_vector)))
+        row = Rows.of(*index.get(one_id(id), wanted(select, with_vector)))
         return row[0] if row else {}
 
     def list(
@@ -203,14 +237,45 @@ class Index:
         limit = MOST_ROWS if limit is None else whole_number("limit", limit, 0, MOST_ROWS)
         return Rows.of(*self._current.listing(condition, start, limit, wanted(select, with_vector)))
 
+    def stream(
+        self,
+        filter: str | None = None,
+        *,
+        values: Values = (),
+        select: Select = None,
+        with_vector: bool = True,
+    ) -> Any:
+        """The rows that pass a filter, in order of id: a `pyarrow.RecordBatchReader`."""
+        condition = expression("filter", filter, values)
+        capsule = self._current.stream(condition, wanted(select, with_vector))
+        return pa.RecordBatchReader.from_stream(Exported(capsule))
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """All of `stream()`, for whatever reads Arrow: DuckDB, Polars, PyArrow."""
+        return self._current.stream(None, wanted(None, True))
+
+    def export(
+        self,
+        path: Path,
+        filter: str | None = None,
+        *,
+        values: Values = (),
+        select: Select = None,
+        with_vector: bool = True,
+    ) -> int:
+        """Write the rows of `stream` to a Parquet file, whole or not at all, and count them."""
+        condition = expression("filter", filter, values)
+        output = absolute_path("path", path)
+        return self._current.export(output, condition, wanted(select, with_vector))
+
     def count_by(self, column: str, filter: str | None = None, *, values: Values = ()) -> Rows:
         """Each "value" or tag of a column with its "count" of rows, the commonest first."""
         condition = expression("filter", filter, values)
-        return Rows.of(self._current.count_by(text("column", column), condition))
+        return Rows.of(*self._current.count_by(text("column", column), condition))
 
     def vector(self, id: int | str) -> np.ndarray:
         """A row's stored vector, as float32."""
-        vector = self._current.get(one_id(id), wanted((), True))[2]
+        vector = self._current.get(one_id(id), wanted((), True))[1]
         return np.frombuffer(vector or b"", np.float32)
 
     def count(self, filter: str | None = None, *, values: Values = ()) -> int:
@@ -219,12 +284,11 @@ class Index:
 
     def info(self) -> dict[str, Any]:
         """What `mci-query info` shows, without the sections. Counts add up over the files."""
-        files = [dict(facts) for facts in self._current.facts()]
-        shared = {n: v if all(f.get(n) == v for f in files) else None for n, v in files[0].items()}
-        totals = {name: sum(file[name] for file in files) for name in TOTALS + CHANGES}
-        columns = [{"name": name, "type": kind} for name, kind in self._current.columns()]
-        full_text = [{"column": name, "stem": stem} for name, stem in self._current.full_text()]
-        return shared | totals | {"columns": columns, "fulltext": full_text}
+        index = self._current.pinned()
+        found = index.columns()
+        columns = [{"name": name, "type": kind} for name, kind, *_ in found]
+        full_text = [{"column": name, "stem": stem} for name, _, is_full, stem in found if is_full]
+        return dict(index.facts()) | {"columns": columns, "fulltext": full_text}
 
     def refresh(self) -> bool:
         """Move to the latest writes and to replaced files, and say whether there were any."""

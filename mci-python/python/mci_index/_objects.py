@@ -1,4 +1,4 @@
-"""Columns of Python objects.
+"""Columns of Python objects, as Arrow arrays.
 
 Arrow would guess their type from the first, and so cut a time that follows a date, or nanoseconds.
 """
@@ -7,7 +7,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping, Set
 from decimal import Decimal
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
@@ -19,13 +19,13 @@ from ._column import Column, regrouped, unfit, with_gap
 EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 PLAIN_EPOCH = dt.datetime(1970, 1, 1)
 EPOCH_DAY = EPOCH.toordinal()
-# The types whose values go to the native half as they are. It takes NaN as missing.
+# The types whose values Arrow takes as they are. The library takes NaN as missing.
 PLAIN: dict[type, str] = {bool: "bool", int: "int", float: "float64", str: "text"}
 WHOLE = ("str", "int", "bool", "date", "datetime", "Timestamp", "list", "dict", "NoneType")
 # The first that fits counts.
 KINDS: list[tuple[Any, str]] = [
     (bool | np.bool_, "bool"),
-    (dt.timedelta | np.timedelta64, "counts"),
+    (dt.timedelta | np.timedelta64, "duration"),
     (int | np.integer, "int"),
     (np.float16, "float16"),
     (np.float32, "float32"),
@@ -84,30 +84,80 @@ def unix_nanos(value: Any) -> int:
         except OverflowError:
             return unix_nanos(value.to_datetime64())
     since = value - (PLAIN_EPOCH if value.utcoffset() is None else EPOCH)
-    return (since.days * 86_400 + since.seconds) * 10**9 + since.microseconds * 1000
+    micros = (since.days * 86_400 + since.seconds) * 10**6 + since.microseconds
+    return micros * 1000 + int(getattr(value, "nanosecond", 0))
 
 
-def as_float(value: Any) -> int | float:
-    """An integer stays one, so that it is refused if no float holds it."""
-    if isinstance(value, int | np.integer):
-        return int(value)
-    return float(str(value) if isinstance(value, np.float16 | np.float32) else value)
+def as_float(value: Any) -> float:
+    """A narrow float is the number that it was written as. An integer must not change."""
+    number = float(str(value) if isinstance(value, np.float16 | np.float32) else value)
+    if isinstance(value, int | np.integer) and number != int(value):
+        raise OverflowError
+    return number
 
 
-CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    "bool": bool,
-    "int": int,
-    "float16": float,
-    "float32": float,
-    "float64": as_float,
-    "decimal": lambda value: format(
-        value if isinstance(value, Decimal) else Decimal(int(value)), "f"
+def integers(values: list[Any]) -> Any:
+    try:
+        return pa.array(values, pa.int64())
+    except OverflowError:
+        return pa.array(values, pa.decimal256(76, 0))
+
+
+def times(nanos: list[int | None]) -> Any:
+    """Microseconds reach every year, and nanoseconds only five centuries."""
+    if any(count % 1000 for count in nanos if count):
+        return pa.array(nanos, pa.timestamp("ns"))
+    return pa.array([count and count // 1000 for count in nanos], pa.timestamp("us"))
+
+
+def typed(arrow_type: Any) -> Callable[[list[Any]], Any]:
+    return lambda values: pa.array(values, arrow_type)
+
+
+def as_bytes(value: Any) -> bytes:
+    return str(value).encode() if isinstance(value, str | UUID) else bytes(value)
+
+
+class Conversion(NamedTuple):
+    """How the values of one kind become an Arrow array."""
+
+    each: Callable[[Any], Any]
+    all: Callable[[list[Any]], Any]
+    # What they are called if that fails.
+    unfit: str = "values that Arrow cannot hold"
+
+
+CONVERSIONS = {
+    "null": Conversion(bool, typed(pa.null())),
+    "bool": Conversion(bool, typed(pa.bool_())),
+    "int": Conversion(int, integers, "integers of more than 76 digits"),
+    "float16": Conversion(np.float16, lambda values: pa.array(np.array(values, np.float16))),
+    "float32": Conversion(float, typed(pa.float32())),
+    "float64": Conversion(as_float, typed(pa.float64()), "floats and an integer too wide for one"),
+    "decimal": Conversion(
+        lambda value: value if isinstance(value, Decimal) else Decimal(int(value)),
+        pa.array,
+        "decimals of more than 76 digits",
     ),
-    "text": lambda value: str(value) if isinstance(value, UUID) else value,
-    "bytes": lambda value: str(value).encode() if isinstance(value, str | UUID) else bytes(value),
-    "timestamp": unix_nanos,
-    "time": lambda value: unix_nanos(dt.datetime.combine(EPOCH, value)),
+    "text": Conversion(
+        lambda value: str(value) if isinstance(value, UUID) else value, typed(pa.large_string())
+    ),
+    "bytes": Conversion(as_bytes, typed(pa.large_binary())),
+    "timestamp": Conversion(unix_nanos, times, "nanoseconds and a time outside 1678 to 2261"),
+    "time": Conversion(lambda value: value, typed(pa.time64("us"))),
+    "duration": Conversion(lambda value: value, pa.array, "durations of several units"),
 }
+
+
+def converted(name: str, kind: str, values: list[Any], *, are_plain: bool = False) -> Column:
+    each, together, what = CONVERSIONS[kind]
+    try:
+        plain = values if are_plain else [None if own is None else each(own) for own in values]
+        return Column(name, together(plain))
+    except UnicodeEncodeError:
+        raise ValueError(f'a text in "{name}" is not valid Unicode; repair it') from None
+    except (OverflowError, pa.ArrowException):
+        return unfit(name, what, len(values))
 
 
 def common_kind(name: str, values: list[Any]) -> str:
@@ -127,19 +177,17 @@ def common_kind(name: str, values: list[Any]) -> str:
 
 def of_lists(name: str, lists: list[Any]) -> list[Column]:
     present = [items for items in lists if items is not None]
-    # A second embedding comes here, and would be slow to take apart.
+    lengths = [None if items is None else len(items) for items in lists]
+    # Embeddings come here, and would be slow to take apart.
     forms: set[tuple[type, Any, int]] = {
-        (type(items), getattr(items, "dtype", None), getattr(items, "ndim", 1)) for items in present
+        (type(own), getattr(own, "dtype", None), getattr(own, "ndim", 1)) for own in present
     }
     if len(forms) == 1:
         holder, dtype, ndim = forms.pop()
-        kind = plain_kind(chain.from_iterable(present)) if holder is list else None
         if holder is np.ndarray and ndim == 1 and dtype.kind in "fiu" and dtype.itemsize <= 8:
-            kind = kind_of(dtype.type)
-        if kind in ("int", "float16", "float32", "float64", "text"):
-            return [Column(name, kind, lists, is_list=True)]
+            numbers = np.concatenate(present, dtype=dtype.newbyteorder("="))
+            return [regrouped(Column(name, pa.array(numbers)), lengths)]
     ordered = [sorted(items, key=str) if isinstance(items, Set) else items for items in present]
-    lengths = [None if items is None else len(items) for items in lists]
     return [regrouped(items, lengths) for items in columns(name, list(chain(*ordered)))]
 
 
@@ -157,7 +205,7 @@ def of_dicts(name: str, rows: list[Any]) -> list[Column]:
 def columns(name: str, values: list[Any]) -> list[Column]:
     """One column or, for dicts, one with a dotted name for each key."""
     if kind := plain_kind(values):
-        return [Column(name, kind, values)]
+        return [converted(name, kind, values, are_plain=True)]
     # Most types have no missing value and wrap nothing, so their values need no look.
     whole = {t for t in set(map(type, values)) if t.__name__ in WHOLE}
     values = [value if type(value) in whole else unwrapped(value) for value in values]
@@ -167,14 +215,9 @@ def columns(name: str, values: list[Any]) -> list[Column]:
         return of_dicts(name, values)
     if kind == "list":
         return of_lists(name, values)
-    if kind == "counts":
-        return [unfit(name, "durations", kind)]
     if kind == "other":
         odd = next(value for value in present if kind_of(type(value)) == "other")
-        return [unfit(name, f"{type(odd).__name__} objects")]
+        return [unfit(name, f"{type(odd).__name__} objects", len(values))]
     if kind == "time" and any(value.tzinfo is not None for value in present):
-        return [unfit(name, "times of day with a zone")]
-    converted = [None if value is None else CONVERTERS[kind](value) for value in values]
-    if kind == "decimal" and not any("." in digits for digits in converted if digits):
-        return [Column(name, "int", [digits and int(digits) for digits in converted])]
-    return [Column(name, kind, converted)]
+        return [unfit(name, "times of day with a zone", len(values))]
+    return [converted(name, kind, values)]

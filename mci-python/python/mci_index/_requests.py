@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pyarrow as pa
 
 from . import _native
 from ._arguments import described, real_number, text, thread_count, whole_number
-from ._column import Column
-from ._filters import Expression, expression, id_column, one_id
+from ._column import Source
+from ._filters import Expression, OneId, expression, id_list, one_id
 from ._sequences import is_collection
 from ._vectors import matrix, widened
 
@@ -25,13 +26,14 @@ class Options(NamedTuple):
     effort: Any
     plan: Any
     threads: Any
+    timeout: Any
 
 
 class Extras(NamedTuple):
     """What only `query` takes."""
 
     texts: list[str] | None
-    like: Column | None
+    like: OneId | None
     radius: float | None
     offset: int
     group_by: str | None
@@ -60,15 +62,23 @@ class Request(NamedTuple):
     effort: int | None
     plan: str
     threads: int
+    timeout: float | None
     shared: Expression | None
     each: Sequence[str | Expression | None]
-    allowed: Column | None
+    allowed: Source | None
     extras: Extras | None
 
 
 def vectors_of(name: str, vectors: Any) -> np.ndarray:
     # The view drops any explicit byte order, which the native buffer would refuse.
     return np.require(widened(matrix(name, vectors)), np.float32, ["C", "A"]).view(np.float32)
+
+
+def is_one_vector(vectors: Any) -> bool:
+    """A column or a list that holds one vector is a batch of one."""
+    array = vectors if hasattr(vectors, "ndim") else np.asarray(vectors)
+    holds_objects = array.ndim == 1 and getattr(array.dtype, "kind", "f") == "O"
+    return bool(array.ndim == 1 and not (holds_objects and is_collection(next(iter(array), ()))))
 
 
 def texts_of(given: Any, vectors: int | None) -> list[str] | None:
@@ -111,9 +121,17 @@ def filled(each: list[str | None], values: Any) -> Sequence[str | Expression | N
     return [expression("filter", own, given) for own, given in zip(each, listed, strict=True)]
 
 
-def allowed_ids(index: _native.Index, ids: Any) -> Column:
-    given = id_column("ids", ids)
-    if given.kind == "text" and any(given.values) and not index.has_text_ids():
+def timeout_of(timeout: Any) -> float | None:
+    if timeout is not None and not real_number("timeout", timeout) >= 0:
+        raise ValueError(f"timeout is {timeout}; give the seconds that each query may take")
+    return None if timeout is None else float(timeout)
+
+
+def allowed_ids(index: _native.Index, ids: Any) -> Source:
+    given = id_list("ids", ids)
+    column = given.table.column(0)
+    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    if is_text and column.null_count < len(column) and not index.has_text_ids():
         raise ValueError("the allowed ids are text, unlike the index's; filters go in filter=")
     return given
 
@@ -125,12 +143,12 @@ def request(
     options: Options,
     extras: Extras | None = None,
 ) -> Request:
-    filter, values, ids, effort, plan, threads = options
+    filter, values, ids, effort, plan, threads, timeout = options
     texts = extras.texts if extras else None
     number = len(vectors) if vectors is not None else 1 if texts is None else len(texts)
     is_shared = isinstance(filter, str | None)
     shared = expression("filter", filter, values) if is_shared else None
     own = [] if is_shared else filled(one_for_each(filter, number), values)
     allowed = None if ids is None else allowed_ids(index, ids)
-    how = effort_of(effort), text("plan", plan), thread_count(threads)
+    how = effort_of(effort), text("plan", plan), thread_count(threads), timeout_of(timeout)
     return Request(number, vectors, k, *how, shared, own, allowed, extras)

@@ -1,25 +1,25 @@
 """The rows that a query returns: a list of dicts that knows its columns' types."""
 
 import datetime as dt
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
 import pyarrow as pa
 
 from ._arguments import names
+from ._objects import times, unix_nanos
 
 # A column's name, its type and its values.
 Listed = tuple[str, str, list[Any]]
-# What the query found out, the attributes, and the vectors as bytes of float32.
-Found = tuple[list[Listed], list[Listed], bytearray | None]
+# The columns, and any vectors as bytes of float32.
+Found = tuple[list[Listed], bytearray | None]
+Report = dict[str, Any]
 ARROW_TYPES = {
     "int": pa.int64(),
     "float": pa.float64(),
     "float32": pa.float32(),
     "bool": pa.bool_(),
     "text": pa.string(),
-    "timestamp": pa.timestamp("us", "UTC"),
     "tags": pa.list_(pa.string()),
     "vector": pa.list_(pa.float32()),
 }
@@ -34,45 +34,49 @@ def wanted(select: Any, with_vector: Any) -> Wanted:
     return Wanted(None if select is None else names("select", select), bool(with_vector))
 
 
+class FineTime(dt.datetime):
+    """A time that also has nanoseconds, which count when it is given back as a value."""
+
+    nanosecond = 0
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        return (*super().__reduce_ex__(protocol), vars(self))
+
+
 def as_datetime(spelled: str) -> dt.datetime | np.datetime64:
-    """Python's own times start with the year 1."""
-    is_year_zero = spelled.startswith("0000")
-    return np.datetime64(spelled[:-1], "us") if is_year_zero else dt.datetime.fromisoformat(spelled)
+    # Python's own times start with the year 1.
+    if spelled.startswith("0000"):
+        return np.datetime64(spelled[:-1], "us")
+    below_micros = spelled[len("2024-06-30T12:00:00.123456") : -1]
+    if not below_micros:
+        return dt.datetime.fromisoformat(spelled)
+    time = FineTime.fromisoformat(spelled)
+    time.nanosecond = int(below_micros.ljust(3, "0"))
+    return time
 
 
 def as_arrow(values: list[Any], kind: str | None) -> Any:
-    if kind == "timestamp":
-        # Arrow takes no list that has both kinds of time.
-        values = [v.astype("i8").item() if isinstance(v, np.datetime64) else v for v in values]
-    return pa.array(values, ARROW_TYPES.get(kind or ""))
+    if kind != "timestamp":
+        return pa.array(values, ARROW_TYPES.get(kind or ""))
+    plain = times([None if value is None else unix_nanos(value) for value in values])
+    return plain.cast(pa.timestamp(plain.type.unit, "UTC"))
 
 
 class Rows(list[dict[str, Any]]):
     """A list with a dict for each row. pandas and Polars take it, or its `to_arrow()`.
 
-    An attribute whose name is taken, such as "distance", has "attrs." before it.
+    An attribute whose name is taken, such as "distance", has "attrs." before it. After a
+    `query`, `report` says how the search went, and for a batch it is a list with that for each.
     """
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._types: dict[str, str] = {}
+        self.report: Report | list[Report] | None = None
 
     @classmethod
-    def of(
-        cls,
-        findings: Sequence[Listed],
-        attributes: Sequence[Listed] = (),
-        vectors: bytearray | None = None,
-    ) -> Self:
+    def of(cls, columns: list[Listed], vectors: bytearray | None) -> Self:
         """Of what the native half gives."""
-        own = [name for name, _, _ in findings] + ([] if vectors is None else ["vector"])
-        taken = {*own, *(name for name, _, _ in attributes)}
-        columns = list(findings)
-        for name, kind, values in attributes:
-            if name in own:
-                while name in taken:
-                    name = f"attrs.{name}"
-            columns.append((name, kind, values))
         if vectors is not None:
             count = len(columns[0][2]) if columns else 1
             each = np.split(np.frombuffer(vectors, np.float32), count) if count else []

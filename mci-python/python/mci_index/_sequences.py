@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from . import _arrow, _objects
+from . import _objects
 from ._arguments import described
-from ._column import Column, unfit
+from ._column import Column
 
-# A name with an Arrow array, which is converted a slice at a time, or with converted values.
-Held = tuple[str, Any]
+# The units of time that Arrow has.
+UNITS = ("s", "ms", "us", "ns")
 
 
 def is_from(library: str, value: object, *classes: str) -> bool:
@@ -39,34 +39,32 @@ def is_collection(value: object) -> bool:
     return getattr(value, "ndim", 1) != 0 and (is_array or isinstance(value, Iterable))
 
 
-def of_objects(name: str, values: list[Any]) -> tuple[int, list[Held]]:
-    return len(values), [(column.name, column) for column in _objects.columns(name, values)]
+def of_objects(name: str, values: list[Any]) -> tuple[int, list[Column]]:
+    return len(values), _objects.columns(name, values)
 
 
-def of_numpy(name: str, array: np.ndarray) -> tuple[int, list[Held]]:
+def of_numpy(name: str, array: np.ndarray) -> tuple[int, list[Column]]:
     dtype = array.dtype
     if dtype.names:
         fields = (of_numpy(f"{name}.{field}", array[field])[1] for field in dtype.names)
-        return len(array), [held for field in fields for held in field]
+        return len(array), [column for field in fields for column in field]
     if array.shape[1:] == (1,) and dtype.kind == "f":
         return of_numpy(name, np.ravel(array))
     if array.ndim > 1:
         return of_objects(name, list(array))
-    if dtype.kind == "m":
-        return len(array), [(name, unfit(name, "durations", "counts"))]
     if dtype.kind in "UST" and not len(array):
-        return 0, [(name, Column(name, "text", []))]
-    if dtype.kind not in "biufM":
+        return 0, [Column(name, pa.array([], pa.large_string()))]
+    if dtype.kind not in "biufmM":
         return of_objects(name, array.tolist())
-    if dtype.kind == "M" and np.datetime_data(dtype) not in [(unit, 1) for unit in _arrow.NANOS]:
+    if dtype.kind in "mM" and np.datetime_data(dtype) not in [(unit, 1) for unit in UNITS]:
         unit = np.datetime_data(dtype)[0]
         nearest = "ns" if unit in ("ps", "fs", "as") else "s"
-        dtype = np.dtype(f"M8[{unit if unit in _arrow.NANOS else nearest}]")
+        dtype = np.dtype(f"{dtype.kind}8[{unit if unit in UNITS else nearest}]")
     plain = array.astype(np.float64 if dtype.itemsize > 8 else dtype.newbyteorder("="), copy=False)
-    return len(array), [(name, pa.array(plain, from_pandas=True))]
+    return len(array), [Column(name, pa.array(plain, from_pandas=True))]
 
 
-def of_series(name: str, series: Any) -> tuple[int, list[Held]]:
+def of_series(name: str, series: Any) -> tuple[int, list[Column]]:
     """Of pandas or Polars, or a pandas index."""
     if isinstance(series.dtype, np.dtype):
         return of_numpy(name, series.to_numpy())
@@ -74,13 +72,13 @@ def of_series(name: str, series: Any) -> tuple[int, list[Held]]:
         try:
             is_polars = hasattr(series, "to_arrow")
             array = series.to_arrow() if is_polars else pa.array(series, from_pandas=True)
-            return len(series), [(name, array)]
+            return len(series), [Column(name, array)]
         except (pa.ArrowException, TypeError, OverflowError):
             pass  # Each value can still be looked at, as for categories of mixed types.
     return of_objects(name, list(series))
 
 
-def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[Held]]:
+def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[Column]]:
     """How many values there are, and the columns that they make."""
     if not is_collection(values):
         found = "one text" if isinstance(values, str) else described(values)
@@ -94,7 +92,7 @@ def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[He
     if isinstance(values, np.void):
         return of_objects(name, [values[field] for field in values.dtype.names or ()])
     if isinstance(values, pa.Array | pa.ChunkedArray):
-        return len(values), [(name, values)]
+        return len(values), [Column(name, values)]
     if is_from("pandas", values, "Series", "Index", "Categorical") or is_from(
         "polars", values, "Series"
     ):
@@ -112,21 +110,9 @@ def hold(name: str, values: Any, *, in_order: bool = True) -> tuple[int, list[He
     return of_objects(name, list(values)) if array is None else of_numpy(name, array)
 
 
-def sliced(held: Held, start: int, stop: int) -> list[Column]:
-    name, values = held
-    if isinstance(values, Column):
-        return [values._replace(values=values.values[start:stop])]
-    return _arrow.columns(name, values.slice(start, stop - start))
-
-
 def flat(name: str, values: Any, *, in_order: bool = False) -> Column:
-    """A collection of single values, all converted."""
-    if type(values) is np.ndarray and values.ndim == 1 and values.dtype.kind in "iu":
-        return Column(name, "int", values.tolist())
-    count, held = hold(name, values, in_order=in_order)
-    found = [column for one in held for column in sliced(one, 0, count)]
-    if len(found) != 1 or found[0].is_list or found[0].name != name:
+    """A collection of single values."""
+    _, found = hold(name, values, in_order=in_order)
+    if len(found) != 1 or found[0].name != name or pa.types.is_nested(found[0].values.type):
         raise ValueError(f"{name} holds lists or dicts; give single values, in one flat list")
-    if found[0].what:
-        raise ValueError(f"{name} holds {found[0].what}; convert them to numbers, text or dates")
     return found[0]

@@ -1,8 +1,7 @@
-"""Tables of attributes, in a form that the native half can read twice."""
+"""Tables, as Arrow that the library can read twice."""
 
 import tempfile
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -10,65 +9,30 @@ import numpy as np
 import pyarrow as pa
 
 from ._arguments import described, text
-from ._column import Column
-from ._sequences import Held, hold, is_from, of_objects, sliced
+from ._column import Column, Source, source_of
+from ._sequences import hold, is_from, of_objects
 
-BATCH_BYTES = 4 << 20
-BATCH_CELLS = 1 << 16
-# A number of rows, and their columns.
-Block = tuple[int, list[Held]]
+# The argument whose values go into rows that are there, so that a missing one erases a value.
+SET = "set"
 
 
-class Source:
-    """A table by blocks of rows. There is at least one, so that even no rows give the columns."""
-
-    def __init__(
-        self, name: str, blocks: Callable[[], Iterable[Block]], schema: Any = None
-    ) -> None:
-        self.name = name
-        self.blocks = blocks
-        # Whether its values go into rows that are there, so that a missing one erases a value.
-        self.sets_values = name == "set"
-        # What pandas says of its index, as JSON.
-        self.pandas = (
-            ((schema and schema.metadata) or {}).get(b"pandas", b"").decode(errors="replace")
-        )
-
-    def batches(self) -> Iterator[tuple[int, list[Column]]]:
-        for rows, held in self.blocks():
-            size = sum(getattr(values, "get_total_buffer_size", int)() for _, values in held)
-            step = max(1, min(BATCH_BYTES * rows // max(1, size), BATCH_CELLS // max(1, len(held))))
-            for start in range(0, rows or 1, step):
-                stop = min(rows, start + step)
-                columns = [column for one in held for column in sliced(one, start, stop)]
-                self.check_names([column.name for column in columns])
-                if self.sets_values:
-                    self.check_gaps(columns)
-                yield stop - start, columns
-
-    def check_gaps(self, columns: list[Column]) -> None:
-        if gap := next((column.gap for column in columns if column.gap), ""):
+def checked(name: str, columns: list[Column]) -> Source | None:
+    for column in columns:
+        text(f"a column's name in {name}", column.name)
+        if column.gap and name == SET:
             remedy = "give each row the same keys, with None in those to erase, or set them apart"
-            raise ValueError(f"in {self.name}, {gap}, which does not say what to set; {remedy}")
-
-    def check_names(self, names: list[str]) -> None:
-        for name, count in Counter(names).items():
-            text(f"a column's name in {self.name}", name)
-            if count > 1:
-                raise ValueError(f'{self.name} has two columns named "{name}"; rename one')
+            raise ValueError(f"in {name}, {column.gap}, which does not say what to set; {remedy}")
+    return source_of(name, columns) if columns else None
 
 
 def of_columns(name: str, columns: Iterable[tuple[Any, Any]]) -> Source | None:
-    blocks = [(str(key), *hold(str(key), values)) for key, values in columns]
-    if not blocks:
-        return None
-    first, rows, _ = blocks[0]
-    for other, count, _ in blocks:
+    held = [(str(key), *hold(str(key), values)) for key, values in columns]
+    for other, count, _ in held:
+        first, rows, _ = held[0]
         if count != rows:
             counts = f'"{first}" has {rows:,} values but "{other}" has {count:,}'
             raise ValueError(f"in {name}, {counts}; each column needs one for each row")
-    held = [one for *_, some in blocks for one in some]
-    return Source(name, lambda: [(rows, held)])
+    return checked(name, [column for *_, some in held for column in some])
 
 
 def with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
@@ -82,33 +46,27 @@ def with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
             yield name, values
 
 
-def of_arrow(name: str, schema: Any, batches: Callable[[], Iterable[Any]]) -> Source:
-    def blocks() -> Iterator[Block]:
-        yield 0, [(field.name, pa.nulls(0, field.type)) for field in schema]
-        for batch in batches():
-            yield batch.num_rows, list(zip(schema.names, batch.columns, strict=True))
-
-    return Source(name, blocks, schema)
-
-
-def of_stream(name: str, stream: Any, scratch: Callable[[], Any]) -> Source:
+class Spooled:
     """A stream can be read only once, and need not fit in memory, so it is copied to scratch."""
+
+    def __init__(self, reader: Any, file: IO[bytes]) -> None:
+        self.schema = reader.schema
+        self._file = file
+        with pa.ipc.new_stream(file, reader.schema) as writer:
+            for batch in reader:
+                writer.write_batch(batch)
+
+    def __arrow_c_stream__(self) -> Any:
+        self._file.seek(0)
+        return pa.ipc.open_stream(self._file).__arrow_c_stream__()
+
+
+def reader_of(name: str, stream: Any) -> Any:
     try:
-        reader = pa.RecordBatchReader.from_stream(stream)
+        return pa.RecordBatchReader.from_stream(stream)
     except pa.ArrowException:
-        raise TypeError(
-            f"{name} must be a table, not one column; give it as {{name: values}}"
-        ) from None
-    file = scratch()
-    with pa.ipc.new_stream(file, reader.schema) as writer:
-        for batch in reader:
-            writer.write_batch(batch)
-
-    def batches() -> Any:
-        file.seek(0)
-        return pa.ipc.open_stream(file)
-
-    return of_arrow(name, reader.schema, batches)
+        remedy = "give it as {name: values}"
+        raise TypeError(f"{name} must be a table, not one column; {remedy}") from None
 
 
 def scratch_file(folder: str) -> IO[bytes]:
@@ -122,8 +80,7 @@ def of_rows(name: str, rows: list[Any]) -> Source | None:
     for number, row in enumerate(rows):
         if not isinstance(row, Mapping):
             raise TypeError(f"{name}, row {number:,}: give a dict, not {described(row)}")
-    count, held = of_objects("", rows)
-    return Source(name, lambda: [(count, held)]) if count and held else None
+    return checked(name, of_objects("", rows)[1]) if rows else None
 
 
 def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | None:
@@ -140,11 +97,12 @@ def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | Non
         return of_columns(name, ((field, table[field]) for field in table.dtype.names))
     if isinstance(table, list | tuple):
         return of_rows(name, list(table))
-    if isinstance(table, pa.Table):
-        return of_arrow(name, table.schema, table.to_batches) if table.num_columns else None
+    if isinstance(table, pa.Table | pa.RecordBatch):
+        return Source(name, table) if table.num_columns else None
     if is_from("polars", table, "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; call collect() on it")
     if hasattr(table, "__arrow_c_stream__") and not is_from("pandas", table, "Series"):
-        return of_stream(name, table, lambda: files.enter_context(scratch_file(folder)))
+        reader = reader_of(name, table)
+        return Source(name, Spooled(reader, files.enter_context(scratch_file(folder))))
     wanted = "a dict of columns, a list of dicts, or a pandas, Polars or Arrow table"
     raise TypeError(f"{name} must be {wanted}, not {described(table)}")

@@ -159,7 +159,8 @@ def stored_type(batch: np.ndarray) -> str:
     return "bf16" if batch.dtype == BFLOAT16 else STORED[batch.dtype.name]
 
 
-def vector_batches(name: str, vectors: Any) -> Iterator[np.ndarray]:
+def vector_batches(name: str, vectors: Any) -> Iterator[tuple[np.ndarray, str, int]]:
+    """The bytes of each batch, their type, and the length of a vector."""
     done = 0
     for piece in pieces(name, vectors):
         if piece is None:
@@ -168,4 +169,4 @@ def vector_batches(name: str, vectors: Any) -> Iterator[np.ndarray]:
             )
         batch = matrix(name, piece, done)
         done += len(batch)
-        yield batch
+        yield batch.reshape(-1).view(np.uint8), stored_type(batch), batch.shape[1]

@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,17 +21,15 @@ from ._arguments import (
     thread_count,
     whole_number,
 )
-from ._filters import expression, id_column, is_positions
+from ._datasets import Given, Reader, dataset
+from ._filters import expression, id_list, is_positions
 from ._held import refuse_held
-from ._native import Table, Writer
-from ._plain import plain_rows
-from ._records import unpacked
-from ._sequences import is_from
-from ._tables import Source, source
-from ._vectors import stored_type, vector_batches
+from ._index import Index
+from ._native import Writer
+from ._tables import SET, source
 
-# Counts by name, the sections that were dropped, and why a merge failed.
-Done = tuple[list[tuple[str, int]], list[str], str | None]
+# Counts by name, and what to warn of.
+Done = tuple[list[tuple[str, int]], list[str]]
 
 
 class Settings(NamedTuple):
@@ -60,37 +57,36 @@ def folder_for(path: str) -> str:
     return path if os.path.isdir(path) else os.path.dirname(path)
 
 
-class Rows(NamedTuple):
-    """What is known of new rows besides their vectors."""
-
-    ids: Table | None
-    attrs: Table | None
-
-
 class RowNumbers(NamedTuple):
     """In place of ids, for rows that go on from those of another file."""
 
     first: int
 
 
-class Reader:
-    """Reads the tables of one build or update, under the types that the user has given."""
+class Choices(NamedTuple):
+    """What the rows leave open of a new index."""
 
-    def __init__(self, columns: Any, update: Writer | None = None) -> None:
-        self.types = column_types(columns)
-        self.update = update
-        self._names: set[str] = set()
+    metric: str | None
+    store: str | None
+    fulltext: list[str]
+    stem: str | None
+    collection: bool
+    first_id: int = 0
 
-    def read(self, found: Source, id_names: list[str]) -> Table:
-        survey = Table if self.update is None else self.update.table
-        table = survey(found, id_names, self.types)
-        self._names.update(name.lower() for name in table.names)
-        return table
 
-    def check_all_used(self) -> None:
-        for name, _ in self.types:
-            if name.lower() not in self._names:
-                raise ValueError(f'columns has "{name}", but no table does; correct or remove it')
+def choices_of(metric: Any, store: Any, fulltext: Any, stem: Any, collection: Any) -> Choices:
+    full_text = names("fulltext", () if fulltext is None else fulltext)
+    if stem is not None and not full_text:
+        raise ValueError("stem applies to the columns in fulltext; name one")
+    if not isinstance(collection, bool | np.bool_):
+        raise TypeError(f"collection must be True or False, not {described(collection)}")
+    named = {"metric": metric, "store": store, "stem": stem}
+    words = {name: None if given is None else text(name, given) for name, given in named.items()}
+    return Choices(words["metric"], words["store"], full_text, words["stem"], bool(collection))
+
+
+def reader(scratch: str, files: ExitStack) -> Reader:
+    return lambda name, table: source(name, table, scratch, files)
 
 
 def warn(message: str) -> None:
@@ -101,93 +97,25 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def warn_of(*tables: Table | None) -> None:
-    for note in chain.from_iterable(table.notes for table in tables if table):
-        warn(note)
-
-
-def without_own_index(attrs: Any, ids: Any) -> Any:
-    """A frame's index that has no name would be kept as a column, though it is the ids."""
-    is_own = is_from("pandas", attrs, "DataFrame") and is_from("pandas", ids, "Index")
-    if is_own and attrs.index.names == [None] and ids.equals(attrs.index):
-        return attrs.reset_index(drop=True)
-    return attrs
-
-
-def read_rows(attrs: Source | None, ids: Any, reader: Reader) -> Rows:
-    """`ids` is the name of a column, a collection, or None."""
-    own_names = reader.update.id_names() if reader.update else []
-
-    def read_attrs(id_names: list[str]) -> Table | None:
-        return None if attrs is None else reader.read(attrs, id_names)
-
-    if isinstance(ids, str):
-        rows = Rows(None, read_attrs([text("ids", ids)]))
-        if rows.attrs is None or rows.attrs.id_column is None:
-            found = ", ".join(rows.attrs.names if rows.attrs else ["none"])
-            raise ValueError(
-                f'the attributes have no column "{ids}" for the ids; they have: {found}'
-            )
-    elif ids is None or isinstance(ids, RowNumbers):
-        rows = Rows(None, read_attrs(own_names))
-    else:
-        column = id_column("ids", ids, in_order=True)
-        # An empty list has no type of its own.
-        column = column._replace(kind="int") if column.kind == "null" else column
-        listed = Source("ids", lambda: [(len(column.values), [("ids", column)])])
-        rows = Rows(reader.read(listed, ["ids"]), read_attrs(own_names[:1]))
-    if rows.ids and rows.attrs and rows.ids.rows != rows.attrs.rows:
-        counts = f"{rows.ids.rows:,} ids but {rows.attrs.rows:,} rows of attributes"
-        raise ValueError(f"there are {counts}; each row needs one")
-    return rows
-
-
-def push_vectors(writer: Writer, vectors: Iterable[np.ndarray]) -> int:
-    count = 0
-    for batch in vectors:
-        writer.push_vectors(batch.tobytes(), stored_type(batch), batch.shape[1])
-        count += len(batch)
-    return count
-
-
-def feed(writer: Writer, vectors: Iterable[np.ndarray], rows: Rows) -> None:
-    count = push_vectors(writer, vectors)
-    for table, what in (rows.attrs, "rows of attributes"), (rows.ids, "ids"):
-        if table and table.rows != count:
-            counts = f"{count:,} vectors but {table.rows:,} {what}"
-            raise ValueError(f"there are {counts}; each vector needs one")
-    writer.push_rows(rows.ids, rows.attrs)
-    warn_of(*rows)
-
-
-def set_values(writer: Writer, table: Table) -> None:
-    if table.id_column is None:
-        name, found = writer.id_names()[0], ", ".join(table.names)
-        raise ValueError(f'set has no column "{name}" to match rows by; it has: {found}')
-    writer.set_rows(table)
-    warn_of(table)
-
-
 def summarise(done: Done) -> dict[str, int]:
-    counts, dropped, merge_failure = done
-    summary = dict(counts)
-    if zeros := summary["zero_vectors"]:
-        found = f"found {zeros:,} zero vector{'' if zeros == 1 else 's'}"
-        warn(f"{found}; under cosine, one is at distance 1 from everything")
-    if dropped:
-        found = f"the file had optional sections from a newer version ({', '.join(dropped)})"
-        warn(f"{found}, which are left out; searches may be slower")
-    if merge_failure:
-        warn(f"the changes are saved, but merging layers failed: {merge_failure}")
-    return summary
+    counts, messages = done
+    for message in messages:
+        warn(message)
+    return dict(counts)
+
+
+def finish(writer: Writer) -> dict[str, int]:
+    """The notes come first, so that a caller who makes warnings errors has written nothing."""
+    with closing(writer):
+        for note in writer.notes():
+            warn(note)
+        return summarise(writer.finish())
 
 
 class Changes(NamedTuple):
     """The arguments of an update, as they were given."""
 
-    add: Any
-    attrs: Any
-    ids: Any
+    added: Given
     delete: Any
     delete_where: Any
     values: Any
@@ -200,7 +128,7 @@ def delete_rows(writer: Writer, ids: Any) -> None:
         raise TypeError("delete takes a collection of ids; for a filter, use delete_where")
     if ids is None or (type(ids) is tuple and not ids):
         return
-    doomed = id_column("delete", ids)
+    doomed = id_list("delete", ids)
     if is_positions(ids) and not writer.ids_are_row_numbers():
         problem = "delete has positions from numpy.where, but the index has ids of its own"
         raise ValueError(f"{problem}; give the ids that the mask selects")
@@ -210,32 +138,21 @@ def delete_rows(writer: Writer, ids: Any) -> None:
 
 
 def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[str, int]:
-    if rows_given := unpacked("add", changes.add, changes.attrs):
-        changes = changes._replace(add=rows_given.vectors, attrs=rows_given.attrs)
-    if changes.add is None and (changes.attrs is not None or changes.ids is not None):
+    added = changes.added
+    if added.vectors is None and (added.attrs is not None or added.ids is not None):
         raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
-    check_aligned(add=changes.add, attrs=changes.attrs, ids=changes.ids)
     check_aligned(set=changes.set)
     condition = expression("delete_where", changes.delete_where, changes.values)
+    types = column_types(changes.columns)
     with ExitStack() as stack:
         writer = stack.enter_context(closing(begin()))
-        reader = Reader(changes.columns, writer)
         delete_rows(writer, changes.delete)
         if condition:
             writer.delete_where(condition)
-        if changed := source("set", changes.set, scratch, stack):
-            set_values(writer, reader.read(changed, writer.id_names()))
-        plain = (
-            None if reader.types else plain_rows(writer, changes.add, changes.attrs, changes.ids)
-        )
-        if plain:
-            push_vectors(writer, vector_batches("add", changes.add))
-            writer.push_plain(plain)
-        elif changes.add is not None:
-            attrs = source("attrs", without_own_index(changes.attrs, changes.ids), scratch, stack)
-            feed(writer, vector_batches("add", changes.add), read_rows(attrs, changes.ids, reader))
-        reader.check_all_used()
-        return summarise(writer.finish())
+        read = reader(scratch, stack)
+        rows = None if added.vectors is None else dataset(added, read, is_new=False)
+        writer.read_tables(read(SET, changes.set), rows, types)
+        return finish(writer)
 
 
 def build(
@@ -244,8 +161,9 @@ def build(
     attrs: Any = None,
     ids: Any = None,
     *,
+    vector_column: str | None = None,
     columns: Mapping[str, str] | None = None,
-    metric: str = "l2",
+    metric: str | None = None,
     store: str = "input",
     fulltext: str | Iterable[str] = (),
     stem: str | None = None,
@@ -265,48 +183,55 @@ def build(
     `store` is "input", or "f16" or "8bit" for a smaller file of rounded vectors. `columns` gives
     attributes a type, or leaves them out, as in {"zip": "text", "old": "skip"}.
 
-    `vectors` may instead be whole rows: dicts that each hold a vector, attributes and perhaps an
-    "id". `fulltext` names text attributes to index for keyword search, and `stem` is a language,
-    such as "english", in which to cut their words to stems.
+    `vectors` may instead be whole rows, with their attributes and perhaps an "id": a table that has
+    a column of vectors, or dicts that each hold one. `vector_column` names it if there is doubt.
+
+    `metric` is "l2" by default, or for the rows of another index that one's. `fulltext` names text
+    attributes to index for keyword search, and `stem` is a language, such as "english", in which to
+    cut their words to stems.
     """
     path = absolute_path("path", path)
-    metric = text("metric", metric)
-    store = text("store", store)
-    full_text = names("fulltext", () if fulltext is None else fulltext)
-    if stem is not None and not full_text:
-        raise ValueError("stem applies to the columns in fulltext; name one")
-    stem = None if stem is None else text("stem", stem)
-    if rows_given := unpacked("vectors", vectors, attrs):
-        vectors, attrs = rows_given
-        ids = "id" if ids is None and "id" in attrs[0] else ids
-    if not isinstance(collection, bool | np.bool_):
-        raise TypeError(f"collection must be True or False, not {described(collection)}")
+    choices = choices_of(metric, store, fulltext, stem, collection)
     if collection and isinstance(ids, list | tuple) and not ids:
         remedy = "give numpy.array([], str) or numpy.array([], int)"
         raise ValueError(
             f"an empty list does not say whether the ids are text or integers; {remedy}"
         )
-    check_aligned(vectors=vectors, attrs=attrs, ids=ids)
+    if isinstance(ids, RowNumbers):
+        choices, ids = choices._replace(first_id=ids.first), None
     settings = settings_of(memory, temp_dir, threads, seed, preset)
-    batches = vector_batches("vectors", vectors)
-    first = next(batches, None)
-    if first is None:
-        raise ValueError(
-            "there are no vectors; for an empty index, give an array of shape (0, dim)"
-        )
+    types = column_types(columns)
     with ExitStack() as stack:
-        folder = settings.temp_dir or folder_for(path)
-        reader = Reader(columns)
-        rows = read_rows(source("attrs", without_own_index(attrs, ids), folder, stack), ids, reader)
-        reader.check_all_used()
-        shape = first.shape[1], stored_type(first), store, metric
-        writer = Writer.create(path, shape, *rows, (full_text, stem), settings, bool(collection))
-        stack.enter_context(closing(writer))
-        if isinstance(ids, RowNumbers):
-            writer.number_rows_from(ids.first)
-        writer.expect_rows(getattr(vectors, "shape", [0])[0])
-        feed(writer, chain([first], batches), rows)
-        return summarise(writer.finish())
+        read = reader(settings.temp_dir or folder_for(path), stack)
+        rows = dataset(Given("vectors", vectors, attrs, ids, vector_column), read, is_new=True)
+        return finish(Writer.create(path, rows, types, choices, settings))
+
+
+def rebuild(
+    path: Path,
+    output: Path,
+    *,
+    columns: Mapping[str, str] | None = None,
+    metric: str | None = None,
+    store: str | None = None,
+    fulltext: str | Iterable[str] = (),
+    stem: str | None = None,
+    memory: str | int = "2GiB",
+    temp_dir: Path | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+    preset: str = "default",
+    collection: bool = False,
+) -> dict[str, int]:
+    """Build the rows of the file or collection at `path` into a new index at `output`.
+
+    The arguments are those of `build`. Whatever they leave open stays as it is, and `columns` can
+    drop an attribute, or make it text, or make one of integers float.
+    """
+    choices = choices_of(metric, store, fulltext, stem, collection)
+    settings = settings_of(memory, temp_dir, threads, seed, preset)
+    output, old = absolute_path("output", output), Index(absolute_path("path", path))
+    return finish(Writer.rebuild(output, old._current, column_types(columns), choices, settings))
 
 
 def update(
@@ -319,6 +244,7 @@ def update(
     delete_where: str | None = None,
     values: Sequence[Any] | Mapping[str, Any] = (),
     set: Any = None,
+    vector_column: str | None = None,
     columns: Mapping[str, str] | None = None,
     output: Path | None = None,
     memory: str | int = "2GiB",
@@ -329,13 +255,14 @@ def update(
 
     `delete` is a collection of ids and `delete_where` a filter, with `values` for its placeholders.
     `set` is a table of ids with new values or new columns. They apply to the rows that the index
-    has now. `add`, `attrs`, `ids` and `columns` are as for `build`; a row whose id is present
-    replaces it.
+    has now. `add`, `attrs`, `ids`, `vector_column` and `columns` are as for `build`; a row whose id
+    is present replaces it.
     """
     path = absolute_path("path", path)
     output = path if output is None else absolute_path("output", output)
     settings = settings_of(memory, temp_dir, threads)
-    changes = Changes(add, attrs, ids, delete, delete_where, values, set, columns)
+    added = Given("add", add, attrs, ids, vector_column)
+    changes = Changes(added, delete, delete_where, values, set, columns)
     if output == path:
         refuse_held(path)
     scratch = settings.temp_dir or folder_for(output)

@@ -296,6 +296,9 @@ class MciVectorStore(VectorStore):
         **kwargs: Any,
     ) -> list[Document]:
         """The same for an embedding."""
+        if kwargs.pop("text_weight", 0):
+            remedy = "for text_weight, use similarity_search"
+            raise TypeError(f"maximal marginal relevance ranks by meaning alone; {remedy}")
         _refuse_unknown(kwargs)
         hits = self._hits(embedding, max(k, fetch_k), filter, with_vector=True)
         vectors = [hit["vector"] for hit in hits]

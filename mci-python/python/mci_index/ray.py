@@ -1,6 +1,5 @@
 """Shards built and searched on a Ray cluster. Every node must see the same folder."""
 
-import errno
 import json
 import os
 import uuid
@@ -21,7 +20,7 @@ from ._writing import RowNumbers
 
 __all__ = ["ShardedIndex", "build_shards"]
 
-# Earlier releases listed the shards and their content ids in this file, and made no collection.
+# A folder that is no collection lists its shards and their content ids in this file.
 _OLD_MANIFEST = "shards.json"
 _RETRIES = 3
 # How often actors are asked again while a writer keeps them from agreeing on one state.
@@ -83,19 +82,6 @@ def _all_succeed(tasks: Iterable[Any]) -> bool:
     return all(ended.result() for ended in as_completed(task.future() for task in tasks))
 
 
-def _sync_folder(folder: Path) -> None:
-    if os.name == "posix":
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(handle)
-        except OSError as error:
-            # Some network file systems have no way to sync a folder.
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-                raise
-        finally:
-            os.close(handle)
-
-
 def build_shards(
     dataset: Any,
     folder: str | os.PathLike[str],
@@ -148,11 +134,7 @@ def build_shards(
         if not _all_succeed(tasks.values()):
             remedy = f"every node must see {final.parent} at that path"
             raise FileNotFoundError(f"a node does not find the folder {draft}; {remedy}")
-        collection = draft / "collection"
-        files = [str(draft / name) for name in tasks]
-        _native.Collection.collect_moving(files, str(collection))
-        collection.rename(final)
-        _sync_folder(final.parent)
+        _native.Collection.collect_moving([str(draft / name) for name in tasks], str(final))
     finally:
         discard(draft)
     return sorted(final.glob("*.mci"))
@@ -259,6 +241,8 @@ class ShardedIndex:
         """As `mci_index.Index.search`, over all the shards."""
         if not self._actors:
             raise ValueError("the index is closed")
+        if "with_report" in options:
+            raise TypeError("each actor has a search of its own, so there is no one report")
         # Each actor gets a copy, which an iterator or a view of a dict cannot give.
         options = {name: _copyable(value) for name, value in options.items()}
         queries = matrix("queries", queries)

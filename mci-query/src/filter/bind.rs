@@ -7,18 +7,19 @@ use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::sync::Arc;
 
-use mci_format::internal::{Code, Column, MaskWatch, NULL_CODE};
+use mci_format::internal::{Code, Column, NULL_CODE};
 use mci_format::{ColumnType, Id};
 
 use super::dictionary::{self, append_integer_codes, codes_of_ids};
+use super::mask::MaskWatch;
 use super::syntax::expr::{Comparison, Expr, Operand, Term, Tree, too_deep};
 use super::syntax::hints;
 use super::syntax::scalar::Scalar;
 use crate::error::FilterError;
-use crate::matches::{Node, complement, normalised};
+use crate::filter::matches::{Node, complement, normalised};
+use crate::open::segment::Segment;
+use crate::open::segments::Segments;
 use crate::record::Record;
-use crate::shard::Shard;
-use crate::shards::Shards;
 
 mod dates;
 mod text;
@@ -27,8 +28,8 @@ type Result<T> = std::result::Result<T, FilterError>;
 
 #[derive(Clone, Copy)]
 struct Binder<'a, 'b> {
-    shards: &'a Shards,
-    shard: usize,
+    segments: &'a Segments,
+    segment: usize,
     source: &'a str,
     /// The steps that comparing texts may still take.
     allowance: &'b Cell<u64>,
@@ -50,16 +51,16 @@ const MANY_IDS: u64 = 1 << 17;
 const NO_ROW: Node<'_> = Node::Constant(false);
 
 /// The rows of one of the files for which `tree` is true.
-pub(super) fn bind<'a>(tree: &'a Tree, shards: &'a Shards, shard: usize) -> Result<Node<'a>> {
+pub(super) fn bind<'a>(tree: &'a Tree, segments: &'a Segments, segment: usize) -> Result<Node<'a>> {
     // Enough for a few patterns over every text of the file, and a second or so more.
-    let file_bytes = shards[shard].file.storage().as_ref().len() as u64;
+    let file_bytes = segments[segment].file.storage().as_ref().len() as u64;
     let allowance = &Cell::new((1 << 30) + 32 * file_bytes);
-    Binder { shards, shard, source: "", allowance }.tree(tree, true)
+    Binder { segments, segment, source: "", allowance }.tree(tree, true)
 }
 
 impl<'a> Binder<'a, '_> {
     fn tree(self, tree: &'a Tree, wanted: bool) -> Result<Node<'a>> {
-        match tree.prepared.iter().find(|prepared| prepared.serial == self.shard().serial) {
+        match tree.prepared.iter().find(|prepared| prepared.serial == self.segment().serial) {
             Some(prepared) if wanted || tree.expr.is_never_null() => {
                 Ok(Node::Set(&prepared.rows).or_its_opposite(wanted))
             }
@@ -67,12 +68,12 @@ impl<'a> Binder<'a, '_> {
         }
     }
 
-    fn shard(self) -> &'a Shard {
-        &self.shards[self.shard]
+    fn segment(self) -> &'a Segment {
+        &self.segments[self.segment]
     }
 
     fn rows_where(self, expr: &'a Expr, wanted: bool) -> Result<Node<'a>> {
-        let ids = || self.shard().file.column(0);
+        let ids = || self.segment().file.column(0);
         let two_valued = match expr {
             Expr::Shared(tree) => return self.tree(tree, wanted),
             Expr::Not(inner) => return self.rows_where(inner, !wanted),
@@ -90,7 +91,7 @@ impl<'a> Binder<'a, '_> {
                 return self.contains(column, *all, tags, wanted);
             }
             Expr::Match(subject, words) => return self.has_words(subject, words, wanted),
-            Expr::Among { column, keys } => match self.shards.column(self.shard, column) {
+            Expr::Among { column, keys } => match self.segments.column(self.segment, column) {
                 Some(column) => {
                     let codes = |key: &Option<Box<[u8]>>| {
                         key.as_ref()
@@ -107,7 +108,7 @@ impl<'a> Binder<'a, '_> {
             Expr::Ids(wanted) => values(ids(), codes_of_ids(&ids(), wanted.iter()), true),
             Expr::Bitmap(wanted)
                 if wanted.len()
-                    < (self.shard().file.rows() as u64 / SPARSE_IDS).clamp(FEW_IDS, MANY_IDS)
+                    < (self.segment().file.rows() as u64 / SPARSE_IDS).clamp(FEW_IDS, MANY_IDS)
                     || ids().column_type != ColumnType::Int =>
             {
                 values(ids(), codes_of_ids(&ids(), wanted.iter().map(Id::from)), true)
@@ -118,13 +119,14 @@ impl<'a> Binder<'a, '_> {
                 Node::Test(Box::new(move |row| id(row).is_some_and(|id| wanted.contains(id))))
             }
             Expr::Closure(test) => {
-                let shards = Arc::new(self.shards.clone());
-                let record = RefCell::new(Record { shards, shard: self.shard as u32, row: 0 });
+                let segments = Arc::new(self.segments.clone());
+                let record =
+                    RefCell::new(Record { segments, segment: self.segment as u32, row: 0 });
                 Node::Test(Box::new(move |row| {
                     let mut record = record.borrow_mut();
                     record.row = row;
                     // A sample of the file may hold dead rows, which no user should see.
-                    record.shard().is_live(row) && test(&record)
+                    record.segment().is_live(row) && test(&record)
                 }))
             }
             Expr::Is(inner, value) => self.rows_where(inner, *value)?,
@@ -156,23 +158,23 @@ impl<'a> Binder<'a, '_> {
             return Ok(operand.term.literal(self.source).map_or(Bound::Null, Bound::Literal));
         };
         let name = name.read(self.source);
-        let name = if quoted { name } else { self.shards.column_name(name) };
-        let has_others = self.shards.len() > 1;
-        match self.shards.column(self.shard, name) {
+        let name = if quoted { name } else { self.segments.column_name(name) };
+        let has_others = self.segments.len() > 1;
+        match self.segments.column(self.segment, name) {
             // Without values, its type may be a stand-in, or not that of the other files.
             Some(column) if column.is_untyped() || has_others && !column.has_values() => {
                 Ok(Bound::Null)
             }
             Some(column) => Ok(Bound::Column(column)),
-            None if self.shards.has_column(name) => Ok(Bound::Null),
+            None if self.segments.has_column(name) => Ok(Bound::Null),
             None => {
-                let file = self.shards.name();
+                let file = self.segments.name();
                 if let Some(hint) = hints::for_word(name) {
                     return Err(
                         self.error(operand, format!("{file} has no column \"{name}\"; {hint}"))
                     );
                 }
-                let nearest = self.shards.nearest_column(name);
+                let nearest = self.segments.nearest_column(name);
                 let before = self.source[..operand.at].trim_end();
                 let is_value =
                     before.ends_with(['=', '<', '>', ',']) || quoted && !nearest.ends_with('?');
@@ -301,7 +303,10 @@ impl<'a> Binder<'a, '_> {
                 _ => return Ok(()),
             }
         }
-        watch.check("the list of ids").map_err(|problem| self.error(subject, problem))
+        watch
+            .check("the list of ids")
+            .map_err(|error| error.to_string())
+            .map_err(|problem| self.error(subject, problem))
     }
 
     fn is_in(self, subject: &'a Operand, items: &'a [Operand], wanted: bool) -> Result<Node<'a>> {

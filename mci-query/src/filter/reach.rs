@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::syntax::expr::{Expr, Operand, Term, Tree};
-use crate::shards::Shards;
+use crate::open::segments::Segments;
 
 #[derive(Default)]
 pub(crate) struct Reach<'a> {
@@ -19,13 +19,13 @@ pub(crate) struct Reach<'a> {
 }
 
 impl<'a> Reach<'a> {
-    pub(super) fn of(mut tree: &'a Tree, shards: &'a Shards) -> Self {
+    pub(super) fn of(mut tree: &'a Tree, segments: &'a Segments) -> Self {
         while let Expr::Shared(inner) = &tree.expr {
             tree = inner;
         }
         let is_true = matches!(tree.expr, Expr::Truth(Operand { term: Term::Bool(true), .. }));
         let mut reach = Self { is_true, ..Self::default() };
-        reach.add(&tree.expr, &tree.source, shards);
+        reach.add(&tree.expr, &tree.source, segments);
         reach
     }
 
@@ -34,18 +34,18 @@ impl<'a> Reach<'a> {
         self.columns.is_empty() && !self.has_list_of_ids && !self.has_closure
     }
 
-    fn add(&mut self, expr: &'a Expr, source: &'a str, shards: &'a Shards) {
+    fn add(&mut self, expr: &'a Expr, source: &'a str, segments: &'a Segments) {
         let column = |operand: &'a Operand| match &operand.term {
             Term::Column { name, quoted: true } => Some(name.read(source)),
-            Term::Column { name, .. } => Some(shards.column_name(name.read(source))),
+            Term::Column { name, .. } => Some(segments.column_name(name.read(source))),
             _ => None,
         };
         match expr {
             Expr::Join { parts, .. } => {
-                parts.iter().for_each(|part| self.add(part, source, shards))
+                parts.iter().for_each(|part| self.add(part, source, segments))
             }
-            Expr::Not(inner) | Expr::Is(inner, _) => self.add(inner, source, shards),
-            Expr::Shared(tree) => self.add(&tree.expr, &tree.source, shards),
+            Expr::Not(inner) | Expr::Is(inner, _) => self.add(inner, source, segments),
+            Expr::Shared(tree) => self.add(&tree.expr, &tree.source, segments),
             Expr::Truth(subject) => {
                 self.columns.extend(column(subject));
                 self.bare_columns.extend(column(subject));

@@ -10,14 +10,14 @@ use mci_format::internal::RowNumber;
 use super::Filter;
 use super::syntax::expr::MAX_DEPTH;
 use crate::access::Basis;
-use crate::matches::Matches;
-use crate::part::Part;
-use crate::shard::golden;
-use crate::shards::Shards;
+use crate::filter::matches::Matches;
+use crate::open::path::OpenPath;
+use crate::open::segment::golden;
+use crate::open::segments::Segments;
 
 /// The ids 0 to 999, with `n` as their last digit.
-fn digits() -> Shards {
-    Part::of_shard(golden("typed")).into()
+fn digits() -> Segments {
+    OpenPath::of_segment(golden("typed")).into()
 }
 
 fn parse(text: &str) -> Filter {
@@ -25,10 +25,7 @@ fn parse(text: &str) -> Filter {
 }
 
 fn rows_of(matches: &Matches<'_>) -> Vec<RowNumber> {
-    let bits = matches.to_bits();
-    (0..64 * bits.len() as RowNumber)
-        .filter(|row| bits[*row as usize / 64] >> (row % 64) & 1 == 1)
-        .collect()
+    matches.to_bits().ones().map(|row| row as RowNumber).collect()
 }
 
 /// Admits the even ids, and counts its calls.
@@ -43,14 +40,14 @@ fn counting() -> (Filter, Arc<AtomicUsize>) {
 }
 
 /// The number of matches, and where it comes from. Under a limit no closure is listed.
-fn survey(shards: &Shards, filter: &Filter, is_limited: bool) -> (f64, Basis) {
-    let size = filter.bind(shards, 0).unwrap().survey(is_limited);
+fn survey(segments: &Segments, filter: &Filter, is_limited: bool) -> (f64, Basis) {
+    let size = filter.bind(segments, 0).unwrap().survey(is_limited);
     (size.rows.round(), size.basis)
 }
 
 #[test]
 fn tests_of_one_column_are_looked_up_and_a_few_rows_of_several_are_counted() {
-    let shards = digits();
+    let segments = digits();
     let cases = [
         ("id >= 10 AND (id < 30 AND id != 12)", 19.0, Basis::Stored),
         ("id < 10 OR (id > 989 OR id = 5)", 20.0, Basis::Stored),
@@ -70,32 +67,35 @@ fn tests_of_one_column_are_looked_up_and_a_few_rows_of_several_are_counted() {
         ("id < n", 8.0, Basis::Estimated),
     ];
     for (text, count, basis) in cases {
-        assert_eq!(survey(&shards, &parse(text), false), (count, basis), "{text}");
+        assert_eq!(survey(&segments, &parse(text), false), (count, basis), "{text}");
     }
 }
 
 #[test]
 fn tests_that_depend_on_each_other_are_estimated_together() {
-    let shards = digits();
+    let segments = digits();
     let digit_is = |wanted: fn(i64) -> bool| {
         Filter::from_fn(move |row| wanted(row.id().as_i64().unwrap() % 10))
     };
     // Taken apart, each pair would give 100 rows.
-    let estimate = |other| survey(&shards, &parse("n < 2").and(other), true);
+    let estimate = |other| survey(&segments, &parse("n < 2").and(other), true);
     let (all, basis) = estimate(digit_is(|digit| digit < 5));
     let (none, _) = estimate(digit_is(|digit| digit >= 5));
     assert!(basis == Basis::Estimated && all > 190.0 && none < 5.0, "{all} {none}");
     // Without a column to lead, the whole file is sampled.
-    let (same, _) = survey(&shards, &digit_is(|d| d < 5).and(digit_is(|d| d < 5)), true);
+    let (same, _) = survey(&segments, &digit_is(|d| d < 5).and(digit_is(|d| d < 5)), true);
     assert!((380.0..620.0).contains(&same), "{same}");
 }
 
 #[test]
 fn one_tag_is_looked_up_and_a_row_with_several_counts_once() {
-    let shards = Shards::from(Part::of_shard(golden("u8-l2")));
+    let segments = Segments::from(OpenPath::of_segment(golden("u8-l2")));
     let measure = |text| {
         let filter = parse(text);
-        (survey(&shards, &filter, false), rows_of(&filter.bind(&shards, 0).unwrap()).len() as f64)
+        (
+            survey(&segments, &filter, false),
+            rows_of(&filter.bind(&segments, 0).unwrap()).len() as f64,
+        )
     };
     let (size, a) = measure("tags CONTAINS 'a'");
     assert!(size == (a, Basis::Stored) && a > 0.0);
@@ -106,22 +106,22 @@ fn one_tag_is_looked_up_and_a_row_with_several_counts_once() {
 
 #[test]
 fn a_small_bitmap_is_looked_up_and_a_large_one_is_asked_about_rows() {
-    let shards = digits();
+    let segments = digits();
     for (ids, basis) in [(1023, Basis::Stored), (1024, Basis::Estimated)] {
         let filter = Filter::from(roaring::RoaringBitmap::from_iter(500..500 + ids));
-        let count = filter.bind(&shards, 0).unwrap().count();
-        assert_eq!((survey(&shards, &filter, false).1, count), (basis, 500));
+        let count = filter.bind(&segments, 0).unwrap().count();
+        assert_eq!((survey(&segments, &filter, false).1, count), (basis, 500));
     }
 }
 
 #[test]
 fn listed_matches_are_grouped_by_cell() {
-    let shards = digits();
+    let segments = digits();
     let filter = parse("id < 300 AND n > 2");
-    let mut matches = filter.bind(&shards, 0).unwrap();
+    let mut matches = filter.bind(&segments, 0).unwrap();
     assert!(matches.listed_in(0).is_none());
     matches.group_by_cell(false);
-    for (cell, ends) in (0..).zip(shards[0].file.views().cell_offsets.windows(2)) {
+    for (cell, ends) in (0..).zip(segments[0].file.views().cell_offsets.windows(2)) {
         let mut wanted = rows_of(&matches);
         wanted.retain(|row| (ends[0].get()..ends[1].get()).contains(row));
         let mut found = matches.listed_in(cell).unwrap().to_vec();
@@ -141,11 +141,11 @@ fn a_description_gives_the_tests_in_their_order_with_their_sizes() {
 
 #[test]
 fn a_prepared_filter_is_a_lookup_and_a_sparse_one_lists_each_cell() {
-    let shards = digits();
-    let offsets = shards[0].file.views().cell_offsets;
+    let segments = digits();
+    let offsets = segments[0].file.views().cell_offsets;
     for (count, is_listed) in [(125, true), (126, false)] {
-        let filter = parse(&format!("id < {count}")).prepared_for(&shards).unwrap();
-        let matches = filter.bind(&shards, 0).unwrap();
+        let filter = parse(&format!("id < {count}")).prepared_for(&segments).unwrap();
+        let matches = filter.bind(&segments, 0).unwrap();
         assert!(matches.is_lookup() && matches.count() == count);
         for (cell, ends) in (0..).zip(offsets.windows(2)) {
             let mut rows = rows_of(&matches);
@@ -157,7 +157,7 @@ fn a_prepared_filter_is_a_lookup_and_a_sparse_one_lists_each_cell() {
 
 #[test]
 fn a_closure_is_asked_only_about_rows_that_the_columns_leave_open() {
-    let shards = digits();
+    let segments = digits();
     let (is_even, calls) = counting();
     let cases = [
         (is_even.clone().and(parse("id < 20")), 10, 20),
@@ -165,27 +165,27 @@ fn a_closure_is_asked_only_about_rows_that_the_columns_leave_open() {
         (is_even.or(parse("id < 600")), 800, 400),
     ];
     for (filter, count, asked) in cases {
-        assert_eq!(filter.bind(&shards, 0).unwrap().count(), count);
+        assert_eq!(filter.bind(&segments, 0).unwrap().count(), count);
         assert_eq!(calls.swap(0, Ordering::Relaxed), asked);
     }
 }
 
 #[test]
 fn the_opposite_of_a_prepared_filter_that_is_never_null_runs_no_closure() {
-    let shards = digits();
+    let segments = digits();
     let (is_even, calls) = counting();
     let odd_or_two = (!is_even).or(Filter::ids([2]));
-    let opposite = !odd_or_two.prepared_for(&shards).unwrap();
+    let opposite = !odd_or_two.prepared_for(&segments).unwrap();
     calls.store(0, Ordering::Relaxed);
     assert_eq!(
-        (opposite.bind(&shards, 0).unwrap().count(), calls.load(Ordering::Relaxed)),
+        (opposite.bind(&segments, 0).unwrap().count(), calls.load(Ordering::Relaxed)),
         (499, 0)
     );
 }
 
 #[test]
 fn a_selective_test_has_a_sieve_that_passes_every_match() {
-    let shards = digits();
+    let segments = digits();
     // The rows that pass, and the purity. A band of ids holds about four.
     let cases = [
         ("n = 3", Some((100, 1.0))),
@@ -199,7 +199,7 @@ fn a_selective_test_has_a_sieve_that_passes_every_match() {
     ];
     for (text, wanted) in cases {
         let filter = parse(text);
-        let matches = filter.bind(&shards, 0).unwrap();
+        let matches = filter.bind(&segments, 0).unwrap();
         let found = matches.sieve().map(|sieve| {
             let mut passed = Rows::default();
             sieve.append(Isa::best(), 0..1000, &mut passed);
@@ -212,19 +212,19 @@ fn a_selective_test_has_a_sieve_that_passes_every_match() {
 
 #[test]
 fn a_sample_holds_only_matches_and_as_many_as_are_wanted() {
-    let shards = digits();
+    let segments = digits();
     let (is_even, calls) = counting();
     let sparse = parse("n = 3");
     // Whether no row may come twice, and how many come of 60.
     let cases = [
-        (sparse.prepared_for(&shards).unwrap(), true, 60),
+        (sparse.prepared_for(&segments).unwrap(), true, 60),
         (sparse, true, 60),
         (parse("id < 45"), true, 45),
         (parse("n < 5"), false, 60),
         (is_even, false, 60),
     ];
     for (filter, is_distinct, count) in cases {
-        let matches = filter.bind(&shards, 0).unwrap();
+        let matches = filter.bind(&segments, 0).unwrap();
         let mut drawn = Rows::default();
         matches.sample(60, &mut fastrand::Rng::with_seed(1), || false, &mut drawn);
         assert!(calls.load(Ordering::Relaxed) < 200, "a closure is not run on every row");
@@ -238,9 +238,9 @@ fn a_sample_holds_only_matches_and_as_many_as_are_wanted() {
 
 #[test]
 fn few_matches_are_listed_from_their_postings_and_many_are_found_in_row_order() {
-    let shards = digits();
+    let segments = digits();
     let is_in_row_order = |filter: Filter, is_timed| {
-        let matches = filter.bind(&shards, 0).unwrap();
+        let matches = filter.bind(&segments, 0).unwrap();
         let mut rows = Vec::new();
         matches.in_batches(is_timed, &mut Rows::default(), |batch| {
             rows.extend_from_slice(batch);
@@ -263,10 +263,10 @@ fn few_matches_are_listed_from_their_postings_and_many_are_found_in_row_order() 
 
 #[test]
 fn combined_filters_nest_up_to_the_limit_on_either_side() {
-    let shards = digits();
+    let segments = digits();
     let one = || Filter::ids([1]);
     let deep = |levels: usize| (0..levels).fold(one(), |filter, _| !filter);
-    let binds = |filter: Filter| filter.bind(&shards, 0).is_ok();
+    let binds = |filter: Filter| filter.bind(&segments, 0).is_ok();
     for (levels, fits) in [(MAX_DEPTH - 1, true), (MAX_DEPTH, false)] {
         assert_eq!(binds(deep(levels).and(one())), fits);
         assert_eq!(binds(one().and(deep(levels))), fits);

@@ -3,7 +3,7 @@
 use mci_distance::Rows;
 use mci_format::internal::RowNumber;
 
-use crate::matches::{Matches, set_bits};
+use crate::filter::matches::{Matches, set_bits};
 
 /// The rows ascend.
 #[derive(Default)]

@@ -2,7 +2,7 @@
 
 use mci_format::internal::{Code, Codes, F32, RowNumber, Saturation, TERM_BLOCK, Terms, U32};
 
-use crate::matches::{find_together, set_bits};
+use crate::filter::matches::{find_together, set_bits};
 
 /// The most blocks that are passed over at once. They hold at least a window of rows.
 const BLOCKS_AHEAD: usize = 64;

@@ -12,8 +12,8 @@ use mci_format::internal::RowNumber;
 use super::best::Best;
 use super::candidates::Candidates;
 use super::cursor::Cursor;
-use crate::matches::Matches;
-use crate::scorer::{Limits, Work};
+use crate::filter::matches::Matches;
+use crate::work::{Limits, Work};
 
 /// Up to this many terms are taken one by one. With more, that looks each row up too often.
 const FEW_TERMS: usize = 8;
@@ -34,7 +34,7 @@ pub(super) struct MaxScore<'a> {
     matches: &'a Matches<'a>,
     is_cheap_to_test: bool,
     best: Best<'a>,
-    limits: Limits,
+    limits: Limits<'a>,
     work: Work,
     candidates: Candidates,
 }
@@ -44,7 +44,7 @@ impl<'a> MaxScore<'a> {
         cursors: Vec<Cursor<'a>>,
         matches: &'a Matches<'a>,
         best: Best<'a>,
-        limits: Limits,
+        limits: Limits<'a>,
     ) -> Self {
         let mut most_from = vec![0.0; cursors.len() + 1];
         for (at, cursor) in cursors.iter().enumerate().rev() {

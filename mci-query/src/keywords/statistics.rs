@@ -4,36 +4,36 @@ use std::collections::HashMap;
 
 use mci_format::internal::{Code, NULL_CODE, RowNumber, Terms};
 
-use crate::shard::Shard;
+use crate::open::segment::Segment;
 
 /// Shorter postings are counted for each query, so that few counts are ever kept.
 const WORTH_KEEPING: usize = 1024;
 
 /// The words of the live rows.
-pub(super) fn live_words(shard: &Shard, terms: &Terms<'_>) -> u64 {
-    if shard.live.is_none() {
+pub(super) fn live_words(segment: &Segment, terms: &Terms<'_>) -> u64 {
+    if segment.live.is_none() {
         return terms.words;
     }
-    kept(shard, terms, NULL_CODE, || {
-        let live = (0..shard.file.rows()).filter(|&row| shard.is_live(row as RowNumber));
+    kept(segment, terms, NULL_CODE, || {
+        let live = (0..segment.file.rows()).filter(|&row| segment.is_live(row as RowNumber));
         live.map(|row| u64::from(terms.lengths.get(row))).sum()
     })
 }
 
 /// The live rows that have a term.
-pub(super) fn live_rows_with(shard: &Shard, terms: &Terms<'_>, code: Code) -> u64 {
+pub(super) fn live_rows_with(segment: &Segment, terms: &Terms<'_>, code: Code) -> u64 {
     let rows = terms.tags.postings.get(code);
-    let Some(live) = &shard.live else { return rows.len() as u64 };
+    let Some(live) = &segment.live else { return rows.len() as u64 };
     let count = || rows.iter().filter(|row| live.contains(row.get())).count() as u64;
-    if rows.len() < WORTH_KEEPING { count() } else { kept(shard, terms, code, count) }
+    if rows.len() < WORTH_KEEPING { count() } else { kept(segment, terms, code, count) }
 }
 
-fn kept(shard: &Shard, terms: &Terms<'_>, code: Code, count: impl FnOnce() -> u64) -> u64 {
+fn kept(segment: &Segment, terms: &Terms<'_>, code: Code, count: impl FnOnce() -> u64) -> u64 {
     let key = (terms.tags.position, code);
-    let known = shard.live_counts.load().get(&key).copied();
+    let known = segment.live_counts.load().get(&key).copied();
     known.unwrap_or_else(|| {
         let count = count();
-        shard.live_counts.rcu(|earlier| {
+        segment.live_counts.rcu(|earlier| {
             let mut counts = HashMap::clone(earlier);
             counts.insert(key, count);
             counts

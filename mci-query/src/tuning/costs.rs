@@ -6,8 +6,8 @@
 use mci_format::internal::{SKETCH_AXES, WORK_COUNTS};
 use mci_format::{IndexFile, Metric};
 
-use crate::fitted::fitted;
 use crate::method::Method;
+use crate::tuning::fitted::fitted;
 
 /// Of any query: reading it, and handing back its hits.
 const QUERY: f32 = 2670.0;

@@ -4,9 +4,10 @@ use mci_format::{ColumnType, Value};
 use mci_text::{DateOrder, SpelledTime, resembles_date};
 
 use super::{Example, FIRST_YEAR, KINDS, Kind, Lists, Mark, Profile, SHOWN_CHARS};
-use crate::amount::{self, Amount};
 use crate::cell::{Cell, Origin};
-use crate::rules::{Decimal, Rules};
+use crate::options::Decimal;
+use crate::rules::Rules;
+use crate::spelling::amount::{self, Amount};
 use crate::spelling::{self, EXACT_IN_FLOAT, Number};
 
 /// The two-digit years that spreadsheets, which start at 1930, and POSIX read differently.

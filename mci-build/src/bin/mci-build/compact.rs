@@ -28,7 +28,6 @@ pub fn run(Arguments { folder, output, resources }: Arguments) -> Result {
         Some(output) => Collection::compact_to(&folder, output, &work.options),
         None => Collection::open(&folder, &work.options)?.compact(),
     })?;
-    work.warn_of_dropped(&folder, &summary.dropped_sections);
     work.summarise(written, &summary);
     Ok(())
 }

@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
-use mci_build::{Builder, Language, Metric, Preset, Schema, Store};
-use mci_format::internal::Heading;
-use mci_input::{ReadOptions, Result, is_index, read_integer_rows};
+use mci_build::tables::IndexOptions;
+use mci_build::{Builder, Language, Metric, Preset, Store};
+use mci_input::{ReadOptions, Result, read_integer_rows};
 use mci_text::Count;
 
-use crate::feed::{AttrsLayout, Rows, blame, check_names, described};
-use crate::rebuild::from_index;
+use crate::inputs::{AttrsLayout, open_dataset};
 use crate::work::{Resources, Work};
 
 /// Build an index from vectors and their attributes
@@ -31,7 +30,7 @@ pub struct Arguments {
     /// CSV, TSV, JSON Lines, .xlsx or Parquet with one row for each vector, in the same order
     #[arg(long, value_name = "TABLE")]
     attrs: Option<PathBuf>,
-    /// l2, cosine or dot [default: l2]
+    /// l2, cosine or dot [default: l2, or that of the index being rebuilt or of an exported .parquet]
     #[arg(long)]
     metric: Option<Metric>,
     /// input, or for a smaller file f16 or 8bit, which round the vectors [default: input, or that of the index being rebuilt]
@@ -80,12 +79,9 @@ fn parse_stems(text: &str) -> std::result::Result<Stems, String> {
 }
 
 pub fn run(arguments: Arguments) -> Result {
-    let Arguments { ref vectors, ref output, ref attrs, ref id_column, ref knn, metric, .. } =
-        arguments;
-    let reading =
-        ReadOptions { id_columns: id_column.iter().cloned().collect(), ..arguments.reading };
-    let work =
-        Work::new(arguments.resources, reading, output, vectors.iter().chain(attrs).chain(knn))?;
+    let Arguments { ref vectors, ref output, ref attrs, ref knn, .. } = arguments;
+    let inputs = vectors.iter().chain(attrs).chain(knn);
+    let work = Work::new(arguments.resources, arguments.reading, output, inputs)?;
     let mut options = work.options.clone().seed(arguments.seed).preset(arguments.preset);
     if let Some(count) = arguments.neighbors {
         options = options.neighbors(count);
@@ -97,68 +93,26 @@ pub fn run(arguments: Arguments) -> Result {
         options = options.alpha_max(alpha);
     }
 
-    let start = |schema: Schema| {
-        let stems = arguments.stem.map(|Stems(language)| language);
-        let schema = schema.fulltext_of_table(&arguments.fulltext, stems)?;
-        match arguments.collection {
-            true => Builder::new_collection(output, schema, &options),
-            false => Builder::new(output, schema, &options),
-        }
-    };
-    let (mut builder, rows) = match &vectors[..] {
-        [old] if is_index(old) && (attrs.is_some() || id_column.is_some()) => {
-            return Err("an index brings its own ids and attributes; change them with `mci-build update --set`".into());
-        }
-        [old] if is_index(old) => (from_index(old, metric, arguments.store, start, &work)?, None),
-        _ => {
-            let mut rows =
-                Rows::open(vectors, attrs.as_ref(), arguments.layout, &work.reading, &work)?;
-            let schema = schema(&rows, id_column.as_deref(), metric.unwrap_or(Metric::L2), &work)?;
-            let mut builder = start(schema.store(arguments.store.unwrap_or(Store::Input)))?;
-            rows.feed(builder.intake(), &work)?;
-            (builder, Some(rows))
-        }
-    };
+    let mut index = IndexOptions::default();
+    index.metric = arguments.metric;
+    index.store = arguments.store;
+    index.fulltext = arguments.fulltext;
+    index.stems = arguments.stem.map(|Stems(language)| language);
+    index.collection = arguments.collection;
+
+    let attrs = attrs.as_ref().map(|path| (path, arguments.layout));
+    let dataset = open_dataset(vectors, attrs, arguments.id_column.as_deref(), &work)?;
+    let mut builder = Builder::from_dataset(output, dataset, &index, &options)?;
     if let Some(path) = knn {
-        let push = |list: &[i64]| -> Result { Ok(builder.intake().push_neighbors(list)?) };
+        let push = |list: &[i64]| -> Result { Ok(builder.push_neighbors(list)?) };
         let lists = read_integer_rows(path, &work.reading, push)?;
-        let vectors = builder.intake().vector_rows();
-        if lists != vectors {
-            let counts = format!("{} lists for {} vectors", Count(lists), Count(vectors));
-            return Err(
-                format!("{} has {counts}; make it from the same vectors", path.display()).into()
-            );
+        if lists != builder.rows() {
+            let counts = format!("{} lists for {} vectors", Count(lists), Count(builder.rows()));
+            let remedy = "make it from the same vectors";
+            return Err(format!("{} has {counts}; {remedy}", path.display()).into());
         }
     }
-    let summary = work.finish(|| builder.finish()).map_err(|error| blame(rows.as_ref(), error))?;
+    let summary = work.finish(|| builder.finish())?;
     work.summarise(output, &summary);
     Ok(())
-}
-
-fn schema(rows: &Rows, id_column: Option<&str>, metric: Metric, work: &Work) -> Result<Schema> {
-    check_names(rows.names(), &work.reading, id_column)?;
-    let (columns, mut schema) = (
-        rows.columns(),
-        Schema::new(rows.vectors.dim).element_type(rows.vectors.element).metric(metric),
-    );
-    let found = &rows.id_column;
-    if let (Some(name), None) = (id_column, found) {
-        return Err(format!(
-            "--id-column: \"{name}\" is skipped or part of the vector; name another"
-        )
-        .into());
-    }
-    work.say(&format!(
-        "vectors: {} x {} {}, metric {metric}",
-        Count(rows.vectors.rows),
-        rows.vectors.dim,
-        rows.vectors.element
-    ));
-    for column in columns {
-        let Heading { ref name, column_type, .. } = column;
-        let is_id = Some(name) == found.as_ref();
-        work.say(&format!("{}column {}", if is_id { "id " } else { "" }, described(&column)));
-        schema = if is_id { schema.ids(name, column_type) } else { schema.heading(column) };
-    }
-    Ok(schema)
 }

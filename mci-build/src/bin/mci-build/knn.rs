@@ -1,33 +1,18 @@
 //! `mci-build knn`.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use mci_build::internal::Framing;
-use mci_build::{Builder, Error, Metric, Schema};
+use mci_build::Metric;
+use mci_build::tables::NeighborGraph;
 use mci_input::{
-    ReadOptions, Result, Vectors, is_index, npy_header, refuse_overwrite, refuse_same_outputs,
+    FileKind, Output, ReadOptions, Result, extension, npy_header, refuse_overwrite,
+    refuse_same_outputs,
 };
-use mci_query::Index;
-use mci_system::FileKind;
 use mci_text::Count;
 
+use crate::inputs::open_dataset;
 use crate::work::{Resources, Work};
-
-const VECS: Framing = Framing {
-    kind: FileKind::OtherBinary,
-    header: |_, _| Vec::new(),
-    prefix: |k| (k as u32).to_le_bytes().into(),
-};
-const NPY_OF_ROWS: Framing = Framing {
-    kind: FileKind::NpyOfIds,
-    header: |rows, k| npy_header("<i4", rows, k),
-    prefix: |_| Vec::new(),
-};
-const NPY_OF_DISTANCES: Framing = Framing {
-    kind: FileKind::NpyOfNumbers,
-    header: |rows, k| npy_header("<f4", rows, k),
-    ..NPY_OF_ROWS
-};
 
 /// Write each row's nearest neighbours, found by NN-Descent
 #[derive(clap::Args)]
@@ -57,83 +42,67 @@ pub struct Arguments {
     reading: ReadOptions,
 }
 
-/// That of `.npy`, or of the `vecs` ending.
-fn framing(path: &Path, npy: Framing, vecs: &str) -> Result<Framing> {
-    match path.extension().unwrap_or_default() {
-        ending if ending.eq_ignore_ascii_case("npy") => Ok(npy),
-        ending if ending.eq_ignore_ascii_case(vecs) => Ok(VECS),
-        _ => {
-            let problem = format!("{} does not tell its format", path.display());
-            Err(format!("{problem}; end it in .npy or .{vecs}").into())
+/// A file with a list of four-byte numbers for each row.
+struct Lists {
+    out: Output,
+    /// The type of the numbers in a `.npy`. Without one, each list starts with its length.
+    dtype: Option<&'static str>,
+}
+
+impl Lists {
+    /// It is a `.npy` of that kind and type, or has the ending `vecs`.
+    fn create(path: &Path, (kind, dtype): (FileKind, &'static str), vecs: &str) -> Result<Self> {
+        let (kind, dtype) = match extension(path) {
+            ending if ending == "npy" => (kind, Some(dtype)),
+            ending if ending == vecs => (FileKind::OtherBinary, None),
+            _ => {
+                let problem = format!("{} does not tell its format", path.display());
+                return Err(format!("{problem}; end it in .npy or .{vecs}").into());
+            }
+        };
+        Ok(Self { out: Output::create(path, kind)?, dtype })
+    }
+
+    fn start(&mut self, rows: usize, length: usize) -> io::Result<()> {
+        self.dtype.map_or(Ok(()), |dtype| self.out.write_all(&npy_header(dtype, rows, length)))
+    }
+
+    fn push(&mut self, mut list: impl ExactSizeIterator<Item = [u8; 4]>) -> io::Result<()> {
+        if self.dtype.is_none() {
+            self.out.write_all(&(list.len() as u32).to_le_bytes())?;
         }
+        list.try_for_each(|number| self.out.write_all(&number))
     }
 }
 
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { vectors, output, distances, neighbors, metric, seed, resources, reading } =
         arguments;
-    let of_rows = framing(&output, NPY_OF_ROWS, "ivecs")?;
-    let mut of_distances = None;
+    let work = Work::new(resources, reading, &output, &vectors)?;
     if let Some(path) = &distances {
-        of_distances = Some((path.as_path(), framing(path, NPY_OF_DISTANCES, "fvecs")?));
         refuse_overwrite(path, &vectors)?;
         refuse_same_outputs(&[&output, path])?;
     }
-    let reading = ReadOptions { skips_attributes: true, ..reading };
-    let work = Work::new(resources, reading, &output, &vectors)?;
+    let mut lists = Lists::create(&output, (FileKind::NpyOfIds, "<i4"), "ivecs")?;
+    let of_distances =
+        |path: PathBuf| Lists::create(&path, (FileKind::NpyOfNumbers, "<f4"), "fvecs");
+    let mut distances = distances.map(of_distances).transpose()?;
+
     let options = work.options.clone().seed(seed).neighbors(neighbors);
-    let start = |schema| Builder::of_kind(&output, of_rows.kind, schema, &options);
-    let builder = match &vectors[..] {
-        [path] if is_index(path) => from_index(path, metric, start, &work)?,
-        paths if paths.iter().any(|path| is_index(path)) => {
-            return Err(
-                "knn takes an index only on its own; make one of several with `mci-build collect`"
-                    .into(),
-            );
-        }
-        _ => from_vectors(&vectors, metric, start, &work)?,
-    };
-    let (rows, k) = work.finish(|| builder.finish_graph(of_rows, of_distances))?;
+    let dataset = open_dataset(&vectors, None, None, &work)?;
+    let graph = NeighborGraph::new(dataset, metric, &work.folder, &options)?;
+    let (rows, length) = (graph.rows(), graph.neighbors());
+    [&mut lists].into_iter().chain(&mut distances).try_for_each(|file| file.start(rows, length))?;
+    graph.find(distances.is_some(), |neighbors, found| {
+        lists.push(neighbors.iter().map(|row| row.to_le_bytes()))?;
+        distances.iter_mut().try_for_each(|file| file.push(found.iter().map(|d| d.to_le_bytes())))
+    })?;
+    distances.into_iter().chain([lists]).try_for_each(|file| file.out.finish())?;
     work.say(&format!(
-        "wrote {}: {k} neighbours for each of {} rows, in {:.1} s",
+        "wrote {}: {length} neighbours for each of {} rows, in {:.1} s",
         output.display(),
         Count(rows),
         work.seconds()
     ));
     Ok(())
-}
-
-fn from_vectors(
-    paths: &[PathBuf],
-    metric: Option<Metric>,
-    start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
-    work: &Work,
-) -> Result<Builder> {
-    let vectors = Vectors::open(paths, &work.reading)?;
-    work.notes(&vectors.notes);
-    let schema = Schema::new(vectors.dim).element_type(vectors.element);
-    let mut builder = start(schema.metric(metric.unwrap_or(Metric::L2)))?;
-    builder.expect_rows(vectors.rows)?;
-    vectors.read(|batch| -> Result { Ok(builder.intake().push_vectors(batch.bytes)?) })?;
-    Ok(builder)
-}
-
-fn from_index(
-    path: &Path,
-    metric: Option<Metric>,
-    start: impl FnOnce(Schema) -> std::result::Result<Builder, Error>,
-    work: &Work,
-) -> Result<Builder> {
-    let index = Index::open(path)?;
-    index.verify()?;
-    index.read_ahead();
-    let schema = Schema::new(index.dim()).element_type(index.file().element_type());
-    let mut builder = start(schema.metric(metric.unwrap_or(index.metric())))?;
-    let rows = index.rows();
-    builder.expect_rows(rows)?;
-    for (done, record) in (0..).zip(index.records()) {
-        work.progress("reading the index", done, rows);
-        builder.intake().push_vectors(record.vector_bytes())?;
-    }
-    Ok(builder)
 }

@@ -1,4 +1,5 @@
-//! The `mci-build` program: one module for each verb, and what they share.
+//! The `mci-build` program: one module for each verb, and what they share. It uses only the
+//! public API of the library.
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -8,9 +9,8 @@ use clap::{CommandFactory, Parser};
 mod collect;
 mod compact;
 mod create;
-mod feed;
+mod inputs;
 mod knn;
-mod rebuild;
 mod update;
 mod work;
 

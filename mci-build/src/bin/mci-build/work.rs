@@ -5,22 +5,19 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Once};
 use std::time::Instant;
 
+use bytesize::ByteSize;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use mci_build::internal::{Size, WAITING_FOR_WRITER, parse_size};
-use mci_build::{Options, Summary};
+use mci_build::{Notice, Options, Progress, Summary};
 use mci_input::{ReadOptions, Result, refuse_overwrite, stop_signals, tell, tell_notes};
 use mci_system::folder_of;
 use mci_text::{Counted, Escaped};
 use signal_hook::flag;
 
-/// Reporting every row would cost more than reading it.
-const ROWS_PER_REDRAW: u64 = 4096;
-
 #[derive(clap::Args)]
 pub struct Resources {
     /// The budget for working memory, such as 256MiB
     #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_size)]
-    memory: u64,
+    memory: ByteSize,
     /// Where scratch files go [default: beside the output]
     #[arg(long, value_name = "DIR")]
     temp_dir: Option<PathBuf>,
@@ -32,7 +29,13 @@ pub struct Resources {
     quiet: bool,
 }
 
+fn parse_size(text: &str) -> std::result::Result<ByteSize, &'static str> {
+    text.parse().map_err(|_| "give a size such as 256MiB or 2GiB")
+}
+
 pub struct Work {
+    /// That of the output.
+    pub folder: PathBuf,
     pub options: Options,
     pub reading: ReadOptions,
     quiet: bool,
@@ -69,17 +72,23 @@ impl Work {
         )?);
         let (cancel, shown) = (Arc::<AtomicBool>::default(), bar.clone());
         let options = Options::new()
-            .memory(memory)
+            .memory(memory.0)
             .threads(threads.unwrap_or(0).into())
             .cancel_on(cancel.clone());
         let waiting = Once::new();
         let options = options.on_progress(move |progress| {
             // A script shows no bar, and a service may hold a collection for as long as it runs.
-            if progress.phase == WAITING_FOR_WRITER && !quiet {
-                let note = format!("{WAITING_FOR_WRITER}, or for a long-lived writer to close");
+            if progress.phase == Progress::WAITING && !quiet {
+                let note = format!("{}, or for a long-lived writer to close", Progress::WAITING);
                 waiting.call_once(|| shown.suspend(|| tell_notes(&[note])));
             }
             show(&shown, progress.phase, progress.done, progress.total)
+        });
+        let shown = bar.clone();
+        let options = options.on_notice(move |notice| match notice {
+            Notice::Note(note) if !quiet => shown.suspend(|| tell_notes(&[note.into()])),
+            Notice::Found(line) if !quiet => shown.suspend(|| tell(Escaped(line))),
+            _ => {}
         });
         let beside = if output.is_dir() { output } else { folder_of(output) };
         let reading = ReadOptions {
@@ -87,6 +96,7 @@ impl Work {
             ..reading
         };
         Ok(Self {
+            folder: beside.into(),
             options: match temp_dir {
                 Some(folder) => options.temp_dir(folder),
                 None => options,
@@ -97,12 +107,6 @@ impl Work {
             cancel,
             start: Instant::now(),
         })
-    }
-
-    pub fn progress(&self, phase: &'static str, done: u64, total: u64) {
-        if done.is_multiple_of(ROWS_PER_REDRAW) {
-            show(&self.bar, phase, done, total);
-        }
     }
 
     pub fn say(&self, line: &str) {
@@ -138,30 +142,14 @@ impl Work {
         self.start.elapsed().as_secs_f64()
     }
 
-    /// `parts` are those of the index `old` that this version does not know.
-    pub fn warn_of_dropped(&self, old: &Path, parts: &[String]) {
-        if !parts.is_empty() {
-            let (old, parts) = (old.display(), parts.join(", "));
-            self.warn(&format!(
-                "{old} has optional sections from a newer version ({parts}), which are left out; \
-                 searches may be slower until that version builds the file again"
-            ));
-        }
-    }
-
     pub fn summarise(&self, path: &Path, summary: &Summary) {
-        if summary.zero_vectors > 0 {
-            let zeros = Counted(summary.zero_vectors, "zero vector");
-            self.warn(&format!(
-                "found {zeros}; under cosine, one is at distance 1 from everything"
-            ));
-        }
-        if let Some(failure) = &summary.merge_failure {
-            self.warn(&format!("the changes are saved, but merging layers failed: {failure}"));
-        }
+        summary.warnings().iter().for_each(|warning| self.warn(warning));
         let per_row = summary.clique_members as f64 / summary.rows.max(1) as f64;
-        let (rows, cliques, size) =
-            (Counted(summary.rows, "row"), Counted(summary.cliques, "clique"), Size(summary.bytes));
+        let (rows, cliques, size) = (
+            Counted(summary.rows, "row"),
+            Counted(summary.cliques, "clique"),
+            ByteSize(summary.bytes),
+        );
         self.say(&format!(
             "wrote {}: {rows}, {cliques} ({per_row:.1} a row), {size}, in {:.1} s",
             path.display(),

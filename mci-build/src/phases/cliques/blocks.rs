@@ -11,12 +11,12 @@ use mci_distance::{
 };
 use mci_format::internal::{CentreTrailer, Csr, Kind, MEMBER_BLOCK, PointShape};
 
+use crate::disk::publish::Output;
 use crate::disk::scratch::Scratch;
 use crate::error::Result;
 use crate::job::{Job, Pass};
 use crate::phases::nearest::{key, row_of};
 use crate::phases::vectors::{self, RowPoints};
-use crate::publish::Output;
 use crate::source::Source;
 
 /// The blocks of one task, in bytes.

@@ -5,9 +5,9 @@ use std::io::Write;
 use mci_format::internal::{CliqueNumber, Csr, Kind, U32};
 use zerocopy::IntoBytes;
 
+use crate::disk::publish::Output;
 use crate::error::Result;
 use crate::job::Job;
-use crate::publish::Output;
 
 pub(super) fn write(
     job: &Job<'_>,

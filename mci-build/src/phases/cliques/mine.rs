@@ -6,6 +6,7 @@
 //! A batch of centres is mined in parallel against the cover as it stood, and its cliques are
 //! then committed in order. That needs no lock and gives the same result on any threads.
 
+use fixedbitset::FixedBitSet;
 use mci_distance::{Isa, Points};
 use mci_format::internal::MEMBER_BLOCK;
 use rayon::prelude::*;
@@ -13,7 +14,6 @@ use rayon::prelude::*;
 use super::gathered::Cliques;
 use super::local::LocalGraph;
 use super::parameters::Parameters;
-use crate::bits::Bits;
 use crate::error::Result;
 use crate::job::Job;
 use crate::phases::graph::Graph;
@@ -46,7 +46,7 @@ struct Miner<'a> {
     parameters: Parameters,
     cliques: &'a mut Cliques,
     /// Rows that a clique has been mined for.
-    served: Bits,
+    served: FixedBitSet,
 }
 
 /// The cliques that a row must be in, unless one was mined for it.
@@ -65,7 +65,7 @@ pub(crate) fn mine(
 ) -> Result<()> {
     let points = rows.points;
     let count = graph.count();
-    let served = Bits::new(points.count());
+    let served = FixedBitSet::with_capacity(points.count());
     let centre = |list: usize| centres.map_or(list as u32, |rows| rows[list]);
     let mut miner = Miner { isa: job.isa, points, graph, parameters, cliques, served };
     let mut alpha = FIRST_ALPHA;
@@ -90,7 +90,7 @@ pub(crate) fn mine(
                 for (seed, mut members) in mined.into_iter().flatten() {
                     // An earlier clique of the batch may have covered it meanwhile.
                     if miner.is_uncovered(seed) {
-                        miner.served.insert(seed);
+                        miner.served.insert(seed as usize);
                         miner.cliques.push(&mut members)?;
                     }
                 }
@@ -104,7 +104,7 @@ pub(crate) fn mine(
 impl Miner<'_> {
     fn is_uncovered(&self, row: u32) -> bool {
         self.cliques.cover[row as usize] < wanted_cover(self.parameters)
-            && !self.served.contains(row)
+            && !self.served.contains(row as usize)
     }
 
     fn around(&self, local: &mut LocalGraph, centre: u32, list: usize, alpha: f32) -> Vec<Mined> {

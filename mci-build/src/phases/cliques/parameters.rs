@@ -4,7 +4,7 @@ use mci_format::internal::{BuildRecord, Kind, MEMBER_BLOCK};
 use mci_format::{FileError, IndexFile};
 use mci_query::internal::Storage;
 
-use crate::error::{Error, InvalidKind, Result};
+use crate::error::{Error, Result};
 use crate::options::{Options, Preset};
 
 const MOST_NEIGHBORS: usize = 2048;
@@ -27,7 +27,7 @@ impl Parameters {
         let min_clique = options.min_clique.unwrap_or(min_clique.min(neighbors.saturating_add(1)));
         Self { paper, neighbors, min_clique, alpha_max: options.alpha_max.unwrap_or(10.0) }
             .checked()
-            .map_err(|problem| Error::invalid(InvalidKind::Option, problem))
+            .map_err(|problem| Error::BadOption { problem })
     }
 
     /// `name` is that of the file or the collection that has the record.

@@ -4,12 +4,12 @@
 //! row with neighbours R joins cliques C with |C ∩ R| >= sqrt(|C|). Rows that this leaves
 //! uncovered are mined as in a build.
 
+use fixedbitset::FixedBitSet;
 use mci_format::internal::{BuildRecord, CliqueNumber, Csr, MEMBER_BLOCK, RowNumber, Views};
 
 use super::gathered::Cliques;
 use super::mine::{mine, wanted_cover};
 use super::parameters::Parameters;
-use crate::bits::Bits;
 use crate::disk::sorter::Sorted;
 use crate::error::Result;
 use crate::job::{Job, Pass};
@@ -66,19 +66,20 @@ impl Repair<'_> {
     /// Returns the rows that need neighbours: the new ones, and those that lost too many cliques.
     fn drop_small_cliques(&mut self, rows: usize, parameters: Parameters) -> Vec<RowNumber> {
         let mut cover = vec![0u8; rows];
-        let mut bereft = Bits::new(rows);
+        let mut bereft = FixedBitSet::with_capacity(rows);
         for clique in 0..self.old.views.cliques.lists() as CliqueNumber {
             let size = self.old.members(clique).count();
             let stays = size >= parameters.min_clique.min(rows);
             for row in self.old.members(clique) {
                 match stays {
                     true => cover[row as usize] = cover[row as usize].saturating_add(1),
-                    false => drop(bereft.insert(row)),
+                    false => bereft.insert(row as usize),
                 }
             }
             self.sizes.push(if stays { size.min(u16::MAX.into()) as u16 } else { 0 });
         }
-        let wanted = |row: u32| if bereft.contains(row) { wanted_cover(parameters) } else { 1 };
+        let wanted =
+            |row: u32| if bereft.contains(row as usize) { wanted_cover(parameters) } else { 1 };
         (0..rows as u32).filter(|&row| u16::from(cover[row as usize]) < wanted(row)).collect()
     }
 

@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use crate::disk::scratch::{Scratch, Stored};
 use crate::disk::sorter::Sorted;
-use crate::error::{Error, InvalidKind, Result};
+use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::source::NONE;
 
@@ -32,10 +32,7 @@ impl Graph {
         {
             let problem =
                 format!("list {} of the neighbour graph names a row past the last", Count(list));
-            return Err(Error::invalid(
-                InvalidKind::Mismatch,
-                problem + "; number the rows from 0",
-            ));
+            return Err(Error::Mismatch { problem: problem + "; number the rows from 0" });
         }
         let mut lists = job.scratch();
         self.renumbered(job, k, row_of)?.items().try_for_each(|item| lists.put(item.bytes))?;

@@ -1,32 +1,15 @@
-//! The `mci-query` program: one module for each verb, and the shared output formats.
+//! The `mci-query` program. It uses only the public API of the library.
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-mod count;
-mod eval;
-mod explain;
-mod export;
-mod field;
-mod get;
-mod info;
-mod list;
-mod output;
-mod pairs;
-#[cfg_attr(not(feature = "cli"), path = "no_parquet.rs")]
-mod parquet;
-mod queries;
-mod question;
-mod results;
-mod search;
-mod selection;
-mod sheet;
-mod sizes;
-mod table;
-mod text;
-mod verify;
+mod flags;
+mod render;
+mod verbs;
+
+use verbs::{count, eval, export, get, info, list, pairs, search, verify};
 
 const EXAMPLES: &str = "\
 Examples:

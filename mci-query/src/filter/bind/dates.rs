@@ -85,7 +85,8 @@ fn sampled_dates<'a>(column: &Column<'a>) -> Vec<(&'a str, Shape)> {
     if column.column_type != ColumnType::Text {
         return Vec::new();
     }
-    let [digits, letters] = [b"0", b":"].map(|first| column.partition_point(|key| key < first));
+    let [digits, letters] =
+        [b"0", b":"].map(|first| column.partition_point(|key| key < &first[..]));
     let last = column.code_end().saturating_sub(1);
     let spread = (1..=SAMPLED_TEXTS).map(|step| last - last / SAMPLED_TEXTS * (step - 1));
     let codes = [digits, letters - 1, letters].into_iter().chain(spread);

@@ -6,10 +6,10 @@ use mci_format::ColumnType;
 use mci_format::internal::Code;
 
 use super::{Binder, Bound, NO_ROW, Result, nulls, values};
+use crate::filter::matches::{Node, normalised};
 use crate::filter::syntax::expr::{Operand, Term};
 use crate::filter::syntax::like::Pattern;
 use crate::filter::syntax::scalar::Scalar;
-use crate::matches::{Node, normalised};
 use crate::words::Splitter;
 
 /// From this many bytes on, texts that a pattern reads are asked of the disk all at once.
@@ -34,7 +34,7 @@ impl<'a> Binder<'a, '_> {
                 let end = column.partition_point(|key| key < prefix || key.starts_with(prefix));
                 let keys = column.keys.span(start as usize - 1, end as usize - 1);
                 if keys.len() >= MANY_KEY_BYTES {
-                    self.shard().will_read(keys);
+                    self.segment().will_read(keys);
                 }
                 let mut codes: Vec<Range<Code>> = Vec::new();
                 for (code, key) in (start..end).map(|code| (code, column.key(code))) {
@@ -69,7 +69,8 @@ impl<'a> Binder<'a, '_> {
             }
             Bound::Literal(_) => return Err(self.error(subject, "MATCH needs a full-text column")),
         };
-        let analyser = self.shards.analyser(column.name).map_err(|why| self.error(subject, why))?;
+        let analyser =
+            self.segments.analyser(column.name).map_err(|why| self.error(subject, why))?;
         let text = match (words.term.literal(self.source), &words.term) {
             (Some(Scalar::Text(text)), _) => text,
             (None, Term::Null) => return Ok(NO_ROW),
@@ -80,7 +81,7 @@ impl<'a> Binder<'a, '_> {
             }
         };
         self.spend(text.len(), words)?;
-        let Some(terms) = self.shard().file.terms(column.position) else { return Ok(NO_ROW) };
+        let Some(terms) = self.segment().file.terms(column.position) else { return Ok(NO_ROW) };
         let has = |(term, _): (String, u32)| {
             Node::codes(terms.tags, normalised(vec![terms.tags.codes_of_key(term.as_bytes())]))
         };

@@ -12,8 +12,8 @@ use roaring::RoaringBitmap;
 use super::like::Pattern;
 use super::scalar::Scalar;
 use crate::error::FilterError;
+use crate::open::row_set::RowSet;
 use crate::record::Record;
-use crate::row_set::RowSet;
 
 /// Levels of parentheses and `NOT`, or of combined filters. It bounds the use of the stack.
 pub(crate) const MAX_DEPTH: usize = 128;

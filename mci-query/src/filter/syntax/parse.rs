@@ -4,7 +4,7 @@ use super::expr::{Comparison, Expr, MAX_DEPTH, Operand, Spelling, Term, too_deep
 use super::hints;
 use super::lex::{Lexer, Token};
 use super::like::Pattern;
-use super::parameters::{Parameter, Parameters, Supply};
+use super::parameters::{Filling, Parameter, Parameters, Supply};
 use super::scalar::{self, Scalar};
 use crate::error::FilterError;
 
@@ -227,7 +227,7 @@ impl<'a> Parser<'a> {
     /// Takes a placeholder in a list, and appends its value or all its items.
     fn fill(&mut self, name: Option<&str>, items: &mut Vec<Operand>) -> Result<()> {
         let parameters = match self.values.take(name).map_err(|why| self.lexer.error(why))? {
-            Parameter::List(parameters) => &parameters[..],
+            Parameter(Filling::List(parameters)) => &parameters[..],
             single => std::slice::from_ref(single),
         };
         for parameter in parameters {

@@ -1,0 +1,107 @@
+//! Where results go: standard output, or a file that appears whole or not at all.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, Once};
+
+use mci_system::{Draft, FileKind, folder_of, link_chain, os};
+
+use crate::program::Result;
+use crate::signals::remove_when_stopped;
+
+pub struct Output {
+    writer: BufWriter<Box<dyn Write + Send>>,
+    name: String,
+    rename: Option<(Draft, PathBuf)>,
+    pub is_terminal: bool,
+}
+
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+fn failed(name: &str, cause: &io::Error) -> io::Error {
+    let kind = if os::is_closed_pipe(cause) { io::ErrorKind::BrokenPipe } else { cause.kind() };
+    io::Error::new(kind, format!("cannot write {name}: {cause}"))
+}
+
+/// The file that `path` names, behind any links. `None` for what is written through, not replaced:
+/// a pipe, a device, or a descriptor such as `/dev/stdout`.
+fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut chain = link_chain(path)?;
+    let is_device = chain.iter().any(|link| os::is_device(link));
+    let is_special = path.metadata().is_ok_and(|found| !found.is_file());
+    Ok(if is_special || is_device { None } else { chain.pop() })
+}
+
+fn draft_for(target: &Path) -> io::Result<Draft> {
+    /// The paths of this process's drafts. Removing that of a renamed one does nothing.
+    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+    static WATCHER: Once = Once::new();
+    WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
+    let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
+    let draft = Draft::new(folder_of(target), Some(target)).map_err(|cause| cause.kind())?;
+    drafts.push(draft.path().into());
+    Ok(draft)
+}
+
+impl Output {
+    pub fn stdout() -> Self {
+        Self {
+            writer: BufWriter::with_capacity(1 << 16, Box::new(io::stdout())),
+            name: "the results".into(),
+            rename: None,
+            is_terminal: io::stdout().is_terminal(),
+        }
+    }
+
+    /// `-` is standard output.
+    pub fn create(path: &Path, kind: FileKind) -> io::Result<Self> {
+        let out = if path == Path::new("-") { Self::stdout() } else { Self::of_file(path, kind)? };
+        if out.is_terminal && kind != FileKind::Text {
+            return Err(io::Error::other(
+                "binary output would garble a terminal; write it to a file",
+            ));
+        }
+        Ok(out)
+    }
+
+    fn of_file(path: &Path, kind: FileKind) -> io::Result<Self> {
+        let name = path.display().to_string();
+        let target = replaceable(path).map_err(|cause| failed(&name, &cause))?;
+        if target.is_some() {
+            kind.check_output(path)?;
+        }
+        let open = || match target {
+            Some(target) => {
+                let draft = draft_for(&target)?;
+                Ok((draft.file().try_clone()?, Some((draft, target))))
+            }
+            None => File::create(path).map(|file| (file, None)),
+        };
+        let (file, rename) = open().map_err(|cause| failed(&name, &cause))?;
+        let is_terminal = file.is_terminal();
+        let writer = BufWriter::with_capacity(1 << 18, Box::new(file) as Box<dyn Write + Send>);
+        Ok(Self { writer, name, rename, is_terminal })
+    }
+
+    pub fn finish(mut self) -> Result {
+        self.flush()?;
+        if let Some((draft, path)) = self.rename {
+            draft.rename_to(&path).map_err(|cause| failed(&self.name, &cause))?;
+        }
+        Ok(())
+    }
+}
+
+impl Write for Output {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes).map_err(|cause| failed(&self.name, &cause))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush().map_err(|cause| failed(&self.name, &cause))
+    }
+}

@@ -3,10 +3,11 @@
 #![no_main]
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
-use mci_build::{ElementType, Options, Preset, Schema, Store, Update};
+use mci_build::{ElementType, Options, Preset, Store, Update};
+use mci_query::internal::assume_on_disk;
 use mci_query::{Filter, Index, Metric, Plan, Search};
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, PLANS};
+use mci_tests::model::{Model, PLANS, schema_of};
 
 fn run(mut data: Unstructured<'_>) -> Result<()> {
     let (dim, metric) = (
@@ -44,7 +45,7 @@ fn run(mut data: Unstructured<'_>) -> Result<()> {
     let (path, mut model) = (folder.path("x.mci"), Model::new(metric, &vectors));
     Model::new(metric, &vectors[..count - deleted]).build(
         &path,
-        Schema::new(dim).element_type(element).store(store),
+        schema_of(dim, element).store(store),
         &options,
     );
     let mut update = Update::open(&path, &options).unwrap();
@@ -60,7 +61,7 @@ fn run(mut data: Unstructured<'_>) -> Result<()> {
     let index = Index::open(&path).unwrap();
     index.verify().unwrap();
     if is_on_disk {
-        index.assume_on_disk();
+        assume_on_disk(&index);
     }
     for plan in PLANS {
         let search =

@@ -107,7 +107,7 @@ pub enum Error {
 }
 
 fn within(input: &Option<String>) -> String {
-    input.as_ref().map_or(String::new(), |name| format!("{name} (counting data rows from 0): "))
+    input.as_ref().map_or(String::new(), |name| format!("{name}, "))
 }
 
 impl Error {

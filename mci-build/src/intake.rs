@@ -265,7 +265,17 @@ impl Intake {
     /// Hands over what has arrived.
     pub fn finish(&mut self) -> Result<Gathered> {
         self.spools.check_whole()?;
-        self.spools.finish()
+        let gathered = self.spools.finish()?;
+        match gathered.graph.as_ref().map(|graph| graph.count() as u64) {
+            Some(lists) if lists != self.vectors.rows => {
+                let counts =
+                    format!("{} lists for {} vectors", Count(lists), Count(self.vectors.rows));
+                let problem =
+                    format!("the neighbour graph has {counts}; make it from the same vectors");
+                Err(Error::Mismatch { problem })
+            }
+            _ => Ok(gathered),
+        }
     }
 
     /// `spooled` is the vectors that [`finish`](Self::finish) gave.

@@ -86,6 +86,7 @@ pub struct Options {
     pub(crate) min_clique: Option<usize>,
     pub(crate) alpha_max: Option<f32>,
     pub(crate) progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
+    #[cfg_attr(not(feature = "tables"), allow(dead_code, reason = "only tables give notices"))]
     pub(crate) listener: Option<Listener>,
     pub(crate) cancel: Arc<AtomicBool>,
     pub(crate) disk_watcher: Option<DiskWatcher>,

@@ -15,6 +15,7 @@ mod options;
 mod output;
 mod program;
 mod queries;
+mod sheet;
 mod signals;
 mod source;
 mod table;

@@ -13,9 +13,6 @@ use crate::source::Source;
 /// The longest line, row or JSON record.
 pub(crate) const MAX_ROW_BYTES: usize = 16 << 20;
 
-/// In the text of a sheet, stands for a formula whose result was not saved.
-pub(crate) const NO_RESULT: &str = "\u{fdd0}formula";
-
 /// The error for text that is not UTF-8.
 pub(crate) fn not_utf8(name: &str, line: u64) -> Error {
     Error(format!(

@@ -10,7 +10,7 @@ use mci_format::Timestamp;
 use mci_table::is_numeric;
 use mci_text::in_any_case;
 
-use crate::lines::NO_RESULT;
+use crate::sheet::NO_RESULT;
 
 /// What Excel allows. Only damage puts a cell beyond them.
 const MOST_ROWS: u32 = 1 << 20;

@@ -40,8 +40,7 @@ pub fn build_error(error: mci_build::Error) -> PyErr {
 /// Python makes every path absolute, after which no URL could be told.
 #[pyfunction]
 pub fn check_not_url(path: PathBuf) -> PyResult<()> {
-    mci_system::check_not_url(&path)
-        .map_err(|error| PyValueError::new_err(error.to_string()))
+    mci_system::check_not_url(&path).map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
 pub fn parse<T: FromStr<Err = ParseError>>(text: &str) -> PyResult<T> {

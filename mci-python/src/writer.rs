@@ -103,7 +103,8 @@ impl Writer {
         add: Option<Dataset>,
         types: Types,
     ) -> PyResult<()> {
-        let (update, reading, raised) = (self.changes()?, table_options(&types)?, Raised::default());
+        let (update, reading, raised) =
+            (self.changes()?, table_options(&types)?, Raised::default());
         let read = || {
             let set = set.map(|source| source.into_table(&raised));
             update.read_tables(set, add.map(|rows| rows.open(&reading, &raised)), &reading)

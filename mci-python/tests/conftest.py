@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
-BINARIES = Path(os.environ.get("MCI_BINARIES", Path(__file__).parents[2] / "target/debug"))
+BINARIES = Path(
+    os.environ.get("MCI_BINARIES", Path(__file__).parents[2] / "target/debug")
+).absolute()
 
 
 @pytest.fixture
@@ -17,7 +19,7 @@ def mci_build(tmp_path):
     """Runs the program in the test's folder, and gives its messages. `cargo build` makes it."""
 
     def run(*arguments, status=0):
-        command = [BINARIES.absolute() / "mci-build", *arguments]
+        command = [BINARIES / "mci-build", *arguments]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == status, done.stderr
         return done.stderr

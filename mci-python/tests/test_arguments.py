@@ -70,7 +70,7 @@ def test_each_slip_is_named_and_changes_nothing(index, path):
         ("must be SQL text", lambda: index.search(query, filter=lambda row: True)),
         ("must be SQL text", lambda: update(path, delete_where=["n = 1"])),
         ("or a list with one for each", lambda: index.search(query, filter=np.array(["n < 2"]))),
-        ("go in ids=", lambda: index.search(query, filter=["a"])),
+        ('has no column "a"', lambda: index.search(query, filter=["a"])),
         ("for a mask", lambda: update(path, delete=FRAME.n > 1)),
         ("not a dict", lambda: update(path, delete={"a": False})),
         ("not a DataFrame", lambda: index.search(query, ids=FRAME)),

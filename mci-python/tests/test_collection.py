@@ -1,18 +1,15 @@
-import datetime as dt
 import multiprocessing
 import os
 import pickle
 import signal
 import threading
 import time
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import mci_index
-from mci_index import _writing
 
 VECTORS = np.random.default_rng(1).normal(size=(3000, 24)).astype(np.float32)
 
@@ -74,62 +71,6 @@ def test_files_are_collected_and_a_collection_is_written_as_one(tmp_path):
         mci_index.build(tmp_path / "new", VECTORS, collection="no")
     with pytest.raises(OSError, match="a collection is a folder"):
         mci_index.Collection(tmp_path / "one")
-
-
-NOON = dt.datetime(2024, 6, 30, 12, 0, 0, 250)
-TYPED = {"i": [1], "f": [0.5], "b": [True], "s": ["x"], "t": [NOON], "g": [["x"]], "u": [None]}
-VALUES = [
-    *(None, True, 0, -7, 2**53 + 1, 2**63, 0.1, -0.0, float("nan"), float("inf"), np.float32(0.1)),
-    *("", " ", "NA", "null", "7", "2024-01-05", '["a"]', "é\0", "\ud800", b"x", "x" * (2**20 + 1)),
-    *(NOON, NOON.date(), NOON.astimezone(dt.timezone(dt.timedelta(hours=2))), dt.datetime.min),
-    *([], ["b", "a", "b"], ["", " a "], ["a", None], [1], (5,), ("a",), {"k": 1}),
-]
-ARRAYS = [
-    *(np.array([5], kind) for kind in ("i1", "u8", "f4", "f8", "?", "U1", "S1", "m8[s]", "O")),
-    *(np.array([5], f"M8[{unit}]") for unit in ("Y", "W", "D", "h", "ms", "ns")),
-    *(np.array([when], "M8[D]") for when in ("NaT", "0000-01-01", "12000-01-01")),
-    np.ma.array([5], mask=[True]),
-]
-
-
-def test_a_few_plain_rows_become_what_a_table_of_them_would(tmp_path, monkeypatch):
-    given = [([{name: value}], [1]) for name in [*TYPED, "id"] for value in VALUES]
-    given += [({name: array}, [1]) for name in TYPED for array in ARRAYS]
-    given += [
-        (attrs, ids)
-        for attrs in (None, [{}], {})
-        for ids in (None, *([v] for v in VALUES), *ARRAYS)
-    ]
-    short_way, taken = _writing.plain_rows, []
-
-    def outcomes(folder, first_id):
-        mci_index.build(folder, VECTORS[:1], TYPED, first_id, collection=True)
-        with mci_index.Collection(folder) as collection:
-            for attrs, ids in given:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always")
-                    try:
-                        counts = collection.add(VECTORS[1], attrs, ids)
-                        (id,) = collection.search(VECTORS[1], 1)[0][0].tolist()
-                        outcome = counts["added"], id, repr(collection.get(id))
-                        collection.delete([id])
-                    except (ValueError, TypeError) as error:
-                        outcome = str(error).replace(str(folder), "")
-                yield outcome, [str(warning.message) for warning in caught]
-
-    def counted(*arguments):
-        taken.append(short_way(*arguments))
-        return taken[-1]
-
-    for number, first_id in enumerate((None, [0], ["first"])):
-        monkeypatch.setattr(_writing, "plain_rows", counted)
-        found = list(outcomes(tmp_path / f"short{number}", first_id))
-        monkeypatch.setattr(_writing, "plain_rows", lambda *_: None)
-        wanted = outcomes(tmp_path / f"long{number}", first_id)
-        assert [
-            (case, a, b) for case, a, b in zip(given, found, wanted, strict=True) if a != b
-        ] == []
-    assert sum(rows is not None for rows in taken) > 80
 
 
 def test_threads_share_a_writer_and_a_forked_process_does_not(shop):

@@ -96,7 +96,7 @@ def test_a_set_refuses_what_it_cannot_do(path, mci_build):
     for words, table in [
         ('lacks the key "acl.owner"', [{"id": 0, "acl": owner}, {"id": 1, "acl": {"public": 0}}]),
         ('lacks the key "acl.owner"', {"id": [0, 1], "acl": [owner, None]}),
-        ('struct "acl" is null', null_struct),
+        ('struct around "acl.owner" is null', null_struct),
         ('each field of "acl"', [{"id": 0, "acl": None}]),
         ("brings a vector", {"id": [0], "embedding": VECTORS[:1]}),
         ('did you mean "tenant"', {"id": [0], "tennant": ["b"]}),
@@ -105,7 +105,7 @@ def test_a_set_refuses_what_it_cannot_do(path, mci_build):
             update(path, set=table)
     pq.write_table(null_struct, path.with_name("set.parquet"))
     assert "struct around" in mci_build("update", path, "--set", "set.parquet", status=1)
-    with pytest.raises(ValueError, match="no table does"):
+    with pytest.raises(ValueError, match="no column .tenants."):
         update(path, set={"id": [0], "tenant": ["b"]}, columns={"tenants": "text"})
     assert path.read_bytes() == before
 

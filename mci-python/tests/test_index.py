@@ -148,10 +148,14 @@ def test_bad_input_raises_and_leaves_the_file(path):
         (TypeError, "one text", lambda: mci_index.update(path, set={"id": [1, 2], "a": "xy"})),
         (KeyError, "no row with id", lambda: index.get(500)),
         (ValueError, "row 17: component 3", lambda: mci_index.build(path, bad)),
-        (ValueError, "500 vectors but 2", lambda: mci_index.build(path, VECTORS, {"a": [1, 2]})),
         (
             ValueError,
-            "3 ids but 1",
+            "has 2 rows but vectors has 500",
+            lambda: mci_index.build(path, VECTORS, {"a": [1, 2]}),
+        ),
+        (
+            ValueError,
+            "attrs has 1 row but",
             lambda: mci_index.build(path, VECTORS[:3], {"a": [1]}, range(3)),
         ),
         (ValueError, "rows 0 and 1", lambda: mci_index.build(path, VECTORS[:2], ids=[4, 4])),

@@ -233,3 +233,15 @@ def test_a_workbook_keeps_its_texts_and_its_merged_cells(path, mci_build):
     frame.set_index(["group", "key"]).to_excel(path.with_name("a.xlsx"))
     assert "--column version:float" in mci_build("create", "v.npy", "--attrs", "a.xlsx", "-o", path)
     assert rows(path) == frame.to_dict("records")
+
+
+def test_a_workbook_keeps_milliseconds_and_needs_no_formula_that_is_skipped(path, mci_build):
+    book, instant = openpyxl.Workbook(), NOON.replace(microsecond=250_000)
+    book.active.append(["c", "sum"])
+    book.active.append([instant.replace(tzinfo=None), "=1+1"])
+    book.active.append([DAY.date(), "=2+2"])
+    book.save(path.with_name("a.xlsx"))
+    create = "create", "v.npy", "--attrs", "a.xlsx", "-o", path
+    assert "no saved result" in mci_build(*create, status=1)
+    mci_build(*create, "--column", "sum:skip")
+    assert values(path) == typed([instant, DAY])

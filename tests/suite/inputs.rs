@@ -20,16 +20,6 @@ fn npy(dtype: &str, by_column: bool, encode: fn(f32) -> Vec<u8>) -> Vec<u8> {
     .concat()
 }
 
-/// A number that is not negative, in IEEE's 128 bits or in x86's 80 with stray bytes after them.
-fn long_double(number: f32, is_quadruple: bool) -> Vec<u8> {
-    let bits = u128::from(number.to_bits());
-    let exponent = if number == 0.0 { 0 } else { (bits >> 23) - 127 + 16383 };
-    let fraction = bits % (1 << 23);
-    let leading_one = u128::from(number != 0.0) << 63;
-    let extended = 0x7f3a_1c20_55e1 << 80 | exponent << 64 | leading_one | fraction << 40;
-    (if is_quadruple { exponent << 112 | fraction << 89 } else { extended }).to_le_bytes().into()
-}
-
 /// The matrix lies between two flat tensors.
 fn safetensors(dtype: &str, matrix: &[u8]) -> Vec<u8> {
     let end = 2 + matrix.len();
@@ -58,9 +48,11 @@ fn bfloat16_is_kept_and_a_tensor_can_be_named() {
     assert!(folder.ok("mci-query get x.mci 0 --with-vector --format json").contains("[9"));
     let create = |input: &str| format!("mci-build create {input} -o x.mci");
     folder.fails(&create("a.safetensors --vector-column v"), &["before, vectors, after"]);
-    folder.fails(&create("short"), &["short is cut short"]);
-    folder.fails(&create("wrong"), &["wrong has a damaged"]);
+    folder.fails(&create("short"), &["short is damaged or cut short"]);
+    folder.fails(&create("wrong"), &["wrong is damaged"]);
     folder.fails(&create("fp8"), &["F8_E5M2", "float32"]);
+    folder.write("long.npy", npy("<f16", false, |_| vec![0; 16]));
+    folder.fails(&create("long.npy"), &["long doubles", "astype('float32')"]);
 }
 
 fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -83,8 +75,6 @@ fn every_spelling_of_a_matrix_gives_its_values() {
         (|v: [f32; 3]| v.map(|x| x as u8).to_vec(), [4, 0, 0, 0, 3, 0, 0, 0], [3, 0, 0, 0]);
     let files = [
         ("a.npy", npy(">f8", true, |x| f64::from(x).to_be_bytes().into())),
-        ("x86.npy", npy("<f16", false, |x| long_double(x, false))),
-        ("arm.npy", npy("<f16", false, |x| long_double(x, true))),
         ("b.NPY", npy("<i8", false, |x| (x as i64).to_le_bytes().into())),
         ("c.npy.gz", gzip(&npy(">u2", true, |x| (x as u16).to_be_bytes().into()))),
         (

@@ -65,7 +65,7 @@ fn keywords_take_an_offset_and_groups() {
             let right: Vec<_> = grouped(&truth, column, 2).into_iter().take(9).flatten().collect();
             assert_eq!(ids(&ask(Search::new(9).group_by(column, 2))), right);
         }
-        assert!(ask(Search::new(1))[0].distance().is_nan());
+        assert_eq!(ask(Search::new(1))[0].distance(), f32::INFINITY);
     }
 }
 

@@ -1,6 +1,7 @@
 //! Modules use each other one way, in the order that the architecture page gives.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use mci_tests::folder::project;
 use mci_tests::modules::Uses;
@@ -43,6 +44,34 @@ fn each_module_uses_only_those_that_the_architecture_page_puts_below_it() {
                 assert!(is_below, "in {name}, {user:?} uses {used:?}");
             }
         }
+    }
+}
+
+/// The Rust sources in and below a folder of the project.
+fn sources(folder: &str) -> Vec<(PathBuf, String)> {
+    let mut found = Vec::new();
+    let mut paths = vec![project().join(folder)];
+    while let Some(path) = paths.pop() {
+        paths.extend(path.read_dir().into_iter().flatten().map(|entry| entry.unwrap().path()));
+        if path.extension().is_some_and(|ending| ending == "rs") {
+            found.push((path.clone(), std::fs::read_to_string(path).unwrap()));
+        }
+    }
+    assert!(!found.is_empty(), "{folder}");
+    found
+}
+
+#[test]
+fn the_libraries_hide_only_their_internal_modules_and_no_client_names_those() {
+    for (path, source) in ["mci-query/src", "mci-build/src"].into_iter().flat_map(sources) {
+        let hidden = source.split("#[doc(hidden)]\n").skip(1);
+        assert!(hidden.into_iter().all(|item| item.starts_with("pub mod internal")), "{path:?}");
+    }
+    let clients = ["mci-query/src/bin", "mci-build/src/bin", "mci-input/src", "mci-python/src"];
+    for (path, source) in clients.into_iter().flat_map(sources) {
+        let is_client = ["mci_query", "mci_build"].iter().any(|name| source.contains(name));
+        let names_internal = source.replace("mci_format::internal", "").contains("internal::");
+        assert!(!(is_client && names_internal), "{path:?}");
     }
 }
 

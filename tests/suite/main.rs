@@ -27,6 +27,7 @@ mod outputs;
 mod planner;
 mod public_data;
 mod queries;
+mod query_batches;
 mod query_programs;
 mod reduction;
 mod refusals;

@@ -169,7 +169,7 @@ fn select_names_columns_as_a_filter_does() {
     folder.write("a.csv", "v,Price,\"w, kg\"\n[1],2,3\n").ok("mci-build create a.csv -o x.mci");
     let rows = folder.ok("mci-query get x.mci 0 --select 'price, \"w, kg\"' --format json");
     assert_eq!(rows.trim(), r#"{"id":0,"attrs":{"Price":2,"w, kg":3}}"#);
-    folder.fails("mci-query get x.mci 0 --select '\"price\"'", &["did you mean"]);
+    folder.fails("mci-query get x.mci 0 --select '\"prices\"'", &["did you mean"]);
 }
 
 #[test]

@@ -242,3 +242,42 @@ fn a_row_of_very_many_values_is_refused_before_it_fills_memory() {
             .fails("mci-build create v.npy --attrs t -o x.mci", &["more than", words]);
     }
 }
+
+#[test]
+fn text_that_spells_a_date_or_a_list_and_the_metric_survive_an_export() {
+    let folder = Folder::default();
+    folder.write("a.jsonl", r#"{"v": [0.5, 0.25], "day": "2024-01-02", "raw": "[\"b\"]"}"#);
+    folder.ok(
+        "mci-build create a.jsonl --column day:text --column raw:text --metric cosine -o x.mci",
+    );
+    let rows = |name: &str| folder.ok(&format!("mci-query list {name} --format json"));
+    for attrs in ["out.csv", "out.jsonl"] {
+        folder.ok(&format!("mci-query export x.mci --vectors out.npy --attrs {attrs}"));
+        folder.ok(&format!("mci-build create out.npy --attrs {attrs} --id-column id -o y.mci"));
+        assert_eq!(rows("y.mci"), rows("x.mci"), "{attrs}");
+    }
+    folder.ok("mci-query export x.mci --vectors whole.parquet");
+    folder.ok("mci-build create whole.parquet --id-column id -o y.mci");
+    assert!(folder.ok("mci-query info y.mci --format json").contains(r#""metric":"cosine""#));
+}
+
+#[test]
+fn half_an_emoji_in_json_becomes_the_replacement_character() {
+    let folder = Folder::default();
+    folder.write("a.jsonl", r#"{"v": [0.5, 0.25], "text": "\ud83c\udfbb \\ud83c \ud83c"}"#);
+    folder.ok("mci-build create a.jsonl -o x.mci");
+    let row = mci_query::Index::open(folder.path("x.mci")).unwrap().get(0).unwrap();
+    assert_eq!(row.get("text").unwrap().as_str(), Some("\u{1f3bb} \\ud83c \u{fffd}"));
+}
+
+#[test]
+fn a_table_of_ids_to_delete_may_lie_below_a_title() {
+    let folder = Folder::default();
+    folder.write("a.csv", "sku,v\nA-1,[1]\nA-2,[2]\n");
+    folder.ok("mci-build create a.csv --id-column sku -o x.mci");
+    for top in ["sep=,\n", "Withdrawn products,\n,\n"] {
+        folder.write("gone.csv", format!("{top}sku,reason\nA-1,sold out\n"));
+        folder.ok("mci-build update x.mci --delete gone.csv -o y.mci");
+        assert_eq!(folder.ok("mci-query list y.mci --format csv"), "id\n\"A-2\"\n");
+    }
+}

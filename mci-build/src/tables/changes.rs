@@ -63,7 +63,7 @@ impl Update {
             {
                 let file = self.index().name();
                 let command = format!("`mci-build create {file} --column {name}:{new} -o NEW.mci`");
-                let call = format!("rebuild(path, columns={{\"{name}\": \"{new}\"}})");
+                let call = format!("rebuild(path, output, columns={{\"{name}\": \"{new}\"}})");
                 let remedy = format!("change it first with {}", rules.setting(&command, &call));
                 return Err(bad_input(format!("\"{name}\" is {old} in {file}; {remedy}")));
             }

@@ -4,8 +4,10 @@ use std::path::Path;
 
 use mci_format::internal::Heading;
 use mci_format::{Language, Metric, Store};
+use mci_query::internal::files;
 use mci_table::Rules;
 use mci_text::{Count, Escaped, nearest_name};
+use same_file::is_same_file;
 
 use super::dataset::{Dataset, Vectors};
 use super::feed::{Feed, bad_input, check_names};
@@ -71,6 +73,13 @@ impl Builder {
                 let remedy = rules.setting("`mci-build update --set`", "update(set=)");
                 let problem = "an index brings its own ids and attributes";
                 return Err(bad_input(format!("{problem}; change them with {remedy}")));
+            }
+            // It holds no lock, so replacing the old index would lose any update made meanwhile.
+            if files(old).any(|file| is_same_file(file.name(), &path).unwrap_or(false)) {
+                let problem = format!("{} is the index to rebuild", path.as_ref().display());
+                return Err(bad_input(format!(
+                    "{problem}; write to another path, and rename that"
+                )));
             }
             let rebuild = Rebuild::new(old, index.metric, index.store, &rules)?;
             let mut builder = index.start(path.as_ref(), rebuild.schema.clone(), options)?;

@@ -120,7 +120,7 @@ impl<'a> Feed<'a> {
     pub fn id_source(&self) -> String {
         let has_ids = |table: &&Surveyed| table.id_column().is_some();
         let table = self.ids.iter().chain(&self.tables).find(has_ids).or(self.tables.last());
-        table.map_or(&self.name, |table| &table.name).clone()
+        table.map_or(self.name.clone(), |own| format!("{} (counting data rows from 0)", own.name))
     }
 
     /// Fails unless each table has a row for each of so many `vectors`.

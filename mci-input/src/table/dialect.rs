@@ -8,8 +8,8 @@ use mci_table::{
 use mci_text::Counted;
 
 use super::csv::Splitter;
-use crate::lines::NO_RESULT;
 use crate::options::ReadOptions;
+use crate::sheet::NO_RESULT;
 use crate::source::Source;
 
 /// The rows that the layout is judged by.
@@ -276,7 +276,8 @@ impl Records for TextRecords<'_> {
             }
             return Ok(Some(Fill::Values));
         }
-        Ok(None)
+        // A header may have such a formula, even with no row below it.
+        self.check_formulas(&[]).map(|()| None)
     }
 
     fn place(&self) -> String {

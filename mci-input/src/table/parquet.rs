@@ -55,7 +55,13 @@ fn read_footer(source: &Source) -> Result<(ArrowReaderMetadata, bool)> {
         let options = ArrowReaderOptions::new().with_skip_arrow_metadata(!has_own_types);
         guarded(source, || Ok((ArrowReaderMetadata::load(&file, options)?, has_own_types)))
     };
-    read(true).or_else(|_| read(false))
+    // The `parquet` crate reads a footer's fields by their numbers, whatever types they have.
+    read(true).or_else(|_| read(false)).map_err(|Error(problem)| {
+        Error(format!(
+            "{problem}. If pyarrow reads it, then its footer has a field from outside the \
+             standard, as Dremio writes; save it with pyarrow.parquet.write_table"
+        ))
+    })
 }
 
 fn reader(

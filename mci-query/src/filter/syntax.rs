@@ -4,7 +4,6 @@ pub mod expr;
 pub mod hints;
 mod lex;
 pub mod like;
-#[doc(hidden)]
 pub mod parameters;
 pub mod parse;
 pub mod scalar;

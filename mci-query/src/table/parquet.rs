@@ -80,7 +80,7 @@ impl<W: Write + Send> ParquetWriter<W> {
 
 impl Index {
     /// Writes the table of [`to_arrow`](Self::to_arrow) to a Parquet file, and returns its number of
-    /// rows. The index is [verified](Self::verify) first.
+    /// rows. Its name must end in `.parquet`. The index is [verified](Self::verify) first.
     ///
     /// The file appears whole or not at all, and replaces no file of another kind.
     pub fn export(
@@ -93,6 +93,10 @@ impl Index {
         let named = |cause: io::Error| {
             io::Error::new(cause.kind(), format!("cannot write {}: {cause}", path.display()))
         };
+        if path.extension().is_none_or(|ending| !ending.eq_ignore_ascii_case("parquet")) {
+            let problem = format!("{} would be Parquet; end its name in .parquet", path.display());
+            return Err(Error::BadOption { problem });
+        }
         FileKind::Parquet.check_output(path)?;
         let target = link_chain(path).map_err(named)?.pop().unwrap_or_else(|| path.into());
         check_not_in_collection(&target)?;

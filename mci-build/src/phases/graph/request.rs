@@ -12,6 +12,7 @@ pub(crate) const TILE: usize = 512;
 /// The recall that cliques are mined from. Searches gain little from more.
 const TARGET_FOR_CLIQUES: f32 = 0.99;
 /// The recall of a graph that is itself the result: 0.99, and a margin for the sample's error.
+#[cfg(feature = "tables")]
 const TARGET_FOR_OUTPUT: f32 = 0.995;
 
 /// What to find neighbours for.
@@ -48,6 +49,7 @@ impl<'a> Request<'a> {
     }
 
     /// For lists of `k` that are themselves the result.
+    #[cfg(feature = "tables")]
     pub fn for_output(rows: RowPoints<'a>, k: usize) -> Self {
         Self { limits_copies: false, target: TARGET_FOR_OUTPUT, ..Self::for_cliques(rows, k, true) }
     }

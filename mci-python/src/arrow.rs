@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
 use crate::attributes::from_attributes;
+use crate::batch::Batch;
 use crate::raised::Raised;
 
 const CAPSULE_NAME: &CStr = c"arrow_array_stream";
@@ -19,11 +20,28 @@ const SLICE_ROWS: usize = 1 << 14;
 
 /// See `_column.py`.
 pub struct Source {
-    pub name: String,
-    table: Py<PyAny>,
+    name: String,
+    table: Holder,
 }
 
 from_attributes!(Source: name, table);
+
+enum Holder {
+    Batch(RecordBatch),
+    /// It gives its stream as often as it is asked.
+    Stream(Py<PyAny>),
+}
+
+impl FromPyObject<'_, '_> for Holder {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
+        Ok(match object.cast::<Batch>() {
+            Ok(batch) => Self::Batch(batch.get().0.clone()),
+            Err(_) => Self::Stream(object.to_owned().unbind()),
+        })
+    }
+}
 
 fn import(table: &Bound<'_, PyAny>) -> PyResult<RecordBatchStreamReader> {
     let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
@@ -46,9 +64,13 @@ fn slices(batch: Result<RecordBatch, ArrowError>) -> Vec<Result<RecordBatch, Arr
 
 impl Source {
     pub fn into_table(self, raised: &Raised) -> Table {
+        let table = match self.table {
+            Holder::Batch(batch) => return Table::from_batch(&self.name, batch),
+            Holder::Stream(table) => table,
+        };
         let raised = raised.clone();
         Table::from_arrow(&self.name, move || {
-            let reader = raised.in_python(|py| import(self.table.bind(py)))?;
+            let reader = raised.in_python(|py| import(table.bind(py)))?;
             let schema = reader.schema();
             let raised = raised.clone();
             let batches = reader.flat_map(slices).enumerate().map(move |(number, batch)| {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use mci_query::table::Layout;
-use mci_query::{ColumnType, Language, LiveIndex, Pairing};
+use mci_query::{Language, LiveIndex, Pairing};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
@@ -188,10 +188,6 @@ impl Index {
         let Some(filter) = filter else { return Ok(self.current().rows()) };
         let filter = filter.parse()?;
         py.detach(|| self.current().count(&filter)).map_err(query_error)
-    }
-
-    fn has_text_ids(&self) -> bool {
-        self.current().id_type() == ColumnType::Text
     }
 
     fn facts(&self, py: Python<'_>) -> PyResult<Vec<(&'static str, Py<PyAny>)>> {

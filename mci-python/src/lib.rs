@@ -4,6 +4,7 @@ use pyo3::prelude::*;
 
 mod arrow;
 mod attributes;
+mod batch;
 mod collection;
 mod convert;
 mod dataset;
@@ -20,7 +21,7 @@ mod writer;
 mod _native {
     #[pymodule_export]
     use super::{
-        collection::Collection, convert::IndexFileError, convert::check_not_url, index::Index,
-        writer::Writer,
+        batch::Batch, collection::Collection, convert::IndexFileError, convert::check_not_url,
+        index::Index, writer::Writer,
     };
 }

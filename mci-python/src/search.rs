@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use mci_query::table::{Findings, Layout};
-use mci_query::{ColumnType, Filter, Hits, Index, Parameters, Query, Search};
+use mci_query::{ColumnType, Hits, Index, Parameters, Query, Search};
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -88,7 +88,7 @@ impl Extras<'_> {
 
 impl Request<'_> {
     /// What all the queries share.
-    fn search(&self) -> PyResult<Search> {
+    fn search(&self, index: &Index) -> PyResult<Search> {
         let plain = || Search::with_defaults(self.k, None);
         let search = self.extras.as_ref().map_or_else(plain, |extras| extras.search(self.k));
         let mut search = search.plan(parse(&self.plan)?).threads(self.threads);
@@ -102,7 +102,7 @@ impl Request<'_> {
             search = search.filter(shared.parse()?);
         }
         if let Some(allowed) = &self.allowed {
-            search = search.filter(Filter::checked_ids("ids", ids(allowed)?).map_err(query_error)?);
+            search = search.filter(index.allowing("ids", ids(allowed)?).map_err(query_error)?);
         }
         Ok(search)
     }
@@ -168,7 +168,7 @@ impl Request<'_> {
         index: &Index,
         with_report: bool,
     ) -> PyResult<(Answer, Reports<'py>)> {
-        let search = self.search()?;
+        let search = self.search(index)?;
         let k = search.most_hits().unwrap_or(0);
         let has_text_ids = index.id_type() == ColumnType::Text;
         let (mut all, mut reports) = (Matrices::default(), Vec::new());
@@ -189,7 +189,7 @@ impl Request<'_> {
         index: &Index,
         wanted: Wanted,
     ) -> PyResult<(Found, Reports<'py>)> {
-        let search = self.search()?;
+        let search = self.search(index)?;
         let findings = Findings::new()
             .queries(self.extras.as_ref().is_some_and(|extras| extras.is_batch))
             .distances(self.queries.is_some() || self.like().is_some())

@@ -139,7 +139,7 @@ def test_bad_input_raises_and_leaves_the_file(path):
         (ValueError, "has 3 components", lambda: index.search([1, 2, 3])),
         (ValueError, "not bool", lambda: index.search(VECTORS, ids=np.ones(500, bool))),
         (ValueError, "as a mask does", lambda: index.search(VECTORS, ids=np.arange(500) % 2)),
-        (ValueError, "go in filter=", lambda: index.search(VECTORS, ids=["price < 2"])),
+        (ValueError, "goes in the filter", lambda: index.search(VECTORS, ids=["price < 2"])),
         (TypeError, "go in ids=", lambda: index.search(VECTORS, filter=np.arange(500))),
         (TypeError, "go in ids=", lambda: index.search(VECTORS, filter={1, 2})),
         (ValueError, "as ids=", lambda: index.search(VECTORS, filter=[])),
@@ -159,7 +159,7 @@ def test_bad_input_raises_and_leaves_the_file(path):
             lambda: mci_index.build(path, VECTORS[:3], {"a": [1]}, range(3)),
         ),
         (ValueError, "rows 0 and 1", lambda: mci_index.build(path, VECTORS[:2], ids=[4, 4])),
-        (ValueError, "has 2 components", lambda: mci_index.update(path, add=np.ones((12, 2)))),
+        (ValueError, "of 2 components", lambda: mci_index.update(path, add=np.ones((12, 2)))),
         (
             ValueError,
             "does not fit",

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mci_index
+from mci_index import _batches
 
 VECTORS = np.eye(2, dtype="f4")
 DAY = dt.datetime(2024, 6, 30, tzinfo=dt.UTC)
@@ -245,3 +246,41 @@ def test_a_workbook_keeps_milliseconds_and_needs_no_formula_that_is_skipped(path
     assert "no saved result" in mci_build(*create, status=1)
     mci_build(*create, "--column", "sum:skip")
     assert values(path) == typed([instant, DAY])
+
+
+TYPED = {"i": [1], "f": [0.5], "b": [True], "s": ["x"], "t": [NOON], "g": [["x"]], "u": [None]}
+SINGLES = [
+    *(None, True, 0, -7, 2**53 + 1, 2**63, 0.1, -0.0, float("nan"), float("inf"), np.float32(0.1)),
+    *("", " ", "NA", "7", "2024-01-05", '["a"]', "é\0", "\ud800", b"x"),
+    *(NOON, NOON.date(), PARIS, dt.datetime.min, dt.datetime(1970, 1, 1)),
+    *([], ["b", "a", "b"], ["", " a "], ["a", None], [1], ("a",), {"k": 1}),
+]
+ARRAYS = [
+    *(np.array([5], kind) for kind in ("i1", "u8", "f4", "f8", "?", "U1", "S1", "m8[s]", "O")),
+    *(np.array([5], f"M8[{unit}]") for unit in ("Y", "D", "s", "us", "ns")),
+    *(np.array([when], "M8[D]") for when in ("NaT", "0000-01-01", "12000-01-01")),
+]
+
+
+def test_a_few_plain_values_become_what_pyarrow_makes_of_them(tmp_path, monkeypatch):
+    given = [([{name: value}], [1]) for name in TYPED for value in SINGLES]
+    given += [({name: array}, [1]) for name in TYPED for array in ARRAYS]
+    given += [(None, ids) for ids in (*([value] for value in SINGLES), *ARRAYS)]
+
+    def outcomes(folder):
+        mci_index.build(folder, VECTORS[:1], TYPED, [0], collection=True)
+        with mci_index.Collection(folder) as collection:
+            for attrs, ids in given:
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    try:
+                        collection.add(VECTORS[1], attrs, ids)
+                        outcome = repr(collection.list())
+                    except (ValueError, TypeError) as error:
+                        outcome = str(error).replace(str(folder), "")
+                yield outcome, [str(warning.message) for warning in caught]
+
+    assert sum(bool(_batches.small_table("attrs", attrs)) for attrs, _ in given) > 150
+    found = list(outcomes(tmp_path / "direct"))
+    monkeypatch.setattr(_batches, "MOST_ROWS", 0)
+    pairs = zip(given, found, outcomes(tmp_path / "pyarrow"), strict=True)
+    assert [(case, own, wanted) for case, own, wanted in pairs if own != wanted] == []

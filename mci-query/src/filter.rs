@@ -19,16 +19,16 @@ use crate::record::Record;
 
 mod bind;
 mod dictionary;
+mod id_watch;
 #[cfg(feature = "json")]
 mod json;
-mod mask;
 pub(crate) mod matches;
 mod reach;
 mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use mask::MaskWatch;
+pub use id_watch::IdWatch;
 pub(crate) use reach::Reach;
 use syntax::expr::{Expr, MAX_DEPTH, Prepared, Tree};
 pub use syntax::parameters::{Parameter, Parameters};
@@ -83,14 +83,6 @@ impl Filter {
     /// Admits the rows with these ids. Ids that the index lacks are ignored.
     pub fn ids(ids: impl IntoIterator<Item = impl Into<Id>>) -> Self {
         Self::new(Expr::Ids(ids.into_iter().map(Into::into).collect()), 0)
-    }
-
-    /// The same for a list from a user, which is refused if it looks like a mask. Messages call it
-    /// `name`.
-    pub fn checked_ids(name: &str, ids: Vec<Id>) -> Result<Self, Error> {
-        let mut watch = MaskWatch::default();
-        ids.iter().for_each(|id| watch.see(id));
-        watch.check(name).map(|()| Self::ids(ids))
     }
 
     /// Admits the rows for which `test` is true. A search calls it on the rows it reaches, and

@@ -8,7 +8,7 @@ use mci_format::{ColumnType, ElementType, Id, Metric, Store, Value};
 use crate::compose::pairs::{self, Pair, Pairing};
 use crate::compose::{answer, batch, cliques, facets, listing};
 use crate::error::Error;
-use crate::filter::Filter;
+use crate::filter::{Filter, IdWatch};
 use crate::hits::Hits;
 use crate::info::Info;
 use crate::open::path::OpenPath;
@@ -245,6 +245,20 @@ impl Index {
     /// [`Plan::Exact`](crate::Plan::Exact).
     pub fn pairs(&self, pairing: &Pairing) -> Result<Vec<Pair>, Error> {
         pairs::find(&self.segments, pairing)
+    }
+
+    /// [`Filter::ids`] for a list from a user, which messages call `name`. It is refused if it looks
+    /// like a mask, or has words though this index's ids are integers.
+    pub fn allowing(&self, name: &str, ids: Vec<Id>) -> Result<Filter, Error> {
+        let mut watch = IdWatch::default();
+        ids.iter().for_each(|id| watch.see(id));
+        watch.check(name)?;
+        match watch.misfit(name, self.id_type()) {
+            Some(misfit) => Err(Error::BadOption {
+                problem: format!("{misfit}; a condition goes in the filter"),
+            }),
+            None => Ok(Filter::ids(ids)),
+        }
     }
 
     /// Evaluates `filter` on every row now, so that searches with the result only look it up.

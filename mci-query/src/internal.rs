@@ -10,7 +10,7 @@ pub use crate::access::Access;
 use crate::compose::deletion;
 use crate::error::Error;
 use crate::filter::Filter;
-pub use crate::filter::MaskWatch;
+pub use crate::filter::IdWatch;
 use crate::hits::Report;
 use crate::index::Index;
 pub use crate::open::collection::{Layer, State};

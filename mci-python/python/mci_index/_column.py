@@ -19,10 +19,12 @@ class Column(NamedTuple):
 
 
 class Source(NamedTuple):
-    """A table that gives its Arrow stream as often as it is asked, and what messages call it."""
+    """A table, and what messages call it."""
 
     name: str
+    # A native batch, or something that gives its Arrow stream as often as it is asked.
     table: Any
+    column_names: list[str]
 
 
 def unfit(name: str, what: str, rows: int) -> Column:
@@ -52,4 +54,5 @@ def field_of(column: Column) -> Any:
 
 def source_of(name: str, columns: Sequence[Column]) -> Source:
     schema = pa.schema(map(field_of, columns))
-    return Source(name, pa.Table.from_arrays([column.values for column in columns], schema=schema))
+    table = pa.Table.from_arrays([column.values for column in columns], schema=schema)
+    return Source(name, table, schema.names)

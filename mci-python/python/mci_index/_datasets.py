@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from ._alignment import check_aligned
 from ._arguments import text
+from ._batches import small_list
 from ._column import Source, source_of
 from ._filters import id_column
 from ._records import listed_if_dicts, unpacked
@@ -49,6 +51,8 @@ def holds_lists(series: Any) -> bool:
 
 def has_vector_column(table: Any) -> bool:
     """Whether it is a table of whole rows. One of numbers alone is a matrix."""
+    if type(table) in (np.ndarray, list):
+        return False
     if is_from("pandas", table, "DataFrame"):
         return any(holds_lists(series) for _, series in table.items())
     if is_from("polars", table, "DataFrame"):
@@ -69,6 +73,8 @@ def without_own_index(table: Any, ids: Any) -> Any:
 
 
 def id_table(ids: Any) -> Source:
+    if small := small_list("ids", ids):
+        return small
     column = id_column("ids", ids, in_order=True)
     # An empty list has no type of its own.
     if pa.types.is_null(column.values.type) and not column.unfit:
@@ -88,7 +94,7 @@ def dataset(given: Given, read: Reader, *, is_new: bool) -> Dataset:
     ):
         if (held := read(name, without_own_index(vectors, ids))) is None:
             raise ValueError(f"{name} has no columns; give it one of vectors")
-        own_columns = held.table.schema.names
+        own_columns = held.column_names
     else:
         vectors = listed_if_dicts(vectors)
         if rows := unpacked(name, vectors, attrs, vector_column):

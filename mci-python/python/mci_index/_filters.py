@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ._arguments import described, text
+from ._batches import small_list
 from ._column import Column, Source, source_of
 from ._sequences import flat, is_collection, is_table
 
@@ -40,7 +41,8 @@ def parameter(name: str, value: Any) -> Any:
     if is_table(value):
         raise TypeError(f"{name} is {described(value)}; give one value, or a list for an IN")
     is_list = is_collection(value)
-    return Listed(source_of(name, [flat(name, value if is_list else [value])]), is_list)
+    items = value if is_list else [value]
+    return Listed(small_list(name, items) or source_of(name, [flat(name, items)]), is_list)
 
 
 def expression(name: str, filter: Any, values: Any) -> Expression | None:
@@ -85,7 +87,7 @@ def id_column(name: str, ids: Any, *, in_order: bool = False) -> Column:
 
 
 def id_list(name: str, ids: Any) -> Source:
-    return source_of(name, [id_column(name, ids)])
+    return small_list(name, ids) or source_of(name, [id_column(name, ids)])
 
 
 def one_id(id: Any) -> OneId:

@@ -106,7 +106,7 @@ class Index:
         k = whole_number("k", k, 1, MOST_HITS)
         index = self._current
         options = Options(filter, values, ids, effort, plan, threads, timeout)
-        asked = request(index, vectors_of("queries", queries), k, options)
+        asked = request(vectors_of("queries", queries), k, options)
         (hits, distances), reports = index.search(asked, bool(with_report))
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
         arrays = found.reshape(-1, k), np.frombuffer(distances, np.float32).reshape(-1, k)
@@ -169,7 +169,7 @@ class Index:
         k = None if k is None else whole_number("k", k, 1, MOST_HITS)
         index = self._current
         options = Options(filter, values, ids, effort, plan, threads, timeout)
-        asked = request(index, vectors, k, options, extras)
+        asked = request(vectors, k, options, extras)
         found, reports = index.query(asked, wanted(select, with_vector))
         rows = Rows.of(*found)
         rows.report = reports if extras.is_batch else reports[0]

@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pyarrow as pa
 
-from . import _native
 from ._arguments import described, real_number, text, thread_count, whole_number
 from ._column import Source
 from ._filters import Expression, OneId, expression, id_list, one_id
@@ -127,17 +125,7 @@ def timeout_of(timeout: Any) -> float | None:
     return None if timeout is None else float(timeout)
 
 
-def allowed_ids(index: _native.Index, ids: Any) -> Source:
-    given = id_list("ids", ids)
-    column = given.table.column(0)
-    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-    if is_text and column.null_count < len(column) and not index.has_text_ids():
-        raise ValueError("the allowed ids are text, unlike the index's; filters go in filter=")
-    return given
-
-
 def request(
-    index: _native.Index,
     vectors: np.ndarray | None,
     k: int | None,
     options: Options,
@@ -149,6 +137,6 @@ def request(
     is_shared = isinstance(filter, str | None)
     shared = expression("filter", filter, values) if is_shared else None
     own = [] if is_shared else filled(one_for_each(filter, number), values)
-    allowed = None if ids is None else allowed_ids(index, ids)
+    allowed = None if ids is None else id_list("ids", ids)
     how = effort_of(effort), text("plan", plan), thread_count(threads), timeout_of(timeout)
     return Request(number, vectors, k, *how, shared, own, allowed, extras)

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ._arguments import described, text
+from ._batches import small_table
 from ._column import Column, Source, source_of
 from ._sequences import hold, is_from, of_objects
 
@@ -50,7 +51,6 @@ class Spooled:
     """A stream can be read only once, and need not fit in memory, so it is copied to scratch."""
 
     def __init__(self, reader: Any, file: IO[bytes]) -> None:
-        self.schema = reader.schema
         self._file = file
         with pa.ipc.new_stream(file, reader.schema) as writer:
             for batch in reader:
@@ -87,6 +87,8 @@ def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | Non
     """None if there are no columns. Any scratch file is made in `folder`, and closed by `files`."""
     if table is None:
         return None
+    if small := small_table(name, table):
+        return small
     if isinstance(table, Mapping):
         return of_columns(name, table.items())
     if is_from("pandas", table, "DataFrame"):
@@ -98,11 +100,12 @@ def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | Non
     if isinstance(table, list | tuple):
         return of_rows(name, list(table))
     if isinstance(table, pa.Table | pa.RecordBatch):
-        return Source(name, table) if table.num_columns else None
+        return Source(name, table, table.schema.names) if table.num_columns else None
     if is_from("polars", table, "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; call collect() on it")
     if hasattr(table, "__arrow_c_stream__") and not is_from("pandas", table, "Series"):
         reader = reader_of(name, table)
-        return Source(name, Spooled(reader, files.enter_context(scratch_file(folder))))
+        spooled = Spooled(reader, files.enter_context(scratch_file(folder)))
+        return Source(name, spooled, reader.schema.names)
     wanted = "a dict of columns, a list of dicts, or a pandas, Polars or Arrow table"
     raise TypeError(f"{name} must be {wanted}, not {described(table)}")

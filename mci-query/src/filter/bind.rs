@@ -11,7 +11,7 @@ use mci_format::internal::{Code, Column, NULL_CODE};
 use mci_format::{ColumnType, Id};
 
 use super::dictionary::{self, append_integer_codes, codes_of_ids};
-use super::mask::MaskWatch;
+use super::id_watch::IdWatch;
 use super::syntax::expr::{Comparison, Expr, Operand, Term, Tree, too_deep};
 use super::syntax::hints;
 use super::syntax::scalar::Scalar;
@@ -295,7 +295,7 @@ impl<'a> Binder<'a, '_> {
 
     /// In place of a list of ids, a mask would select the rows 0 and 1.
     fn refuse_mask(self, subject: &Operand, items: &'a [Operand]) -> Result<()> {
-        let mut watch = MaskWatch::default();
+        let mut watch = IdWatch::default();
         for item in items {
             match item.term.literal(self.source) {
                 Some(Scalar::Int(bit @ (0 | 1))) => watch.see(&Id::Int(bit as i64)),

@@ -42,6 +42,6 @@ impl DeleteList<'_> {
         let Some(column) = column else { return Ok(()) };
         let update = self.update;
         update.deleted_ids_are_named = column == update.intake.headings()[0].name && column != "id";
-        check_id_column(&update.intake, update.index(), column)
+        check_id_column(&update.intake, &|| update.index(), column)
     }
 }

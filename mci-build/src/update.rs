@@ -262,7 +262,7 @@ impl Update {
     /// Publishes the changes, and returns once they are on the disk.
     pub fn finish(self) -> Result<Summary, Error> {
         if self.deletes_by_id && !self.deleted_ids_are_named {
-            id_checks::check_bare_ids(&self.intake, self.index())?;
+            id_checks::check_bare_ids(&self.intake, &|| self.index())?;
         }
         let OldRows { subject, edits, unknown_ids, first_unknown_id } = self.old;
         let written = match subject {

@@ -41,7 +41,14 @@ fn draft_for(target: &Path) -> io::Result<Draft> {
     static WATCHER: Once = Once::new();
     WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
     let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
-    let draft = Draft::new(folder_of(target), Some(target)).map_err(|cause| cause.kind())?;
+    // The cause would name the hidden draft.
+    let draft =
+        Draft::new(folder_of(target), Some(target)).map_err(|cause| match cause.kind() {
+            kind @ io::ErrorKind::NotFound => {
+                io::Error::new(kind, "there is no such folder; make it")
+            }
+            kind => kind.into(),
+        })?;
     drafts.push(draft.path().into());
     Ok(draft)
 }
@@ -84,6 +91,13 @@ impl Output {
         let is_terminal = file.is_terminal();
         let writer = BufWriter::with_capacity(1 << 18, Box::new(file) as Box<dyn Write + Send>);
         Ok(Self { writer, name, rename, is_terminal })
+    }
+
+    /// Makes what has been written to a file durable.
+    pub fn sync(&mut self) -> io::Result<()> {
+        self.flush()?;
+        let synced = self.rename.iter().try_for_each(|(draft, _)| draft.file().sync_all());
+        synced.map_err(|cause| failed(&self.name, &cause))
     }
 
     pub fn finish(mut self) -> Result {

@@ -12,7 +12,8 @@ use mci_table::{Error, Result, fail};
 
 use crate::options::{Format, ReadOptions};
 #[cfg(feature = "parquet-and-xlsx")]
-use crate::{encoding, foreign, workbook};
+use crate::workbook;
+use crate::{encoding, foreign};
 
 #[cfg(not(feature = "parquet-and-xlsx"))]
 pub(crate) const NOT_BUILT_IN: &str = "which this build cannot read; build the program with its default features, as `cargo install` does";

@@ -170,3 +170,43 @@ def test_a_report_says_how_each_search_went(path):
     assert len(index.query(VECTORS[:3]).report) == 3
     with pytest.raises(ValueError, match="timeout"):
         index.search(VECTORS, timeout=-1)
+
+
+@pytest.mark.parametrize(("attrs", "ids"), [({"sku": [5, 6]}, "sku"), ({"id": [8, 9]}, [5, 6])])
+def test_the_stream_of_an_index_keeps_its_ids_under_any_name(attrs, ids, path, tmp_path):
+    mci_index.build(path, VECTORS[:2], attrs | {"vector": ["a", "b"]}, ids)
+    mci_index.build(tmp_path / "copy.mci", mci_index.open(path))
+    copy = mci_index.open(tmp_path / "copy.mci")
+    assert np.array_equal(copy.vector(6), VECTORS[1])
+    assert copy.get(6) == mci_index.open(path).get(6)
+
+
+def test_no_other_column_is_taken_for_the_vectors(path):
+    with pytest.raises(ValueError, match="embedding"):
+        mci_index.build(path, pd.DataFrame({"embedding": [None] * 2, "cats": [[1, 2], [3, 4]]}))
+    numbers = pd.DataFrame({"id": [7, 8], "d0": [0.5, 1.5], "d1": [2.5, 3.5]})
+    with pytest.raises(ValueError, match="FIRST..LAST"):
+        mci_index.build(path, numbers)
+    mci_index.build(path, numbers, vector_column="d0..d1")
+    assert mci_index.open(path).vector(8).tolist() == [1.5, 3.5]
+
+
+@pytest.mark.parametrize("nothing", [[], iter([]), TABLE[:0], VECTORS[:0]])
+def test_an_update_may_add_nothing(nothing, shop):
+    assert mci_index.update(shop, add=nothing, delete=["r000"])["rows"] == ROWS - 1
+
+
+@pytest.mark.parametrize("holder", [dict, pa.table])
+def test_a_name_keeps_its_spaces_and_types_spare_a_list_of_ids(holder, path):
+    attrs = holder({"k ": [1], "k": [2], "ids": [3]})
+    mci_index.build(path, VECTORS[:1], attrs, [7], columns={"ids": "text"})
+    assert mci_index.open(path).list() == [{"id": 7, "k ": 1, "k": 2, "ids": "3"}]
+
+
+def test_nanoseconds_may_share_a_column_with_the_year_9999(path):
+    times = [pd.Timestamp("2020-01-01 00:00:00.000000001"), dt.date(9999, 12, 31)]
+    mci_index.build(path, VECTORS[:2], {"at": times})
+    index = mci_index.open(path)
+    assert index.count("at IN ?", values=[times]) == 2
+    with pytest.warns(match="nanoseconds are left out"):
+        assert index.list().to_arrow()["at"][1].as_py().year == 9999

@@ -59,6 +59,8 @@ KEPT = {
     "time": (pa.array([dt.time(9, 30), None]), ["09:30:00", None], "times of day"),
     "bytes": (pa.array([b"a", b"\xff"]), ["a", "\\xff"], "not UTF-8"),
     "categories": (pa.array(["x", None]).dictionary_encode(), ["x", None], None),
+    "categories of bools": (pa.array([True, None]).dictionary_encode(), [True, None], None),
+    "categories of decimals": (pa.array([Decimal("1.5")] * 2).dictionary_encode(), [1.5] * 2, None),
     "tags": (pa.array([[1, 2], []]), [["1", "2"], []], None),
     "sizes": (pa.array([[7.1, 8], [9]], pa.list_(pa.float32())), [["7.1", "8"], ["9"]], None),
 }
@@ -284,3 +286,14 @@ def test_a_few_plain_values_become_what_pyarrow_makes_of_them(tmp_path, monkeypa
     monkeypatch.setattr(_batches, "MOST_ROWS", 0)
     pairs = zip(given, found, outcomes(tmp_path / "pyarrow"), strict=True)
     assert [(case, own, wanted) for case, own, wanted in pairs if own != wanted] == []
+
+
+def test_a_skipped_parquet_column_is_not_decoded(path, mci_build):
+    broken = pa.array([b"\xff", b"\xfe"]).view(pa.string())
+    pq.write_table(pa.table({"s": broken, " c ": [1, 2]}), path.with_name("a.parquet"))
+    create = "create", "v.npy", "--attrs", "a.parquet", "-o", path
+    mci_build(*create, status=1)
+    mci_build(*create, "--column", "s:skip")
+    assert values(path) == typed([1, 2])
+    mci_build(*create, "--column", "s:skip", "--column", "c:skip")
+    assert rows(path) == [{}, {}]

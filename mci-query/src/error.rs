@@ -127,7 +127,7 @@ pub enum Error {
         limit: usize,
     },
     /// A column has nanoseconds, and also a time that 64 bits of nanoseconds do not reach.
-    #[error("no time of Parquet or Arrow holds both {time} and the nanoseconds in \"{}\"; write .csv or .jsonl", Escaped(.column))]
+    #[error("no time of Parquet or Arrow holds both {time} and the nanoseconds in \"{}\"; leave the column out, or have mci-query write .csv or .jsonl", Escaped(.column))]
     #[non_exhaustive]
     TimeOutOfRange {
         /// The column's name.

@@ -70,10 +70,12 @@ impl Index {
 
     /// One of `count` indexes that divide this one's files between them, for as many machines to
     /// search. A collection's layers are dealt out in turn, and its logged rows go to share 0. If
-    /// there are too few, a share has no rows. `None` unless the index is one collection.
+    /// there are too few, a share has no rows. `None` unless the index is one collection, and
+    /// `number` is below `count`.
     pub fn share(&self, number: usize, count: usize) -> Option<Self> {
         let [OpenPath { state: Some(state), .. }] = self.paths() else { return None };
-        Some(Self { segments: OpenPath::of_state(state.share(number, count)).into() })
+        (number < count)
+            .then(|| Self { segments: OpenPath::of_state(state.share(number, count)).into() })
     }
 
     /// What messages call the index: its paths.

@@ -3,8 +3,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use fixedbitset::FixedBitSet;
-use mci_format::IndexFile;
 use mci_format::internal::{Heading, WORK_COUNTS, WorkRecord};
+use mci_format::{IndexFile, Value};
 
 pub use crate::access::Access;
 use crate::compose::deletion;
@@ -58,6 +58,11 @@ pub fn facts(index: &Index) -> Facts<'_> {
 /// The ids, then the attributes.
 pub fn headings(index: &Index) -> Vec<Heading> {
     index.segments.headings()
+}
+
+/// NULL if the row's file lacks it. It is found at once if it is at the position `likely`.
+pub fn attribute(record: &Record, name: &str, likely: usize) -> Value {
+    record.attribute(name, likely)
 }
 
 pub fn place(record: &Record) -> Place {

@@ -60,10 +60,13 @@ impl Record {
     /// Each attribute of the row's file or collection with its value, in column order.
     pub fn attributes(&self) -> impl Iterator<Item = (&str, Value)> {
         let outline = &self.segments.paths()[self.file_number()].outline().file;
-        let file = &self.segment().file;
-        outline.column_names().enumerate().skip(1).map(|(position, name)| {
-            (name, file.attribute(name, position).map_or(Value::Null, |own| own.value(self.row)))
-        })
+        let names = outline.column_names().enumerate().skip(1);
+        names.map(|(position, name)| (name, self.attribute(name, position)))
+    }
+
+    /// NULL if the row's file lacks it. It is found at once if it is at the position `likely`.
+    pub(crate) fn attribute(&self, name: &str, likely: usize) -> Value {
+        self.segment().file.attribute(name, likely).map_or(Value::Null, |own| own.value(self.row))
     }
 
     pub(crate) fn place(&self) -> Place {

@@ -2,7 +2,7 @@
 //! tables both arrive this way.
 
 use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader};
-use arrow_schema::{ArrowError, SchemaRef};
+use arrow_schema::{ArrowError, FieldRef, SchemaRef};
 use mci_format::Metric;
 use mci_format::internal::METRIC_KEY;
 use mci_text::Count;
@@ -89,6 +89,15 @@ fn columns_of(schema: &SchemaRef, rules: &Rules) -> (Vec<String>, Vec<(Leaf, boo
     (names, leaves)
 }
 
+/// The columns of a schema that will be read. A batch may have any values in the others.
+pub fn wanted_columns(schema: &SchemaRef, rules: &Rules) -> Vec<usize> {
+    let (_, leaves) = columns_of(schema, rules);
+    let wanted = leaves.into_iter().filter(|(_, is_wanted)| *is_wanted);
+    let mut columns: Vec<_> = wanted.map(|(leaf, _)| leaf.column).collect();
+    columns.dedup();
+    columns
+}
+
 impl<'a> ArrowRecords<'a> {
     pub fn new(
         name: &'a str,
@@ -117,12 +126,10 @@ impl<'a> ArrowRecords<'a> {
     /// False after the last batch.
     fn load(&mut self) -> Result<bool> {
         let Some(batch) = self.batches.next().transpose()? else { return Ok(false) };
-        let types = |schema: &SchemaRef| -> Vec<_> {
-            schema.fields().iter().map(|field| field.data_type().clone()).collect()
-        };
-        if batch.schema_ref().fields() != self.schema.fields()
-            && types(batch.schema_ref()) != types(&self.schema)
-        {
+        let (own, wanted) = (batch.schema_ref().fields(), self.schema.fields());
+        let is_alike =
+            |(a, b): (&FieldRef, &FieldRef)| a.data_type().equals_datatype(b.data_type());
+        if own.len() != wanted.len() || !own.iter().zip(wanted).all(is_alike) {
             fail!("{}: a batch has other columns than its schema; give all the same", self.name);
         }
         self.batch = Some(batch);

@@ -29,7 +29,7 @@ mod typing;
 mod vectors;
 
 #[cfg(feature = "arrow")]
-pub use arrow::{ArrowRecords, opaque};
+pub use arrow::{ArrowRecords, opaque, wanted_columns};
 pub use cell::{Cell, Origin};
 pub use error::{Error, Result, fail};
 pub use options::{ColumnRule, Decimal, Front, TableOptions};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use mci_build::{Builder, ColumnType, Matrix, Options, Row, Schema};
+use mci_build::{Builder, ColumnType, Matrix, Options, Row, Schema, Update};
 use mci_query::{Error, Filter, Hits, Index, Parameters, Query, Search};
 use mci_tests::files::json_lines;
 use mci_tests::folder::Folder;
@@ -84,6 +84,12 @@ fn a_matrix_gives_the_file_that_its_rows_give() {
     by_matrix.finish().unwrap();
     assert!(folder.read("rows.mci") == folder.read("matrix.mci"));
     assert!(Matrix::new(&[0.0; 9], 8).is_none());
+
+    let mut update = Update::open(folder.path("matrix.mci"), &Options::new()).unwrap();
+    update.add_matrix(&Matrix::new(&vectors[7], 8).unwrap()).unwrap();
+    update.finish().unwrap();
+    let index = Index::open(folder.path("matrix.mci")).unwrap();
+    assert_eq!(index.get(300).unwrap().vector(), vectors[7]);
 }
 
 #[test]

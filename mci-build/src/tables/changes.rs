@@ -73,7 +73,7 @@ impl Update {
 
     fn set_from(&mut self, table: &Surveyed, rules: &Rules) -> Result<()> {
         let id_column = table.id_column().ok_or_else(|| no_ids_to_match(table, rules))?;
-        check_id_column(&self.intake, self.index(), id_column)?;
+        check_id_column(&self.intake, &|| self.index(), id_column)?;
         let placement = Placement::new(table.columns(), Some(id_column), &mut self.intake)?;
         let mut rows = RowReader::new(table);
         let (mut values, mut placed) = (Vec::new(), Vec::new());
@@ -96,7 +96,7 @@ impl Update {
         let Feed { ref name, dim, element, .. } = feed;
         let own = &self.intake.vectors;
         if let Some(column) = &feed.id_column {
-            check_id_column(&self.intake, self.index(), column)?;
+            check_id_column(&self.intake, &|| self.index(), column)?;
         }
         if dim != own.dim {
             let index = format!("{} has {}", self.index().name(), own.dim);

@@ -1,7 +1,7 @@
 //! Surveys a data set's tables, and streams its rows into an intake.
 
 use mci_format::internal::Heading;
-use mci_format::{ElementType, Id};
+use mci_format::{ElementType, Id, Matrix};
 use mci_table::{RowReader, Rules, Surveyed, Table};
 use mci_text::{Counted, in_any_case, nearest_name};
 
@@ -57,7 +57,8 @@ impl<'a> Feed<'a> {
     pub fn open(dataset: Dataset<'a>, rules: &Rules, monitor: &Monitor) -> Result<Self> {
         let Dataset { vectors, attributes, ids, .. } = dataset;
         let mut rules = rules.clone();
-        let listed = Rules { id_columns: vec!["ids".into()], ..rules.clone() };
+        let mut listed = Rules { id_columns: vec!["ids".into()], ..rules.clone() };
+        listed.options.columns.clear();
         let ids = ids.map(|table| survey(table, listed, monitor)).transpose()?;
         if let Some(table) = &ids {
             if table.columns().len() != 1 || table.id_column().is_none() {
@@ -84,7 +85,8 @@ impl<'a> Feed<'a> {
             Vectors::Matrices { name, rows, mut stream } => {
                 let remedy = "for an empty index, give an array of shape (0, dim)";
                 let none = || bad_input(format!("there are no vectors; {remedy}"));
-                let first = stream.next().ok_or_else(none)??;
+                let empty = || Matrix::new(&[], rules.dim?).map(Ok);
+                let first = stream.next().or_else(empty).ok_or_else(none)??;
                 let (dim, element) = (first.dim(), first.element_type());
                 let all: Matrices<'a> = Box::new([Ok(first)].into_iter().chain(stream));
                 (name, dim, element, rows, Some(all), Vec::new())
@@ -109,7 +111,7 @@ impl<'a> Feed<'a> {
 
     /// The names of all the columns in the input, used or not.
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.tables.iter().chain(&self.ids).flat_map(Surveyed::names)
+        self.tables.iter().flat_map(Surveyed::names)
     }
 
     pub fn tables(&self) -> &[Surveyed] {

@@ -10,6 +10,7 @@ use super::create::metric_of;
 use super::dataset::{Dataset, Vectors};
 use super::feed::Feed;
 use super::rebuild::each_row;
+use crate::disk::scratch::scratch_file;
 use crate::error::Result;
 use crate::file::find_neighbors;
 use crate::intake::Intake;
@@ -33,7 +34,9 @@ impl NeighborGraph {
     ) -> Result<Self> {
         let start = |dim, element, metric| {
             let schema = Schema { element, ..Schema::new(dim) }.metric(metric);
-            Intake::new(schema, options, Parameters::new(options, None)?, folder.as_ref())
+            let parameters = Parameters::new(options, None)?;
+            let intake = Intake::new(schema, options, parameters, folder.as_ref())?;
+            Result::Ok(scratch_file(&intake.folder).map(|_| intake)?)
         };
         if let Vectors::Index(index) = &dataset.vectors {
             let mut intake =

@@ -2,7 +2,7 @@
 
 use mci_format::internal::Heading;
 use mci_format::{ColumnType, ElementType, Matrix, Metric, Store, Value};
-use mci_query::internal::{facts, files, headings};
+use mci_query::internal::{attribute, facts, files, headings};
 use mci_query::{Index, Record};
 use mci_table::Rules;
 
@@ -15,8 +15,8 @@ use crate::schema::Schema;
 pub(super) struct Rebuild<'a> {
     index: &'a Index,
     pub schema: Schema,
-    /// The name and the new type of each attribute that is kept.
-    kept: Vec<(String, ColumnType)>,
+    /// The name, the old position and the new type of each attribute that is kept.
+    kept: Vec<(String, usize, ColumnType)>,
 }
 
 /// Fails unless a column's values can become `new` as they are.
@@ -80,7 +80,10 @@ impl<'a> Rebuild<'a> {
                 }
             }
         }
-        let kept = schema.columns.iter().map(|own| (own.name.clone(), own.column_type)).collect();
+        let position = |name: &String| names.iter().position(|own| own == name).unwrap_or(0);
+        let kept = schema.columns.iter();
+        let kept =
+            kept.map(|own| (own.name.clone(), position(&own.name), own.column_type)).collect();
         Ok(Self { index, schema, kept })
     }
 
@@ -90,9 +93,9 @@ impl<'a> Rebuild<'a> {
         builder.dropped_sections = files(index).flat_map(|file| file.unknown_parts()).collect();
         builder.file.intake.number_as(&facts(index).build);
         each_row(index, &mut builder.file.intake, |record, intake| {
-            let value = |(name, new): &(String, _)| Ok(converted(record.get(name)?, *new));
-            let values = self.kept.iter().map(value).collect::<Result<Vec<_>>>()?;
-            let placed: Vec<_> = (1..).zip(values).collect();
+            let value =
+                |(name, at, new): &(String, _, _)| converted(attribute(record, name, *at), *new);
+            let placed: Vec<_> = (1..).zip(self.kept.iter().map(value)).collect();
             intake.push_attributes(Some(record.id()), &placed).map(drop)
         })
     }

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::TimestampMicrosecondType;
-use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
+use arrow_array::{Array, RecordBatch, new_null_array};
+use arrow_schema::{DataType, Field, FieldRef, Fields, Schema, SchemaRef, TimeUnit};
 use mci_system::catch_panic;
-use mci_table::{ArrowRecords, Error, Result, Rules, opaque};
+use mci_table::{ArrowRecords, Error, Result, Rules, opaque, wanted_columns};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
     ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::Type as Physical;
+use parquet::file::metadata::RowGroupMetaData;
 
 use crate::source::Source;
 
@@ -33,19 +34,50 @@ fn guarded<T>(source: &Source, work: impl FnOnce() -> Decoded<T>) -> Result<T> {
 
 pub(super) fn open<'a>(source: &'a Source, rules: &Rules) -> Result<ArrowRecords<'a>> {
     let (footer, has_own_types) = read_footer(source)?;
-    let footer = guarded(source, || with_old_times_in_range(source, footer))?;
     // Polars alone writes a schema that Arrow cannot read, for its widest integers.
-    let schema = map_leaves(footer.schema(), |_, field| match field.data_type() {
-        DataType::FixedSizeBinary(16)
-            if !has_own_types && field.extension_type_name().is_none() =>
-        {
-            opaque(field, "128-bit integers")
-        }
+    let schema_of = |footer: &ArrowReaderMetadata| {
+        let marked = map_leaves(footer.schema(), |_, field| match field.data_type() {
+            DataType::FixedSizeBinary(16)
+                if !has_own_types && field.extension_type_name().is_none() =>
+            {
+                opaque(field, "128-bit integers")
+            }
+            _ => field,
+        });
+        map_fields(&marked, &mut |field| field.clone().with_name(field.name().trim()))
+    };
+    let wanted = wanted_columns(&schema_of(&footer), rules);
+    let mask = ProjectionMask::roots(footer.parquet_schema(), wanted.iter().copied());
+    let footer = guarded(source, || with_plain_categories(footer))?;
+    let footer = guarded(source, || with_old_times_in_range(source, footer, &mask))?;
+    let (schema, fields) = (schema_of(&footer), footer.schema().fields().clone());
+    let mut reader = guarded(source, || reader(source, footer, mask))?;
+    let mut next = move || reader.next().map(|batch| filled(&batch?, &wanted, &fields)).transpose();
+    let batches = std::iter::from_fn(move || guarded(source, &mut next).transpose());
+    ArrowRecords::new(&source.name, schema, batches, rules)
+}
+
+/// A batch of the `wanted` columns, with nulls in place of the other `fields`.
+fn filled(batch: &RecordBatch, wanted: &[usize], fields: &Fields) -> Decoded<RecordBatch> {
+    let column = |(at, field): (usize, &FieldRef)| match wanted.binary_search(&at) {
+        Ok(place) => ("", batch.column(place).clone()),
+        Err(_) => ("", new_null_array(field.data_type(), batch.num_rows())),
+    };
+    Ok(RecordBatch::try_from_iter(fields.iter().enumerate().map(column))?)
+}
+
+fn with_schema(footer: &ArrowReaderMetadata, schema: SchemaRef) -> Decoded<ArrowReaderMetadata> {
+    let options = ArrowReaderOptions::new().with_schema(schema);
+    Ok(ArrowReaderMetadata::try_new(footer.metadata().clone(), options)?)
+}
+
+/// The `parquet` crate decodes only some kinds of dictionary, and only while their keys have room.
+fn with_plain_categories(footer: ArrowReaderMetadata) -> Decoded<ArrowReaderMetadata> {
+    let schema = map_leaves(footer.schema(), |_, field| match field.data_type().clone() {
+        DataType::Dictionary(_, values) => field.with_data_type(*values),
         _ => field,
     });
-    let mut reader = guarded(source, || reader(source, footer, ProjectionMask::all()))?;
-    let next = move || guarded(source, || Ok(reader.next().transpose()?)).transpose();
-    ArrowRecords::new(&source.name, schema, std::iter::from_fn(next), rules)
+    if schema == *footer.schema() { Ok(footer) } else { with_schema(&footer, schema) }
 }
 
 /// Also says whether the types are those of any Arrow schema in it, and not only Parquet's.
@@ -70,7 +102,12 @@ fn reader(
     columns: ProjectionMask,
 ) -> Decoded<ParquetRecordBatchReader> {
     let groups = footer.metadata().row_groups().iter();
-    let row_bytes = groups.map(|group| group.total_byte_size() / group.num_rows().max(1)).max();
+    let row_bytes = |group: &RowGroupMetaData| {
+        let read = group.columns().iter().enumerate().filter(|(at, _)| columns.leaf_included(*at));
+        let bytes = read.fold(0, |sum: i64, (_, own)| sum.saturating_add(own.uncompressed_size()));
+        bytes / group.num_rows().max(1)
+    };
+    let row_bytes = groups.map(row_bytes).max();
     let rows = (BATCH_BYTES / row_bytes.unwrap_or(1).max(1)).clamp(1, MOST_ROWS);
     let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(source.reopen()?, footer);
     Ok(builder.with_projection(columns).with_batch_size(rows as usize).build()?)
@@ -81,10 +118,12 @@ fn reader(
 fn with_old_times_in_range(
     source: &Source,
     footer: ArrowReaderMetadata,
+    wanted: &ProjectionMask,
 ) -> Decoded<ArrowReaderMetadata> {
     let columns = footer.parquet_schema().columns();
     let is_old = |at: usize| columns.get(at).is_some_and(|c| c.physical_type() == Physical::INT96);
-    let old: Vec<_> = (0..columns.len()).filter(|&at| is_old(at)).collect();
+    let old: Vec<_> =
+        (0..columns.len()).filter(|&at| is_old(at) && wanted.leaf_included(at)).collect();
     if old.is_empty() {
         return Ok(footer);
     }
@@ -94,8 +133,7 @@ fn with_old_times_in_range(
         }
         _ => field,
     });
-    let options = ArrowReaderOptions::new().with_schema(schema);
-    let coarse = ArrowReaderMetadata::try_new(footer.metadata().clone(), options)?;
+    let coarse = with_schema(&footer, schema)?;
     let only_old = ProjectionMask::leaves(footer.parquet_schema(), old);
     for batch in reader(source, coarse.clone(), only_old)? {
         if batch?.columns().iter().any(|column| has_far_time(column)) {
@@ -118,8 +156,16 @@ fn has_far_time(array: &dyn Array) -> bool {
 
 /// The schema with what `change` makes of each of Parquet's columns, which it is given in order.
 fn map_leaves(schema: &Schema, mut change: impl FnMut(usize, Field) -> Field) -> SchemaRef {
+    let mut numbers = 0..;
+    map_fields(schema, &mut |field| match field.data_type().is_nested() {
+        true => field,
+        false => change(numbers.next().unwrap_or_default(), field),
+    })
+}
+
+/// The same for every field, each after those within it.
+fn map_fields(schema: &Schema, change: &mut dyn FnMut(Field) -> Field) -> SchemaRef {
     fn mapped(field: &FieldRef, change: &mut dyn FnMut(Field) -> Field) -> FieldRef {
-        let own = field.as_ref().clone();
         let data_type = match field.data_type() {
             DataType::Struct(fields) => {
                 DataType::Struct(fields.iter().map(|field| mapped(field, change)).collect())
@@ -130,12 +176,10 @@ fn map_leaves(schema: &Schema, mut change: impl FnMut(usize, Field) -> Field) ->
                 DataType::FixedSizeList(mapped(items, change), *size)
             }
             DataType::Map(entries, is_sorted) => DataType::Map(mapped(entries, change), *is_sorted),
-            _ => return Arc::new(change(own)),
+            single => single.clone(),
         };
-        Arc::new(own.with_data_type(data_type))
+        Arc::new(change(field.as_ref().clone().with_data_type(data_type)))
     }
-    let mut numbers = 0..;
-    let change = &mut |field| change(numbers.next().unwrap_or_default(), field);
     let fields: Vec<_> = schema.fields().iter().map(|field| mapped(field, change)).collect();
     Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()))
 }

@@ -11,7 +11,7 @@ from ._arguments import text
 from ._batches import small_list
 from ._column import Source, source_of
 from ._filters import id_column
-from ._records import listed_if_dicts, unpacked
+from ._records import USUAL_KEYS, listed_if_dicts, unpacked
 from ._sequences import is_collection, is_from
 from ._vectors import vector_batches
 
@@ -82,30 +82,45 @@ def id_table(ids: Any) -> Source:
     return source_of("ids", [column])
 
 
+def is_whole_table(given: Given) -> bool:
+    """Whether the vectors come in a table with the rest of their rows."""
+    vectors = given.vectors
+    has_columns = isinstance(vectors, Mapping) or hasattr(vectors, "columns")
+    if has_vector_column(vectors) or (has_columns and given.vector_column is not None):
+        return True
+    names = getattr(vectors, "column_names", getattr(vectors, "columns", ()))
+    if any(name == "id" for name in names if isinstance(name, str)):
+        problem = f'{given.name} has only numbers, so its column "id" would be a component'
+        raise ValueError(f'{problem}; drop it, or name the others as vector_column="FIRST..LAST"')
+    return False
+
+
 def dataset(given: Given, read: Reader, *, is_new: bool) -> Dataset:
-    """In a new index, the "id" of whole rows is their id. One that is there knows its own."""
+    """In a new index, the "id" of whole rows is their id. An index that is there knows its own."""
     name, vectors, attrs, ids, vector_column = given
     vector_column = None if vector_column is None else text("vector_column", vector_column)
     check_aligned(**{name: vectors}, attrs=attrs, ids=ids)
-    own_columns = []
+    own_ids = None
     held: Matrices | Source | None
-    if has_vector_column(vectors) or (
-        vector_column is not None and (isinstance(vectors, Mapping) or hasattr(vectors, "columns"))
-    ):
+    if is_whole_table(given):
+        # Such a table does not show its vectors' length.
+        if not is_new and getattr(vectors, "shape", [1])[0] == 0:
+            return dataset(given._replace(vectors=[], vector_column=None), read, is_new=False)
         if (held := read(name, without_own_index(vectors, ids))) is None:
             raise ValueError(f"{name} has no columns; give it one of vectors")
-        own_columns = held.column_names
+        own_ids = held.exported_ids or ("id" if "id" in held.column_names else None)
+        if vector_column is None and held.exported_ids is None:
+            vector_column = next((key for key in USUAL_KEYS if key in held.column_names), None)
     else:
         vectors = listed_if_dicts(vectors)
         if rows := unpacked(name, vectors, attrs, vector_column):
             vectors, attrs, vector_column = *rows, None
-            own_columns = list(attrs[0])
+            own_ids = "id" if "id" in attrs[0] else None
         elif vector_column is not None:
             raise ValueError(f"vector_column names a column, but {name} is no table; leave it out")
         shape: Any = getattr(vectors, "shape", ())
         held = Matrices(name, shape[0] if len(shape) == 2 else None, vector_batches(name, vectors))
-    if ids is None and is_new and "id" in own_columns:
-        ids = "id"
+    ids = own_ids if ids is None and is_new else ids
     listed = None if ids is None or isinstance(ids, str) else id_table(ids)
     named = text("ids", ids) if isinstance(ids, str) else None
     return Dataset(held, read("attrs", without_own_index(attrs, ids)), listed, named, vector_column)

@@ -143,9 +143,9 @@ CONVERSIONS = {
         lambda value: str(value) if isinstance(value, UUID) else value, typed(pa.large_string())
     ),
     "bytes": Conversion(as_bytes, typed(pa.large_binary())),
-    "timestamp": Conversion(unix_nanos, times, "nanoseconds and a time outside 1678 to 2261"),
+    "timestamp": Conversion(unix_nanos, times),
     "time": Conversion(lambda value: value, typed(pa.time64("us"))),
-    "duration": Conversion(lambda value: value, pa.array, "durations of several units"),
+    "duration": Conversion(lambda value: value, pa.array, "durations"),
 }
 
 
@@ -157,6 +157,8 @@ def converted(name: str, kind: str, values: list[Any], *, are_plain: bool = Fals
     except UnicodeEncodeError:
         raise ValueError(f'a text in "{name}" is not valid Unicode; repair it') from None
     except (OverflowError, pa.ArrowException):
+        if kind == "timestamp":
+            return Column(name, pa.array(plain, pa.decimal128(38, 0)), is_wide_time=True)
         return unfit(name, what, len(values))
 
 

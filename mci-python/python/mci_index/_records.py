@@ -40,7 +40,7 @@ def vector_key(name: str, row: Mapping[Any, Any], given: str | None) -> Any:
     found = usual[:1] or [key for key, value in row.items() if is_vector(value)]
     if len(found) != 1:
         problem = "several lists of numbers" if found else "no vector"
-        raise ValueError(f'{name}, row 0: it has {problem}; put the vector under the key "vector"')
+        raise ValueError(f"{name}, row 0: it has {problem}; name the vector's key in vector_column")
     return found[0]
 
 

@@ -1,6 +1,7 @@
 """The rows that a query returns: a list of dicts that knows its columns' types."""
 
 import datetime as dt
+import warnings
 from typing import Any, NamedTuple, Self, SupportsIndex
 
 import numpy as np
@@ -58,7 +59,12 @@ def as_datetime(spelled: str) -> dt.datetime | np.datetime64:
 def as_arrow(values: list[Any], kind: str | None) -> Any:
     if kind != "timestamp":
         return pa.array(values, ARROW_TYPES.get(kind or ""))
-    plain = times([None if value is None else unix_nanos(value) for value in values])
+    nanos = [None if value is None else unix_nanos(value) for value in values]
+    try:
+        plain = times(nanos)
+    except OverflowError:
+        warnings.warn("nanoseconds are left out, since a time is beyond their years", stacklevel=4)
+        plain = times([count and count // 1000 * 1000 for count in nanos])
     return plain.cast(pa.timestamp(plain.type.unit, "UTC"))
 
 

@@ -19,7 +19,8 @@ SET = "set"
 
 def checked(name: str, columns: list[Column]) -> Source | None:
     for column in columns:
-        text(f"a column's name in {name}", column.name)
+        if "\0" in text(f"a column's name in {name}", column.name):
+            raise ValueError(f"in {name}, the name {column.name!r} has a NUL; rename the column")
         if column.gap and name == SET:
             remedy = "give each row the same keys, with None in those to erase, or set them apart"
             raise ValueError(f"in {name}, {column.gap}, which does not say what to set; {remedy}")
@@ -45,6 +46,11 @@ def with_index(frame: Any) -> Iterator[tuple[Any, Any]]:
             yield f"__index_level_{level}__", values
         elif name is not None and name not in frame.columns:
             yield name, values
+
+
+def of_arrow(name: str, table: Any, schema: Any) -> Source:
+    ids = (schema.metadata or {}).get(b"mci.ids", b"").decode(errors="replace")
+    return Source(name, table, schema.names, ids if ids and ids in schema.names else None)
 
 
 class Spooled:
@@ -100,12 +106,12 @@ def source(name: str, table: Any, folder: str, files: ExitStack) -> Source | Non
     if isinstance(table, list | tuple):
         return of_rows(name, list(table))
     if isinstance(table, pa.Table | pa.RecordBatch):
-        return Source(name, table, table.schema.names) if table.num_columns else None
+        return of_arrow(name, table, table.schema) if table.num_columns else None
     if is_from("polars", table, "LazyFrame"):
         raise TypeError(f"{name} is a LazyFrame; call collect() on it")
     if hasattr(table, "__arrow_c_stream__") and not is_from("pandas", table, "Series"):
         reader = reader_of(name, table)
         spooled = Spooled(reader, files.enter_context(scratch_file(folder)))
-        return Source(name, spooled, reader.schema.names)
+        return of_arrow(name, spooled, reader.schema)
     wanted = "a dict of columns, a list of dicts, or a pandas, Polars or Arrow table"
     raise TypeError(f"{name} must be {wanted}, not {described(table)}")

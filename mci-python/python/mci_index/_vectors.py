@@ -25,7 +25,8 @@ def check_holder(name: str, values: Any) -> None:
         remedy = "open a file with numpy.load or h5py, and embed a text first"
         raise TypeError(f"{name} must be an array, not a path or text; {remedy}")
     if isinstance(values, Mapping):
-        raise TypeError(f"{name} must be an array, not {described(values)}; take the vectors out")
+        remedy = "take the vectors out, or for new rows name their key in vector_column"
+        raise TypeError(f"{name} must be an array, not {described(values)}; {remedy}")
     if hasattr(values, "toarray"):
         raise TypeError(f"{name} is a sparse matrix; make it dense with toarray()")
     is_array = hasattr(values, "shape") or hasattr(values, "__array__")

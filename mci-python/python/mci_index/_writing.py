@@ -139,8 +139,11 @@ def delete_rows(writer: Writer, ids: Any) -> None:
 
 def write(changes: Changes, begin: Callable[[], Writer], scratch: str) -> dict[str, int]:
     added = changes.added
-    if added.vectors is None and (added.attrs is not None or added.ids is not None):
-        raise ValueError("attrs and ids describe added vectors; to change attributes, use set")
+    if added.vectors is None and any(
+        own is not None for own in (added.attrs, added.ids, added.vector_column)
+    ):
+        problem = "attrs, ids and vector_column describe added vectors"
+        raise ValueError(f"{problem}; to change attributes, use set")
     check_aligned(set=changes.set)
     condition = expression("delete_where", changes.delete_where, changes.values)
     types = column_types(changes.columns)
@@ -225,8 +228,9 @@ def rebuild(
 ) -> dict[str, int]:
     """Build the rows of the file or collection at `path` into a new index at `output`.
 
-    The arguments are those of `build`. Whatever they leave open stays as it is, and `columns` can
-    drop an attribute, or make it text, or make one of integers float.
+    The arguments are those of `build`. The metric, the store and the full-text columns stay unless
+    they are given, and `stem="none"` drops the stems of those in `fulltext`. `columns` can drop an
+    attribute, or make it text, or make one of integers float.
     """
     choices = choices_of(metric, store, fulltext, stem, collection)
     settings = settings_of(memory, temp_dir, threads, seed, preset)

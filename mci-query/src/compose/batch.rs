@@ -25,9 +25,10 @@ const FEWEST_MATCHES: u64 = 10_000;
 /// A wave has a tour for each thread, up to this many, but at least so many queries for each.
 const MOST_TOURS: usize = 16;
 const LEAST_PER_THREAD: usize = 4;
-/// The most components in the vectors of one tour, and the most hits that it gives,
+/// The most components in the vectors of one tour.
 const TOUR_COMPONENTS: usize = 1 << 20;
-const TOUR_HITS: usize = 1 << 17;
+/// The most hits that a wave gives,
+const WAVE_HITS: usize = 1 << 18;
 /// if a query for all rows within a radius gets this many.
 const HITS_WITHIN: usize = 512;
 /// A wave that is not put in order, and has no threads to keep busy, is best kept in the cache.
@@ -85,8 +86,8 @@ impl Batch {
         let threads = self.threads.count();
         let hits = self.search.most_hits().unwrap_or(HITS_WITHIN).max(1);
         let longest = if has_own_filters && threads == 1 { SHORT_WAVE } else { LONGEST_TOUR };
-        let tour = longest.min(TOUR_COMPONENTS / self.segments[0].file.dim()).min(TOUR_HITS / hits);
-        (tour * threads.min(MOST_TOURS)).max(LEAST_PER_THREAD * threads)
+        let tour = longest.min(TOUR_COMPONENTS / self.segments[0].file.dim());
+        (tour * threads.min(MOST_TOURS)).min(WAVE_HITS / hits).max(LEAST_PER_THREAD * threads)
     }
 
     fn answer<T: Send>(

@@ -34,7 +34,7 @@ fn parameter(json: &Json) -> Result<Parameter, Error> {
         Json::Null => Value::Null.into(),
         Json::Bool(value) => (*value).into(),
         Json::Number(number) if number.is_f64() => number.as_f64().into(),
-        // A column of numbers reads digits at any width, and ids this wide are text.
+        // Ids beyond `i64` are text. One beyond `u64` comes as a float, unless it is in quotes.
         Json::Number(number) => number.as_i64().map_or(number.to_string().into(), Into::into),
         Json::String(text) => text.as_str().into(),
         Json::Array(items) if !items.iter().any(Json::is_array) => Parameter::list(each(items)?),

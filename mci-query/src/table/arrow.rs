@@ -27,7 +27,8 @@ const ZONE: &str = "UTC";
 ///
 /// Tags are lists of strings, and vectors lists of a fixed size of `f32`. Times are in microseconds,
 /// which reach every year, or in nanoseconds if the index has any in that column. With the vectors
-/// comes their metric, as `mci.metric` in the schema's metadata.
+/// comes their metric, as `mci.metric` in the schema's metadata. An export also names its column of
+/// ids there, as `mci.ids`.
 #[derive(Debug, Clone)]
 pub struct ArrowLayout(SchemaRef);
 
@@ -71,6 +72,9 @@ impl ArrowLayout {
             fields.push(nullable(name, vectors));
             metadata.insert(METRIC_KEY.to_owned(), index.metric().to_string());
         }
+        if layout.is_export {
+            metadata.insert("mci.ids".to_owned(), fields[0].name().clone());
+        }
         Self(Arc::new(Schema::new_with_metadata(fields, metadata)))
     }
 
@@ -79,15 +83,23 @@ impl ArrowLayout {
         self.0.clone()
     }
 
-    /// One batch of lines of this layout.
+    /// One batch of lines of this layout. Arrow lets a column of it hold 2 GiB of text.
     pub fn batch(&self, lines: &[Line]) -> Result<RecordBatch, Error> {
+        let width = |line: &Line| line.values.len() + usize::from(!line.vector.is_empty());
+        if lines.iter().any(|line| width(line) != self.0.fields().len()) {
+            return Err(misfit("they have another number of values"));
+        }
+        if lines.iter().map(size_of_values).sum::<usize>() > i32::MAX as usize {
+            let problem = "the lines are too many for one batch; give fewer at a time".into();
+            return Err(Error::BadOption { problem });
+        }
         let fields = self.0.fields().iter().enumerate();
         let arrays = fields.map(|(at, field)| array(field, at, lines)).collect::<Result<_, _>>()?;
         RecordBatch::try_new(self.schema(), arrays).map_err(misfit)
     }
 }
 
-fn misfit(cause: ArrowError) -> Error {
+fn misfit(cause: impl std::fmt::Display) -> Error {
     Error::BadOption { problem: format!("the lines are not those of this layout: {cause}") }
 }
 
@@ -138,14 +150,17 @@ fn ticks<'a>(
     values.map(count).collect()
 }
 
-/// About the memory that a line takes.
-pub(super) fn size_of_line(line: &Line) -> usize {
+fn size_of_values(line: &Line) -> usize {
     let texts = |value: &Value| match value {
         Value::Tags(tags) => tags.iter().map(|tag| size_of::<String>() + tag.len()).sum(),
         other => other.as_str().map_or(0, str::len),
     };
-    let values: usize = line.values.iter().map(|value| size_of::<Value>() + texts(value)).sum();
-    size_of::<Line>() + values + size_of_val(&line.vector[..])
+    line.values.iter().map(|value| size_of::<Value>() + texts(value)).sum()
+}
+
+/// About the memory that a line takes.
+pub(super) fn size_of_line(line: &Line) -> usize {
+    size_of::<Line>() + size_of_values(line) + size_of_val(&line.vector[..])
 }
 
 impl Index {

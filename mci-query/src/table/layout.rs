@@ -30,6 +30,8 @@ pub struct Field {
     pub field_type: FieldType,
     /// The index's column that its values come from, unless they are ids or were worked out.
     pub column: Option<String>,
+    /// Where that column is likely to be in a file, unless it is that of the ids.
+    position: Option<usize>,
 }
 
 /// One row of a table.
@@ -46,6 +48,9 @@ pub struct Line {
 #[derive(Debug, Clone)]
 pub struct Layout {
     pub(super) index: Index,
+    /// Whether a build can read the table back. Its first column then has the ids.
+    #[cfg_attr(not(feature = "arrow"), allow(dead_code, reason = "only Arrow has metadata"))]
+    pub(super) is_export: bool,
     fields: Vec<Field>,
     first_attribute: usize,
     vector_name: Option<String>,
@@ -57,7 +62,7 @@ pub struct Layout {
 
 impl Field {
     fn new(name: &str, field_type: FieldType) -> Self {
-        Self { name: name.into(), field_type, column: None }
+        Self { name: name.into(), field_type, column: None, position: None }
     }
 
     fn int(name: &str) -> Self {
@@ -70,9 +75,13 @@ impl Field {
 
     /// `column` is an attribute, or else a name of the ids.
     fn of_column(name: &str, index: &Index, column: &str) -> Self {
-        let found = index.segments.attributes().find(|(own, _)| *own == column);
-        let column_type = found.map_or_else(|| index.id_type(), |(_, own)| own);
-        Self { column: Some(column.into()), ..Self::new(name, FieldType::Value(column_type)) }
+        let found = (1..).zip(index.segments.attributes()).find(|(_, (own, _))| *own == column);
+        let column_type = found.map_or_else(|| index.id_type(), |(_, (_, own))| own);
+        Self {
+            column: Some(column.into()),
+            position: found.map(|(position, _)| position),
+            ..Self::new(name, FieldType::Value(column_type))
+        }
     }
 }
 
@@ -98,7 +107,7 @@ impl Layout {
         let mut layout = Self::new(index, vec![ids]).selecting(&select.clone().vector(false))?;
         let is_taken = |name: &str| layout.fields.iter().any(|field| field.name == name);
         layout.vector_name = select.has_vector.then(|| set_apart("vector", "_", is_taken));
-        Ok(layout)
+        Ok(Self { is_export: true, ..layout })
     }
 
     /// For the [`hits`](Self::hits) of `search`: those of `query`, `rank`, `id`, `distance`, `score`
@@ -145,6 +154,7 @@ impl Layout {
     fn new(index: &Index, fields: Vec<Field>) -> Self {
         Self {
             index: index.clone(),
+            is_export: false,
             first_attribute: fields.len(),
             fields,
             vector_name: None,
@@ -225,10 +235,13 @@ impl Layout {
     }
 
     fn line(&self, findings: impl IntoIterator<Item = Value>, record: &Record) -> Line {
-        let columns = self.attributes().iter().filter_map(|field| field.column.as_ref());
+        let value = |field: &Field| match (&field.column, field.position) {
+            (Some(column), Some(position)) => record.attribute(column, position),
+            _ => record.id().into(),
+        };
         let mut values = Vec::with_capacity(self.fields.len());
         values.extend(findings);
-        values.extend(columns.map(|column| record.get(column).unwrap_or_default()));
+        values.extend(self.attributes().iter().map(value));
         Line { values, vector: self.vector_name.as_ref().map_or(Vec::new(), |_| record.vector()) }
     }
 }

@@ -121,7 +121,7 @@ impl Index {
             Error::Io(cause) => named(cause).into(),
             other => other,
         })?;
-        draft.rename_to(&target).map_err(named)?;
+        draft.file().sync_all().and_then(|()| draft.rename_to(&target)).map_err(named)?;
         Ok(rows)
     }
 }

@@ -113,6 +113,9 @@ fn single(array: &dyn Array, row: usize, extension: Option<Extension>) -> Cell {
         Float64 => Cell::float(value::<Float64Type>(array, row), Precision::Double),
         Decimal32(..) => decimal::<Decimal32Type>(array, row),
         Decimal64(..) => decimal::<Decimal64Type>(array, row),
+        Decimal128(..) if extension == Some(Extension::WideNanos) => {
+            Cell::time(value::<Decimal128Type>(array, row))
+        }
         Decimal128(..) => decimal::<Decimal128Type>(array, row),
         Decimal256(..) => decimal::<Decimal256Type>(array, row),
         Utf8 => text(array.as_string::<i32>().value(row)),

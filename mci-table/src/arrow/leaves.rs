@@ -24,6 +24,8 @@ pub(super) struct Leaf {
 pub(super) enum Extension {
     Uuid,
     ByteBool,
+    /// Times as a decimal of nanoseconds, which reaches years that 64 bits do not.
+    WideNanos,
 }
 
 /// The same field, marked as holding `what`, which no column keeps: "128-bit integers".
@@ -39,7 +41,7 @@ pub fn opaque(field: Field, what: &str) -> Field {
 pub(super) fn of_schema(schema: &Schema) -> Vec<(String, Leaf)> {
     let mut leaves = Vec::new();
     for (column, field) in schema.fields().iter().enumerate() {
-        let route = Route { name: field.name().trim().into(), column, path: Vec::new(), lists: 0 };
+        let route = Route { name: field.name().into(), column, path: Vec::new(), lists: 0 };
         route.follow(field, field.data_type(), &mut leaves);
     }
     leaves
@@ -78,7 +80,7 @@ impl Route {
             }
             DataType::Struct(fields) => {
                 for (at, own) in fields.iter().enumerate() {
-                    self.to_field(at, own.name().trim()).follow(own, own.data_type(), leaves);
+                    self.to_field(at, own.name()).follow(own, own.data_type(), leaves);
                 }
             }
             _ => leaves.push(self.end(field, data_type)),
@@ -96,6 +98,9 @@ impl Route {
                 (Declared::Text, Some(Extension::Uuid))
             }
             (Some("arrow.bool8"), DataType::Int8) => (Declared::Bool, Some(Extension::ByteBool)),
+            (Some("mci.nanoseconds"), DataType::Decimal128(_, 0)) => {
+                (Declared::Timestamp, Some(Extension::WideNanos))
+            }
             (Some("pandas.period"), _) => (Declared::Counts("periods".into()), None),
             (Some(OPAQUE), _) => (Declared::Other(opaque_name(field)), None),
             _ => (declared(data_type), None),

@@ -97,7 +97,10 @@ pub fn run(arguments: Arguments) -> Result {
         lists.push(neighbors.iter().map(|row| row.to_le_bytes()))?;
         distances.iter_mut().try_for_each(|file| file.push(found.iter().map(|d| d.to_le_bytes())))
     })?;
-    distances.into_iter().chain([lists]).try_for_each(|file| file.out.finish())?;
+    distances.into_iter().chain([lists]).try_for_each(|mut file| {
+        file.out.sync()?;
+        file.out.finish()
+    })?;
     work.say(&format!(
         "wrote {}: {length} neighbours for each of {} rows, in {:.1} s",
         output.display(),

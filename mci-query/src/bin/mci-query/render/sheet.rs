@@ -7,7 +7,8 @@ use mci_input::FileKind;
 use mci_input::{Output, Result, extension, refuse_overwrite};
 use mci_query::Value;
 #[cfg(feature = "parquet")]
-use mci_query::table::{FieldType, Layout, Line, ParquetWriter};
+use mci_query::table::ParquetWriter;
+use mci_query::table::{FieldType, Layout, Line};
 use mci_text::Escaped;
 
 use super::table;

@@ -89,7 +89,8 @@ impl Exported {
     fn write_table(&self, out: Output, kind: Kind, select: &Select) -> Result<Output> {
         let layout = Layout::of_export(&self.index, select)?;
         let records = self.index.list(self.filter.as_ref(), None)?;
-        let shape = Shape::Export(self.texts_like_lists()?);
+        let is_csv = matches!(kind, Kind::Text(Format::Csv));
+        let shape = Shape::Export(if is_csv { self.texts_like_lists()? } else { Vec::new() });
         let sheet = Sheet::start(out, kind, self.csv, layout.clone(), shape)?;
         sheet.end_with(records.map(|record| layout.record(&record)))
     }

@@ -28,7 +28,7 @@ def lance(path: Path, probes: int) -> Search:
     """It may use every core. Its rows lie in one fragment, so a row's address is its number."""
     import lancedb
 
-    table = lancedb.connect(path).open_table("rows")
+    table: Any = lancedb.connect(path).open_table("rows")
     table.prewarm_index("vector_idx")
 
     def search(query: np.ndarray, where: str | None) -> Any:

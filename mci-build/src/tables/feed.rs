@@ -86,7 +86,9 @@ impl<'a> Feed<'a> {
                 let remedy = "for an empty index, give an array of shape (0, dim)";
                 let none = || bad_input(format!("there are no vectors; {remedy}"));
                 let empty = || Matrix::new(&[], rules.dim?).map(Ok);
-                let first = stream.next().or_else(empty).ok_or_else(none)??;
+                let first = stream.next();
+                let rows = if first.is_none() { Some(0) } else { rows };
+                let first = first.or_else(empty).ok_or_else(none)??;
                 let (dim, element) = (first.dim(), first.element_type());
                 let all: Matrices<'a> = Box::new([Ok(first)].into_iter().chain(stream));
                 (name, dim, element, rows, Some(all), Vec::new())

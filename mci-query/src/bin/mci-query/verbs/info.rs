@@ -33,7 +33,7 @@ const PART_FIELDS: &[&str] = &["name", "bytes", "bytes_per_row", "needed_in_memo
 const SECTION_FIELDS: &[&str] = &["name", "offset", "bytes", "file"];
 const LAYER_FIELDS: &[&str] = &["file", "rows", "dead_rows", "bytes"];
 
-type Rows = Vec<Vec<Value>>;
+type Grid = Vec<Vec<Value>>;
 
 fn count(count: u64) -> Value {
     Value::Int(count as i64)
@@ -47,33 +47,33 @@ fn per_row(info: Info<'_>, bytes: u64) -> Value {
     }
 }
 
-fn columns(info: Info<'_>) -> Rows {
+fn columns(info: Info<'_>) -> Grid {
     let row = |own: ColumnInfo| {
         vec![own.name.into(), own.column_type.name().into(), per_row(info, own.bytes)]
     };
     info.columns().into_iter().map(row).collect()
 }
 
-fn full_text(info: Info<'_>) -> Rows {
+fn full_text(info: Info<'_>) -> Grid {
     let row = |own: ColumnInfo| vec![own.name.into(), own.stems.map(Language::name).into()];
     info.columns().into_iter().filter(|column| column.is_full_text).map(row).collect()
 }
 
-fn parts(info: Info<'_>) -> Rows {
+fn parts(info: Info<'_>) -> Grid {
     let row = |PartInfo { name, bytes, needed_in_memory, .. }| {
         vec![name.into(), count(bytes), per_row(info, bytes), needed_in_memory.into()]
     };
     info.parts().into_iter().map(row).collect()
 }
 
-fn sections(info: Info<'_>) -> Rows {
+fn sections(info: Info<'_>) -> Grid {
     let row = |(SectionInfo { name, offset, bytes, .. }, file): (_, Option<String>)| {
         [name.into(), count(offset), count(bytes)].into_iter().chain(file.map(Into::into)).collect()
     };
     info.sections().into_iter().map(row).collect()
 }
 
-fn layers(info: Info<'_>) -> Option<Rows> {
+fn layers(info: Info<'_>) -> Option<Grid> {
     let row = |LayerInfo { file, rows, dead_rows, bytes, .. }| {
         vec![file.into(), count(rows), count(dead_rows), count(bytes)]
     };
@@ -82,7 +82,7 @@ fn layers(info: Info<'_>) -> Option<Rows> {
 
 fn as_json(info: Info<'_>) -> String {
     let facts = info.facts().into_iter().map(|(name, value)| (name, json(&value)));
-    let list = |fields, rows: Rows| json_array(rows.iter().map(|row| json_row(fields, row)));
+    let list = |fields, rows: Grid| json_array(rows.iter().map(|row| json_row(fields, row)));
     let mut lists = vec![
         ("columns", list(COLUMN_FIELDS, columns(info))),
         ("fulltext", list(FULL_TEXT_FIELDS, full_text(info))),
@@ -106,7 +106,7 @@ fn write_tables(index: &Index, out: &mut Output) -> Result {
     };
     let layers = layers(info);
     let kind = if layers.is_some() { "collection" } else { "file" };
-    table::write(out, &[kind, &index.name()], &facts.into_iter().map(fact_row).collect::<Rows>())?;
+    table::write(out, &[kind, &index.name()], &facts.into_iter().map(fact_row).collect::<Grid>())?;
     let more: [(&[&str], _); 4] = [
         (&["column", "type", "bytes a row"], Some(columns(info))),
         (&["full-text column", "stems"], Some(full_text(info)).filter(|rows| !rows.is_empty())),

@@ -5,7 +5,6 @@ use mci_query::internal::IdWatch;
 
 use crate::error::Error;
 use crate::update::Update;
-use crate::update::id_checks::check_id_column;
 
 /// Takes a list of ids to delete, and refuses one that was likely meant as something else.
 #[derive(Debug)]
@@ -42,6 +41,6 @@ impl DeleteList<'_> {
         let Some(column) = column else { return Ok(()) };
         let update = self.update;
         update.deleted_ids_are_named = column == update.intake.headings()[0].name && column != "id";
-        check_id_column(&update.intake, &|| update.index(), column)
+        update.check_id_column(column)
     }
 }

@@ -2,42 +2,23 @@
 
 use std::fmt;
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use mci_format::ParseError;
+use mci_text::named_enum;
 
 use crate::step::DiskWatcher;
 
-/// A way of mining cliques, with its default parameters.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
-#[non_exhaustive]
-pub enum Preset {
-    /// A row in fewer than five cliques mines one of its own, and each row then chooses eight that
-    /// lie around it. 64 neighbours, cliques of 16 to 64.
-    #[default]
-    Default,
-    /// The paper's Algorithm 1 as written. 200 neighbours, cliques of 50 up.
-    Paper,
-}
-
-impl fmt::Display for Preset {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Default => "default",
-            Self::Paper => "paper",
-        })
-    }
-}
-
-impl FromStr for Preset {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        let named = |preset: &Self| preset.to_string().eq_ignore_ascii_case(text);
-        let found = [Self::Default, Self::Paper].into_iter().find(named);
-        found.ok_or_else(|| ParseError::new(text, "one of default, paper"))
+named_enum! {
+    /// A way of mining cliques, with its default parameters.
+    #[derive(Default)]
+    Preset {
+        /// A row in fewer than five cliques mines one of its own, and each row then chooses eight that
+        /// lie around it. 64 neighbours, cliques of 16 to 64.
+        #[default]
+        Default, "default";
+        /// The paper's Algorithm 1 as written. 200 neighbours, cliques of 50 up.
+        Paper, "paper";
     }
 }
 
@@ -68,6 +49,7 @@ pub enum Notice<'a> {
     Note(&'a str),
 }
 
+#[cfg(feature = "tables")]
 type Listener = Arc<dyn Fn(Notice<'_>) + Send + Sync>;
 
 /// Settings for [`Builder`](crate::Builder), [`Update`](crate::Update) and
@@ -86,7 +68,7 @@ pub struct Options {
     pub(crate) min_clique: Option<usize>,
     pub(crate) alpha_max: Option<f32>,
     pub(crate) progress: Option<Arc<dyn Fn(Progress) + Send + Sync>>,
-    #[cfg_attr(not(feature = "tables"), allow(dead_code, reason = "only tables give notices"))]
+    #[cfg(feature = "tables")]
     pub(crate) listener: Option<Listener>,
     pub(crate) cancel: Arc<AtomicBool>,
     pub(crate) disk_watcher: Option<DiskWatcher>,
@@ -144,6 +126,7 @@ impl Options {
     }
 
     /// Calls `listener` with what reading a table finds.
+    #[cfg(feature = "tables")]
     pub fn on_notice(self, listener: impl Fn(Notice<'_>) + Send + Sync + 'static) -> Self {
         Self { listener: Some(Arc::new(listener)), ..self }
     }

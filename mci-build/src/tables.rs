@@ -34,7 +34,7 @@ mod rebuild;
 
 #[cfg(feature = "arrow")]
 pub use arrow_array;
-pub use create::IndexOptions;
+pub use create::{IndexOptions, Stems};
 pub use dataset::Dataset;
 pub use lists::{ids_in, parameters_in};
 pub use mci_table::{ColumnRule, Decimal, Front, Table, TableOptions};

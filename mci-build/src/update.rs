@@ -26,7 +26,7 @@ use crate::schema::Schema;
 use crate::source::Input;
 use crate::summary::Summary;
 
-pub(crate) mod id_checks;
+mod id_checks;
 
 /// A batch of changes to a file or a collection, published together by [`finish`](Self::finish).
 ///
@@ -174,9 +174,15 @@ impl Update {
         self.intake.next_id.is_some()
     }
 
-    /// The names that a table's column of ids may have, the likeliest first.
-    pub fn id_names(&self) -> Vec<String> {
-        self.intake.columns.id_names()
+    /// The names that a table's column of ids may have, the likeliest first. If the user has `named`
+    /// it, no other will do.
+    pub fn id_names(&self, named: Option<&str>) -> Vec<String> {
+        if let Some(name) = named {
+            return vec![name.into()];
+        }
+        let headings = self.intake.headings();
+        let is_id_free = headings.iter().all(|column| column.name != "id");
+        [headings[0].name.clone()].into_iter().chain(is_id_free.then(|| "id".into())).collect()
     }
 
     /// Adds an attribute column, NULL in every row that is not given a value.
@@ -262,7 +268,7 @@ impl Update {
     /// Publishes the changes, and returns once they are on the disk.
     pub fn finish(self) -> Result<Summary, Error> {
         if self.deletes_by_id && !self.deleted_ids_are_named {
-            id_checks::check_bare_ids(&self.intake, &|| self.index())?;
+            self.check_bare_ids()?;
         }
         let OldRows { subject, edits, unknown_ids, first_unknown_id } = self.old;
         let written = match subject {

@@ -6,9 +6,7 @@ use crate::element::stored_enum;
 
 stored_enum! {
     /// A language whose words can be cut to their stems, so that "violins" finds "violin".
-    Language, "one of arabic, danish, dutch, english, finnish, french, german, greek, hungarian, \
-               italian, norwegian, portuguese, romanian, russian, spanish, swedish, tamil, \
-               turkish", {
+    Language {
         /// Arabic.
         Arabic = 1, "arabic";
         /// Danish.

@@ -6,36 +6,12 @@ use crate::levels::{self, Levels};
 
 /// Declares an enum whose variants each have a stored number and a name.
 macro_rules! stored_enum {
-    ($(#[$meta:meta])* $name:ident, $expected:literal,
-     { $($(#[$variant_meta:meta])* $variant:ident = $code:literal, $text:literal;)* }) => {
-        $(#[$meta])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum $name { $($(#[$variant_meta])* $variant = $code,)* }
+    ($(#[$meta:meta])* $name:ident $variants:tt) => {
+        mci_text::named_enum! { $(#[$meta])* $name $variants }
 
         impl $name {
-            /// The name used on the command line and in `info`.
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $text,)* }
-            }
-
             pub(crate) fn from_code(code: u32) -> Option<Self> {
-                match code { $($code => Some(Self::$variant),)* _ => None }
-            }
-        }
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(self.name())
-            }
-        }
-
-        impl std::str::FromStr for $name {
-            type Err = crate::error::ParseError;
-
-            fn from_str(text: &str) -> Result<Self, Self::Err> {
-                $(if text.eq_ignore_ascii_case($text) { return Ok(Self::$variant); })*
-                Err(crate::error::ParseError::new(text, $expected))
+                Self::ALL.iter().copied().find(|&own| own as u32 == code)
             }
         }
     };
@@ -44,17 +20,17 @@ pub(crate) use stored_enum;
 
 stored_enum! {
     /// The type of a stored vector's components.
-    ElementType, "one of f32, f16, bf16, u8, i8, 8bit", {
+    ElementType {
         /// 32-bit float.
         F32 = 1, "f32";
         /// 16-bit float.
         F16 = 2, "f16";
+        /// bfloat16: the range of an `f32`, with 8 significant bits.
+        Bf16 = 5, "bf16";
         /// Unsigned byte.
         U8 = 3, "u8";
         /// Signed byte.
         I8 = 4, "i8";
-        /// bfloat16: the range of an `f32`, with 8 significant bits.
-        Bf16 = 5, "bf16";
         /// One of 256 even levels, from the least component of its vector to the greatest.
         EightBit = 6, "8bit";
     }
@@ -65,7 +41,7 @@ stored_enum! {
     ///
     /// The two compact choices round them, and leave out the codes that only buy speed. Distances
     /// are then those of the rounded vectors.
-    Store, "one of input, f16, 8bit", {
+    Store {
         /// In the type that they are given in. This is the default.
         Input = 0, "input";
         /// As [`ElementType::F16`].
@@ -77,7 +53,7 @@ stored_enum! {
 
 stored_enum! {
     /// How distance is measured. Smaller is always nearer.
-    Metric, "one of l2, cosine, dot", {
+    Metric {
         /// Euclidean distance, not squared.
         L2 = 1, "l2";
         /// One minus the cosine. A zero vector is at distance 1 from everything.

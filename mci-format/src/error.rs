@@ -1,7 +1,7 @@
 //! The ways a file can fail to be a sound index.
 
 use mci_system::url_problem;
-use mci_text::{Count, Escaped};
+use mci_text::Count;
 
 /// Why a file could not be opened or did not verify.
 #[derive(Debug, thiserror::Error)]
@@ -78,20 +78,5 @@ impl FileError {
     #[doc(hidden)]
     pub fn damaged(file: &str, section: &str, problem: impl Into<String>) -> Self {
         Self::Damaged { file: file.into(), section: section.into(), problem: problem.into() }
-    }
-}
-
-/// Text that does not spell a value of the wanted type.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("'{}' is not {expected}", Escaped(.text))]
-pub struct ParseError {
-    text: String,
-    expected: &'static str,
-}
-
-impl ParseError {
-    #[doc(hidden)]
-    pub fn new(text: &str, expected: &'static str) -> Self {
-        Self { text: text.to_owned(), expected }
     }
 }

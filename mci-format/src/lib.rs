@@ -50,10 +50,11 @@ mod writer;
 
 pub use analyser::Language;
 pub use element::{ElementType, Metric, Store};
-pub use error::{FileError, ParseError};
+pub use error::FileError;
 pub use file::{IndexFile, SectionInfo};
 pub use matrix::Matrix;
 pub use mci_system::Mapping;
+pub use mci_text::named::ParseError;
 pub use timestamp::Timestamp;
 pub use value::{ColumnType, Id, Value};
 

@@ -3,9 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use mci_text::named::ParseError;
 use mci_text::{parse_iso, spell_iso};
-
-use crate::error::ParseError;
 
 const NANOS_PER_SECOND: i128 = 1_000_000_000;
 /// 0000-01-01T00:00:00Z to 9999-12-31T23:59:59Z.

@@ -9,7 +9,7 @@ use crate::timestamp::Timestamp;
 
 stored_enum! {
     /// The type of an attribute column. Every type also allows [`Value::Null`].
-    ColumnType, "one of int, float, bool, text, timestamp, tags", {
+    ColumnType {
         /// 64-bit signed integer.
         Int = 1, "int";
         /// 64-bit float.

@@ -12,7 +12,6 @@ mod foreign;
 mod id_list;
 mod lines;
 mod options;
-mod output;
 mod program;
 mod queries;
 mod sheet;
@@ -26,12 +25,12 @@ mod workbook;
 pub use array::{npy_header, read_integer_rows};
 pub use id_list::{IdList, Listing};
 pub use lines::read_lines;
-pub use mci_system::FileKind;
+pub use mci_system::{FileKind, Output, extension};
 pub use mci_table::Error;
 pub use options::{ReadOptions, parse_delimiter, parse_json};
-pub use output::{Output, extension};
 pub use program::{
-    Failure, Result, refuse_overwrite, refuse_same_outputs, run_program, tell, tell_notes,
+    Failure, Result, create_output, refuse_overwrite, refuse_same_outputs, run_program, tell,
+    tell_notes,
 };
 pub use queries::QueryVectors;
 pub use serde_json::Value as Json;

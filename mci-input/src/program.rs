@@ -3,10 +3,13 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Once;
 
 use mci_format::internal::check_not_in_collection;
-use mci_system::{folder_of, os};
+use mci_system::{Drafts, FileKind, Output, folder_of, os};
 use mci_text::Escaped;
+
+use crate::signals::remove_when_stopped;
 
 /// Any error that ends a program.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -37,6 +40,22 @@ pub fn run_program(main: impl FnOnce() -> Result) -> ExitCode {
         failure.to_string().split('\n').map(|line| Escaped(line).to_string()).collect();
     tell(format_args!("error: {}", lines.join("\n")));
     ExitCode::FAILURE
+}
+
+/// `-` is standard output. A signal that stops the program leaves no draft behind.
+pub fn create_output(path: &Path, kind: FileKind) -> Result<Output> {
+    static DRAFTS: Drafts = Drafts::new(Vec::new());
+    static WATCHER: Once = Once::new();
+    let out = if path == Path::new("-") {
+        Output::stdout()
+    } else {
+        WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
+        Output::of_file(path, kind, Some(&DRAFTS))?
+    };
+    if out.is_terminal && kind != FileKind::Text {
+        return Err("binary output would garble a terminal; write it to a file".into());
+    }
+    Ok(out)
 }
 
 /// Fails if `output` is one of `inputs`, under any name, or part of a collection.

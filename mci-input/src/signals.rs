@@ -1,9 +1,8 @@
 //! The signals that ask a program to stop, and that it should clean up after.
 
 use std::ffi::c_int;
-use std::path::PathBuf;
-use std::sync::Mutex;
 
+use mci_system::Drafts;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 /// Without those that whoever started the program had it ignore, as `nohup` does a hang-up.
@@ -21,7 +20,7 @@ pub fn stop_signals() -> Vec<c_int> {
 }
 
 /// Lets a signal end the program as usual, once the `drafts` are removed.
-pub fn remove_when_stopped(drafts: &'static Mutex<Vec<PathBuf>>) {
+pub fn remove_when_stopped(drafts: &'static Drafts) {
     let Some(mut next_signal) = catch(stop_signals()) else { return };
     std::thread::spawn(move || {
         while let Some(signal) = next_signal() {

@@ -6,8 +6,7 @@ use std::io::{self, BufReader, Write};
 use std::ops::RangeInclusive;
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
-use mci_format::Timestamp;
-use mci_table::is_numeric;
+use mci_table::{is_numeric, serial_date};
 use mci_text::in_any_case;
 
 use crate::sheet::NO_RESULT;
@@ -16,8 +15,6 @@ use crate::sheet::NO_RESULT;
 const MOST_ROWS: u32 = 1 << 20;
 const MOST_COLUMNS: u32 = 1 << 14;
 const MILLIS_PER_DAY: f64 = 86_400_000.0;
-/// A spreadsheet counts days from this many before 1970.
-const DAYS_TO_1970: f64 = 25_569.0;
 
 type Workbook = Xlsx<BufReader<File>>;
 
@@ -119,10 +116,7 @@ fn quoted(text: &str) -> String {
 fn time_text(time: ExcelDateTime) -> String {
     let days = time.as_f64();
     // Excel has no dates before 1900, and other programs write them as negative days.
-    let early = Timestamp::from_unix_nanos(
-        i128::from(((days - DAYS_TO_1970) * MILLIS_PER_DAY).round() as i64) * 1_000_000,
-    );
-    if let Some(date) = early.filter(|_| days <= -1.0 && !time.is_duration()) {
+    if let Some(date) = serial_date(days).filter(|_| days <= -1.0 && !time.is_duration()) {
         return date.to_string();
     }
     // Excel's dates end with the year 9999, and it keeps a time of day as part of a day.

@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use mci_query::{Error, FileError, ParseError, Value};
+use mci_query::{Error, FileError, Value};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::{PyKeyError, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
@@ -43,8 +43,8 @@ pub fn check_not_url(path: PathBuf) -> PyResult<()> {
     mci_system::check_not_url(&path).map_err(|error| PyValueError::new_err(error.to_string()))
 }
 
-pub fn parse<T: FromStr<Err = ParseError>>(text: &str) -> PyResult<T> {
-    text.parse().map_err(|error: ParseError| PyValueError::new_err(error.to_string()))
+pub fn parse<T: FromStr<Err: ToString>>(text: &str) -> PyResult<T> {
+    text.parse().map_err(|error: T::Err| PyValueError::new_err(error.to_string()))
 }
 
 /// A timestamp comes out as ISO 8601 text.

@@ -92,11 +92,10 @@ from_attributes!(Choices: metric, store, fulltext, stem, collection, first_id);
 
 impl Choices {
     pub fn parse(self) -> PyResult<IndexOptions> {
-        let stems = |name| if name == "none" { Ok(None) } else { parse(name).map(Some) };
         let mut options = IndexOptions::default();
         options.metric = self.metric.as_deref().map(parse).transpose()?;
         options.store = self.store.as_deref().map(parse).transpose()?;
-        options.stems = self.stem.as_deref().map(stems).transpose()?;
+        options.stems = self.stem.as_deref().map(parse).transpose()?;
         options.fulltext = self.fulltext;
         options.collection = self.collection;
         options.first_id = self.first_id;

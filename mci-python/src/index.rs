@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use mci_query::table::Layout;
 use mci_query::{Language, LiveIndex, Pairing};
@@ -146,8 +147,10 @@ impl Index {
         wanted: Wanted,
     ) -> PyResult<u64> {
         let filter = parsed(filter)?;
-        let export = || self.current().export(path, filter.as_ref(), &wanted.select());
-        py.detach(export).map_err(query_error)
+        let cancel = &AtomicBool::default();
+        interruptible(py, cancel, || {
+            Ok(self.current().export(path, filter.as_ref(), &wanted.select(), Some(cancel))?)
+        })
     }
 
     fn count_by(

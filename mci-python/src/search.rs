@@ -1,6 +1,7 @@
 //! Hands a batch of queries to the library, without the GIL.
 
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use mci_query::table::{Findings, Layout};
 use mci_query::{ColumnType, Hits, Index, Parameters, Query, Search};
@@ -13,9 +14,10 @@ use crate::convert::{parse, query_error};
 use crate::found::{self, Found, Wanted};
 use crate::matrices::{Answer, Matrices};
 use crate::values::{Expression, ids, one_id};
+use crate::work::interruptible;
 
-/// Each look for Ctrl-C waits for the GIL.
-const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+/// To heed Ctrl-C, a batch runs on another thread. Fewer queries do not repay starting that.
+const WORTH_WATCHING: usize = 64;
 
 pub type Reports<'py> = Vec<Bound<'py, PyDict>>;
 
@@ -148,17 +150,14 @@ impl Request<'_> {
                 None => query,
             }
         });
-        py.detach(|| {
-            let mut looked = Instant::now();
-            for outcome in index.query_batch(queries, search, digest) {
-                take(outcome.map_err(query_error)?);
-                if looked.elapsed() > BETWEEN_LOOKS {
-                    Python::attach(|py| py.check_signals())?;
-                    looked = Instant::now();
-                }
-            }
-            Ok(())
-        })
+        let cancel = Arc::default();
+        let search = &search.clone().cancel_on(Arc::clone(&cancel));
+        let work =
+            || index.query_batch(queries, search, digest).try_for_each(|own| own.map(&mut take));
+        match count < WORTH_WATCHING {
+            true => py.detach(work).map_err(query_error),
+            false => interruptible(py, &cancel, || Ok(work()?)),
+        }
     }
 
     /// There are no reports unless they are asked for.

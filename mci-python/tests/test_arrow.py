@@ -114,6 +114,19 @@ def test_an_export_builds_the_same_index_with_its_metric(shop, path, tmp_path):
         mci_index.open(shop).export(path.rename(tmp_path / "index.parquet"))
 
 
+def test_a_table_without_rows_adds_nothing_but_a_lone_header_is_refused(path, tmp_path, mci_build):
+    mci_index.build(path, TABLE)
+    before = mci_index.open(path).list()
+    empty = TABLE.slice(0, 0)
+    for rows in empty, pl.from_arrow(empty), empty.to_reader():
+        assert mci_index.update(path, add=rows)["added"] == 0
+    pq.write_table(empty, tmp_path / "none.parquet")
+    assert "0 added" in mci_build("update", path, "--add", "none.parquet")
+    (tmp_path / "header.csv").write_text("id,price,v\n")
+    assert "has no rows" in mci_build("update", path, "--add", "header.csv", status=1)
+    assert mci_index.open(path).list() == before
+
+
 def test_a_rebuild_changes_only_what_it_is_told_to(shop, path):
     mci_index.rebuild(shop, path, store="f16", columns={"tags": "skip", "price": "text"})
     index = mci_index.open(path)
@@ -181,9 +194,13 @@ def test_the_stream_of_an_index_keeps_its_ids_under_any_name(attrs, ids, path, t
     assert copy.get(6) == mci_index.open(path).get(6)
 
 
-def test_no_other_column_is_taken_for_the_vectors(path):
-    with pytest.raises(ValueError, match="embedding"):
-        mci_index.build(path, pd.DataFrame({"embedding": [None] * 2, "cats": [[1, 2], [3, 4]]}))
+def test_no_other_column_is_taken_for_the_vectors(path, tmp_path, mci_build):
+    unfilled = pd.DataFrame({"embedding": [None] * 2, "cats": [[1, 2], [3, 4]]})
+    with pytest.raises(ValueError, match='"embedding" holds no vectors'):
+        mci_index.build(path, unfilled)
+    unfilled.to_csv(tmp_path / "rows.csv", index=False)
+    assert "--vector-column cats" in mci_build("create", "rows.csv", "-o", path, status=1)
+    mci_build("create", "rows.csv", "-o", path, "--vector-column", "cats")
     numbers = pd.DataFrame({"id": [7, 8], "d0": [0.5, 1.5], "d1": [2.5, 3.5]})
     with pytest.raises(ValueError, match="FIRST..LAST"):
         mci_index.build(path, numbers)

@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 import threading
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -175,16 +176,40 @@ def test_bad_input_raises_and_leaves_the_file(path):
     assert path.read_bytes() == before
 
 
-def test_another_thread_runs_during_a_build_and_ctrl_c_stops_it(path):
-    def interrupt_once_the_draft_exists():
-        while not list(path.parent.iterdir()):
+def press_ctrl_c_once_a_draft_is_in(folder):
+    def watch():
+        while not list(folder.iterdir()):
             pass
         os.kill(os.getpid(), signal.SIGINT)
 
-    threading.Thread(target=interrupt_once_the_draft_exists, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def test_another_thread_runs_during_a_build_and_ctrl_c_stops_it(path):
+    press_ctrl_c_once_a_draft_is_in(path.parent)
     with pytest.raises(KeyboardInterrupt):
         mci_index.build(path, np.random.default_rng(2).random((300_000, 32), np.float32))
     assert not list(path.parent.iterdir())
+
+
+def test_ctrl_c_stops_an_export_and_a_batch_before_their_end(path, tmp_path):
+    vectors = np.random.default_rng(2).random((900, 8192), np.float32)
+    mci_index.build(path, vectors)
+    index = mci_index.open(path)
+    (out := tmp_path / "out").mkdir()
+    press_ctrl_c_once_a_draft_is_in(out)
+    with pytest.raises(KeyboardInterrupt):
+        index.export(out / "rows.parquet")
+    assert not list(out.iterdir())
+
+    # The processor's time counts the queries that ran, however busy the machine is.
+    start = time.process_time()
+    index.search(vectors[:10], 10, plan="exact", threads=1)
+    ten_queries = time.process_time() - start
+    threading.Timer(ten_queries, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        index.search(vectors, 10, plan="exact", threads=1)
+    assert time.process_time() - start < 10 * ten_queries
 
 
 def test_a_path_through_a_link_means_what_the_system_takes_it_for(tmp_path, monkeypatch):

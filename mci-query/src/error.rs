@@ -135,8 +135,8 @@ pub enum Error {
         /// The time that lies too far from 1970.
         time: Timestamp,
     },
-    /// The flag given to [`Search::cancel_on`](crate::Search::cancel_on) was set.
-    #[error("the search was cancelled")]
+    /// A flag that cancels, such as that of [`Search::cancel_on`](crate::Search::cancel_on), was set.
+    #[error("the work was cancelled")]
     Cancelled,
     /// Writing a file, or starting threads, failed.
     #[error(transparent)]

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use crate::paths::check_not_url;
+use crate::paths::{check_not_url, extension};
 
 /// Enough for the header of a `.npy` matrix, and for a zero byte in any other binary file.
 const HEAD_BYTES: u64 = 512;
@@ -58,7 +58,7 @@ impl FileKind {
         // Opening a pipe would wait for a writer.
         let read = || File::open(path)?.take(HEAD_BYTES).read_to_end(&mut head);
         let outcome = path.is_file().then(read).unwrap_or(Ok(0));
-        let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let ending = extension(path);
         let is_alike = match self {
             // A damaged index must give way to a sound one.
             _ if ending == "mci" => self == Self::Index,

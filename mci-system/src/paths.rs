@@ -11,6 +11,11 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// In lower case, and empty if there is none.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
 /// `path`, and then each path that its symbolic links lead to. The last need not exist.
 pub fn link_chain(path: &Path) -> io::Result<Vec<PathBuf>> {
     let next = |link: &PathBuf| Some(link.with_file_name(link.read_link().ok()?));

@@ -36,7 +36,7 @@ pub use options::{ColumnRule, Decimal, Front, TableOptions};
 pub use records::{Fill, Implied, MAX_CELLS, Part, Records, UNNAMED};
 pub use row_reader::RowReader;
 pub use rules::Rules;
-pub use spelling::{is_missing, is_numeric, unguarded, whole_float};
+pub use spelling::{is_missing, is_numeric, serial_date, unguarded, whole_float};
 pub use surveyed::Surveyed;
 pub use table::{Table, single_cells, table_of_parts};
 pub use vectors::encode_vector;

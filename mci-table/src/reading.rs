@@ -10,6 +10,9 @@ use crate::rules::Rules;
 use crate::spelling::amount::Amount;
 use crate::spelling::{self, EXACT_IN_FLOAT, Number};
 
+/// The days that a spreadsheet counts for the years 1927 to 2173. No other number is taken for a time.
+const LIKELY_DAYS: std::ops::Range<f64> = 10_000.0..100_000.0;
+
 pub(crate) struct Reading {
     pub column_type: ColumnType,
     pub decimal: Decimal,
@@ -136,9 +139,8 @@ impl Reading {
                         SpelledTime::parse(text)?.instant(self.date_order, first_year)?,
                     )
                 };
-                spelled()
-                    .or_else(|| spelling::serial_date(text.parse().ok()?))
-                    .map(Value::Timestamp)
+                let days = || text.parse().ok().filter(|days| LIKELY_DAYS.contains(days));
+                spelled().or_else(|| spelling::serial_date(days()?)).map(Value::Timestamp)
             }
             _ => Some(Value::Tags(match spelling::list(text) {
                 Some(items) => items.into_iter().flatten().collect(),

@@ -5,6 +5,6 @@ mod cells;
 
 pub(crate) use cells::{
     EXACT_IN_FLOAT, Number, boolean, is_escaped, is_missing_mark, is_shortened_list, list, number,
-    numbers, serial_date,
+    numbers,
 };
-pub use cells::{is_missing, is_numeric, unguarded, whole_float};
+pub use cells::{is_missing, is_numeric, serial_date, unguarded, whole_float};

@@ -39,6 +39,11 @@ impl VectorColumns {
         conventions: &Conventions,
         notes: &mut Vec<String>,
     ) -> Result<Self> {
+        // In delimited text, the only row may have been taken for a header.
+        if let (0, Some(dim), None) = (rows, rules.dim, conventions.has_header) {
+            // Nothing shows which column is the vector, so none is taken for a new attribute.
+            return Ok(Self { dim, used: (0..profiles.len()).collect(), ..Self::default() });
+        }
         if rows == 0 {
             profiles
                 .iter()
@@ -207,7 +212,7 @@ fn find_list(
     };
     match if longest(&even) < longest(&lists) { &lists[..] } else { &even[..] } {
         [] => halves.last().map_or(Ok(None), |&at| Err(sparse::refusal(table, &profiles[at]))),
-        &[only] => Ok(Some(only)),
+        &[only] => refuse_stand_in(table, profiles, free, only, rules).map(|()| Some(only)),
         &[a, b, ..] => fail!(
             "{table}: both \"{}\" and \"{}\" could be the vector; pick one with {}",
             profiles[a].name,
@@ -215,6 +220,29 @@ fn find_list(
             rules.vector_setting()
         ),
     }
+}
+
+/// Fails if the vectors were never filled in, and the lists in the column `found` would pass for them.
+fn refuse_stand_in(
+    table: &str,
+    profiles: &[Profile],
+    free: &[usize],
+    found: usize,
+    rules: &Rules,
+) -> Result<()> {
+    let is_named_as_vector = |profile: &Profile| {
+        in_any_case(profile.name.trim_start_matches('_'), ["vector", "embedding"]).is_some()
+    };
+    let mut others = free.iter().map(|&at| &profiles[at]);
+    let empty = others.find(|own| own.values == 0 && is_named_as_vector(own));
+    let found = &profiles[found];
+    let Some(empty) = empty.filter(|_| !is_named_as_vector(found)) else { return Ok(()) };
+    fail!(
+        "{table}: \"{}\" holds no vectors; fill it or, if they are in \"{}\", pass {}",
+        empty.name,
+        found.name,
+        rules.how_to_pick(&found.name)
+    )
 }
 
 /// Why no column is a vector.

@@ -6,6 +6,7 @@
 
 mod escapes;
 mod iso;
+pub mod named;
 mod names;
 mod numbers;
 mod precision;

@@ -1,4 +1,7 @@
 //! Dates and times as people, mail, feeds, logs and spreadsheets spell them.
+//!
+//! The crates that parse such spellings give one reading, and guess where a text has several or names
+//! a zone. So this only finds the fields, and `jiff` checks them and makes the instant.
 
 use crate::iso::{UnixNanos, parse_iso};
 

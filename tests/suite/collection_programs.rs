@@ -170,6 +170,8 @@ fn nothing_is_written_over_a_folder_or_into_a_collections_files() {
         format!("mci-build update shop/{layer} --delete-where TRUE"),
         "mci-build compact shop -o shop/000099.mci".into(),
         "mci-query search shop --like cello -o shop/manifest".into(),
+        #[cfg(unix)]
+        "ln -s shop/lock link.csv && mci-query list shop -o link.csv".into(),
     ] {
         folder.fails(&line, &["belongs to the collection"]);
     }

@@ -108,13 +108,6 @@ impl Columns {
         })
     }
 
-    /// The names that a table's column of ids may have, the likeliest first.
-    pub fn id_names(&self) -> Vec<String> {
-        let mut names = vec![self.headings[0].name.clone()];
-        names.extend((!self.positions.contains_key("id")).then(|| "id".into()));
-        names
-    }
-
     /// The id of a row that was given none, unless its `values` have another that is called so.
     pub fn check_number(
         &self,

@@ -10,7 +10,6 @@ use super::placement::Placement;
 use crate::error::{Error, Result};
 use crate::options::Notice;
 use crate::update::Update;
-use crate::update::id_checks::check_id_column;
 
 impl Update {
     /// Sets the values in the table `set`, whose rows are matched by id, and then adds the rows of
@@ -43,7 +42,7 @@ impl Update {
     fn rules(&self, options: &TableOptions) -> Rules {
         let headings = self.intake.headings();
         Rules {
-            id_columns: options.id_column.clone().map_or_else(|| self.id_names(), |own| vec![own]),
+            id_columns: self.id_names(options.id_column.as_deref()),
             id_type: Some(headings[0].column_type),
             known: headings[1..].to_vec(),
             dim: Some(self.intake.vectors.dim),
@@ -73,7 +72,7 @@ impl Update {
 
     fn set_from(&mut self, table: &Surveyed, rules: &Rules) -> Result<()> {
         let id_column = table.id_column().ok_or_else(|| no_ids_to_match(table, rules))?;
-        check_id_column(&self.intake, &|| self.index(), id_column)?;
+        self.check_id_column(id_column)?;
         let placement = Placement::new(table.columns(), Some(id_column), &mut self.intake)?;
         let mut rows = RowReader::new(table);
         let (mut values, mut placed) = (Vec::new(), Vec::new());
@@ -96,7 +95,7 @@ impl Update {
         let Feed { ref name, dim, element, .. } = feed;
         let own = &self.intake.vectors;
         if let Some(column) = &feed.id_column {
-            check_id_column(&self.intake, &|| self.index(), column)?;
+            self.check_id_column(column)?;
         }
         if dim != own.dim {
             let index = format!("{} has {}", self.index().name(), own.dim);

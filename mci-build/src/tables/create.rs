@@ -1,6 +1,7 @@
 //! Starts a new index from a data set.
 
 use std::path::Path;
+use std::str::FromStr;
 
 use mci_format::internal::Heading;
 use mci_format::{Language, Metric, Store};
@@ -29,13 +30,26 @@ pub struct IndexOptions {
     pub store: Option<Store>,
     /// Text attributes whose words are to be indexed too.
     pub fulltext: Vec<String>,
-    /// The language of those columns' stems, where `Some(None)` is none. By default a column keeps
-    /// the stems that it has.
-    pub stems: Option<Option<Language>>,
+    /// By default each of those columns keeps the stems that it has.
+    pub stems: Option<Stems>,
     /// Whether to make a [`Collection`](crate::Collection) and not a file.
     pub collection: bool,
     /// The id of the first row, if the rows are numbered.
     pub first_id: i64,
+}
+
+/// The language in which words are cut to their stems, if they are. It parses from the name of one,
+/// and from `none`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stems(pub Option<Language>);
+
+impl FromStr for Stems {
+    type Err = String;
+
+    fn from_str(text: &str) -> std::result::Result<Self, String> {
+        let language = (!text.eq_ignore_ascii_case("none")).then(|| text.parse()).transpose();
+        language.map(Self).map_err(|error| format!("{error}, none"))
+    }
 }
 
 impl IndexOptions {
@@ -43,7 +57,8 @@ impl IndexOptions {
         for name in &self.fulltext {
             let column = schema.columns.iter().find(|column| column.name == *name);
             let own = column.ok_or_else(|| no_such_text(&schema, name))?.analyser;
-            schema = schema.fulltext(name, self.stems.unwrap_or(own.and_then(|own| own.stems())));
+            let kept = Stems(own.and_then(|own| own.stems()));
+            schema = schema.fulltext(name, self.stems.unwrap_or(kept).0);
         }
         let start = if self.collection { Builder::new_collection } else { Builder::new };
         start(path, schema, options)

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
-use mci_system::folder_of;
+use mci_system::{folder_of, link_chain};
 
 use super::manifest::{FILE_NAME, Generation, Stamp};
 
@@ -78,6 +78,9 @@ pub fn is_collection(path: &Path) -> bool {
 
 /// Fails if a file written to `path` would be taken for part of a collection.
 pub fn check_not_in_collection(path: &Path) -> io::Result<()> {
+    // Links that go round in a circle are refused by whoever opens them.
+    let target = link_chain(path).ok().and_then(|mut chain| chain.pop());
+    let path = target.as_deref().unwrap_or(path);
     let folder = folder_of(path);
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     // As most file systems of macOS and Windows do.

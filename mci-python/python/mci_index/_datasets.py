@@ -11,7 +11,7 @@ from ._arguments import text
 from ._batches import small_list
 from ._column import Source, source_of
 from ._filters import id_column
-from ._records import USUAL_KEYS, listed_if_dicts, unpacked
+from ._records import listed_if_dicts, unpacked
 from ._sequences import is_collection, is_from
 from ._vectors import vector_batches
 
@@ -103,14 +103,9 @@ def dataset(given: Given, read: Reader, *, is_new: bool) -> Dataset:
     own_ids = None
     held: Matrices | Source | None
     if is_whole_table(given):
-        # Such a table does not show its vectors' length.
-        if not is_new and getattr(vectors, "shape", [1])[0] == 0:
-            return dataset(given._replace(vectors=[], vector_column=None), read, is_new=False)
         if (held := read(name, without_own_index(vectors, ids))) is None:
             raise ValueError(f"{name} has no columns; give it one of vectors")
         own_ids = held.exported_ids or ("id" if "id" in held.column_names else None)
-        if vector_column is None and held.exported_ids is None:
-            vector_column = next((key for key in USUAL_KEYS if key in held.column_names), None)
     else:
         vectors = listed_if_dicts(vectors)
         if rows := unpacked(name, vectors, attrs, vector_column):

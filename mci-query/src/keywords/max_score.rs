@@ -6,7 +6,8 @@
 
 use std::ops::Range;
 
-use mci_distance::{Isa, Rows};
+use fixedbitset::FixedBitSet;
+use mci_distance::Rows;
 use mci_format::internal::RowNumber;
 
 use super::best::Best;
@@ -125,7 +126,7 @@ impl<'a> MaxScore<'a> {
     /// Goes through the file once, a window at a time.
     fn by_windows(&mut self, rows: RowNumber) {
         let mut scores = vec![0.0; WINDOW];
-        let mut marked = Rows::default();
+        let mut marks = FixedBitSet::with_capacity(WINDOW);
         loop {
             let floor = self.best.floor();
             let essential =
@@ -135,16 +136,12 @@ impl<'a> MaxScore<'a> {
             else {
                 return;
             };
-            let marks = self.add_up(
-                essential,
-                start..rows.min(start.saturating_add(WINDOW as RowNumber)),
-                &mut scores,
-            );
-            marked.clear();
-            Isa::best().append_set_bits(&marks, 0, &mut marked);
-            for &at in marked.iter() {
-                self.candidates.push(start + at, std::mem::take(&mut scores[at as usize]));
+            let window = start..rows.min(start.saturating_add(WINDOW as RowNumber));
+            self.add_up(essential, window, &mut scores, &mut marks);
+            for at in marks.ones() {
+                self.candidates.push(start + at as RowNumber, std::mem::take(&mut scores[at]));
             }
+            marks.clear();
             self.finish_from(essential);
         }
     }
@@ -155,9 +152,9 @@ impl<'a> MaxScore<'a> {
         essential: usize,
         window: Range<RowNumber>,
         scores: &mut [f32],
-    ) -> [u64; WINDOW / 64] {
+        marks: &mut FixedBitSet,
+    ) {
         let scores = &mut scores[..WINDOW];
-        let mut marks = [0; WINDOW / 64];
         for cursor in &mut self.cursors[..essential] {
             let needed = self.best.floor() - (self.most_from[0] - cursor.bound());
             let taken = cursor.drain(window.end, needed, usize::MAX, |rows, more| {
@@ -165,12 +162,11 @@ impl<'a> MaxScore<'a> {
                     // Only damage puts a row before the window.
                     let at = row.saturating_sub(window.start) as usize % WINDOW;
                     scores[at] += more;
-                    marks[at / 64] |= 1 << (at % 64);
+                    marks.insert(at);
                 }
             });
             self.work.estimates += taken as u64;
         }
-        marks
     }
 
     /// Tests the candidates, whose scores lack the terms from `first` on, and hands over the best.

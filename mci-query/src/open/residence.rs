@@ -12,12 +12,12 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use crate::open::need::Need;
 use mci_format::internal::Kind;
 use mci_system::os::disk_waits;
 use mci_system::{Advice, is_any_on_disk, room_for_files};
 
 use crate::open::need;
+use crate::open::need::Need;
 use crate::open::segment::Segment;
 
 pub(crate) mod bulk;

@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use crate::open::need::Need;
 use arc_swap::ArcSwap;
 use mci_distance::Space;
 use mci_format::internal::{Code, Kind, RowNumber};
@@ -20,6 +19,7 @@ use once_cell::race::OnceBox;
 
 use crate::open::cell_map::CellMap;
 use crate::open::need;
+use crate::open::need::Need;
 use crate::open::row_set::RowSet;
 use crate::tuning::Tuning;
 

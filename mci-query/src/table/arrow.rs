@@ -72,7 +72,7 @@ impl ArrowLayout {
             fields.push(nullable(name, vectors));
             metadata.insert(METRIC_KEY.to_owned(), index.metric().to_string());
         }
-        if layout.is_export {
+        if layout.is_export() {
             metadata.insert("mci.ids".to_owned(), fields[0].name().clone());
         }
         Self(Arc::new(Schema::new_with_metadata(fields, metadata)))

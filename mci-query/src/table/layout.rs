@@ -48,9 +48,7 @@ pub struct Line {
 #[derive(Debug, Clone)]
 pub struct Layout {
     pub(super) index: Index,
-    /// Whether a build can read the table back. Its first column then has the ids.
-    #[cfg_attr(not(feature = "arrow"), allow(dead_code, reason = "only Arrow has metadata"))]
-    pub(super) is_export: bool,
+    is_export: bool,
     fields: Vec<Field>,
     first_attribute: usize,
     vector_name: Option<String>,
@@ -192,6 +190,11 @@ impl Layout {
     /// The name of the last column, if that has the vectors.
     pub fn vector_name(&self) -> Option<&str> {
         self.vector_name.as_deref()
+    }
+
+    /// Whether it is [for a build to read back](Self::of_export). Its first column then has the ids.
+    pub fn is_export(&self) -> bool {
+        self.is_export
     }
 
     /// The line of a row.

@@ -1,10 +1,11 @@
 //! Lines as a Parquet file.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use mci_format::internal::check_not_in_collection;
-use mci_system::{Draft, FileKind, folder_of, link_chain};
+use mci_system::{FileKind, Output, extension};
 use parquet::arrow::arrow_writer::{ArrowWriter, ArrowWriterOptions};
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
@@ -82,46 +83,37 @@ impl Index {
     /// Writes the table of [`to_arrow`](Self::to_arrow) to a Parquet file, and returns its number of
     /// rows. Its name must end in `.parquet`. The index is [verified](Self::verify) first.
     ///
-    /// The file appears whole or not at all, and replaces no file of another kind.
+    /// The file appears whole or not at all, and replaces no file of another kind. Setting `cancel`
+    /// ends the writing with [`Error::Cancelled`].
     pub fn export(
         &self,
         path: impl AsRef<Path>,
         filter: Option<&Filter>,
         select: &Select,
+        cancel: Option<&AtomicBool>,
     ) -> Result<u64, Error> {
         let path = path.as_ref();
-        let named = |cause: io::Error| {
-            io::Error::new(cause.kind(), format!("cannot write {}: {cause}", path.display()))
-        };
-        if path.extension().is_none_or(|ending| !ending.eq_ignore_ascii_case("parquet")) {
+        if extension(path) != "parquet" {
             let problem = format!("{} would be Parquet; end its name in .parquet", path.display());
             return Err(Error::BadOption { problem });
         }
-        FileKind::Parquet.check_output(path)?;
-        let target = link_chain(path).map_err(named)?.pop().unwrap_or_else(|| path.into());
-        check_not_in_collection(&target)?;
-        if target.metadata().is_ok_and(|found| !found.is_file()) {
-            return Err(named(io::Error::other("it is not a regular file")).into());
-        }
+        check_not_in_collection(path)?;
         let layout = Layout::of_export(self, select)?;
-        let draft = Draft::new(folder_of(&target), Some(&target)).map_err(named)?;
+        let mut writer =
+            ParquetWriter::new(Output::of_file(path, FileKind::Parquet, None)?, &layout)?;
         self.verify()?;
         let _reading_ahead = self.read_ahead();
-        let write = || {
-            let mut writer = ParquetWriter::new(BufWriter::new(draft.file()), &layout)?;
-            let mut rows = 0;
-            for record in self.list(filter, None)? {
-                writer.push(layout.record(&record))?;
-                rows += 1;
+        let mut rows = 0;
+        for record in self.list(filter, None)? {
+            if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+                return Err(Error::Cancelled);
             }
-            writer.finish()?.flush()?;
-            Ok(rows)
-        };
-        let rows = write().map_err(|error| match error {
-            Error::Io(cause) => named(cause).into(),
-            other => other,
-        })?;
-        draft.file().sync_all().and_then(|()| draft.rename_to(&target)).map_err(named)?;
+            writer.push(layout.record(&record))?;
+            rows += 1;
+        }
+        let mut out = writer.finish()?;
+        out.sync()?;
+        out.finish()?;
         Ok(rows)
     }
 }

@@ -84,11 +84,11 @@ pub(crate) fn narrow(c: char) -> char {
     }
 }
 
-/// The instant that a spreadsheet means by this count of days, if it lies in 1927 to 2173.
-pub(crate) fn serial_date(days: f64) -> Option<Timestamp> {
+/// The instant that a spreadsheet means by this count of days, to a millisecond.
+pub fn serial_date(days: f64) -> Option<Timestamp> {
     const DAYS_TO_1970: f64 = 25_569.0;
-    let millis = ((days - DAYS_TO_1970) * 86_400_000.0).round() as i128;
-    (10_000.0..100_000.0).contains(&days).then(|| Timestamp::from_unix_nanos(millis * 1_000_000))?
+    let millis = ((days - DAYS_TO_1970) * 86_400_000.0).round() as i64;
+    Timestamp::from_unix_nanos(i128::from(millis) * 1_000_000)
 }
 
 /// Whether `mark` splits the digits in threes or, as in India's 12,34,567, in twos and a three.

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use mci_build::tables::IndexOptions;
-use mci_build::{Builder, Language, Metric, Preset, Store};
+use mci_build::tables::{IndexOptions, Stems};
+use mci_build::{Builder, Metric, Preset, Store};
 use mci_input::{ReadOptions, Result, read_integer_rows};
 use mci_text::Count;
 
@@ -43,7 +43,7 @@ pub struct Arguments {
     #[arg(long, value_name = "COLUMN")]
     fulltext: Vec<String>,
     /// Cut the words of those columns to their stems in this language, such as english [default: none, or what the column has]
-    #[arg(long, value_name = "LANGUAGE", requires = "fulltext", value_parser = parse_stems)]
+    #[arg(long, value_name = "LANGUAGE", requires = "fulltext")]
     stem: Option<Stems>,
     #[command(flatten)]
     resources: Resources,
@@ -70,14 +70,6 @@ pub struct Arguments {
     layout: AttrsLayout,
 }
 
-#[derive(Clone, Copy)]
-struct Stems(Option<Language>);
-
-fn parse_stems(text: &str) -> std::result::Result<Stems, String> {
-    let language = (!text.eq_ignore_ascii_case("none")).then(|| text.parse()).transpose();
-    language.map(Stems).map_err(|error| format!("{error}, none"))
-}
-
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { ref vectors, ref output, ref attrs, ref knn, .. } = arguments;
     let inputs = vectors.iter().chain(attrs).chain(knn);
@@ -97,7 +89,7 @@ pub fn run(arguments: Arguments) -> Result {
     index.metric = arguments.metric;
     index.store = arguments.store;
     index.fulltext = arguments.fulltext;
-    index.stems = arguments.stem.map(|Stems(language)| language);
+    index.stems = arguments.stem;
     index.collection = arguments.collection;
 
     let attrs = attrs.as_ref().map(|path| (path, arguments.layout));

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use mci_build::Metric;
 use mci_build::tables::NeighborGraph;
 use mci_input::{
-    FileKind, Output, ReadOptions, Result, extension, npy_header, refuse_overwrite,
+    FileKind, Output, ReadOptions, Result, create_output, extension, npy_header, refuse_overwrite,
     refuse_same_outputs,
 };
 use mci_text::Count;
@@ -60,7 +60,7 @@ impl Lists {
                 return Err(format!("{problem}; end it in .npy or .{vecs}").into());
             }
         };
-        Ok(Self { out: Output::create(path, kind)?, dtype })
+        Ok(Self { out: create_output(path, kind)?, dtype })
     }
 
     fn start(&mut self, rows: usize, length: usize) -> io::Result<()> {

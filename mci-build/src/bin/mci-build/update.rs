@@ -100,7 +100,7 @@ fn delete_listed(update: &mut Update, path: &Path, id_column: Option<&str>, work
     let file = IdList {
         id_type: index.id_type(),
         has: &|id| index.get(id).is_some(),
-        id_columns: id_column.map_or_else(|| update.id_names(), |name| vec![name.into()]),
+        id_columns: update.id_names(id_column),
         column_is_named: id_column.is_some(),
         attributes: index.columns(),
         options: &work.reading,

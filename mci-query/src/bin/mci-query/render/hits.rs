@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_input::{FileKind, Output, Result, extension, npy_header};
+use mci_input::{FileKind, Output, Result, create_output, extension, npy_header};
 use mci_query::table::{Findings, Layout, Line, Select};
 use mci_query::{ColumnType, Hits, Index, Search};
 use mci_text::Count;
@@ -40,7 +40,7 @@ impl Display {
             Kind::Npy => FileKind::NpyOfIds,
             Kind::Ivecs => FileKind::OtherBinary,
         };
-        Ok(Output::create(self.output.as_deref().unwrap_or(Path::new("-")), kind)?)
+        create_output(self.output.as_deref().unwrap_or(Path::new("-")), kind)
     }
 
     pub fn kind(&self) -> Result<Kind> {
@@ -204,8 +204,8 @@ impl Results {
 
     pub fn finish(self) -> Result {
         match self {
-            Self::Bytes(out) => out.finish(),
-            Self::Lines(sheet) => sheet.end_with([])?.finish(),
+            Self::Bytes(out) => Ok(out.finish()?),
+            Self::Lines(sheet) => sheet.finish_with([]),
         }
     }
 }

@@ -3,8 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mci_input::FileKind;
-use mci_input::{Output, Result, extension, refuse_overwrite};
+use mci_input::{FileKind, Output, Result, create_output, extension, refuse_overwrite};
 use mci_query::Value;
 #[cfg(feature = "parquet")]
 use mci_query::table::ParquetWriter;
@@ -83,7 +82,7 @@ impl Destination {
         let path = self.output.as_deref();
         path.iter().try_for_each(|path| refuse_overwrite(path, inputs))?;
         let kind = Kind::chosen(path, self.format, ".csv, .jsonl or .parquet")?;
-        let out = Output::create(path.unwrap_or(Path::new("-")), kind.file_kind())?;
+        let out = create_output(path.unwrap_or(Path::new("-")), kind.file_kind())?;
         Sheet::start(out, kind, self.csv, layout, shape)
     }
 }
@@ -212,6 +211,10 @@ impl Sheet {
             Sink::Parquet(writer) => writer.push(line).map_err(plain_failure)?,
         }
         Ok(())
+    }
+
+    pub fn finish_with(self, lines: impl IntoIterator<Item = Line>) -> Result {
+        Ok(self.end_with(lines)?.finish()?)
     }
 
     /// Writes the lines and what is left. The output is then still to be finished.

@@ -43,10 +43,10 @@ pub fn run(Arguments { files, condition, by, destination }: Arguments) -> Result
             if !destination.is_given() {
                 let mut out = Output::stdout();
                 writeln!(out, "{count}")?;
-                return out.finish();
+                return Ok(out.finish()?);
             }
             vec![layout.count(None, count)]
         }
     };
-    destination.open(&files, layout, Shape::Flat)?.end_with(lines)?.finish()
+    destination.open(&files, layout, Shape::Flat)?.finish_with(lines)
 }

@@ -218,5 +218,5 @@ pub fn run(arguments: Arguments) -> Result {
             }
         }
     }
-    out.finish()
+    Ok(out.finish()?)
 }

@@ -4,7 +4,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use mci_input::{
-    FileKind, Output, Result, extension, npy_header, refuse_overwrite, refuse_same_outputs,
+    FileKind, Output, Result, create_output, extension, npy_header, refuse_overwrite,
+    refuse_same_outputs,
 };
 use mci_query::table::{Layout, Select};
 use mci_query::{ColumnType, ElementType, Filter, Index};
@@ -54,7 +55,7 @@ fn create(path: &Path, endings: &[&str], kind: FileKind) -> Result<Output> {
         )
         .into());
     }
-    Ok(Output::create(path, Kind::of(path).map_or(kind, Kind::file_kind))?)
+    create_output(path, Kind::of(path).map_or(kind, Kind::file_kind))
 }
 
 pub fn run(Arguments { file, vectors, attrs, cliques, condition, csv }: Arguments) -> Result {
@@ -82,7 +83,7 @@ pub fn run(Arguments { file, vectors, attrs, cliques, condition, csv }: Argument
     if let Some(path) = cliques {
         outputs.push(rows.write_cliques(create(&path, &["jsonl", "json"], FileKind::Text)?)?);
     }
-    outputs.into_iter().try_for_each(Output::finish)
+    Ok(outputs.into_iter().try_for_each(Output::finish)?)
 }
 
 impl Exported {

@@ -43,7 +43,7 @@ pub fn run(Arguments { file, ids, with_vector, selection, format, csv }: Argumen
     if !lines.is_empty() {
         let out = Output::stdout();
         let sheet = Sheet::start(out, Kind::Text(format), csv, layout, Shape::Nested)?;
-        sheet.end_with(lines)?.finish()?;
+        sheet.finish_with(lines)?;
     }
     if errors.is_empty() { Ok(()) } else { Err(errors.join("\nerror: ").into()) }
 }

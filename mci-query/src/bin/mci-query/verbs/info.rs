@@ -127,5 +127,5 @@ pub fn run(Arguments { file, format }: Arguments) -> Result {
         Format::Json => writeln!(out, "{}", as_json(index.info()))?,
         Format::Table => write_tables(&index, &mut out)?,
     }
-    out.finish()
+    Ok(out.finish()?)
 }

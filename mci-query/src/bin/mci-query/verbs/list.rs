@@ -37,5 +37,5 @@ pub fn run(arguments: Arguments) -> Result {
     let layout = Layout::of_records(&index, &selection.of(&index))?;
     let records = index.list(condition.parse()?.as_ref(), after.map(Id::from).as_ref())?;
     let lines = records.take(limit.unwrap_or(usize::MAX)).map(|record| layout.record(&record));
-    destination.open(&files, layout.clone(), Shape::Nested)?.end_with(lines)?.finish()
+    destination.open(&files, layout.clone(), Shape::Nested)?.finish_with(lines)
 }

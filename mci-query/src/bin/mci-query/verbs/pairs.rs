@@ -49,5 +49,5 @@ pub fn run(arguments: Arguments) -> Result {
     }
     let layout = Layout::of_pairs(&index);
     let sheet = destination.open(&files, layout.clone(), Shape::Flat)?;
-    sheet.end_with(index.pairs(&pairing)?.iter().map(|pair| layout.pair(pair)))?.finish()
+    sheet.finish_with(index.pairs(&pairing)?.iter().map(|pair| layout.pair(pair)))
 }

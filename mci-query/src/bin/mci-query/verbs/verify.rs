@@ -35,5 +35,5 @@ pub fn run(Arguments { files }: Arguments) -> Result {
         }
     }
     let written = out.finish();
-    if faults.is_empty() { written } else { Err(faults.join("\n").into()) }
+    if faults.is_empty() { Ok(written?) } else { Err(faults.join("\n").into()) }
 }

@@ -1,24 +1,23 @@
-//! Where results go: standard output, or a file that appears whole or not at all.
+//! Where results go: standard output, a pipe, or a file that appears whole or not at all.
 
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, Once};
+use std::sync::Mutex;
 
-use mci_system::{Draft, FileKind, folder_of, link_chain, os};
+use crate::draft::Draft;
+use crate::file_kind::FileKind;
+use crate::os;
+use crate::paths::{folder_of, link_chain};
 
-use crate::program::Result;
-use crate::signals::remove_when_stopped;
+/// The paths of drafts, for a program that removes them when it is stopped.
+pub type Drafts = Mutex<Vec<PathBuf>>;
 
 pub struct Output {
     writer: BufWriter<Box<dyn Write + Send>>,
     name: String,
     rename: Option<(Draft, PathBuf)>,
     pub is_terminal: bool,
-}
-
-pub fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
 fn failed(name: &str, cause: &io::Error) -> io::Error {
@@ -35,21 +34,16 @@ fn replaceable(path: &Path) -> io::Result<Option<PathBuf>> {
     Ok(if is_special || is_device { None } else { chain.pop() })
 }
 
-fn draft_for(target: &Path) -> io::Result<Draft> {
-    /// The paths of this process's drafts. Removing that of a renamed one does nothing.
-    static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
-    static WATCHER: Once = Once::new();
-    WATCHER.call_once(|| remove_when_stopped(&DRAFTS));
-    let mut drafts = DRAFTS.lock().map_err(|_| io::ErrorKind::Other)?;
+fn draft_for(target: &Path, registry: Option<&Drafts>) -> io::Result<Draft> {
+    // It is locked first, so that whoever removes the drafts misses none.
+    let mut registry = registry.and_then(|drafts| drafts.lock().ok());
     // The cause would name the hidden draft.
-    let draft =
-        Draft::new(folder_of(target), Some(target)).map_err(|cause| match cause.kind() {
-            kind @ io::ErrorKind::NotFound => {
-                io::Error::new(kind, "there is no such folder; make it")
-            }
-            kind => kind.into(),
-        })?;
-    drafts.push(draft.path().into());
+    let plain = |cause: io::Error| match cause.kind() {
+        kind @ io::ErrorKind::NotFound => io::Error::new(kind, "there is no such folder; make it"),
+        kind => kind.into(),
+    };
+    let draft = Draft::new(folder_of(target), Some(target)).map_err(plain)?;
+    registry.iter_mut().for_each(|drafts| drafts.push(draft.path().into()));
     Ok(draft)
 }
 
@@ -63,18 +57,7 @@ impl Output {
         }
     }
 
-    /// `-` is standard output.
-    pub fn create(path: &Path, kind: FileKind) -> io::Result<Self> {
-        let out = if path == Path::new("-") { Self::stdout() } else { Self::of_file(path, kind)? };
-        if out.is_terminal && kind != FileKind::Text {
-            return Err(io::Error::other(
-                "binary output would garble a terminal; write it to a file",
-            ));
-        }
-        Ok(out)
-    }
-
-    fn of_file(path: &Path, kind: FileKind) -> io::Result<Self> {
+    pub fn of_file(path: &Path, kind: FileKind, registry: Option<&Drafts>) -> io::Result<Self> {
         let name = path.display().to_string();
         let target = replaceable(path).map_err(|cause| failed(&name, &cause))?;
         if target.is_some() {
@@ -82,7 +65,7 @@ impl Output {
         }
         let open = || match target {
             Some(target) => {
-                let draft = draft_for(&target)?;
+                let draft = draft_for(&target, registry)?;
                 Ok((draft.file().try_clone()?, Some((draft, target))))
             }
             None => File::create(path).map(|file| (file, None)),
@@ -100,7 +83,7 @@ impl Output {
         synced.map_err(|cause| failed(&self.name, &cause))
     }
 
-    pub fn finish(mut self) -> Result {
+    pub fn finish(mut self) -> io::Result<()> {
         self.flush()?;
         if let Some((draft, path)) = self.rename {
             draft.rename_to(&path).map_err(|cause| failed(&self.name, &cause))?;

@@ -194,13 +194,27 @@ def test_the_stream_of_an_index_keeps_its_ids_under_any_name(attrs, ids, path, t
     assert copy.get(6) == mci_index.open(path).get(6)
 
 
-def test_no_other_column_is_taken_for_the_vectors(path, tmp_path, mci_build):
-    unfilled = pd.DataFrame({"embedding": [None] * 2, "cats": [[1, 2], [3, 4]]})
-    with pytest.raises(ValueError, match='"embedding" holds no vectors'):
-        mci_index.build(path, unfilled)
-    unfilled.to_csv(tmp_path / "rows.csv", index=False)
-    assert "--vector-column cats" in mci_build("create", "rows.csv", "-o", path, status=1)
-    mci_build("create", "rows.csv", "-o", path, "--vector-column", "cats")
+@pytest.mark.parametrize("embedding", [None, [], "[0.1 ... 0.9]", "zczMPc3M" * 16])
+@pytest.mark.parametrize("others", [{"cats": [[1, 2], [3, 4]]}, {"q1": [1, 2], "q2": [3, 4]}])
+def test_nothing_stands_in_for_unreadable_embeddings(embedding, others, path, tmp_path, mci_build):
+    frame = pd.DataFrame({"embedding": [embedding] * 2, "tags": [["a"], []]} | others)
+    with pytest.raises(ValueError, match="embedding|0 components"):
+        mci_index.build(path, frame)
+    frame.to_csv(tmp_path / "rows.csv", index=False)
+    mci_build("create", "rows.csv", "-o", path, status=1)
+    picked = "cats" if "cats" in others else "q1..q2"
+    mci_build("create", "rows.csv", "-o", path, "--vector-column", picked)
+
+
+@pytest.mark.parametrize("name", ["embedding", "v"])
+def test_an_update_takes_no_attribute_for_the_vector(name, path):
+    frame = pd.DataFrame({name: VECTORS[:2].tolist(), "cats": [[1, 2], [3]]})
+    mci_index.build(path, frame)
+    mci_index.update(path, add=frame[:1])
+    assert np.array_equal(mci_index.open(path).vector(2), VECTORS[0])
+
+
+def test_ids_are_not_taken_for_a_component(path):
     numbers = pd.DataFrame({"id": [7, 8], "d0": [0.5, 1.5], "d1": [2.5, 3.5]})
     with pytest.raises(ValueError, match="FIRST..LAST"):
         mci_index.build(path, numbers)

@@ -192,24 +192,30 @@ def test_another_thread_runs_during_a_build_and_ctrl_c_stops_it(path):
     assert not list(path.parent.iterdir())
 
 
-def test_ctrl_c_stops_an_export_and_a_batch_before_their_end(path, tmp_path):
-    vectors = np.random.default_rng(2).random((900, 8192), np.float32)
-    mci_index.build(path, vectors)
-    index = mci_index.open(path)
+def test_ctrl_c_stops_an_export(path, tmp_path):
+    mci_index.build(path, np.random.default_rng(2).random((900, 8192), np.float32))
     (out := tmp_path / "out").mkdir()
     press_ctrl_c_once_a_draft_is_in(out)
     with pytest.raises(KeyboardInterrupt):
-        index.export(out / "rows.parquet")
+        mci_index.open(path).export(out / "rows.parquet")
     assert not list(out.iterdir())
+
+
+def test_ctrl_c_stops_a_batch_among_the_queries_that_run_together(path):
+    vectors = np.random.default_rng(2).random((10_000, 16), np.float32)
+    mci_index.build(path, vectors)
+
+    def search():
+        mci_index.open(path).search(vectors[:1000], plan="paper", effort=10_000, threads=1)
 
     # The processor's time counts the queries that ran, however busy the machine is.
     start = time.process_time()
-    index.search(vectors[:10], 10, plan="exact", threads=1)
-    ten_queries = time.process_time() - start
-    threading.Timer(ten_queries, os.kill, (os.getpid(), signal.SIGINT)).start()
+    search()
+    whole = time.process_time() - start
     with pytest.raises(KeyboardInterrupt):
-        index.search(vectors, 10, plan="exact", threads=1)
-    assert time.process_time() - start < 10 * ten_queries
+        threading.Timer(whole / 10, os.kill, (os.getpid(), signal.SIGINT)).start()
+        search()
+    assert time.process_time() - start < 1.6 * whole
 
 
 def test_a_path_through_a_link_means_what_the_system_takes_it_for(tmp_path, monkeypatch):

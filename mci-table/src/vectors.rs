@@ -9,13 +9,14 @@ use crate::declared::Declared;
 use crate::error::{Error, Result, fail};
 use crate::guess::conventions::Conventions;
 use crate::options::Decimal;
-use crate::profile::{Kind, Mark, Profile};
+use crate::profile::{Kind, Mark, Profile, SHOWN_CHARS};
 use crate::rules::Rules;
 use crate::spelling;
 
 pub(crate) mod components;
 mod sparse;
 
+const USUAL_NAMES: [&str; 2] = ["vector", "embedding"];
 const SHORTENED: &str =
     "was saved shortened, with '...'; save each vector as a list, or use Parquet";
 
@@ -188,15 +189,20 @@ impl VectorColumns {
     }
 }
 
-/// Lists of one length come before shorter lists of many, which may be tags.
+/// Lists of one length come before shorter lists of many, which may be tags. Those in an attribute of
+/// the index are.
 fn find_list(
     table: &str,
     profiles: &[Profile],
     free: &[usize],
     rules: &Rules,
 ) -> Result<Option<usize>> {
+    if let Some(named) = named_as_vector(profiles, free) {
+        return Ok(Some(named));
+    }
     let holds_lists = |&at: &usize| {
         profiles[at].is_mostly(&[Kind::Numbers])
+            && profiles[at].known.is_none()
             && profiles[at].lists.lengths.is_some_and(|(_, longest)| longest > 0)
     };
     let lists = free.iter().copied().filter(holds_lists);
@@ -212,7 +218,7 @@ fn find_list(
     };
     match if longest(&even) < longest(&lists) { &lists[..] } else { &even[..] } {
         [] => halves.last().map_or(Ok(None), |&at| Err(sparse::refusal(table, &profiles[at]))),
-        &[only] => refuse_stand_in(table, profiles, free, only, rules).map(|()| Some(only)),
+        &[only] => Ok(Some(only)),
         &[a, b, ..] => fail!(
             "{table}: both \"{}\" and \"{}\" could be the vector; pick one with {}",
             profiles[a].name,
@@ -222,27 +228,25 @@ fn find_list(
     }
 }
 
-/// Fails if the vectors were never filled in, and the lists in the column `found` would pass for them.
-fn refuse_stand_in(
-    table: &str,
-    profiles: &[Profile],
-    free: &[usize],
-    found: usize,
-    rules: &Rules,
-) -> Result<()> {
-    let is_named_as_vector = |profile: &Profile| {
-        in_any_case(profile.name.trim_start_matches('_'), ["vector", "embedding"]).is_some()
+/// Whether it holds something like a model's name. A long text may be an encoded vector.
+fn is_plainly_an_attribute(profile: &Profile) -> bool {
+    profile.values > 0
+        && profile.lists.lengths.is_none()
+        && profile.first(Mark::Shortened).is_none()
+        && profile.first(Mark::Value).is_none_or(|own| own.text.chars().count() < SHOWN_CHARS)
+}
+
+/// The one column that is called as vectors are. It is the vector even if it cannot be read, or else
+/// other numbers would pass for that. An export sets its own apart from an attribute by `_`.
+fn named_as_vector(profiles: &[Profile], free: &[usize]) -> Option<usize> {
+    let is_named_so = |&&at: &&usize| {
+        let Profile { name, known, .. } = &profiles[at];
+        known.is_none()
+            && in_any_case(name.trim_start_matches('_'), USUAL_NAMES).is_some()
+            && !is_plainly_an_attribute(&profiles[at])
     };
-    let mut others = free.iter().map(|&at| &profiles[at]);
-    let empty = others.find(|own| own.values == 0 && is_named_as_vector(own));
-    let found = &profiles[found];
-    let Some(empty) = empty.filter(|_| !is_named_as_vector(found)) else { return Ok(()) };
-    fail!(
-        "{table}: \"{}\" holds no vectors; fill it or, if they are in \"{}\", pass {}",
-        empty.name,
-        found.name,
-        rules.how_to_pick(&found.name)
-    )
+    let mut found = free.iter().filter(is_named_so);
+    found.next().filter(|_| found.next().is_none()).copied()
 }
 
 /// Why no column is a vector.

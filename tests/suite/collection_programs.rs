@@ -172,6 +172,8 @@ fn nothing_is_written_over_a_folder_or_into_a_collections_files() {
         "mci-query search shop --like cello -o shop/manifest".into(),
         #[cfg(unix)]
         "ln -s shop/lock link.csv && mci-query list shop -o link.csv".into(),
+        #[cfg(unix)]
+        "ln -s ../shop.mci shop/000098.mci && mci-build create one.npy -o shop/000098.mci".into(),
     ] {
         folder.fails(&line, &["belongs to the collection"]);
     }

@@ -79,8 +79,10 @@ pub fn is_collection(path: &Path) -> bool {
 /// Fails if a file written to `path` would be taken for part of a collection.
 pub fn check_not_in_collection(path: &Path) -> io::Result<()> {
     // Links that go round in a circle are refused by whoever opens them.
-    let target = link_chain(path).ok().and_then(|mut chain| chain.pop());
-    let path = target.as_deref().unwrap_or(path);
+    link_chain(path).iter().flatten().try_for_each(|link| check_name(link))
+}
+
+fn check_name(path: &Path) -> io::Result<()> {
     let folder = folder_of(path);
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     // As most file systems of macOS and Windows do.

@@ -98,6 +98,14 @@ impl Index {
             return Err(Error::BadOption { problem });
         }
         check_not_in_collection(path)?;
+        if path.metadata().is_ok_and(|found| !found.is_file()) {
+            let problem = format!("cannot write {}: it is not a regular file", path.display());
+            return Err(io::Error::other(problem).into());
+        }
+        let go_on = || match cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+            true => Err(Error::Cancelled),
+            false => Ok(()),
+        };
         let layout = Layout::of_export(self, select)?;
         let mut writer =
             ParquetWriter::new(Output::of_file(path, FileKind::Parquet, None)?, &layout)?;
@@ -105,14 +113,13 @@ impl Index {
         let _reading_ahead = self.read_ahead();
         let mut rows = 0;
         for record in self.list(filter, None)? {
-            if cancel.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
-                return Err(Error::Cancelled);
-            }
+            go_on()?;
             writer.push(layout.record(&record))?;
             rows += 1;
         }
         let mut out = writer.finish()?;
         out.sync()?;
+        go_on()?;
         out.finish()?;
         Ok(rows)
     }

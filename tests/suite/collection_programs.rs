@@ -177,6 +177,10 @@ fn nothing_is_written_over_a_folder_or_into_a_collections_files() {
     ] {
         folder.fails(&line, &["belongs to the collection"]);
     }
+    let schema = mci_build::Schema::new(2);
+    let linked =
+        mci_build::Builder::new(folder.path("shop/000098.mci"), schema, &Default::default());
+    assert!(linked.unwrap_err().to_string().contains("belongs to the collection"));
     folder.fails("mci-build create one.npy -o shop", &["shop", "not a regular file"]);
     folder.fails("mci-build compact shop.mci", &["shop.mci", "a collection is a folder"]);
     folder.fails("mci-query count sample/", &["without a manifest"]);

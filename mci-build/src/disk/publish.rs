@@ -38,7 +38,7 @@ impl Target {
         }
         let followed = link_chain(path).map_err(|cause| explain("", path, &cause))?.pop();
         let target = Self { path: followed.unwrap_or_else(|| path.into()), is_layer: false };
-        check_not_in_collection(&target.path)?;
+        check_not_in_collection(path)?;
         FileKind::Index.check_output(path)?;
         scratch_file(target.folder())?;
         remove_abandoned_drafts(target.folder());

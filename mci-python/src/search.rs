@@ -150,14 +150,15 @@ impl Request<'_> {
                 None => query,
             }
         });
-        let cancel = Arc::default();
-        let search = &search.clone().cancel_on(Arc::clone(&cancel));
-        let work =
-            || index.query_batch(queries, search, digest).try_for_each(|own| own.map(&mut take));
-        match count < WORTH_WATCHING {
-            true => py.detach(work).map_err(query_error),
-            false => interruptible(py, &cancel, || Ok(work()?)),
+        let work = |search: &Search| {
+            index.query_batch(queries, search, digest).try_for_each(|own| own.map(&mut take))
+        };
+        if count < WORTH_WATCHING {
+            return py.detach(|| work(search)).map_err(query_error);
         }
+        let cancel = Arc::default();
+        let search = search.clone().cancel_on(Arc::clone(&cancel));
+        interruptible(py, &cancel, || Ok(work(&search)?))
     }
 
     /// There are no reports unless they are asked for.

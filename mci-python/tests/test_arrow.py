@@ -198,7 +198,7 @@ def test_the_stream_of_an_index_keeps_its_ids_under_any_name(attrs, ids, path, t
 @pytest.mark.parametrize("others", [{"cats": [[1, 2], [3, 4]]}, {"q1": [1, 2], "q2": [3, 4]}])
 def test_nothing_stands_in_for_unreadable_embeddings(embedding, others, path, tmp_path, mci_build):
     frame = pd.DataFrame({"embedding": [embedding] * 2, "tags": [["a"], []]} | others)
-    with pytest.raises(ValueError, match="embedding|0 components"):
+    with pytest.raises(ValueError, match="0 components" if embedding == [] else "embedding"):
         mci_index.build(path, frame)
     frame.to_csv(tmp_path / "rows.csv", index=False)
     mci_build("create", "rows.csv", "-o", path, status=1)

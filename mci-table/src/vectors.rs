@@ -189,20 +189,20 @@ impl VectorColumns {
     }
 }
 
-/// Lists of one length come before shorter lists of many, which may be tags. Those in an attribute of
-/// the index are.
+/// Lists of one length come before shorter lists of many, which may be tags.
 fn find_list(
     table: &str,
     profiles: &[Profile],
     free: &[usize],
     rules: &Rules,
 ) -> Result<Option<usize>> {
-    if let Some(named) = named_as_vector(profiles, free) {
+    // An attribute of the index stays one, whatever this table has in it.
+    let free: Vec<_> = free.iter().copied().filter(|&at| profiles[at].known.is_none()).collect();
+    if let Some(named) = named_as_vector(profiles, &free) {
         return Ok(Some(named));
     }
     let holds_lists = |&at: &usize| {
         profiles[at].is_mostly(&[Kind::Numbers])
-            && profiles[at].known.is_none()
             && profiles[at].lists.lengths.is_some_and(|(_, longest)| longest > 0)
     };
     let lists = free.iter().copied().filter(holds_lists);
@@ -240,9 +240,7 @@ fn is_plainly_an_attribute(profile: &Profile) -> bool {
 /// other numbers would pass for that. An export sets its own apart from an attribute by `_`.
 fn named_as_vector(profiles: &[Profile], free: &[usize]) -> Option<usize> {
     let is_named_so = |&&at: &&usize| {
-        let Profile { name, known, .. } = &profiles[at];
-        known.is_none()
-            && in_any_case(name.trim_start_matches('_'), USUAL_NAMES).is_some()
+        in_any_case(profiles[at].name.trim_start_matches('_'), USUAL_NAMES).is_some()
             && !is_plainly_an_attribute(&profiles[at])
     };
     let mut found = free.iter().filter(is_named_so);

@@ -140,6 +140,8 @@ def other_recipes(data: Prose, random: np.random.Generator) -> dict[str, Callabl
     return {
         "other sources": lambda: [("source", "!=", some("source"))],
         "source": lambda: [("source", "=", some("source"))],
+        "short+since": lambda: [("length", "<", some("length")), ("day", ">=", some("day"))],
+        "300 tenants": lambda: [("tenant", "in", np.unique(random.integers(0, 2000, 300)))],
         "without a word": lambda: [
             *usual["tenant"](),
             ("words", "lacks", usual["keyword"]()[0][2]),

@@ -5,7 +5,7 @@
              [--against DIR INDEX] [--rounds N]
 
 For each mix: MCI's queries per second on one thread at a recall@10 of 0.95 and of 0.99, as a share
-of its own speed with no filter, and its recall and 99th-percentile latency at default effort.
+of its own speed with no filter, and its recall and 99th-percentile latency by default.
 Parsing the filter is on the clock. `--against` times other programs on their own index in the same
 turns. The two mixes without a filter also get their default recall for 1 and for 100 hits. Exact
 answers are cached beside the data.
@@ -30,6 +30,7 @@ from workloads import EFFORTS, TARGETS, K, seconds
 
 Term = tuple[str, str, Any]  # column, operator, value
 Terms = list[Term]  # all must hold
+Setting = int | float | None  # an effort, a recall, or the default
 UNFILTERED = ("none", "questions")
 
 
@@ -246,22 +247,23 @@ class Mci:
             flags += ["--filters", filters]
         return [self.index, *flags]
 
-    def search(self, mix: Mix, effort: int | None, repeats: int = 1) -> tuple[float, np.ndarray]:
+    def search(self, mix: Mix, setting: Setting, repeats: int = 1) -> tuple[float, np.ndarray]:
         """Wall time and row numbers."""
         found = self.index.with_name("found.npy")
-        flags = [*self.asking(mix, repeats), "--threads", 1, "--effort", effort or "default"]
+        flag = "--recall" if isinstance(setting, float) else "--effort"
+        flags = [*self.asking(mix, repeats), "--threads", 1, flag, setting or "default"]
         return self.run("mci-query", "search", *flags, "-o", found), np.load(found)
 
     def slowest(self, mix: Mix) -> float:
-        """The 99th percentile of the latency at default effort, in microseconds."""
+        """The 99th percentile of the latency by default, in microseconds."""
         truth = self.index.with_name("truth.npy")
         np.save(truth, mix.truth)
         flags = [*self.asking(mix, 1), "--truth", truth, "--effort", "default", "--format", "json"]
         line = [str(self.binaries / "mci-query"), "eval", *map(str, flags)]
         return float(json.loads(subprocess.check_output(line))["p99_us"])
 
-    def recall(self, mix: Mix, effort: int | None) -> float:
-        return mix.recall(self.data, self.search(mix, effort)[1])
+    def recall(self, mix: Mix, setting: Setting) -> float:
+        return mix.recall(self.data, self.search(mix, setting)[1])
 
     def least_effort(self, mix: Mix, target: float) -> int | None:
         low, high = -1, 0
@@ -276,8 +278,8 @@ class Mci:
             )
         return EFFORTS[high]
 
-    def trial(self, mix: Mix, effort: int | None) -> Callable[[], float]:
-        return search_trial(lambda repeats: self.search(mix, effort, repeats)[0], len(mix.queries))
+    def trial(self, mix: Mix, setting: Setting) -> Callable[[], float]:
+        return search_trial(lambda repeats: self.search(mix, setting, repeats)[0], len(mix.queries))
 
 
 def print_speeds(mci: Mci, other: Mci | None, mixes: list[Mix], rounds: int) -> None:
@@ -296,13 +298,14 @@ def print_speeds(mci: Mci, other: Mci | None, mixes: list[Mix], rounds: int) -> 
     def ratio(key: tuple[str, float, bool], base: tuple[str, float, bool]) -> float:
         return median(turn[key] / turn[base] if turn[base] else np.inf for turn in turns)
 
-    gains = []
+    gains, shares = [], []
     for mix in mixes:
         line = f"{mix.name:15} median {np.median(mix.matching):7.0f} rows"
         for target in TARGETS:
             key = mix.name, target, True
             share = ratio(key, (mixes[0].name, target, True))
             line += f"{median(turn[key] for turn in turns):8.0f} ({share:5.2f}x)"
+            shares += [share] if any(mix.filters) else []
             if other:
                 gain = ratio(key, (mix.name, target, False))
                 gains += [gain] if any(mix.filters) else []
@@ -310,6 +313,8 @@ def print_speeds(mci: Mci, other: Mci | None, mixes: list[Mix], rounds: int) -> 
         slowest = latencies[mix.name]
         line += f"  p99 {slowest:5.0f} us ({slowest / latencies[mixes[0].name]:4.2f}x)"
         print(f"{line}  default recall {mci.recall(mix, None):.3f}", flush=True)
+    if shares:
+        print(f"with a filter: {geometric_mean(shares):.2f}x none, and at least {min(shares):.2f}x")
     if gains:
         print(
             f"with a filter: {geometric_mean(gains):.2f}x the other, and at least {min(gains):.2f}x"

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""The queries besides the k nearest, on `prose`: their recall at default effort, and their speed.
+"""The queries besides the k nearest, on `prose`: their default recall, and their speed.
 
     retrieval.py DATA [recall] [groups] [pairs] [keywords]
 

@@ -3,7 +3,7 @@
 //!
 //! In order: `space` and `reduction` choose the working space, `cells` puts each input in a cell
 //! and so gives it its row, `columns` and `vectors` write the rows in that order, `graph` finds each
-//! row's neighbours, `cliques` mines them, `sketches` and `shortcuts` add what makes filters faster,
+//! row's neighbours, `cliques` mines them, `sketches`, `common` and `copies` speed up filters,
 //! and `terms` what keyword search needs. `axes`, `centroids`, `nearest` and `projection` serve those.
 
 mod axes;
@@ -11,11 +11,12 @@ pub mod cells;
 mod centroids;
 pub mod cliques;
 pub mod columns;
+pub mod common;
+pub mod copies;
 pub mod graph;
 mod nearest;
 mod projection;
 pub mod reduction;
-pub mod shortcuts;
 pub mod sketches;
 mod space;
 pub mod terms;

@@ -29,7 +29,7 @@ use lookup::{MAX_BATCH, estimate_by_lookup};
 pub use members::{MemberBlocks, pack_member_block};
 use request::Job;
 pub use request::{BitQuery, BlockScan, Estimates, Visit};
-pub use sketch_scan::{SKETCH_PIECE, SKETCHES_PER_LINE};
+pub use sketch_scan::{SKETCHES_PER_LINE, line_and_sketch, position_of};
 use sketch_scan::{SketchJob, score_by_bytes, score_by_lookup};
 use tables::make_tables;
 
@@ -62,20 +62,20 @@ impl BitQuery {
         spreads.truncate(rows.len());
     }
 
-    /// Scores the `piece` sketches from each of `starts` on. Returns how many of `scores` it set.
-    pub(crate) fn score(
+    /// Scores the `piece` sketches from each of `starts` on. The result has whole batches.
+    pub(crate) fn score<'a>(
         &self,
         isa: Isa,
         sketches: &[Sketch],
         starts: &[u32],
         piece: usize,
-        scores: &mut Vec<f32>,
-    ) -> usize {
-        let count = piece * starts.len();
+        scores: &'a mut Vec<f32>,
+    ) -> &'a mut [f32] {
+        let count = (piece * starts.len()).next_multiple_of(MAX_BATCH);
         // It never shrinks, so that it is not filled with zeros again for the next batch.
-        scores.resize(scores.len().max(count.next_multiple_of(MAX_BATCH)), 0.0);
-        isa.score(SketchJob { query: self, sketches, starts, piece }, scores);
-        count
+        scores.resize(scores.len().max(count), 0.0);
+        isa.score(SketchJob { query: self, sketches, starts, piece }, &mut scores[..count]);
+        &mut scores[..count]
     }
 }
 

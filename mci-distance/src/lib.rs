@@ -18,8 +18,8 @@ mod space;
 mod tour;
 
 pub use bits::{
-    BitQuery, BlockScan, Estimates, MemberBlocks, SKETCH_PIECE, SKETCHES_PER_LINE, Visit,
-    pack_bit_blocks, pack_member_block,
+    BitQuery, BlockScan, Estimates, MemberBlocks, SKETCHES_PER_LINE, Visit, line_and_sketch,
+    pack_bit_blocks, pack_member_block, position_of,
 };
 pub use centres::{Centres, encode_centre};
 pub use exact::ExactQuery;

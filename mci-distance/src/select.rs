@@ -54,6 +54,12 @@ dispatch! {
 }
 
 dispatch! {
+    /// The same for the rows whose code has a zero in `table`, or lies beyond it.
+    pub fn keep_listed(codes: Codes<'_>, table: &[u8], places: &[u32], words: &mut [u64])
+        = keep_listed
+}
+
+dispatch! {
     /// The least of values that are not negative, or infinity.
     pub fn least(values: &[f32]) -> f32 = least
 }
@@ -352,5 +358,28 @@ fn keep_codes<L: Lanes>(
         (1, Err(_)) => words.fill(0),
         (2, _) => keep!(2, load_u16),
         _ => keep!(4, load_u32),
+    }
+}
+
+#[inline(always)]
+fn keep_listed<L: Lanes>(
+    lanes: L,
+    codes: Codes<'_>,
+    table: &[u8],
+    places: &[u32],
+    words: &mut [u64],
+) {
+    let entry = |code: usize| table.get(code).copied().unwrap_or(0);
+    let (low, span) = (lanes.splat_int(0x0101_0101), lanes.splat_int(0x7f7f_7f7f));
+    for (word, &place) in words.iter_mut().zip(places).filter(|(word, _)| **word != 0) {
+        let first = 64 * place as usize;
+        let pairs = codes.bytes.get(2 * first..).and_then(<[u8]>::first_chunk::<128>);
+        let entries: [u8; 64] = match pairs.filter(|_| codes.width == 2) {
+            Some(pairs) => std::array::from_fn(|at| {
+                entry(u16::from_le_bytes([pairs[2 * at], pairs[2 * at + 1]]).into())
+            }),
+            None => std::array::from_fn(|at| entry(codes.get(first + at) as usize)),
+        };
+        *word &= word_within(lanes, &entries, low, span);
     }
 }

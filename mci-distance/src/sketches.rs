@@ -5,7 +5,7 @@
 
 use mci_format::internal::{BLOCK, F32, PointShape, SKETCH_AXES, Sketch};
 
-use crate::bits::{BitQuery, SKETCH_PIECE};
+use crate::bits::{BitQuery, SKETCHES_PER_LINE, position_of};
 use crate::isa::{Isa, read};
 use crate::points::trailer;
 
@@ -69,13 +69,16 @@ impl SketchQuery {
     /// A score for the sketch at each of `places`. Nearer rows tend to have lower scores, which
     /// may be negative.
     pub fn score(&mut self, isa: Isa, sketches: &[Sketch], places: &[u32]) -> &mut [f32] {
-        let count = self.bits.score(isa, sketches, places, 1, &mut self.scores);
-        &mut self.scores[..count]
+        &mut self.bits.score(isa, sketches, places, 1, &mut self.scores)[..places.len()]
     }
 
-    /// The same for the [`SKETCH_PIECE`] sketches from each of `starts` on, in less time.
-    pub fn score_pieces(&mut self, isa: Isa, sketches: &[Sketch], starts: &[u32]) -> &mut [f32] {
-        let count = self.bits.score(isa, sketches, starts, SKETCH_PIECE, &mut self.scores);
-        &mut self.scores[..count]
+    /// The same for the [`SKETCHES_PER_LINE`] sketches from each of `starts` on, in less time.
+    /// [`position_of`] gives the order of the scores. Those at other positions are infinite.
+    pub fn score_lines(&mut self, isa: Isa, sketches: &[Sketch], starts: &[u32]) -> &mut [f32] {
+        let scores = self.bits.score(isa, sketches, starts, SKETCHES_PER_LINE, &mut self.scores);
+        for line in starts.len()..scores.len() / SKETCHES_PER_LINE {
+            (0..SKETCHES_PER_LINE).for_each(|own| scores[position_of(line, own)] = f32::INFINITY);
+        }
+        scores
     }
 }

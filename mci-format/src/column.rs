@@ -5,6 +5,7 @@ use std::ops::Range;
 use zerocopy::little_endian::{U32, U64};
 
 use crate::analyser::Analyser;
+use crate::banded::Banded;
 use crate::common::CommonCodes;
 use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
@@ -81,6 +82,7 @@ pub struct Column<'a> {
     pub postings: Csr<'a>,
     /// The sketch of each row in `postings`. Empty if the file has none.
     pub posting_sketches: &'a [Sketch],
+    pub banded: Banded<'a>,
     pub common: CommonCodes<'a>,
 }
 

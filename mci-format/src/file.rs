@@ -9,6 +9,7 @@ use mci_system::{Advice, Mapping, os};
 use zerocopy::little_endian::{F32, U32, U64};
 use zerocopy::{FromBytes, Immutable};
 
+use crate::banded::Banded;
 use crate::column::{Codes, Column};
 use crate::common::CommonCodes;
 use crate::csr::Csr;
@@ -311,6 +312,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             code_offsets: &[],
             postings: Csr { offsets: &[], items: &[] },
             posting_sketches: &[],
+            banded: Banded::default(),
             common: CommonCodes::default(),
         }
     }
@@ -328,6 +330,11 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
                 items: cast(section(Kind::Postings)),
             },
             posting_sketches: cast(section(Kind::PostingSketches)),
+            banded: Banded::new(
+                cast(section(Kind::BandedSketches)),
+                cast(section(Kind::BandedRows)),
+                cast(section(Kind::BandStarts)),
+            ),
             common: CommonCodes {
                 codes: cast(section(Kind::CommonCodes)),
                 starts: cast(section(Kind::CommonStarts)),
@@ -359,6 +366,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
                 items: cast(section(Kind::TermRows)),
             },
             posting_sketches: &[],
+            banded: Banded::default(),
             common: CommonCodes::default(),
         };
         Some(Terms {

@@ -7,6 +7,7 @@ use mci_text::Count;
 use zerocopy::FromBytes;
 
 use crate::analyser::Analyser;
+use crate::banded::BANDS;
 use crate::column::code_width;
 use crate::element::{ElementType, Metric};
 use crate::error::FileError;
@@ -328,6 +329,7 @@ impl Parser<'_> {
             self.units(&sections, Kind::CommonStarts, 4, Some(common.saturating_mul(cells + 1)))?;
             let words = common.saturating_mul(rows.div_ceil(64));
             self.units(&sections, Kind::CommonBits, 8, Some(words))?;
+            self.units(&sections, Kind::BandStarts, 2, Some((BANDS as u64 + 1) * cells))?;
             let type_is_fixed = index == 0 || entry.flags.get() & TYPE_IS_FIXED != 0;
             let analyser = self.check_term_sizes(&sections, rows)?;
             if analyser.is_some() && (index == 0 || column_type != ColumnType::Text) {
@@ -359,7 +361,10 @@ impl Parser<'_> {
         self.units(group, Kind::Codes, width, one_a_row.then_some(rows))?;
         let postings = self.units(group, Kind::Postings, 4, one_a_row.then_some(rows))?;
         self.units(group, Kind::PostingSketches, size_of::<Sketch>(), Some(postings))?;
-        self.units(group, Kind::Bands, 1, Some(if one_a_row { rows } else { 0 }))?;
+        let unless_tags = Some(if one_a_row { rows } else { 0 });
+        self.units(group, Kind::Bands, 1, unless_tags)?;
+        self.units(group, Kind::BandedSketches, size_of::<Sketch>(), unless_tags)?;
+        self.units(group, Kind::BandedRows, 2, unless_tags)?;
         Ok(width)
     }
 

@@ -13,6 +13,8 @@
 mod analyser;
 // A hidden module holds items that only `internal` exports, which need no public docs.
 #[doc(hidden)]
+mod banded;
+#[doc(hidden)]
 mod collection;
 #[doc(hidden)]
 mod column;
@@ -62,6 +64,7 @@ pub use value::{ColumnType, Id, Value};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::analyser::Analyser;
+    pub use crate::banded::{BANDS, Banded, by_band};
     pub use crate::collection::*;
     pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
     pub use crate::column_writer::ColumnWriter;
@@ -78,5 +81,5 @@ pub mod internal {
     pub use crate::section::Kind;
     pub use crate::terms::*;
     pub use crate::writer::Writer;
-    pub use zerocopy::little_endian::{F32, F64, U32, U64};
+    pub use zerocopy::little_endian::{F32, F64, U16, U32, U64};
 }

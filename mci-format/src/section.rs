@@ -67,6 +67,9 @@ kinds! {
     RowLengths = 50, "row_lengths";
     TermDampings = 51, "term_dampings";
     BlockDampings = 52, "block_dampings";
+    BandedSketches = 53, "banded_sketches";
+    BandedRows = 54, "banded_rows";
+    BandStarts = 55, "band_starts";
 }
 
 impl Kind {
@@ -131,6 +134,9 @@ impl Kind {
                 | Self::CommonCodes
                 | Self::CommonStarts
                 | Self::CommonBits
+                | Self::BandedSketches
+                | Self::BandedRows
+                | Self::BandStarts
         )
     }
 

@@ -4,6 +4,7 @@ use xxhash_rust::xxh3::Xxh3;
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{F32, F64, U32, U64};
 
+use crate::banded::{BANDS, by_band};
 use crate::column::{Column, NULL_CODE, band};
 use crate::common::Common;
 use crate::csr::Csr;
@@ -48,6 +49,7 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
             let check = || {
                 check_column(&column, self.rows(), index == 0)?;
                 self.check_posting_sketches(&column)?;
+                self.check_banded(&column)?;
                 self.check_common_codes(&column)?;
                 self.terms(index).map_or(Ok(()), |terms| check_terms(&terms, self.rows()))
             };
@@ -173,6 +175,28 @@ impl<B: AsRef<[u8]>> IndexFile<B> {
         let mut pairs = column.postings.items.iter().zip(column.posting_sketches);
         let are_copies = pairs.all(|(row, copy)| sketches.get(row.get() as usize) == Some(copy));
         require(are_copies, Kind::PostingSketches, "they differ from their rows' sketches")
+    }
+
+    fn check_banded(&self, column: &Column<'_>) -> Check {
+        let (banded, views) = (column.banded, self.views());
+        let cells = if banded.is_empty() { &[] } else { views.cell_offsets };
+        for (cell, ends) in cells.windows(2).enumerate() {
+            let (first, end) = (ends[0].get(), ends[1].get());
+            let order = by_band(column.codes, column.code_end(), first..end);
+            for (place, &(_, row)) in (first as usize..).zip(&order) {
+                let is_right = u32::from(banded.rows[place].get()) == row - first;
+                require(is_right, Kind::BandedRows, "they are not in the order of their bands")?;
+                let is_copy = views.sketches.get(row as usize) == Some(&banded.sketches[place]);
+                require(is_copy, Kind::BandedSketches, "they differ from their rows' sketches")?;
+            }
+            let is_right = |band: usize| {
+                let lower = order.partition_point(|&(own, _)| usize::from(own) < band);
+                usize::from(banded.starts_of(band)[cell].get()) == lower
+            };
+            let are_right = (0..=BANDS).all(is_right);
+            require(are_right, Kind::BandStarts, "they do not divide the cells by band")?;
+        }
+        Ok(())
     }
 
     /// The column's postings must be sound.

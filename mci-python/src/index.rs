@@ -12,6 +12,7 @@ use pyo3::types::PyCapsule;
 
 use crate::arrow;
 use crate::convert::{parse, query_error, to_python};
+use crate::cursor::Cursor;
 use crate::found::{self, Found, Wanted};
 use crate::matrices::Answer;
 use crate::search::{Reports, Request};
@@ -87,6 +88,10 @@ impl Index {
         wanted: Wanted,
     ) -> PyResult<(Found, Reports<'py>)> {
         request.as_rows(py, &self.current(), wanted)
+    }
+
+    fn cursor(&self, py: Python<'_>, request: Request<'_>, wanted: Wanted) -> PyResult<Cursor> {
+        request.as_cursor(py, &self.current(), wanted)
     }
 
     fn contains(&self, id: &Bound<'_, PyAny>) -> PyResult<bool> {

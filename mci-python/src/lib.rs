@@ -7,6 +7,7 @@ mod attributes;
 mod batch;
 mod collection;
 mod convert;
+mod cursor;
 mod dataset;
 mod found;
 mod index;
@@ -22,6 +23,6 @@ mod _native {
     #[pymodule_export]
     use super::{
         batch::Batch, collection::Collection, convert::IndexFileError, convert::check_not_url,
-        index::Index, writer::Writer,
+        cursor::Cursor, index::Index, writer::Writer,
     };
 }

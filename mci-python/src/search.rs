@@ -6,11 +6,13 @@ use std::time::Duration;
 use mci_query::table::{Findings, Layout};
 use mci_query::{ColumnType, Hits, Index, Parameters, Query, Search};
 use pyo3::buffer::PyBuffer;
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::attributes::from_attributes;
 use crate::convert::{parse, query_error};
+use crate::cursor::Cursor;
 use crate::found::{self, Found, Wanted};
 use crate::matrices::{Answer, Matrices};
 use crate::values::{Expression, ids, one_id};
@@ -27,6 +29,7 @@ pub struct Request<'py> {
     number: usize,
     queries: Option<Bound<'py, PyAny>>,
     k: Option<usize>,
+    recall: Option<f64>,
     effort: Option<u32>,
     plan: String,
     threads: usize,
@@ -39,10 +42,11 @@ pub struct Request<'py> {
 }
 
 from_attributes!(
-    Request<'py>: number, queries, k, effort, plan, threads, timeout, shared, each, allowed, extras
+    Request<'py>: number, queries, k, recall, effort, plan, threads, timeout, shared, each, allowed,
+    extras
 );
 
-/// What only `query` takes.
+/// What only `query` and `cursor` take.
 struct Extras<'py> {
     /// One for each query.
     texts: Option<Vec<String>>,
@@ -94,6 +98,9 @@ impl Request<'_> {
         let plain = || Search::with_defaults(self.k, None);
         let search = self.extras.as_ref().map_or_else(plain, |extras| extras.search(self.k));
         let mut search = search.plan(parse(&self.plan)?).threads(self.threads);
+        if let Some(recall) = self.recall {
+            search = search.recall(recall);
+        }
         if let Some(effort) = self.effort {
             search = search.effort(effort);
         }
@@ -117,22 +124,19 @@ impl Request<'_> {
         self.extras.as_ref()?.like.as_ref()
     }
 
-    /// Hands what `digest` makes of each query's hits to `take`, in the order of the queries.
-    fn run<T: Send>(
+    /// Lends the queries to `ask`, which may take them without the GIL.
+    fn with_queries<T>(
         &self,
         py: Python<'_>,
-        index: &Index,
-        search: &Search,
-        digest: impl Fn(usize, Hits) -> T + Send + Sync,
-        mut take: impl FnMut(T) + Send,
-    ) -> PyResult<()> {
+        ask: impl for<'q> FnOnce(&mut (dyn Iterator<Item = Query<'q>> + Send)) -> PyResult<T>,
+    ) -> PyResult<T> {
         let (count, texts) = (self.number, self.texts());
         let vectors =
             self.queries.as_ref().map(|own| PyBuffer::<f32>::get(own)?.to_vec(py)).transpose()?;
         let like = self.like().map(one_id).transpose()?;
         let each = self.each.iter().map(|own| own.as_ref().map(Own::parts).transpose());
         let mut each = each.collect::<PyResult<Vec<_>>>()?.into_iter();
-        let queries = (0..count).map(|number| {
+        ask(&mut (0..count).map(|number| {
             let text = texts.map(|texts| texts[number].as_str());
             let mut query = match (&vectors, &like) {
                 (Some(all), _) => {
@@ -149,16 +153,48 @@ impl Request<'_> {
                 Some((filter, parameters)) => query.filter_with(filter, parameters),
                 None => query,
             }
-        });
-        let work = |search: &Search| {
-            index.query_batch(queries, search, digest).try_for_each(|own| own.map(&mut take))
-        };
-        if count < WORTH_WATCHING {
-            return py.detach(|| work(search)).map_err(query_error);
-        }
-        let cancel = Arc::default();
-        let search = search.clone().cancel_on(Arc::clone(&cancel));
-        interruptible(py, &cancel, || Ok(work(&search)?))
+        }))
+    }
+
+    /// Hands what `digest` makes of each query's hits to `take`, in the order of the queries.
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        index: &Index,
+        search: &Search,
+        digest: impl Fn(usize, Hits) -> T + Send + Sync,
+        mut take: impl FnMut(T) + Send,
+    ) -> PyResult<()> {
+        self.with_queries(py, |queries| {
+            let work = |search: &Search| {
+                index.query_batch(queries, search, digest).try_for_each(|own| own.map(&mut take))
+            };
+            if self.number < WORTH_WATCHING {
+                return py.detach(|| work(search)).map_err(query_error);
+            }
+            let cancel = Arc::default();
+            let search = search.clone().cancel_on(Arc::clone(&cancel));
+            interruptible(py, &cancel, || Ok(work(&search)?))
+        })
+    }
+
+    fn layout(&self, index: &Index, search: &Search, wanted: Wanted) -> PyResult<Layout> {
+        let findings = Findings::new()
+            .queries(self.extras.as_ref().is_some_and(|extras| extras.is_batch))
+            .distances(self.queries.is_some() || self.like().is_some())
+            .scores(self.texts().is_some());
+        Layout::of_hits(index, &wanted.select(), search, findings).map_err(query_error)
+    }
+
+    /// Of its first query.
+    pub fn as_cursor(&self, py: Python<'_>, index: &Index, wanted: Wanted) -> PyResult<Cursor> {
+        let search = self.search(index)?;
+        let layout = self.layout(index, &search, wanted)?;
+        let hits = self.with_queries(py, |queries| {
+            let query = queries.next().ok_or_else(|| PyValueError::new_err("there is no query"))?;
+            py.detach(|| index.cursor(&query, &search)).map_err(query_error)
+        })?;
+        Ok(Cursor { hits, layout })
     }
 
     /// There are no reports unless they are asked for.
@@ -190,12 +226,7 @@ impl Request<'_> {
         wanted: Wanted,
     ) -> PyResult<(Found, Reports<'py>)> {
         let search = self.search(index)?;
-        let findings = Findings::new()
-            .queries(self.extras.as_ref().is_some_and(|extras| extras.is_batch))
-            .distances(self.queries.is_some() || self.like().is_some())
-            .scores(self.texts().is_some());
-        let layout =
-            Layout::of_hits(index, &wanted.select(), &search, findings).map_err(query_error)?;
+        let layout = self.layout(index, &search, wanted)?;
         let (mut lines, mut reports) = (Vec::new(), Vec::new());
         let digest = |number, hits: Hits| (layout.hits(number, &hits), hits.report().clone());
         self.run(py, index, &search, digest, |(own, report)| {

@@ -165,3 +165,33 @@ def test_pyarrow_reads_what_the_program_writes(index, path, tmp_path):
     assert written("list", "--filter", "FALSE", "-o") == []
     assert written("pairs", "--radius", "2", "-o") == index.pairs(2)
     assert written("count", "--by", "tags", "-o") == index.count_by("tags")
+
+
+def test_a_cursor_yields_every_row_once_from_the_state_that_it_began_in(index, path):
+    cursor = index.cursor([0, 0], 1, select="doc")
+    assert next(cursor) == {"id": "a", "distance": 0.0, "doc": 1}
+    mci_index.update(path, delete=["b"])
+    index.refresh()
+    assert ids(cursor) == "bcd"
+    assert ids(index.cursor(like="a", filter="doc = ?", values=[2], with_vector=True)) == "c"
+    assert ids(index.cursor([4, 0], radius=2)) == "dc"
+    assert list(index.cursor(text="violin", k=1)) == index.query(text="violin")
+    with pytest.raises(ValueError, match="no column"):
+        index.cursor([0, 0], filter="dog = 1")
+    with pytest.raises(ValueError, match="a cursor for each"):
+        index.cursor([[0, 0], [1, 0]])
+
+
+def test_a_recall_sets_how_far_a_search_looks(path):
+    vectors = np.random.default_rng(0).normal(size=(4000, 16))
+    mci_index.build(path, vectors)
+    index = mci_index.open(path)
+    low, high, whole = (
+        index.query(vectors[0], recall=recall, plan="cells").report for recall in (0.5, 0.999, 1)
+    )
+    assert low["distances"] < high["distances"] and whole["plan"] == "exact"
+    assert index.search(vectors[:3], 1, recall=0.9)[0].tolist() == [[0], [1], [2]]
+    with pytest.raises(ValueError, match="such as 0.95"):
+        index.search(vectors[:3], recall=95)
+    with pytest.raises(ValueError, match="give one"):
+        index.query(vectors[0], recall=0.9, effort=4)

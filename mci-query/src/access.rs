@@ -22,6 +22,8 @@ pub enum Access {
     List,
     /// It ranks the postings of the filter's narrowest test, and tries the others on the best.
     Postings,
+    /// It ranks the rows of the nearest cells that lie in that test's bands, and tests the best.
+    Bands,
     /// It tests all the rows of the nearest cells.
     Blocks,
     /// It tests only rows that it has found to be near.
@@ -33,6 +35,7 @@ impl fmt::Display for Access {
         f.write_str(match self {
             Self::List => "listed the matches",
             Self::Postings => "ranked the postings of the narrowest test",
+            Self::Bands => "ranked the range of the narrowest test in the nearest cells",
             Self::Blocks => "tested the rows of the nearest cells in blocks",
             Self::Afterwards => "tested only rows that were found to be near",
         })

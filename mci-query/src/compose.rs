@@ -1,9 +1,10 @@
-//! Everything that is made of plain searches and filters: groups, a radius, fusion, batches, pairs,
-//! facets and lists.
+//! Everything that is made of plain searches and filters: groups, a radius, fusion, cursors, batches,
+//! pairs, facets and lists.
 
 pub(crate) mod answer;
 pub(crate) mod batch;
 pub(crate) mod cliques;
+pub(crate) mod cursor;
 pub(crate) mod deletion;
 mod explain;
 pub(crate) mod facets;

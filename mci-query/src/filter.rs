@@ -8,11 +8,12 @@ use std::ops::Not;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use mci_format::internal::Column;
 use mci_format::{Id, Value};
 use roaring::RoaringBitmap;
 
 use crate::error::{Error, FilterError};
-use crate::filter::matches::{CodeTest, Matches};
+use crate::filter::matches::{CodeTest, Matches, Node};
 use crate::open::row_set::RowSet;
 use crate::open::segments::Segments;
 use crate::record::Record;
@@ -161,6 +162,17 @@ impl Filter {
         )
     }
 
+    /// The same among rows of that file that another filter has admitted.
+    pub(crate) fn bind_within<'a>(
+        filter: Option<&'a Self>,
+        segments: &'a Segments,
+        segment: usize,
+        admitted: &Matches<'a>,
+    ) -> Result<Matches<'a>, FilterError> {
+        let own = filter.map(|filter| bind::bind(&filter.0, segments, segment)).transpose()?;
+        Ok(admitted.within(&own.unwrap_or(Node::Constant(true))))
+    }
+
     pub(crate) fn count(&self, segments: &Segments) -> Result<u64, FilterError> {
         (0..segments.len()).map(|segment| Ok(self.bind(segments, segment)?.count())).sum()
     }
@@ -175,7 +187,9 @@ impl Filter {
             segment.check_cells()?;
             let matches = self.bind(segments, at)?;
             let is_of_use = |test: &&CodeTest<'_>| {
-                test.ranges.len() <= MOST_LEAD_RANGES && !test.column.posting_sketches.is_empty()
+                let Column { posting_sketches, banded, .. } = test.column;
+                let has_copy = !posting_sketches.is_empty() || !banded.is_empty();
+                test.ranges.len() <= MOST_LEAD_RANGES && has_copy
             };
             let lead = matches.lead().filter(is_of_use);
             prepared.push(Prepared {

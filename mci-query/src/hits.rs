@@ -40,7 +40,7 @@ impl Hit {
         self.order_of_merit(other).is_eq()
     }
 
-    fn order_of_merit(&self, other: &Self) -> Ordering {
+    pub(crate) fn order_of_merit(&self, other: &Self) -> Ordering {
         match self.score.zip(other.score) {
             Some((own, other)) => other.total_cmp(&own),
             None => self.order_of_distances(other),

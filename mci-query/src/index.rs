@@ -5,6 +5,7 @@ use std::path::Path;
 
 use mci_format::{ColumnType, ElementType, Id, Metric, Store, Value};
 
+use crate::compose::cursor::Cursor;
 use crate::compose::pairs::{self, Pair, Pairing};
 use crate::compose::{answer, batch, cliques, facets, listing};
 use crate::error::Error;
@@ -131,6 +132,24 @@ impl Index {
     /// Answers a query of any kind, on the calling thread.
     pub fn query(&self, query: &Query<'_>, search: &Search) -> Result<Hits, Error> {
         answer::answer(&self.segments, query, search)
+    }
+
+    /// Starts on a query whose hits are then taken one by one or page by page, without a limit.
+    ///
+    /// The search's `k` only says how many are likely to be wanted. A timeout or a work limit holds
+    /// for each step that the cursor takes, and it ends with the hits of one that is cut short. The
+    /// search may have a radius, but neither groups nor an offset.
+    ///
+    /// ```no_run
+    /// # use mci_query::{Index, Query, Search};
+    /// # let (index, embedding) = (Index::open("shop.mci")?, [0.0; 384]);
+    /// let mut cursor = index.cursor(&Query::vector(&embedding), &Search::new(20))?;
+    /// let first = cursor.next_page(20)?;
+    /// let second = cursor.next_page(20)?;
+    /// # Ok::<(), mci_query::Error>(())
+    /// ```
+    pub fn cursor(&self, query: &Query<'_>, search: &Search) -> Result<Cursor, Error> {
+        Cursor::new(&self.segments, query, search)
     }
 
     /// Answers a stream of queries on [many threads](Search::threads), and yields their outcomes in

@@ -5,7 +5,6 @@
 //! whether it lies in one file, in one of several, or in a collection.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use mci_format::internal::{BM25_K1, Code, Saturation, Terms};
 
@@ -15,6 +14,7 @@ use crate::hits::{Hit, Hits, Report};
 use crate::open::segments::Segments;
 use crate::plan::Plan;
 use crate::record::Record;
+use crate::scope::Scope;
 use crate::search::Search;
 use crate::words::Splitter;
 
@@ -89,16 +89,11 @@ impl<'a> Keywords<'a> {
     }
 
     /// The best `search.k` of the rows that pass its filter and have any of the terms.
-    pub fn rank(
-        &self,
-        search: &Search,
-        left_out: Option<&Record>,
-        deadline: Option<Instant>,
-    ) -> Result<Hits, Error> {
+    pub fn rank(&self, search: &Search, scope: Scope<'_>) -> Result<Hits, Error> {
         let mut hits: Vec<Hit> = Vec::new();
         let mut report = Report { plan: Plan::Exact, ..Report::default() };
         for (number, (segment, cursors)) in self.segments.iter().zip(&self.cursors).enumerate() {
-            let mut matches = search.matches(self.segments, number)?;
+            let mut matches = scope.matches(search.filter.as_ref(), self.segments, number)?;
             let size = matches.survey(search.is_limited());
             report.matching_rows += size.rows.round() as u64;
             report.matching_is_estimate |= size.basis == Basis::Estimated;
@@ -108,9 +103,9 @@ impl<'a> Keywords<'a> {
                 segment.file.column(0).codes,
                 search.k,
                 hits.get(last).and_then(Hit::score).unwrap_or(0.0),
-                left_out.and_then(|record| record.row_in(number)),
+                scope.left_out.and_then(|record| record.row_in(number)),
             );
-            let limits = search.limits(deadline, &report);
+            let limits = search.limits(scope.deadline, &report);
             let ranking = MaxScore::new(cursors.clone(), &matches, best, limits);
             let (best, work) = ranking.run(segment.file.rows(), size.rows);
             report.estimates += work.estimates;

@@ -41,6 +41,7 @@ mod open;
 mod plan;
 mod query;
 mod record;
+mod scope;
 mod search;
 pub mod table;
 mod tuning;
@@ -49,6 +50,7 @@ mod vector;
 mod words;
 mod work;
 
+pub use compose::cursor::Cursor;
 pub use compose::pairs::{Pair, Pairing};
 pub use error::{Error, FilterError};
 pub use filter::{Filter, Parameter, Parameters};

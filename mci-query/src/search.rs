@@ -36,6 +36,8 @@ pub struct Search {
     pub(crate) plan: Plan,
     /// One of the plan's.
     pub(crate) method: Option<Method>,
+    /// At most one of these two is set.
+    pub(crate) recall: Option<f64>,
     pub(crate) effort: Option<u32>,
     pub(crate) epsilon: Option<f64>,
     pub(crate) timeout: Option<Duration>,
@@ -54,6 +56,8 @@ pub struct Search {
 impl Search {
     /// The most hits that one query may ask for.
     pub const MAX_K: usize = 1 << 24;
+    /// The [recall](Self::recall) that a search aims at unless it is told otherwise.
+    pub const DEFAULT_RECALL: f64 = 0.99;
 
     /// Asks for the `k` nearest rows, or all the matching rows if they are fewer.
     pub fn new(k: usize) -> Self {
@@ -62,6 +66,7 @@ impl Search {
             filter: None,
             plan: Plan::Auto,
             method: None,
+            recall: None,
             effort: None,
             epsilon: None,
             timeout: None,
@@ -135,10 +140,18 @@ impl Search {
         Self { plan: method.plan(), method: Some(method), ..self }
     }
 
-    /// From 1 up; more is slower and more accurate. The default is the effort that the file's
-    /// builder measured for filters of this size.
+    /// The share of the true hits to find, on average over many queries: above 0, and at most 1.
+    /// Less is faster, and 1 compares every match. It takes the place of any effort given before.
+    ///
+    /// [`Plan::Paper`] cannot aim at a recall, and refuses one.
+    pub fn recall(self, recall: f64) -> Self {
+        Self { recall: Some(recall), effort: None, ..self }
+    }
+
+    /// Sets how far to look by hand, in place of a [recall](Self::recall). From 1 up; more is slower
+    /// and misses less, by an amount that depends on the plan, the filter and the file.
     pub fn effort(self, effort: u32) -> Self {
-        Self { effort: Some(effort), ..self }
+        Self { recall: None, effort: Some(effort), ..self }
     }
 
     /// [`Plan::Paper`] starts from `epsilon` times the root of the row count seeds.
@@ -197,6 +210,12 @@ impl Search {
         Self { k, ..self.clone() }
     }
 
+    /// How many times fewer hits it may miss than a search does by default. `None` under an effort.
+    pub(crate) fn strictness(&self) -> Option<f32> {
+        let misses = 1.0 - self.recall.unwrap_or(Self::DEFAULT_RECALL);
+        self.effort.is_none().then_some(((1.0 - Self::DEFAULT_RECALL) / misses) as f32)
+    }
+
     /// Whether one pass by a vector answers it.
     pub(crate) fn is_plain(&self) -> bool {
         self.offset == 0 && self.radius.is_none() && self.group.is_none()
@@ -234,6 +253,10 @@ impl Search {
             format!("the radius is {radius}, which is no distance under {metric}; use 0 or more")
         } else if !(self.text_weight >= 0.0 && self.text_weight.is_finite()) {
             format!("the weight of the text is {}; use a number from 0 up", self.text_weight)
+        } else if let Some(recall) = self.recall.filter(|own| !(*own > 0.0 && *own <= 1.0)) {
+            format!("the recall is {recall}; use a share above 0 and up to 1, such as 0.95")
+        } else if self.recall.is_some() && self.plan == Plan::Paper {
+            "the paper plan cannot aim at a recall; give it an effort, or use another plan".into()
         } else if self.effort == Some(0) {
             "effort is 0; use 1 or more".to_owned()
         } else if let Some(epsilon) = self.epsilon.filter(|e| !(*e > 0.0 && e.is_finite())) {

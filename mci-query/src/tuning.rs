@@ -34,6 +34,8 @@ pub(crate) struct Tuned {
     pub effort: f32,
     /// Infinite if it was not measured.
     pub cost: f32,
+    /// The cells that it visits, if it is a scan of cells. Infinite if that was not measured.
+    pub cells: f32,
 }
 
 /// One method's needs by falling share.
@@ -99,7 +101,10 @@ impl Tuning {
                 None => continue,
             };
             let cost = self.costs.to_compare(method, counts).min(UNREACHED);
-            table.0.push((record.share.get(), Tuned { effort: record.effort.get(), cost }));
+            let [_, _, _, _, cells, ..] = counts;
+            let tuned =
+                Tuned { effort: record.effort.get(), cost, cells: cells.clamp(1.0, UNREACHED) };
+            table.0.push((record.share.get(), tuned));
         }
     }
 
@@ -109,8 +114,10 @@ impl Tuning {
         walks: &[EffortRecord],
         sketches: &[EffortRecord],
     ) {
-        let line =
-            |share: F32, effort: f32, cost: F32| (share.get(), Tuned { effort, cost: cost.get() });
+        let line = |share: F32, effort: f32, cost: F32| {
+            let cells = self.costs.cells_for(cost.get(), share.get());
+            (share.get(), Tuned { effort, cost: cost.get(), cells })
+        };
         self.is_of_scale_0 = !records.is_empty();
         for own in records {
             self.cells.0.push(line(own.share, own.cells_effort.get(), own.cells_cost));
@@ -137,7 +144,8 @@ impl Table {
         let lines = &self.0;
         let below = match lines.iter().position(|line| line.0 < share) {
             None => {
-                let untuned = Tuned { effort: UNTUNED_EFFORT, cost: f32::INFINITY };
+                let untuned =
+                    Tuned { effort: UNTUNED_EFFORT, cost: f32::INFINITY, cells: f32::INFINITY };
                 return lines.last().map_or(untuned, |last| last.1);
             }
             Some(0) => return lines[0].1,
@@ -147,7 +155,11 @@ impl Table {
         let (low_share, low) = lines[below];
         let part = (share / low_share).ln() / (high_share / low_share).ln();
         let between = |low: f32, high: f32| low * (high / low).powf(part);
-        Tuned { effort: between(low.effort, high.effort), cost: between(low.cost, high.cost) }
+        Tuned {
+            effort: between(low.effort, high.effort),
+            cost: between(low.cost, high.cost),
+            cells: between(low.cells, high.cells),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -167,7 +179,7 @@ mod tests {
     #[test]
     fn only_the_walks_of_scale_0_are_converted() {
         let efforts = |is_of_scale_0| {
-            let walks = Table(vec![(1.0, Tuned { effort: 64.0, cost: 1.0 })]);
+            let walks = Table(vec![(1.0, Tuned { effort: 64.0, cost: 1.0, cells: 1.0 })]);
             let tuning = Tuning { walks, is_of_scale_0, ..Tuning::default() };
             [1.0, 2.0, 10.0, 100.0].map(|more_hits| tuning.walk_at(1.0, more_hits).effort)
         };

@@ -21,12 +21,17 @@ pub enum FileKind {
     NpyOfIds,
     /// Any other `.npy`.
     NpyOfNumbers,
+    /// An SVG picture that starts with [`PLOT_START`](Self::PLOT_START).
+    Plot,
     Text,
     /// Such as `.ivecs`, which has no mark.
     OtherBinary,
 }
 
 impl FileKind {
+    /// It tells a plot of `mci-query eval` from any other drawing.
+    pub const PLOT_START: &str = "<svg class=\"mci-plot\"";
+
     fn of(head: &[u8]) -> Self {
         let has = |word: &[u8]| head.windows(word.len()).any(|window| window == word);
         match head {
@@ -34,6 +39,7 @@ impl FileKind {
             [b'P', b'A', b'R', b'1', ..] => Self::Parquet,
             _ if head.starts_with(b"\x93NUMPY") && (has(b"i4'") || has(b"i8'")) => Self::NpyOfIds,
             _ if head.starts_with(b"\x93NUMPY") => Self::NpyOfNumbers,
+            _ if head.starts_with(Self::PLOT_START.as_bytes()) => Self::Plot,
             _ if head.contains(&0) => Self::OtherBinary,
             _ => Self::Text,
         }
@@ -45,6 +51,7 @@ impl FileKind {
             Self::Parquet => "a Parquet file",
             Self::NpyOfIds => "an array of ids",
             Self::NpyOfNumbers => "an array of vectors or distances",
+            Self::Plot => "an earlier plot",
             Self::Text => "a text file of results",
             Self::OtherBinary => "a file of that format",
         }

@@ -1,4 +1,4 @@
-//! The recall of searches over a collection's layers, which get less effort the smaller they are.
+//! The recall of searches over a collection's layers.
 
 use mci_build::{Collection, Options, Schema};
 use mci_query::{Filter, Index, Metric, Plan, Search};

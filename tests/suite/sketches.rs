@@ -1,6 +1,6 @@
 //! Sweeps of sketches and the shortcuts of columns, against brute force.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -266,23 +266,27 @@ fn shortcuts_follow_the_rows_and_the_values_through_updates() {
 }
 
 #[test]
-fn copies_of_sketches_take_at_most_a_sixth_of_the_vectors() {
-    let copied = |dim| {
+fn the_order_of_the_columns_does_not_decide_which_get_copies_of_the_sketches() {
+    let copied = |dim, names: [&str; 4]| {
         let folder = Folder::default();
-        let schema = ["same", "a", "b", "c"]
-            .into_iter()
-            .fold(Schema::new(dim), |schema, name| schema.column(name, ColumnType::Int));
+        let schema = names
+            .iter()
+            .fold(Schema::new(dim), |schema, name| schema.column(*name, ColumnType::Int));
         let mut model = Model::new(Metric::L2, &topical(1, 2100, dim));
         for (&id, entry) in &mut model.rows {
-            entry.values.extend(["a", "b", "c"].map(|name| (name.to_owned(), (id % 9).into())));
+            let values = [("a", id % 500), ("b", id % 9), ("c", id % 3)];
+            entry.values.extend(values.map(|(name, value)| (name.to_owned(), value.into())));
         }
         let index = model.build(&folder.path("x.mci"), schema, &Options::new());
         let copied =
             first_file(&index).columns().filter(|column| !column.posting_sketches.is_empty());
-        copied.map(|column| column.name.to_owned()).collect::<Vec<_>>()
+        BTreeSet::from_iter(copied.map(|column| column.name.to_owned()))
     };
-    assert_eq!(copied(48), ["a", "b"]);
-    assert_eq!(copied(96), ["a", "b", "c", "bucket"]);
+    for names in [["same", "a", "b", "c"], ["c", "b", "a", "same"]] {
+        // A copy takes 16 bytes a row, and all together at most a fifth of the vectors' bytes.
+        assert_eq!(Vec::from_iter(copied(48, names)), ["b", "c"]);
+        assert_eq!(Vec::from_iter(copied(96, names)), ["a", "b", "bucket", "c"]);
+    }
 }
 
 #[test]

@@ -5,8 +5,7 @@
 //! rewritten a few times on each.
 
 /// The smaller layers may add up to one part in this many of a layer. More parts make searches
-/// faster and merges more frequent. With fewer than four, the small layers can hold so many rows that
-/// a search gives each of them its full effort.
+/// faster and merges more frequent.
 const RATIO: u64 = 8;
 /// A layer is rewritten when one row in this many is dead,
 const DEAD_SHARE: u64 = 5;

@@ -1,10 +1,12 @@
-//! Writes the sections that end every file, whatever made the others: the columns' terms and
-//! shortcuts, and then the small ones. Opening reads those, so they lie next to the section table.
+//! Writes the sections that end every file, whatever made the others: the columns' terms, bitmaps
+//! and copies of the sketches, and then the small ones. Opening reads those, so they lie next to the section table.
 
 use std::collections::HashMap;
 use std::io::Write;
 
-use mci_format::internal::{BuildRecord, Csr, Heading, Kind, TYPE_IS_FIXED, cast};
+use mci_format::internal::{
+    BuildRecord, Codes, Csr, Heading, Kind, TYPE_IS_FIXED, cast, code_width,
+};
 use mci_format::{IndexFile, Mapping};
 use mci_query::Index;
 use mci_query::internal::{SCALE_VERSION, Storage, calibrate, index_of_storage};
@@ -14,15 +16,19 @@ use zerocopy::IntoBytes;
 use crate::disk::publish::{DraftWriter, Output};
 use crate::error::Result;
 use crate::job::Job;
-use crate::phases::shortcuts::{self, Written};
+use crate::phases::common;
+use crate::phases::copies::{Written, WrittenColumn};
 use crate::phases::terms::{self, Texts};
 
 /// What this module always writes. Terms it writes only for a column that has none yet.
-pub(super) const KINDS: [Kind; 10] = [
+pub(super) const KINDS: [Kind; 13] = [
     Kind::CommonCodes,
     Kind::CommonStarts,
     Kind::CommonBits,
     Kind::PostingSketches,
+    Kind::BandedSketches,
+    Kind::BandedRows,
+    Kind::BandStarts,
     Kind::Build,
     Kind::Name,
     Kind::WorkTuning,
@@ -63,13 +69,27 @@ pub(super) fn write_derived(
             )?;
         }
     }
+    let column_of = |(position, heading)| {
+        let postings = postings_of(position);
+        let width = code_width(postings.lists().saturating_sub(1));
+        let codes = Codes { bytes: section(Kind::Codes, position), width };
+        WrittenColumn { heading, codes, postings }
+    };
     let written = Written {
-        postings: (0..columns.len()).map(postings_of).collect(),
+        columns: columns.iter().enumerate().map(column_of).collect(),
         cell_offsets: cast(section(Kind::CellOffsets, 0)),
         sketches: cast(section(Kind::Sketches, 0)),
         vector_bytes: section(Kind::Vectors, 0).len(),
     };
-    shortcuts::write(job, &written, out)
+    let copies = written.copies();
+    for (position, column) in written.columns.iter().enumerate().skip(1) {
+        job.monitor.step("indexing values", position, columns.len())?;
+        common::write(column.postings, written.cell_offsets, position, out)?;
+        for &(_, order) in copies.iter().filter(|(own, _)| *own == position) {
+            written.write_copy(position, order, out)?;
+        }
+    }
+    Ok(())
 }
 
 pub(super) fn write_names(

@@ -154,9 +154,13 @@ fn sketches_hold_signs_and_a_length_and_score_as_the_formula_says() {
         for count in [0, 1, 31, 33, 64, 300] {
             let places: Vec<u32> = (0..count).map(|at| at * 7 % 150).collect();
             assert!(agrees(scorer.score(isa, &sketches, &places), &places), "{isa:?} {count}");
-            let starts: Vec<u32> = places.iter().map(|&place| place.min(134)).collect();
-            let all: Vec<u32> = starts.iter().flat_map(|&start| start..start + 16).collect();
-            assert!(agrees(scorer.score_pieces(isa, &sketches, &starts), &all), "{isa:?} {count}");
+            let starts: Vec<u32> = places.iter().map(|&place| place.min(146)).collect();
+            let all: Vec<u32> = starts.iter().flat_map(|&start| start..start + 4).collect();
+            let mingled = scorer.score_lines(isa, &sketches, &starts);
+            let positions = (0..all.len()).map(|at| mci_distance::position_of(at / 4, at % 4));
+            let scores: Vec<_> = positions.map(|position| mingled[position]).collect();
+            assert!(agrees(&scores, &all), "{isa:?} {count}");
+            assert_eq!(mingled.iter().filter(|score| score.is_finite()).count(), all.len());
         }
     }
 }

@@ -47,6 +47,28 @@ fn selections_agree_at_every_tail_length() {
 }
 
 #[test]
+fn a_table_keeps_the_rows_of_its_codes_and_none_beyond_it() {
+    let mut random = Rng::with_seed(4);
+    for (isa, width) in Isa::available().into_iter().flat_map(|isa| [1, 2, 4].map(|own| (isa, own)))
+    {
+        let table: Vec<u8> = (0..200).map(|_| random.u8(..2)).collect();
+        let own: Vec<u32> = (0..300).map(|_| random.u32(..250)).collect();
+        let bytes: Vec<u8> =
+            own.iter().flat_map(|code| code.to_le_bytes()[..width].to_vec()).collect();
+        // The last word has 44 rows.
+        let places = [2, 0, 4, 1];
+        let before = [u64::MAX, random.u64(..), (1 << 44) - 1, 0];
+        let mut words = before;
+        isa.keep_listed(Codes { bytes: &bytes, width }, &table, &places, &mut words);
+        for (at, bit) in (0..4).flat_map(|at| (0..64).map(move |bit| (at, bit))) {
+            let is_listed = || table.get(own[64 * places[at] as usize + bit] as usize) == Some(&1);
+            let wanted = before[at] >> bit & 1 == 1 && is_listed();
+            assert_eq!(words[at] >> bit & 1 == 1, wanted, "{isa:?} {width} {at} {bit}");
+        }
+    }
+}
+
+#[test]
 fn set_bits_and_low_values_are_found_at_every_density() {
     let mut random = Rng::with_seed(3);
     for isa in Isa::available() {

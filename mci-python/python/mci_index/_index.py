@@ -1,6 +1,7 @@
 """Searching and reading files."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
@@ -22,6 +23,7 @@ from ._requests import (
     MOST_HITS,
     Extras,
     Options,
+    check_target,
     effort_of,
     is_one_vector,
     request,
@@ -87,6 +89,7 @@ class Index:
         *,
         values: Values = (),
         ids: Any = None,
+        recall: float | None = None,
         effort: int | None = None,
         plan: str = "auto",
         threads: int | None = None,
@@ -97,7 +100,8 @@ class Index:
 
         `filter` is an expression, or a list of one for each query. Each ? takes the next of a list
         of `values`, and each :name its entry in a dict; a list of expressions takes a list of
-        those. `ids` is any collection of allowed ids, and applies on top of an expression.
+        those. `ids` is any collection of allowed ids, and applies on top of an expression. `recall`
+        is the share of the true hits to find, by default 0.99; less is faster, and 1 is exact.
 
         Where fewer than k rows match, distances are padded with infinity and ids with -1, or
         with None if they are text. After `timeout` seconds, a query ends with the best hits that it
@@ -105,7 +109,7 @@ class Index:
         """
         k = whole_number("k", k, 1, MOST_HITS)
         index = self._current
-        options = Options(filter, values, ids, effort, plan, threads, timeout)
+        options = Options(filter, values, ids, recall, effort, plan, threads, timeout)
         asked = request(vectors_of("queries", queries), k, options)
         (hits, distances), reports = index.search(asked, bool(with_report))
         found = np.array(hits, object) if isinstance(hits, list) else np.frombuffer(hits, np.int64)
@@ -130,6 +134,7 @@ class Index:
         with_vector: bool = False,
         values: Values = (),
         ids: Any = None,
+        recall: float | None = None,
         effort: int | None = None,
         plan: str = "auto",
         threads: int | None = None,
@@ -146,10 +151,7 @@ class Index:
         a group has its `per_group` best rows. `select` names the attributes to give, by default
         all. The other arguments are those of `search`.
         """
-        if vector is not None and like is not None:
-            raise ValueError("both vector and like give a vector; give one")
-        if vector is None and like is None and text is None:
-            raise ValueError("there is nothing to look for; give a vector, a text or like")
+        check_target(vector, like, text)
         check_aligned(vector=vector, text=text)
         vector = [*vector] if isinstance(vector, Iterator) else vector
         vectors = None if vector is None else vectors_of("vector", vector)
@@ -168,12 +170,55 @@ class Index:
         )
         k = None if k is None else whole_number("k", k, 1, MOST_HITS)
         index = self._current
-        options = Options(filter, values, ids, effort, plan, threads, timeout)
+        options = Options(filter, values, ids, recall, effort, plan, threads, timeout)
         asked = request(vectors, k, options, extras)
         found, reports = index.query(asked, wanted(select, with_vector))
         rows = Rows.of(*found)
         rows.report = reports if extras.is_batch else reports[0]
         return rows
+
+    def cursor(
+        self,
+        vector: Any = None,
+        k: int = 10,
+        filter: str | None = None,
+        *,
+        text: str | None = None,
+        like: int | str | None = None,
+        radius: float | None = None,
+        text_column: str | None = None,
+        text_weight: float = 1.0,
+        select: Select = None,
+        with_vector: bool = False,
+        values: Values = (),
+        ids: Any = None,
+        recall: float | None = None,
+        effort: int | None = None,
+        plan: str = "auto",
+    ) -> Iterator[dict[str, Any]]:
+        """The hits of one `query`, nearest or best first, for as long as they are asked for.
+
+        No row comes twice. They are fetched `k` at a time, all from the index as it is now.
+        """
+        check_target(vector, like, text)
+        vectors = None if vector is None else vectors_of("vector", vector)
+        extras = Extras.checked(
+            texts=texts_of(text, 1),
+            like=like,
+            radius=radius,
+            offset=0,
+            group_by=None,
+            per_group=1,
+            text_column=text_column,
+            text_weight=text_weight,
+            is_batch=False,
+        )
+        k = whole_number("k", k, 1, MOST_HITS)
+        asked = request(vectors, k, Options(filter, values, ids, recall, effort, plan, 1, None), extras)
+        if asked.number != 1:
+            raise ValueError(f"there are {asked.number:,} queries; make a cursor for each")
+        pages = self._current.cursor(asked, wanted(select, with_vector))
+        return chain.from_iterable(iter(lambda: Rows.of(*pages.next_page(k)), []))
 
     def pairs(
         self,

@@ -21,6 +21,7 @@ class Options(NamedTuple):
     filter: Any
     values: Any
     ids: Any
+    recall: Any
     effort: Any
     plan: Any
     threads: Any
@@ -28,7 +29,7 @@ class Options(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """What only `query` takes."""
+    """What only `query` and `cursor` take."""
 
     texts: list[str] | None
     like: OneId | None
@@ -57,6 +58,7 @@ class Request(NamedTuple):
     number: int
     queries: np.ndarray | None
     k: int | None
+    recall: float | None
     effort: int | None
     plan: str
     threads: int
@@ -79,6 +81,13 @@ def is_one_vector(vectors: Any) -> bool:
     return bool(array.ndim == 1 and not (holds_objects and is_collection(next(iter(array), ()))))
 
 
+def check_target(vector: Any, like: Any, words: Any) -> None:
+    if vector is not None and like is not None:
+        raise ValueError("both vector and like give a vector; give one")
+    if vector is None and like is None and words is None:
+        raise ValueError("there is nothing to look for; give a vector, a text or like")
+
+
 def texts_of(given: Any, vectors: int | None) -> list[str] | None:
     """A text for each query. `vectors` is their number, if the queries have any."""
     if given is None:
@@ -90,6 +99,12 @@ def texts_of(given: Any, vectors: int | None) -> list[str] | None:
         counts = f"there are {len(texts):,} texts for {vectors:,} vectors"
         raise ValueError(f"{counts}; give one for each, or one for all")
     return texts
+
+
+def recall_of(recall: Any, effort: Any) -> float | None:
+    if recall is not None and effort is not None:
+        raise ValueError("both recall and effort say how far to look; give one")
+    return None if recall is None else real_number("recall", recall)
 
 
 def effort_of(effort: Any) -> int | None:
@@ -131,7 +146,7 @@ def request(
     options: Options,
     extras: Extras | None = None,
 ) -> Request:
-    filter, values, ids, effort, plan, threads, timeout = options
+    filter, values, ids, recall, effort, plan, threads, timeout = options
     texts = extras.texts if extras else None
     number = len(vectors) if vectors is not None else 1 if texts is None else len(texts)
     is_shared = isinstance(filter, str | None)
@@ -139,4 +154,4 @@ def request(
     own = [] if is_shared else filled(one_for_each(filter, number), values)
     allowed = None if ids is None else id_list("ids", ids)
     how = effort_of(effort), text("plan", plan), thread_count(threads), timeout_of(timeout)
-    return Request(number, vectors, k, *how, shared, own, allowed, extras)
+    return Request(number, vectors, k, recall_of(recall, effort), *how, shared, own, allowed, extras)

@@ -13,17 +13,49 @@ use crate::keywords::Keywords;
 use crate::open::segments::Segments;
 use crate::query::{Query, Target};
 use crate::record::Record;
+use crate::scope::Scope;
 use crate::search::Search;
 use crate::vector::grouping::Grouping;
 use crate::vector::nearest;
 
 /// A query whose id has been looked up. It has a vector, a text or both.
-#[derive(Clone, Copy)]
 pub(super) struct Resolved<'a> {
-    pub vector: Option<&'a [f32]>,
-    pub text: Option<&'a str>,
+    pub vector: Option<Cow<'a, [f32]>>,
+    pub text: Option<Cow<'a, str>>,
     /// A row that must not be a hit.
-    pub left_out: Option<&'a Record>,
+    pub left_out: Option<Record>,
+}
+
+impl<'a> Resolved<'a> {
+    pub fn of(segments: &Segments, query: &'a Query<'_>) -> Result<Self, Error> {
+        let left_out = match &query.target {
+            Some(Target::Row(id)) => Some(Record::require(segments, id)?),
+            _ => None,
+        };
+        let of_row = left_out.as_ref().map(|row| row.vector().into());
+        let vector = of_row.or(query.given_vector().map(Cow::from));
+        Ok(Self { vector, text: query.text.as_deref().map(Cow::from), left_out })
+    }
+
+    pub fn into_owned(self) -> Resolved<'static> {
+        Resolved {
+            vector: self.vector.map(|vector| vector.into_owned().into()),
+            text: self.text.map(|text| text.into_owned().into()),
+            left_out: self.left_out,
+        }
+    }
+}
+
+/// The search with the query's own filters added.
+pub(super) fn narrowed<'a>(
+    search: &'a Search,
+    query: &Query<'_>,
+) -> Result<Cow<'a, Search>, Error> {
+    let mut search = Cow::Borrowed(search);
+    for filter in query.filters() {
+        search = Cow::Owned(search.into_owned().filter(filter?));
+    }
+    Ok(search)
 }
 
 pub(crate) fn answer(
@@ -33,21 +65,8 @@ pub(crate) fn answer(
 ) -> Result<Hits, Error> {
     search.check_not_cancelled()?;
     let start = search.explains.then(Instant::now);
-    let mut search = Cow::Borrowed(search);
-    for filter in query.filters() {
-        search = Cow::Owned(search.into_owned().filter(filter?));
-    }
-    let row = match &query.target {
-        Some(Target::Row(id)) => Some(Record::require(segments, id)?),
-        _ => None,
-    };
-    let row_vector = row.as_ref().map(Record::vector);
-    let resolved = Resolved {
-        vector: row_vector.as_deref().or(query.given_vector()),
-        text: query.text.as_deref(),
-        left_out: row.as_ref(),
-    };
-    let mut hits = find(segments, resolved, &search)?;
+    let search = narrowed(search, query)?;
+    let mut hits = find(segments, &Resolved::of(segments, query)?, &search)?;
     search.check_not_cancelled()?;
     if let Some(time) = start.map(|start| start.elapsed()) {
         hits.explanation = Some(explain::explain(segments, &search, &hits.report, time)?);
@@ -57,20 +76,22 @@ pub(crate) fn answer(
 
 pub(super) fn find(
     segments: &Segments,
-    query: Resolved<'_>,
+    query: &Resolved<'_>,
     search: &Search,
 ) -> Result<Hits, Error> {
     let deadline = search.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     search.check(segments[0].file.metric())?;
-    query.vector.iter().try_for_each(|vector| check_vector(segments, vector))?;
+    let vector = query.vector.as_deref();
+    vector.iter().try_for_each(|vector| check_vector(segments, vector))?;
     let segments = &Arc::new(segments.clone());
-    if let (Some(vector), None, true) = (query.vector, query.text, search.is_plain()) {
-        return nearest::run(segments, vector, search, None, query.left_out, deadline);
+    let scope = Scope { admitted: &[], left_out: query.left_out.as_ref(), deadline };
+    if let (Some(vector), None, true) = (vector, &query.text, search.is_plain()) {
+        return nearest::run(segments, vector, search, None, scope);
     }
 
     let weigh = |text| Keywords::new(segments, text, search.text_column.as_deref());
-    let keywords = query.text.map(weigh).transpose()?;
-    let rankings = match (query.vector, &keywords) {
+    let keywords = query.text.as_deref().map(weigh).transpose()?;
+    let rankings = match (vector, &keywords) {
         (Some(vector), Some(keywords)) => Rankings::both(vector, keywords, search),
         (Some(vector), None) => Rankings::One(Ranking::Vector(vector)),
         (None, Some(keywords)) if search.radius.is_none() => {
@@ -83,8 +104,11 @@ pub(super) fn find(
     };
     let rows = segments.live_rows() as usize;
     let wanted = if search.k == 0 { 0 } else { search.k.saturating_add(search.offset).min(rows) };
-    let whole = &search.with_k(wanted);
-    let mut passes = Passes::new(segments, query.left_out, deadline);
+    // Binding may take longer than a pass does, so the passes share it.
+    let bound = (0..segments.len()).map(|segment| search.matches(segments, segment));
+    let admitted = &bound.collect::<Result<Vec<_>, _>>()?;
+    let mut passes = Passes::new(segments, Scope { admitted, ..scope });
+    let whole = &Search { filter: None, ..search.with_k(wanted) };
     let hits = match &search.group {
         Some((column, per_group)) => {
             let grouping = &Grouping::new(segments, column)?;

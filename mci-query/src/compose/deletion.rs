@@ -44,7 +44,7 @@ fn check_sections(segments: &Segments, segment: usize, reach: &Reach<'_>) -> Res
     let positions: Vec<_> = named.chain(reach.has_list_of_ids.then_some(0)).collect();
     Ok(segments[segment].check_sections(|kind, position| match kind {
         Kind::Vectors => reach.has_closure,
-        Kind::PostingSketches => false,
+        Kind::PostingSketches | Kind::BandedSketches | Kind::BandedRows | Kind::BandStarts => false,
         _ => kind.is_per_column() && (reach.has_closure || positions.contains(&position)),
     })?)
 }

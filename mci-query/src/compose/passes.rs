@@ -1,13 +1,12 @@
 //! Runs the passes of one query, under one timeout and one work limit, and adds up their reports.
 
 use std::sync::Arc;
-use std::time::Instant;
 
 use crate::error::Error;
 use crate::hits::{Hit, Hits, Report};
 use crate::keywords::Keywords;
 use crate::open::segments::Segments;
-use crate::record::Record;
+use crate::scope::Scope;
 use crate::search::Search;
 use crate::vector::grouping::{self, Grouping};
 use crate::vector::nearest;
@@ -21,19 +20,14 @@ pub(super) enum Ranking<'a> {
 
 pub(super) struct Passes<'a> {
     segments: &'a Arc<Segments>,
-    left_out: Option<&'a Record>,
-    deadline: Option<Instant>,
+    scope: Scope<'a>,
     /// That of the first pass, with the work of them all.
     total: Option<Report>,
 }
 
 impl<'a> Passes<'a> {
-    pub fn new(
-        segments: &'a Arc<Segments>,
-        left_out: Option<&'a Record>,
-        deadline: Option<Instant>,
-    ) -> Self {
-        Self { segments, left_out, deadline, total: None }
+    pub fn new(segments: &'a Arc<Segments>, scope: Scope<'a>) -> Self {
+        Self { segments, scope, total: None }
     }
 
     /// The best `search.k` rows. With a `grouping`, they are the best rows that reach that many
@@ -46,14 +40,12 @@ impl<'a> Passes<'a> {
     ) -> Result<Hits, Error> {
         let spent = self.total.as_ref().map_or(0, |total| total.distances + total.estimates);
         search.work_limit = search.work_limit.map(|limit| limit.saturating_sub(spent));
-        let Self { segments, left_out, deadline, .. } = *self;
+        let Self { segments, scope, .. } = *self;
         let hits = match ranking {
-            Ranking::Vector(vector) => {
-                nearest::run(segments, vector, &search, grouping, left_out, deadline)?
-            }
+            Ranking::Vector(vector) => nearest::run(segments, vector, &search, grouping, scope)?,
             Ranking::Keywords(keywords) => {
                 search.k = grouping.map_or(search.k, |_| grouping::most_rows(search.k));
-                keywords.rank(&search, left_out, deadline)?
+                keywords.rank(&search, scope)?
             }
         };
         match &mut self.total {

@@ -5,6 +5,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use mci_format::internal::{Code, Column, NULL_CODE};
@@ -116,13 +117,13 @@ impl<'a> Binder<'a, '_> {
             Expr::Bitmap(wanted) => {
                 let ids = ids();
                 let id = move |row| u32::try_from(ids.id(row).as_i64()?).ok();
-                Node::Test(Box::new(move |row| id(row).is_some_and(|id| wanted.contains(id))))
+                Node::Test(Rc::new(move |row| id(row).is_some_and(|id| wanted.contains(id))))
             }
             Expr::Closure(test) => {
                 let segments = Arc::new(self.segments.clone());
                 let record =
                     RefCell::new(Record { segments, segment: self.segment as u32, row: 0 });
-                Node::Test(Box::new(move |row| {
+                Node::Test(Rc::new(move |row| {
                     let mut record = record.borrow_mut();
                     record.row = row;
                     // A sample of the file may hold dead rows, which no user should see.
@@ -286,7 +287,7 @@ impl<'a> Binder<'a, '_> {
                 }
                 let order =
                     move |row| Scalar::of(a.value(row))?.compare(&Scalar::of(b.value(row))?);
-                Ok(Node::Test(Box::new(move |row| {
+                Ok(Node::Test(Rc::new(move |row| {
                     order(row).is_some_and(|order| test.holds(order) == wanted)
                 })))
             }

@@ -5,6 +5,7 @@
 //! whether they were worked out beforehand, is known only here.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use fastrand::Rng;
 use fixedbitset::FixedBitSet;
@@ -52,7 +53,7 @@ pub(crate) struct Matches<'a> {
     segment: &'a Segment,
     node: Node<'a>,
     /// A test that every row of a prepared filter passes.
-    prepared_lead: Option<CodeTest<'a>>,
+    prepared_lead: Option<Rc<CodeTest<'a>>>,
     /// All of them, once they have been listed, and once they have been grouped.
     list: Option<Rows>,
     by_cell: Option<CellLists>,
@@ -99,7 +100,19 @@ impl<'a> Matches<'a> {
 
     /// Says that all the rows pass `test`.
     pub fn led_by(self, test: Option<CodeTest<'a>>) -> Self {
-        Self { prepared_lead: test, ..self }
+        Self { prepared_lead: test.map(Rc::new), ..self }
+    }
+
+    /// Those of them that `other` admits too. It binds nothing again.
+    pub fn within(&self, other: &Node<'a>) -> Self {
+        let admits_all = matches!(other, Node::Constant(true));
+        Self {
+            segment: self.segment,
+            node: self.node.and(other),
+            prepared_lead: self.prepared_lead.clone().filter(|_| admits_all),
+            list: None,
+            by_cell: None,
+        }
     }
 
     fn file_rows(&self) -> usize {
@@ -186,7 +199,7 @@ impl<'a> Matches<'a> {
 
     /// The narrowest test of a column that every match passes.
     pub fn lead(&self) -> Option<&CodeTest<'a>> {
-        self.prepared_lead.as_ref().or(self.node.lead().map(|(test, _)| test))
+        self.prepared_lead.as_deref().or(self.node.lead().map(|(test, _)| test))
     }
 
     /// Drops the rows from position `from` on that do not match.

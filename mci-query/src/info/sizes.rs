@@ -29,7 +29,7 @@ fn part_name(kind: Option<Kind>, is_of_ids: bool, need: Need) -> &'static str {
         (Some(Kind::Name), _) => "column names",
         (_, Need::Hot) if is_of_ids => "ids",
         _ if is_of_ids => "index of the ids",
-        (_, Need::Hot) => "sketches of attributes",
+        (_, Need::Hot | Need::ForSpeed) => "sketches of attributes",
         (_, Need::ForKeywords) => "full-text index",
         (_, Need::ForFilters) => "index of attributes",
         _ => "values of attributes",

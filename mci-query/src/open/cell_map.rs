@@ -30,6 +30,11 @@ impl CellMap {
         self.ends.len()
     }
 
+    #[inline]
+    pub fn first_of(&self, cell: CellNumber) -> RowNumber {
+        cell.checked_sub(1).map_or(0, |earlier| self.ends[earlier as usize])
+    }
+
     /// `row` must be in the file.
     #[inline]
     pub fn cell_of(&self, row: RowNumber) -> CellNumber {

@@ -46,6 +46,8 @@ pub(crate) fn of(file: &IndexFile<impl AsRef<[u8]>>, entry: &SectionEntry) -> Ne
         Kind::Codes | Kind::Keys | Kind::KeyOffsets if holds_ids => Need::Hot,
         Kind::Keys | Kind::KeyOffsets => Need::FewRows,
         Kind::Name | Kind::PostingSketches => Need::Hot,
+        // On disk, the copies by value serve instead.
+        Kind::BandedSketches | Kind::BandedRows | Kind::BandStarts => Need::ForSpeed,
         _ if kind.is_of_full_text() => Need::ForKeywords,
         _ if kind.is_per_column() => Need::ForFilters,
         _ => Need::Hot,

@@ -41,6 +41,8 @@ const COMPARED_BYTE: f32 = 0.0376;
 const BOUNDED: f32 = 6.26;
 /// The share of its rows whose vectors an exact scan reads too, where the codes are reduced.
 const NOT_RULED_OUT: f32 = 0.125;
+/// The rows that a search for ten hits refines.
+const USUALLY_REFINED: f32 = 50.0;
 
 #[derive(Default)]
 pub(crate) struct Costs {
@@ -61,6 +63,7 @@ pub(crate) struct Costs {
     /// Of the vectors that an exact scan of reduced codes reads, for each of its rows.
     rereading: f32,
     is_reduced: bool,
+    rows_per_cell: f32,
     /// Of one of each count in a `WorkRecord`.
     steps: [f32; WORK_COUNTS],
 }
@@ -98,6 +101,7 @@ impl Costs {
             refined,
             rereading: if shape.is_reduced() { NOT_RULED_OUT * vector } else { 0.0 },
             is_reduced: shape.is_reduced(),
+            rows_per_cell: file.rows() as f32 / file.cells().max(1) as f32,
             steps: [
                 price(fitted!(SCANNED), fitted!(SCANNED_BYTE), shape.width / 8),
                 gathered,
@@ -124,6 +128,13 @@ impl Costs {
 
     pub fn of_exact(&self, rows: f32) -> f32 {
         self.query + rows * (self.distance + self.rereading)
+    }
+
+    /// About the cells that a scan visits for this `cost`, if `share` of the rows match.
+    pub fn cells_for(&self, cost: f32, share: f32) -> f32 {
+        let [scanned, _, _, _, cell, ..] = self.steps;
+        let each = cell + self.rows_per_cell * scanned.min(share * self.gathered);
+        ((cost - self.start - USUALLY_REFINED * self.refined) / each).max(1.0)
     }
 
     /// The part of [`of_work`](Self::of_work) by which the planner compares a method with others.

@@ -4,7 +4,7 @@
 //! its threshold. So it looks exactly as far as `k` groups call for. It holds only a few rows for
 //! each hit, though: beyond that it is cheaper to search again without the groups that are known.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::hash::Hash;
 use std::ops::Range;
 
@@ -49,6 +49,16 @@ impl<'a> Grouping<'a> {
         let column = self.columns[record.segment as usize].as_ref()?;
         let code = column.codes.get(record.row as usize);
         (code != NULL_CODE).then(|| column.value_key(code))
+    }
+
+    /// All the groups that a row could be in, unless the column has more than `most` values.
+    pub fn few_keys(&self, most: usize) -> Option<BTreeSet<GroupKey<'a>>> {
+        let mut keys = BTreeSet::from([None]);
+        for column in self.columns.iter().flatten() {
+            let codes = (1..column.code_end()).take(most.saturating_add(1));
+            keys.extend(codes.map(|code| Some(column.value_key(code))));
+        }
+        (keys.len() <= most.saturating_add(1)).then_some(keys)
     }
 
     pub fn collector(&self, file: usize) -> EachGroup<'a> {

@@ -17,9 +17,11 @@ mod seen;
 mod sketch_scan;
 mod stray;
 mod task;
+mod ways;
 
 use attempt::{Scratch, attempt};
-pub(crate) use task::{Approach, Choice, Task};
+pub(crate) use task::{Approach, Choice, Judge, Task};
+pub(crate) use ways::{Pilot, Way, Ways};
 
 /// What a plan found, and how.
 pub(crate) struct Outcome<'a> {

@@ -1,4 +1,4 @@
-//! Picks a plan and an effort for one query, from the filter's size and the file's tuning.
+//! Picks a plan and an effort for one query, from its recall, its filter and the file's tuning.
 //!
 //! It prices an exact scan, the approximate scans and a walk, each at the effort that gives the same
 //! recall and with what it spends on the filter, and takes the cheapest. Prices are in the rough
@@ -11,8 +11,8 @@ use crate::open::segment::{Role, Segment};
 use crate::plan::Plan;
 use crate::search::Search;
 use crate::tuning::{Costs, Tuned, Tuning};
-use crate::vector::methods::scale::{CELLS_POWER, CLIQUES_POWER, TUNED_K, more_hits};
-use crate::vector::methods::{Approach, Choice};
+use crate::vector::methods::scale::{CELLS_POWER, CLIQUES_POWER, TUNED_K, deepness, more_hits};
+use crate::vector::methods::{Approach, Choice, Judge};
 
 mod growths;
 mod selection;
@@ -29,10 +29,15 @@ const PAPER_EFFORT: f32 = 200.0;
 /// A plan's cost grows by this power of its effort, and by this one of the number of hits.
 const COST_POWER: f32 = 0.6;
 const HITS_POWER: f32 = 0.5;
-/// The row that a walk most often misses is the very nearest, where that lies apart from the others.
-/// So if it was tuned for n times the hits, its default effort grows by this power of n.
-const FEW_HITS_POWER: f32 = 0.3;
-/// A sweep finds such a row, and is taken instead at up to n times the price, or at most this many.
+/// Below its tuned effort, a walk's falls by a power that the narrowest filter lowers by this much,
+/// since it must still pass many rows to reach its hits.
+const WALK_IF_NARROW: f32 = 0.36;
+/// It grows by this one of the hits, since many hits share the way to them.
+const WALK_HITS_POWER: f32 = 0.33;
+/// The cells that a scan visits grow by this power of the hits, besides what their effort adds.
+const VISITS_POWER: f32 = 0.4;
+/// The rows that a walk misses last lie apart from the other hits, and are often the very nearest. A
+/// sweep finds them. So for few hits or a high recall, it is taken at up to this many times the price.
 const DEAREST_SAFETY: f32 = 5.0;
 /// Distances that follow the estimates, for each hit.
 const REFINED_PER_HIT: f32 = 5.0;
@@ -44,8 +49,6 @@ const DISK_READ: f32 = 10_000.0;
 const TIME_TO_SPARE: f32 = 2.0;
 /// The share of a walk's cost that comes to one test of a row.
 const WALK_TESTS: f32 = 1.0 / 300.0;
-/// In a layer, a walk's cost falls with the weight down to this share, which its way in takes.
-const WAY_IN: f32 = 0.25;
 
 /// A scan of cells or a walk, as tuned for the filter's share.
 #[derive(Clone, Copy)]
@@ -62,7 +65,7 @@ struct Candidate {
 impl Candidate {
     /// The hits asked for need `for_hits` times the tuned effort.
     fn new(method: Method, tuned: Tuned, for_hits: f32, costs: &Costs) -> Self {
-        let Tuned { effort, cost } = tuned;
+        let Tuned { effort, cost, .. } = tuned;
         Self { method, effort: effort * for_hits, cost, start: costs.start_of(method) }
     }
 }
@@ -108,6 +111,7 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
     let exact_price = exact_rows + selection.prices.listing;
     match search.plan {
         Plan::Exact => return exact,
+        _ if search.recall == Some(1.0) => return exact,
         Plan::Auto if exact_price <= costs.least_start(can_sketch) => return exact,
         Plan::Paper => {
             let effort = search.effort.unwrap_or((PAPER_EFFORT * more_hits(k).sqrt()) as u32);
@@ -122,34 +126,41 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
     }
 
     let for_hits = more_hits(k).powf(CELLS_POWER);
+    let cells = tuning.cells.at(share);
     let planner = Planner {
         costs,
         selection,
         k,
-        cells: Candidate::new(Method::Cells, tuning.cells.at(share), for_hits, costs),
+        cells: Candidate::new(Method::Cells, cells, for_hits, costs),
         walk: usable_walk(tuning, selection, search),
         sketches: (!tuning.sketches.is_empty()).then(|| tuning.sketches.at(share)),
     };
-    // A given effort is that of one method. The tuned efforts give equal recall, so the others' are
-    // scaled alike.
-    let leading_effort = planner.leading_effort(search.plan);
-    let growth = search.effort.map_or(1.0, |given| given as f32 / leading_effort);
-    let growths = Growths::new(growth, selection.weight);
+    let leader = planner.leader(search.plan);
+    let growths = match search.strictness() {
+        Some(strictness) => Growths::of_recall(strictness, deepness(k, share), fewer_hits(k)),
+        None => Growths::of_effort(search.effort.unwrap_or(1) as f32 / leader.effort),
+    };
     let is_named = search.method == Some(Method::Sketches);
     let sweep = planner.sweep(growths).filter(|own| is_named || own.price < dearest_sweep);
     let scan = planner.scan(growths, sweep, search.method);
     let walk = planner.walk(growths).unwrap_or(scan);
     let chosen = match search.plan {
         Plan::Auto if exact_price <= scan.price.min(walk.price) => return exact,
-        Plan::Auto if walk.price < scan.price => walk_or_safer(walk, sweep, fewer_hits(search)),
+        Plan::Auto if walk.price < scan.price => walk_or_safer(walk, sweep, search),
         Plan::Cliques => walk,
         _ => scan,
     };
+    let judge = |least_walk| Judge {
+        usual_cells: cells.cells * growths.cells.powf(COST_POWER) * more_hits(k).powf(VISITS_POWER),
+        least_walk,
+    };
+    let leader_growth = if leader.method == Method::Cells { growths.cells } else { growths.walk };
     Choice {
-        nominal_effort: search.effort.unwrap_or(effort_at(leading_effort, 1.0)),
+        nominal_effort: search.effort.unwrap_or(effort_at(leader.effort, leader_growth)),
         fallback: scan.approach,
         sketch_effort: planner.sketches.map_or(0.0, |tuned| growths.sketches * tuned.effort),
-        is_thorough: growth >= 1.0,
+        misses: growths.misses,
+        judge: growths.least_walk.map(judge),
         far_effort: tuning.far_cells.at(share).effort * for_hits * growths.cells,
         ..exact.with_approach(chosen.approach)
     }
@@ -179,20 +190,20 @@ fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Optio
     let wants_lean = search.method.map_or(selection.is_on_disk, |own| own == Method::LeanWalk);
     let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
     let more = more_hits(search.k);
-    let for_hits = more.powf(CLIQUES_POWER) * fewer_hits(search).powf(FEW_HITS_POWER);
+    let for_hits = more.powf(CLIQUES_POWER);
     let candidate = Candidate::new(measured, tuning.walk_at(share, more), for_hits, &tuning.costs);
     Some(Candidate { method, ..candidate })
 }
 
-/// How many times its hits the default effort was tuned for. It is 1 for more, or a given effort.
-fn fewer_hits(search: &Search) -> f32 {
-    let k = if search.effort.is_none() { search.k.clamp(1, TUNED_K) } else { TUNED_K };
-    TUNED_K as f32 / k as f32
+/// How many times `k` hits a file is tuned for.
+fn fewer_hits(k: usize) -> f32 {
+    TUNED_K as f32 / k.max(1) as f32
 }
 
-/// The `walk`, unless a dearer `sweep` is worth its price for so many times `fewer` hits.
-fn walk_or_safer(walk: Priced, sweep: Option<Priced>, fewer: f32) -> Priced {
-    let dearest = fewer.min(DEAREST_SAFETY) * walk.price;
+/// The `walk`, unless a dearer `sweep` is worth its price.
+fn walk_or_safer(walk: Priced, sweep: Option<Priced>, search: &Search) -> Priced {
+    let worth = search.strictness().map_or(1.0, |own| own.sqrt() * fewer_hits(search.k));
+    let dearest = worth.clamp(1.0, DEAREST_SAFETY) * walk.price;
     sweep.filter(|own| own.price < dearest).unwrap_or(walk)
 }
 
@@ -202,20 +213,25 @@ fn effort_at(tuned: f32, growth: f32) -> u32 {
 }
 
 impl Planner<'_> {
-    /// The tuned effort of the method that a given effort belongs to. Under a narrow filter that is
-    /// the scan of cells, so that one effort suits a mix of such filters.
-    fn leading_effort(&self, plan: Plan) -> f32 {
+    /// The method that a given effort belongs to. Under a narrow filter that is the scan of cells,
+    /// so that one effort suits a mix of such filters.
+    fn leader(&self, plan: Plan) -> Candidate {
         let leads = |walk: &Candidate| {
             plan == Plan::Cliques
                 || plan == Plan::Auto && self.selection.is_loose() && walk.cost < self.cells.cost
         };
-        self.walk.filter(leads).unwrap_or(self.cells).effort
+        self.walk.filter(leads).unwrap_or(self.cells)
     }
 
     /// What a candidate spends on vectors beyond its start, with all in the cache.
     fn work(&self, candidate: &Candidate, growth: f32) -> f32 {
-        let for_hits = more_hits(self.k).powf(HITS_POWER);
-        (candidate.cost - candidate.start) * growth.powf(COST_POWER) * for_hits
+        let narrowness = deepness(TUNED_K, self.selection.share());
+        let (saving, hits) = match candidate.method {
+            Method::Cells => (COST_POWER, HITS_POWER),
+            _ => (COST_POWER - WALK_IF_NARROW * narrowness, WALK_HITS_POWER),
+        };
+        let for_effort = growth.powf(if growth < 1.0 { saving } else { COST_POWER });
+        (candidate.cost - candidate.start) * for_effort * more_hits(self.k).powf(hits)
     }
 
     /// How a scan of the nearest cells that does so much `work` best gets at their matches, and
@@ -250,15 +266,11 @@ impl Planner<'_> {
 
     /// It has the effort of the scan of cells, besides its own.
     fn sweep(&self, growths: Growths) -> Option<Priced> {
-        let Sweep { access, takes_all_cells, price } = sketches::cheapest(
-            self.costs,
-            self.selection,
-            self.sketches?,
-            growths.sketches,
-            self.k,
-        );
+        let Sweep { access, takes_all_cells, pilot, price } =
+            sketches::cheapest(self.costs, self.selection, self.sketches?, growths, self.k);
         let effort = effort_at(self.cells.effort, growths.cells);
-        let approach = Approach { method: Method::Sketches, effort, access, takes_all_cells };
+        let approach =
+            Approach { method: Method::Sketches, effort, access, takes_all_cells, pilot };
         Some(Priced { approach, price })
     }
 
@@ -284,17 +296,16 @@ impl Planner<'_> {
 
     fn walk(&self, growths: Growths) -> Option<Priced> {
         let walk = self.walk?;
-        // Under a narrow filter it passes many rows to find its hits, so less effort saves it little.
-        let saves_little = growths.given < 1.0 && !self.selection.is_loose();
-        let growth = if saves_little { growths.given.sqrt() } else { growths.given };
-        let work = self.work(&walk, growth) * self.selection.weight.max(WAY_IN);
+        // Each query reads cliques of its own, whether or not its filter is prepared.
+        let work = self.work(&walk, growths.walk);
         let filtering = work * WALK_TESTS * self.selection.prices.single_row;
         let approach = Approach {
             method: walk.method,
             effort: effort_at(walk.effort, growths.walk),
             access: Access::Afterwards,
             takes_all_cells: false,
+            pilot: None,
         };
-        Some(Priced { approach, price: walk.start + work * self.selection.coldness + filtering })
+        Some(Priced { approach, price: walk.start + work + filtering })
     }
 }

@@ -176,6 +176,11 @@ impl<'a> Scorer<'a> {
         self.buffers.nearest.beam.nearest_unexpanded()
     }
 
+    /// The rows of the nearest so many `hits` until now, in no order.
+    pub fn near_rows(&mut self, hits: usize) -> impl Iterator<Item = RowNumber> {
+        self.buffers.nearest.rows_of(self.goal, hits)
+    }
+
     /// Whether a limit has been reached.
     pub fn must_stop(&mut self) -> bool {
         self.work.stopped |= self.goal.limits.are_reached(&self.work);

@@ -30,9 +30,9 @@ impl Searcher<'_> {
             let mut links = Vec::new();
             for &row in rows {
                 let record = Record { segments: segments.clone(), segment: file, row };
-                let vector = record.vector();
-                let query = Resolved { vector: Some(&vector), text: None, left_out: Some(&record) };
-                let hits = answer::find(self.segments, query, self.search)?;
+                let vector = Some(record.vector().into());
+                let query = Resolved { vector, text: None, left_out: Some(record) };
+                let hits = answer::find(self.segments, &query, self.search)?;
                 self.tally.add(hits.len())?;
                 links.extend(hits.iter().map(|hit| {
                     Link::new(

@@ -41,7 +41,7 @@ impl Node<'_> {
                     .zip(places)
                     .for_each(|(word, &at)| *word &= set.words()[at as usize]);
             }
-            Self::Test(test) => keep_each(places, words, test),
+            Self::Test(test) => keep_each(places, words, &**test),
             Self::Not(inner) => {
                 let passed = tested(words, |words| inner.keep(isa, Exact, places, words));
                 words.iter_mut().zip(passed).for_each(|(word, passed)| *word &= !passed);
@@ -157,16 +157,11 @@ impl Gathered {
         let places = &self.places[..self.len];
         let fetch =
             |first: usize| test.prefetch(places.iter().skip(first).take(BLOCK_WORDS).copied());
-        let fetches = !test.is_bits();
-        if fetches {
-            fetch(0);
-        }
+        fetch(0);
         for (at, (places, words)) in
             places.chunks(BLOCK_WORDS).zip(self.words.chunks_mut(BLOCK_WORDS)).enumerate()
         {
-            if fetches {
-                fetch(BLOCK_WORDS * (at + 1));
-            }
+            fetch(BLOCK_WORDS * (at + 1));
             test.keep(isa, self.precision, places, &mut words[..places.len()]);
         }
         let empty = self.words[..self.len].iter().filter(|&&word| word == 0).count();

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use mci_distance::{Isa, Rows, mark_where, prefetch};
+use mci_distance::{Isa, Rows, mark_where, prefetch, prefetch_in_bulk};
 use mci_format::ColumnType;
 use mci_format::internal::{Code, Codes, Column, Common, RowNumber, band, band_start};
 
@@ -16,6 +16,8 @@ use super::words::{keep_any, keep_bits, keep_each, set_bits, tested};
 const FEW_RANGES: usize = 6;
 /// Up to this many tags, searching their postings beats reading each row's tags.
 const FEW_TAGS: usize = 6;
+/// From this many rows to a word, looking up all its codes beats picking those rows out.
+const MANY_OPEN: usize = 16;
 /// Bands stand in for wide codes if at most one row in this many is in a band that a range cuts.
 const RARELY_CUT: usize = 32;
 /// They do so without any look at the codes if this share of their rows lies in the range.
@@ -93,6 +95,15 @@ impl<'a> CodeTest<'a> {
         own.filter_map(|code| self.column.common.get(code))
     }
 
+    /// The bands from that of its first code to that of its last, and the number of their rows.
+    pub fn bands(&self) -> (Range<usize>, usize) {
+        let end = self.column.code_end();
+        let last = self.ranges[self.ranges.len() - 1].end - 1;
+        let [low, high] = [self.ranges[0].start, last].map(|code| u16::from(band(code, end)));
+        let rows = self.column.places_of(band_start(low, end)..band_start(high + 1, end));
+        (low.into()..usize::from(high) + 1, rows.len())
+    }
+
     /// Whether a row can be in its postings more than once.
     pub fn repeats_rows(&self) -> bool {
         !is_scalar(&self.column) && (self.ranges.len() > 1 || self.ranges[0].len() > 1)
@@ -159,9 +170,12 @@ impl<'a> CodeTest<'a> {
             Way::Bands(bands) => self.keep_banded(isa, &bands.range, places, words),
             Way::Lookup(marks) if is_scalar(&self.column) => {
                 let marks = self.table(marks);
-                keep_each(places, words, |row| {
-                    marks.contains(&self.ranges, codes.get(row as usize))
-                });
+                let passes = |row| marks.contains(&self.ranges, codes.get(row as usize));
+                let open: u32 = words.iter().map(|word| word.count_ones()).sum();
+                match marks.exact().filter(|_| open as usize >= MANY_OPEN * words.len()) {
+                    Some(table) => isa.keep_listed(codes, table, places, words),
+                    None => keep_each(places, words, passes),
+                }
             }
             Way::Lookup(marks) => {
                 let marks = self.table(marks);
@@ -203,6 +217,22 @@ impl<'a> CodeTest<'a> {
                 for first in places.map(|place| place as usize * width) {
                     (first..first + width).for_each(|line| prefetch(bytes, 64 * line));
                 }
+            }
+            _ => {}
+        }
+    }
+
+    /// Asks for what [`passing`](Self::passing) will read of these rows.
+    pub(super) fn prefetch_rows(&self, rows: &[RowNumber]) {
+        let Codes { bytes, width } = self.column.codes;
+        match &self.way {
+            Way::Posted(lists) => {
+                if let Posted::Bits(bits) = lists[0] {
+                    rows.iter().for_each(|&row| prefetch_in_bulk(bits, row as usize / 64));
+                }
+            }
+            _ if is_scalar(&self.column) => {
+                rows.iter().for_each(|&row| prefetch_in_bulk(bytes, row as usize * width));
             }
             _ => {}
         }

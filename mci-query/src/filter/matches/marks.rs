@@ -6,39 +6,40 @@ use mci_format::internal::Code;
 
 use super::ranges::contain;
 
-/// A table of up to this many bits is filled in less time than a search takes to start.
-const FREE_BITS: usize = 1 << 17;
-/// A larger dictionary gets this many bits for each range, so that few codes pass in vain.
-const BITS_PER_RANGE: usize = 64;
+/// A table of up to this many bytes is filled in less time than a search takes to start.
+const FREE_BYTES: usize = 1 << 15;
+/// A larger dictionary gets this many bytes for each range, so that few codes pass in vain.
+const BYTES_PER_RANGE: usize = 32;
 
 pub(super) struct Marks {
-    /// A bit for each run of `1 << shift` codes, set if a range reaches into it.
-    words: Vec<u64>,
+    /// For each run of `1 << shift` codes: 1 if a range reaches into it, and otherwise 0.
+    table: Vec<u8>,
     shift: u32,
 }
 
 impl Marks {
     /// `ranges` are normalised, and end at `code_end` or before.
     pub fn new(ranges: &[Range<Code>], code_end: Code) -> Self {
-        let most_bits = FREE_BITS.max(BITS_PER_RANGE * ranges.len());
-        let shift = (code_end as usize).div_ceil(most_bits).next_power_of_two().ilog2();
-        let mut words = vec![0; (code_end >> shift) as usize / 64 + 1];
+        let most_bytes = FREE_BYTES.max(BYTES_PER_RANGE * ranges.len());
+        let shift = (code_end as usize).div_ceil(most_bytes).next_power_of_two().ilog2();
+        let mut table = vec![0; (code_end >> shift) as usize + 1];
         for range in ranges {
             let [first, last] = [range.start, range.end - 1].map(|code| (code >> shift) as usize);
-            for (at, word) in words.iter_mut().enumerate().take(last / 64 + 1).skip(first / 64) {
-                let low = first.saturating_sub(64 * at);
-                let high = (last - 64 * at).min(63);
-                *word |= u64::MAX << low & u64::MAX >> (63 - high);
-            }
+            table[first] = 1;
+            table[first..=last][1..].fill(1);
         }
-        Self { words, shift }
+        Self { table, shift }
+    }
+
+    /// Its bytes, if each stands for one code.
+    pub fn exact(&self) -> Option<&[u8]> {
+        (self.shift == 0).then_some(&self.table)
     }
 
     /// `ranges` are those that it was made from.
     #[inline]
     pub fn contains(&self, ranges: &[Range<Code>], code: Code) -> bool {
-        let bit = (code >> self.shift) as usize;
-        let is_marked = self.words.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 == 1);
+        let is_marked = self.table.get((code >> self.shift) as usize) == Some(&1);
         if self.shift == 0 { is_marked } else { is_marked && contain(ranges, code) }
     }
 }

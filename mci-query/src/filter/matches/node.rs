@@ -1,6 +1,7 @@
 //! A filter bound to one file, as a tree of tests: how it is built, and how it tests single rows.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use mci_distance::{Rows, mark_where};
 use mci_format::internal::{Code, Column, RowNumber};
@@ -10,14 +11,16 @@ use super::ranges::{complement, normalised};
 use super::words::keep_bits;
 use crate::open::row_set::RowSet;
 
+/// A clone shares the tests, however many codes they have.
+#[derive(Clone)]
 pub(crate) enum Node<'a> {
     Constant(bool),
     /// It has some rows.
-    Codes(Box<CodeTest<'a>>),
+    Codes(Rc<CodeTest<'a>>),
     /// Rows that were worked out beforehand.
     Set(&'a RowSet),
     /// What cannot be said in codes, such as a user's closure. It may be slow.
-    Test(Box<dyn Fn(RowNumber) -> bool + 'a>),
+    Test(Rc<dyn Fn(RowNumber) -> bool + 'a>),
     Not(Box<Node<'a>>),
     /// Two or more parts, the one with the fewest rows first.
     All(Vec<Node<'a>>),
@@ -31,7 +34,7 @@ impl<'a> Node<'a> {
         match test.postings {
             0 => Self::Constant(false),
             rows if is_scalar(&column) && rows == column.codes.count() => Self::Constant(true),
-            _ => Self::Codes(Box::new(test)),
+            _ => Self::Codes(Rc::new(test)),
         }
     }
 
@@ -53,7 +56,7 @@ impl<'a> Node<'a> {
             return pending.remove(0);
         }
         let mut parts = Vec::new();
-        let mut by_column: Vec<Vec<CodeTest<'a>>> = Vec::new();
+        let mut by_column: Vec<Vec<Rc<CodeTest<'a>>>> = Vec::new();
         while let Some(part) = pending.pop() {
             match part {
                 Self::Constant(value) if value == all => {}
@@ -64,8 +67,8 @@ impl<'a> Node<'a> {
                 Self::Codes(test) if !all || is_scalar(&test.column) => {
                     let position = test.column.position;
                     match by_column.iter_mut().find(|tests| tests[0].column.position == position) {
-                        Some(tests) => tests.push(*test),
-                        None => by_column.push(vec![*test]),
+                        Some(tests) => tests.push(test),
+                        None => by_column.push(vec![test]),
                     }
                 }
                 other => parts.push(other),
@@ -78,7 +81,21 @@ impl<'a> Node<'a> {
                 _ => parts.push(merged),
             }
         }
-        // The part with the fewest rows goes first, and tests of unknown cost go last.
+        Self::in_order(all, parts)
+    }
+
+    /// The rows in both. No tests merge, so it takes the same time however many codes they have.
+    pub(super) fn and(&self, other: &Self) -> Self {
+        let parts = self.conjuncts().iter().chain(other.conjuncts());
+        let parts = parts.filter(|part| !matches!(part, Self::Constant(true)));
+        match parts.clone().any(|part| matches!(part, Self::Constant(false))) {
+            true => Self::Constant(false),
+            false => Self::in_order(true, parts.cloned().collect()),
+        }
+    }
+
+    /// The part with the fewest rows goes first, and tests of unknown cost go last.
+    fn in_order(all: bool, mut parts: Vec<Self>) -> Self {
         parts.sort_by_cached_key(|part| (part.listed().unwrap_or(usize::MAX), part.has_test()));
         match parts.len() {
             0 => Self::Constant(all),
@@ -89,17 +106,17 @@ impl<'a> Node<'a> {
     }
 
     /// One test in place of several of the same column.
-    fn merged(all: bool, mut tests: Vec<CodeTest<'a>>) -> Self {
+    fn merged(all: bool, mut tests: Vec<Rc<CodeTest<'a>>>) -> Self {
         if tests.len() == 1 {
-            return Self::Codes(Box::new(tests.remove(0)));
+            return Self::Codes(tests.remove(0));
         }
         let column = tests[0].column;
         // For `all` the ranges that fail are gathered, so that both cases are a union.
-        let flip = |ranges: Vec<_>| {
-            if all { complement(&ranges, 0..column.code_end()) } else { ranges }
+        let flip = |ranges: &[_]| {
+            if all { complement(ranges, 0..column.code_end()) } else { ranges.to_vec() }
         };
-        let gathered = tests.into_iter().flat_map(|test| flip(test.ranges)).collect();
-        Self::codes(column, flip(normalised(gathered)))
+        let gathered = tests.iter().flat_map(|test| flip(&test.ranges)).collect();
+        Self::codes(column, flip(&normalised(gathered)))
     }
 
     /// How many rows a listing from postings would look at, if the node can be listed.
@@ -158,6 +175,10 @@ impl<'a> Node<'a> {
             Self::Constant(true) => {}
             Self::Set(set) => rows.retain_from(from, |row| set.contains(row)),
             Self::All(parts) => parts.iter().for_each(|part| part.retain(rows, from)),
+            Self::Codes(test) => {
+                test.prefetch_rows(&rows[from..]);
+                rows.retain_marked(from, |rows| test.passing(rows));
+            }
             _ => rows.retain_marked(from, |rows| self.passing(rows, u64::MAX >> (64 - rows.len()))),
         }
     }

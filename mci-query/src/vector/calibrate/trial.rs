@@ -22,7 +22,7 @@ const TARGET_RECALL: f64 = 0.995;
 /// The same for a walk, lean or not. Its last misses are a few odd queries, which would set its
 /// effort several times too high. It gets its margin from [`WALK_MARGIN`] instead.
 const WALK_RECALL: f64 = 0.99;
-/// The walk's default effort over the least that reaches its target.
+/// The walk's tuned effort over the least that reaches its target.
 const WALK_MARGIN: f32 = 2.0;
 /// Efforts are tried in steps of the root of two, from 23 to 1,024. Less would save little
 /// and leave no margin for unusual queries.
@@ -103,7 +103,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// The default effort of a walk.
+    /// The tuned effort of a walk.
     pub fn walk_effort(&self, method: Method) -> Needs {
         let least = self.least_effort(method);
         if least.is_unreached() {
@@ -113,7 +113,7 @@ impl<'a> Trial<'a> {
         Needs::of(effort, &self.run(method, effort as u32))
     }
 
-    /// The default effort of a sweep of sketches: enough whether or not it leaves cells out. The
+    /// The tuned effort of a sweep of sketches: enough whether or not it leaves cells out. The
     /// work is that of one which does not.
     pub fn sketch_effort(&mut self) -> Needs {
         let whole = self.least_effort(Method::Sketches);

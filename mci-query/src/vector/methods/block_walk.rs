@@ -62,7 +62,7 @@ fn take_turns(walk: &mut Walk<'_, '_>) -> bool {
         let is_last = !(has_expanded || has_entered || has_scanned);
         let is_settled = number >= SETTLING_TURNS || is_last;
         let is_outside = is_settled && walk.reach.is_outside(walk.buffers.hits.threshold());
-        if is_outside || walk.matches_are_scarce() {
+        if is_outside || walk.matches_are_scarce() || walk.is_lost() {
             return false;
         }
         if is_last || walk.scorer.must_stop() {

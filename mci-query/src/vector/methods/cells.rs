@@ -32,6 +32,9 @@ const CELLS_PER_CLOCK: usize = 8;
 /// If a rough test of a block is right about this share of the rows that it passes, they all count
 /// as matches, and only the nearest are tested exactly.
 const NEARLY_PURE: f32 = 0.95;
+/// Where the rows around a query are filtered out, a few matches lie among them all the same. Up to
+/// this share of a usual cell's matches say nothing of how far off the others are.
+const STRAGGLERS: f32 = 0.25;
 /// How many cells ahead the sieve's bytes are asked for.
 const SIEVE_AHEAD: usize = 3;
 
@@ -60,7 +63,9 @@ struct Rings<'a, 'b> {
     /// How much of the ring has been visited.
     visited: usize,
     ring_size: usize,
-    /// The squared distance within which the cells hold enough matches for a result.
+    /// How many matches tell which cell counts as the nearest,
+    first_matches: usize,
+    /// and the squared distance within which the cells hold so many.
     nearest: f32,
 }
 
@@ -71,7 +76,9 @@ impl<'a, 'b> Rings<'a, 'b> {
         buffers.ring.clear();
         let cells = buffers.waiting.len();
         let per_cell = task.expected() / cells as f32;
-        let wanted = FIRST_RING * task.goal.k.max(LEAST_WIDTH) as f32 / per_cell;
+        let width = task.goal.k.max(LEAST_WIDTH);
+        let wanted = FIRST_RING * width as f32 / per_cell;
+        let stragglers = if task.choice.judge.is_some() { STRAGGLERS * per_cell } else { 0.0 };
         let ring_size = (wanted as usize).min(cells / 8).max(LEAST_RING);
         let sieve = task.matches.sieve();
         let is_nearly_pure = (NEARLY_PURE..1.0).contains(&task.matches.purity());
@@ -88,17 +95,23 @@ impl<'a, 'b> Rings<'a, 'b> {
             passed: 0,
             visited: 0,
             ring_size,
+            first_matches: width.max(stragglers as usize),
             nearest: 0.0,
         }
     }
 
     /// Offers the matches of the cells that are worth the effort.
     fn scan(&mut self, scorer: &mut Scorer<'a>) {
+        let visited = scorer.work.cells;
         self.widen(scorer, self.task.choice.effort as f32);
         // Where matches are scarce around the query, they lie far off in several directions at
         // much the same distance, and the nearest cell says less about the nearest rows.
         if (self.offered as f32) < self.task.choice.share * self.passed as f32 / 2.0 {
             self.widen(scorer, self.task.choice.far_effort);
+        }
+        if let Some(usual) = self.task.choice.judge.map(|judge| judge.usual_cells) {
+            let hardness = CellReach::hardness(scorer.work.cells - visited, usual);
+            self.widen(scorer, hardness * self.task.choice.effort as f32);
         }
     }
 
@@ -138,7 +151,7 @@ impl<'a, 'b> Rings<'a, 'b> {
             let span = scorer.rows_of(cell);
             let before = self.offered;
             self.take_matches(scorer, cell, span.clone());
-            if before < self.task.goal.k.max(LEAST_WIDTH) && self.offered > before {
+            if before < self.first_matches && self.offered > before {
                 self.nearest = self.nearest.max(distance);
             }
             self.passed += span.len();
@@ -188,7 +201,7 @@ impl<'a, 'b> Rings<'a, 'b> {
         is_dense: impl Fn(usize, usize) -> bool,
     ) -> bool {
         // The first matches tell which cell is the nearest, so they are counted exactly.
-        let knows_nearest = self.offered >= self.task.goal.k.max(LEAST_WIDTH);
+        let knows_nearest = self.offered >= self.first_matches;
         let Some(sieve) = self.sieve.as_ref().filter(|_| knows_nearest) else { return false };
         let Buffers { batch, ring, .. } = &mut *self.buffers;
         if let Some(&later) = ring.get(self.visited + SIEVE_AHEAD - 1) {

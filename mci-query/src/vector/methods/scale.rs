@@ -1,7 +1,8 @@
 //! What an effort means: how far each method goes at a given one.
 //!
 //! A file's tuning stores efforts, which keep their meaning only while these formulas do. So they
-//! have a version: [`SCALE_VERSION`](crate::tuning::SCALE_VERSION).
+//! have a version: [`SCALE_VERSION`](crate::tuning::SCALE_VERSION). A calibration has neither a judge
+//! nor a pilot, so what serves only those may change freely.
 //!
 //! `bench/fit.py` fits their numbers, so that a method reaches each recall in the least time.
 
@@ -12,9 +13,13 @@ mod walk;
 
 pub(super) use cells::CellReach;
 pub(crate) use hits::{CELLS_POWER, CLIQUES_POWER, LEAST_WIDTH, TUNED_K, more_hits};
-pub(super) use sketches::SCATTER_WEIGHT;
-pub(crate) use sketches::SketchReach;
+pub(super) use sketches::{Lateness, SCATTER_WEIGHT};
+pub(crate) use sketches::{Part, SketchReach};
+pub(crate) use walk::deepness;
 pub(super) use walk::{Turn, WalkLimits, WalkReach};
+
+/// The share of misses at which rounds end soonest. A calibration runs with it.
+pub(crate) const ROUGH_MISSES: f32 = 0.05;
 
 /// The standard errors of an estimate that a scan allows for: 1.5 at the least effort, and 2.5 at
 /// 64. Each step up refines more rows and misses fewer.

@@ -48,6 +48,7 @@ impl Seen {
     #[inline]
     pub fn admit(&mut self, from: usize) {
         let Self { ref mut bits, ref mut list, bound } = *self;
+        list[from..].iter().for_each(|&item| prefetch(bits.as_slice(), block_of(item)));
         list.retain_from(from, |item| (item as usize) < bound && !bits.put(item as usize));
     }
 

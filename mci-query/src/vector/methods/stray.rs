@@ -17,24 +17,27 @@ use crate::work::Work;
 
 /// Each round asks for this many times the hits of the last.
 const DEEPENING: usize = 4;
-/// The search ends with a round that replaces at most one of the best hits in this many, since the
-/// next would replace far fewer. Below the default effort, the scans themselves miss more than that.
-const SETTLED: usize = 10;
-const ROUGHLY_SETTLED: usize = 3;
+/// The search ends with a round that replaces few of the best hits, since the next would replace far
+/// fewer: at most this many times the share that may be missed, and at most a third.
+const SETTLED: f32 = 14.0;
+const ROUGHLY_SETTLED: f32 = 1.0 / 3.0;
 /// A round that would ask for one match in this many costs about as much as the exact answer.
 const EXACT_FROM: usize = 16;
 
 /// It goes on from the `work` and the hits of the attempt that found the query to be stray.
 pub(super) fn search(mut work: Work, task: &Task<'_>, scratch: &mut Scratch) -> (Work, Choice) {
     // Rows that the points cannot tell apart share cells, but need not share cliques.
-    let scan = task.choice.with_approach(task.choice.fallback);
+    // The rounds are the judge of this query.
+    let scan = Choice { judge: None, ..task.choice.with_approach(task.choice.fallback) };
     let first_depth = task.goal.k.max(LEAST_WIDTH);
     let mut depth = first_depth;
     let mut best = scratch.hits.clone();
     // The rows that the first round gives. So many count as the best.
     let mut judged = 0;
     let choice = loop {
-        if depth.saturating_mul(EXACT_FROM) as f32 >= task.expected() {
+        // The next round would compare several times as many rows as those before it.
+        let dearest = depth.saturating_mul(EXACT_FROM).max(DEEPENING * work.distances() as usize);
+        if dearest as f32 >= task.expected() {
             let exact = Choice::new(Method::Exact, 0, scan.share);
             let choice = Choice { is_on_disk: scan.is_on_disk, ..exact };
             (work, _) = attempt(work, &Task { choice, ..*task }, scratch);
@@ -56,8 +59,8 @@ pub(super) fn search(mut work: Work, task: &Task<'_>, scratch: &mut Scratch) -> 
             }
         }
         let new = best.iter().take(judged).filter(|found| !before.contains(&found.row)).count();
-        let one_in = if scan.is_thorough { SETTLED } else { ROUGHLY_SETTLED };
-        if work.stopped || depth > first_depth && new * one_in <= judged {
+        let few = (SETTLED * scan.misses).min(ROUGHLY_SETTLED) * judged as f32;
+        if work.stopped || depth > first_depth && new as f32 <= few {
             break scan;
         }
         depth *= DEEPENING;

@@ -2,7 +2,8 @@
 
 use mci_distance::{Aim, Rows};
 
-use super::scale::{LEAST_WIDTH, WalkReach, confidence};
+use super::scale::{LEAST_WIDTH, Lateness, ROUGH_MISSES, WalkReach, confidence};
+use super::ways::Pilot;
 use crate::access::Access;
 use crate::filter::matches::Matches;
 use crate::method::Method;
@@ -16,6 +17,16 @@ pub(crate) struct Approach {
     pub effort: u32,
     pub access: Access,
     pub takes_all_cells: bool,
+    pub pilot: Option<Pilot>,
+}
+
+/// What a method needs to tell that a query is hard, and to make up for it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Judge {
+    /// The cells that a scan visits for a usual query.
+    pub usual_cells: f32,
+    /// The share of a walk's effort below which its limits do not shrink.
+    pub least_walk: f32,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -27,14 +38,18 @@ pub(crate) struct Choice {
     pub access: Access,
     /// Whether going through all the matches costs less than finding the near cells.
     pub takes_all_cells: bool,
+    /// That of a sweep, if it has one.
+    pub pilot: Option<Pilot>,
     /// The scan that takes over if a walk gives up, or the query is stray.
     pub fallback: Approach,
     /// The effort of the scan of cells when the matches lie far from the query.
     pub far_effort: f32,
     /// The effort of a sweep of sketches, on its own scale.
     pub sketch_effort: f32,
-    /// Whether the effort is at least the default. Rounds then go on for fewer late hits.
-    pub is_thorough: bool,
+    /// About the share of its hits that a usual query misses at these efforts.
+    pub misses: f32,
+    /// If each query is held to that share, and so goes further where it turns out to be hard.
+    pub judge: Option<Judge>,
     pub epsilon: Option<f64>,
     /// The expected share of rows that match.
     pub share: f32,
@@ -49,7 +64,13 @@ pub(crate) struct Choice {
 impl Approach {
     /// A scan of the nearest cells.
     pub fn of_cells(effort: u32) -> Self {
-        Self { method: Method::Cells, effort, access: Access::Blocks, takes_all_cells: false }
+        Self {
+            method: Method::Cells,
+            effort,
+            access: Access::Blocks,
+            takes_all_cells: false,
+            pilot: None,
+        }
     }
 }
 
@@ -66,10 +87,12 @@ impl Choice {
             nominal_effort: effort,
             access,
             takes_all_cells: access == Access::List,
+            pilot: None,
             fallback: Approach::of_cells(effort),
             far_effort: 0.0,
             sketch_effort: effort as f32,
-            is_thorough: false,
+            misses: ROUGH_MISSES,
+            judge: None,
             epsilon: None,
             share,
             worth_projecting: true,
@@ -79,8 +102,8 @@ impl Choice {
     }
 
     pub fn with_approach(self, approach: Approach) -> Self {
-        let Approach { method, effort, access, takes_all_cells } = approach;
-        Self { method, effort, access, takes_all_cells, ..self }
+        let Approach { method, effort, access, takes_all_cells, pilot } = approach;
+        Self { method, effort, access, takes_all_cells, pilot, ..self }
     }
 
     /// The same scan at `factor` times the efforts for cells. A sweep grows with the hits by itself.
@@ -93,7 +116,12 @@ impl Choice {
     }
 
     pub(super) fn walk_reach(&self, k: usize) -> WalkReach {
-        WalkReach::new(self.effort, k, self.share)
+        let reach = WalkReach::new(self.effort, k, self.share);
+        reach.shrinking_to(self.judge.map_or(0.0, |judge| judge.least_walk))
+    }
+
+    pub(super) fn lateness(&self, k: usize) -> Lateness {
+        Lateness::new(k, self.misses, self.judge.is_some())
     }
 
     /// How the scorer serves this method.
@@ -121,7 +149,7 @@ impl Choice {
                 let estimator =
                     if self.takes_all_cells { Estimator::OwnCells } else { Estimator::Cells };
                 let confidence = confidence(self.sketch_effort as u32);
-                Settings { estimator, confidence, width: k.max(LEAST_WIDTH), ..exact }
+                Settings { estimator, confidence, width: self.lateness(k).width, ..exact }
             }
             Method::BlockWalk => walk(Estimator::Caller),
             Method::LeanWalk => walk(Estimator::Cells),

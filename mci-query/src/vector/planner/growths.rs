@@ -1,6 +1,48 @@
-//! How much of its tuned effort each method gets.
+//! How much of its tuned effort each method gets: for a recall, or for an effort that is given.
+//!
+//! A file's tuning has one point of each method's curve, at about the default recall. From there,
+//! misses fall by a power of the effort. The powers here are set so that the steepest and the
+//! flattest curves of the benchmark's sets still meet their recall; `bench/recall.py` checks that.
 
-use super::sketches;
+/// The share of the hits that a usual query misses at the default. The recall allows more, which is
+/// left for harder queries and for the error of a calibration's sample.
+const DEFAULT_MISSES: f32 = 0.007;
+/// About the power by which misses fall with the effort.
+const MISSES_POWER: f32 = 0.7;
+
+/// What follows from a search's strictness: the value at the default, and the powers of the
+/// strictness by which it falls below the default and grows above it.
+struct Curve {
+    default: f32,
+    below: f32,
+    above: f32,
+}
+
+/// These two are below 1 at the default, since a judge gives more to the queries that need it.
+const CELLS: Curve = Curve { default: 0.85, below: 0.7, above: 1.0 };
+const WALK: Curve = Curve { default: 0.6, below: 1.4, above: 1.05 };
+/// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
+/// from the query.
+const SKETCHES: Curve = Curve { default: 1.5, below: 0.7, above: 0.6 };
+/// The effort below which a walk's limits do not shrink. Hard queries gain far more from it than
+/// usual ones do, so it need hardly grow.
+const LEAST_WALK: Curve = Curve { default: 0.25, below: 0.9, above: 0.1 };
+/// The part of its reach that a sweep takes, however easy its query seems.
+const LEAST_PART: Curve = Curve { default: 0.33, below: 0.6, above: 0.6 };
+
+/// The deepest walk gains less from more effort. It adds this to the power above the default,
+const WALK_IF_DEEP: f32 = 0.75;
+/// and this share to the least effort.
+const LEAST_WALK_IF_DEEP: f32 = 0.7;
+/// The very nearest row often shares no clique with the others. So the least part grows by this power of
+/// how many times fewer hits are asked for than the file was tuned for.
+const FEW_HITS_POWER: f32 = 0.35;
+
+impl Curve {
+    fn at(&self, strictness: f32) -> f32 {
+        self.default * strictness.powf(if strictness > 1.0 { self.above } else { self.below })
+    }
+}
 
 /// The multiple of its tuned effort that each method gets.
 #[derive(Clone, Copy)]
@@ -8,25 +50,40 @@ pub(super) struct Growths {
     pub cells: f32,
     pub sketches: f32,
     pub walk: f32,
-    /// What the search asks for, whatever the weight.
-    pub given: f32,
+    /// About the share of its hits that a usual query then misses.
+    pub misses: f32,
+    pub least_part: f32,
+    /// As a share of the walk's effort. `None` under a given effort, which holds for easy and hard
+    /// queries alike.
+    pub least_walk: Option<f32>,
 }
 
 impl Growths {
-    /// A layer that is expected to give only the share `weight` of the hits needs only its very
-    /// nearest rows found. With its effort lowered by these powers of that share, each method finds
-    /// about 0.97 of them or more, in layers of 5,000 to 100,000 text embeddings beside a million.
-    const CELLS_POWER: f32 = 0.4;
-    const SKETCHES_POWER: f32 = 1.0;
-    const WALK_POWER: f32 = 0.6;
-
-    pub fn new(growth: f32, weight: f32) -> Self {
-        let lowered = |power| if weight < 1.0 { weight.powf(power) } else { 1.0 };
+    /// The tuned efforts give equal recall, so all grow alike.
+    pub fn of_effort(growth: f32) -> Self {
+        let strictness = growth.powf(MISSES_POWER);
         Self {
-            cells: growth * lowered(Self::CELLS_POWER),
-            sketches: sketches::growth(growth) * lowered(Self::SKETCHES_POWER),
-            walk: growth * lowered(Self::WALK_POWER),
-            given: growth,
+            cells: growth,
+            sketches: growth,
+            walk: growth,
+            misses: DEFAULT_MISSES / strictness,
+            least_part: LEAST_PART.at(strictness),
+            least_walk: None,
+        }
+    }
+
+    /// `deepness` is that of a walk, and the file was tuned for `fewer_hits` times the hits.
+    pub fn of_recall(strictness: f32, deepness: f32, fewer_hits: f32) -> Self {
+        let least_walk = LEAST_WALK.at(strictness) * (1.0 + LEAST_WALK_IF_DEEP * deepness);
+        let curve = Curve { above: WALK.above + WALK_IF_DEEP * deepness, ..WALK };
+        let walk = curve.at(strictness).max(least_walk);
+        Self {
+            cells: CELLS.at(strictness),
+            sketches: SKETCHES.at(strictness),
+            walk,
+            misses: DEFAULT_MISSES / strictness,
+            least_part: LEAST_PART.at(strictness) * fewer_hits.max(1.0).powf(FEW_HITS_POWER),
+            least_walk: Some(least_walk / walk),
         }
     }
 }

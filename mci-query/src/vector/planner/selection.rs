@@ -20,8 +20,8 @@ pub(crate) struct Selection {
     pub(super) coldness: f32,
     pub(super) prices: Prices,
     pub(super) lead: Option<Lead>,
-    /// The share of the hits that the file is expected to give, where that may lower its effort.
-    pub(super) weight: f32,
+    /// The rows in the bands of a test that every match passes, if those have sketches.
+    pub(super) banded: Option<f32>,
     /// Whether the file's vectors are read from the disk,
     pub(super) is_on_disk: bool,
     /// and it has codes that rule most of them out.
@@ -39,20 +39,23 @@ pub(super) struct Lead {
 }
 
 impl Selection {
-    pub fn of(segment: &Segment, matches: &Matches<'_>, size: Size, weight: f32) -> Self {
+    pub fn of(segment: &Segment, matches: &Matches<'_>, size: Size) -> Self {
         let count = (size.rows as f32).max(UNSEEN_MATCHES);
         let file_rows = segment.file.rows().max(1) as f32;
         let is_cached = matches.is_lookup() || is_loose(count / file_rows);
+        // On disk, the copies by band are not in memory.
+        let has_bands =
+            |test: &&CodeTest<'_>| !test.column.banded.is_empty() && !segment.is_on_disk();
         Self {
             count,
             file_rows,
             cells: segment.file.cells() as f32,
             coldness: if is_cached { 1.0 } else { COLD },
             prices: matches.prices(count),
-            weight,
             is_on_disk: segment.is_on_disk(),
             has_bit_codes: segment.file.has_bit_codes(),
             lead: matches.lead().and_then(Lead::of),
+            banded: matches.lead().filter(has_bands).map(|test| test.bands().1 as f32),
         }
     }
 

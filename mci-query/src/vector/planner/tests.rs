@@ -18,7 +18,8 @@ fn choice(share: f32, coldness: f32, search: Search) -> Choice {
 
 /// Each line has a share, an effort and a cost.
 fn table(lines: &[[f32; 3]]) -> Table {
-    Table(lines.iter().map(|&[share, effort, cost]| (share, Tuned { effort, cost })).collect())
+    let line = |&[share, effort, cost]: &[f32; 3]| (share, Tuned { effort, cost, cells: 100.0 });
+    Table(lines.iter().map(line).collect())
 }
 
 fn choice_for(selection: Selection, sketches: &[[f32; 3]], search: Search) -> Choice {
@@ -53,7 +54,7 @@ fn selection(share: f32, coldness: f32) -> Selection {
         coldness,
         prices: Prices::default(),
         lead: None,
-        weight: 1.0,
+        banded: None,
         is_on_disk: false,
         has_bit_codes: true,
     }
@@ -182,8 +183,8 @@ fn led(count: f32, postings: f32, divided: f32) -> Selection {
 #[test]
 fn sketches_are_swept_in_the_way_that_suits_the_filter() {
     let way = |selection| {
-        let tuned = Tuned { effort: 64.0, cost: 2000.0 };
-        let sweep = sketches::cheapest(&costs(), &selection, tuned, 0.4, 10);
+        let tuned = Tuned { effort: 64.0, cost: 2000.0, cells: 100.0 };
+        let sweep = sketches::cheapest(&costs(), &selection, tuned, Growths::of_effort(0.4), 10);
         (sweep.access, sweep.takes_all_cells)
     };
     assert_eq!(way(led(4000.0, 4000.0, 0.0)), (Access::Postings, true));

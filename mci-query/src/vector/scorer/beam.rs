@@ -7,6 +7,9 @@ use mci_format::internal::RowNumber;
 
 use super::collector::{Collector, Held};
 
+/// Up to this many rows that have left a beam are not worth tidying away.
+const SPARE: usize = 64;
+
 #[derive(Default)]
 pub(crate) struct Beam {
     width: usize,
@@ -15,6 +18,8 @@ pub(crate) struct Beam {
     threshold: f32,
     /// The rows that have entered, whether or not they are still there.
     entered: usize,
+    /// Those of them that were still there when the list was last tidied, as in the frontier.
+    recent: Vec<u64>,
     walks: bool,
     /// Each holds a distance in its high half and a row in its low half.
     frontier: BinaryHeap<Reverse<u64>>,
@@ -30,6 +35,7 @@ impl Beam {
         self.is_full = false;
         self.best.rows.clear();
         self.best.sizes.clear();
+        self.recent.clear();
         self.frontier.clear();
     }
 
@@ -70,9 +76,20 @@ impl Beam {
         if let Some(&worst) = self.best.rows.peek().filter(|_| self.is_full) {
             self.threshold = Held::distance(worst);
         }
+        if self.recent.len() > 2 * self.len() + SPARE {
+            let threshold = self.threshold;
+            self.recent.retain(|&entry| Held::distance(entry) <= threshold);
+        }
+        self.recent.push(Held::entry(distance, row));
         if self.walks {
             self.frontier.push(Reverse(Held::entry(distance, row)));
         }
+    }
+
+    /// Its rows up to a `distance` that is within the threshold, in no order.
+    pub fn rows_within(&self, distance: f32) -> impl Iterator<Item = RowNumber> {
+        let held = self.recent.iter().filter(move |&&entry| Held::distance(entry) <= distance);
+        held.map(|&entry| entry as RowNumber)
     }
 
     /// The nearest row within the threshold that has not been returned before.

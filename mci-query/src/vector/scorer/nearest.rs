@@ -46,6 +46,11 @@ impl Nearest {
         self.beam.kth(goal.collector, goal.k, &mut self.spare_entries).min(self.ceiling)
     }
 
+    /// The rows of the nearest so many `hits`, in no order.
+    pub fn rows_of(&mut self, goal: &Goal<'_>, hits: usize) -> impl Iterator<Item = RowNumber> {
+        self.beam.rows_within(self.beam.kth(goal.collector, hits, &mut self.spare_entries))
+    }
+
     /// Keeps those of `rows` that may be hits. `bounds` has just measured them.
     pub fn add(&mut self, isa: Isa, goal: &Goal<'_>, rows: &[RowNumber], bounds: &Bounds) {
         // A beam with room would keep a whole batch, though only its nearest few can stay.

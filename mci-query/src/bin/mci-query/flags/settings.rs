@@ -23,12 +23,15 @@ pub struct Settings {
     /// How many hits, or groups, to return [default: 10; within a radius, all]
     #[arg(short, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=Search::MAX_K as u64))]
     pub k: Option<usize>,
-    /// 1 and up; more is slower and more accurate. `default` is as measured when the file was built
-    #[arg(long, value_name = "N", value_parser = parse_effort)]
+    /// The share of the true hits to find, such as 0.9 or 0.999; less is faster, and 1 is exact [default: 0.99]
+    #[arg(long, value_name = "R")]
+    pub recall: Option<f64>,
+    /// How far to look, in place of a recall: 1 and up, or `default`; more is slower and misses less
+    #[arg(long, value_name = "N", value_parser = parse_effort, conflicts_with = "recall")]
     pub effort: Option<Effort>,
     /// auto, exact, cells, cliques or paper
     #[arg(long, default_value = "auto")]
-    pub plan: Plan,
+    plan: Plan,
     /// One method of a plan, for tests and benchmarks
     #[arg(long, hide = true, conflicts_with = "plan")]
     method: Option<Method>,
@@ -74,7 +77,11 @@ pub fn open_queries(path: &Path, index: &Index, options: &ReadOptions) -> Result
 }
 
 impl Settings {
-    /// `search` says what a hit is, and gets its plan and effort from here.
+    pub fn plan(&self) -> Plan {
+        self.method.map_or(self.plan, Method::plan)
+    }
+
+    /// `search` says what a hit is, and gets its plan and its recall or effort from here.
     pub fn apply(&self, search: Search) -> Search {
         let mut search = search.plan(self.plan);
         if let Some(method) = self.method {
@@ -82,6 +89,9 @@ impl Settings {
         }
         if let Some(epsilon) = self.epsilon {
             search = search.epsilon(epsilon);
+        }
+        if let Some(recall) = self.recall {
+            search = search.recall(recall);
         }
         if let Some(Effort(Some(effort))) = self.effort {
             search = search.effort(effort);

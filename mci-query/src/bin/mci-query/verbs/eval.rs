@@ -5,22 +5,28 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use mci_input::{Output, ReadOptions, Result, read_integer_rows};
+use mci_input::{
+    FileKind, Output, ReadOptions, Result, create_output, extension, read_integer_rows,
+    refuse_overwrite,
+};
 use mci_query::{ColumnType, Filter, Hits, Id, Index, Plan, Query, Search, Value};
 use mci_text::Count;
 
 use crate::flags::settings::{OwnFilters, Settings, open_queries};
+use crate::render::plot::{self, Point};
 use crate::render::table;
 use crate::render::text::{self, Format};
 
 const HIGHEST_EFFORT: u32 = 4096;
 /// Effort stops rising at this recall.
 const ENOUGH: f64 = 0.998;
+/// The recalls that are asked for, besides the default.
+const RECALLS: [f64; 3] = [0.9, 0.95, 0.999];
 
-/// Measure recall, speed and latency at rising effort, on one thread
+/// Measure the recall that searches reach, and their speed and latency on one thread
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  mci-query eval shop.mci --queries queries.npy --filter \"price < 20\""
+    after_help = "Example:\n  mci-query eval shop.mci --queries queries.npy --filter \"price < 20\" --plot speed.svg"
 )]
 pub struct Arguments {
     /// A file of query vectors
@@ -31,6 +37,9 @@ pub struct Arguments {
     /// Each query's true neighbours, as .ivecs or .npy [default: found by the exact plan]
     #[arg(long, value_name = "FILE")]
     truth: Option<PathBuf>,
+    /// Also draw speed against recall
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
     #[arg(long, default_value = "table")]
     format: Format,
     #[command(flatten)]
@@ -80,26 +89,66 @@ fn read_truth(path: &Path, k: usize, queries: usize, options: &ReadOptions) -> R
     Ok(truth)
 }
 
-const NAMES: [&str; 5] = ["effort", "recall", "qps", "p50_us", "p99_us"];
+const NAMES: [&str; 6] = ["effort", "recall", "qps", "p50_us", "p99_us", "asked"];
+
+/// How a search is told how far to look.
+#[derive(Clone, Copy)]
+enum Asked {
+    /// The plan's default, with the recall that it aims at.
+    Default(Option<f64>),
+    Recall(f64),
+    Effort(u32),
+}
+
+impl Asked {
+    fn of(self, search: &Search) -> Search {
+        match self {
+            Self::Default(_) => search.clone(),
+            Self::Recall(recall) => search.clone().recall(recall),
+            Self::Effort(effort) => search.clone().effort(effort),
+        }
+    }
+
+    fn recall(self) -> Option<f64> {
+        match self {
+            Self::Default(recall) => recall,
+            Self::Recall(recall) => Some(recall),
+            Self::Effort(_) => None,
+        }
+    }
+}
 
 struct Measurement {
+    asked: Asked,
     recall: f64,
+    /// The effort that was given, or else the median of those that the queries reported.
+    effort: u32,
     /// Each query's, in microseconds, ascending.
     times: Vec<f64>,
 }
 
 impl Measurement {
+    fn per_second(&self) -> f64 {
+        1e6 * self.times.len() as f64 / self.times.iter().sum::<f64>()
+    }
+
     /// A value for each of [`NAMES`].
-    fn row(&self, effort: Option<u32>) -> Vec<Value> {
+    fn row(&self) -> Vec<Value> {
         let rounded = |number: f64, unit: f64| Value::Float((number * unit).round() / unit);
         let count = self.times.len();
         vec![
-            effort.map_or("default".into(), Value::from),
+            if let Asked::Default(_) = self.asked { "default".into() } else { self.effort.into() },
             rounded(self.recall, 1e4),
-            Value::Int((1e6 * count as f64 / self.times.iter().sum::<f64>()) as i64),
+            Value::Int(self.per_second() as i64),
             rounded(self.times[count / 2], 10.0),
             rounded(self.times[count * 99 / 100], 10.0),
+            self.asked.recall().map_or(Value::Null, Value::Float),
         ]
+    }
+
+    fn point(&self) -> Point {
+        let label = self.asked.recall().unwrap_or(self.effort.into()).to_string();
+        Point { recall: self.recall, per_second: self.per_second(), label }
     }
 }
 
@@ -117,19 +166,25 @@ impl Trial<'_> {
     }
 
     /// Of as many queries as there are `truth`s.
-    fn measure(&self, search: &Search, truth: &[Truth]) -> Result<Measurement> {
+    fn measure(&self, search: &Search, asked: Asked, truth: &[Truth]) -> Result<Measurement> {
+        let search = &asked.of(search);
         let mut times = Vec::new();
+        let mut efforts = Vec::new();
         let (mut right, mut possible) = (0, 0);
         for (number, truth) in truth.iter().enumerate() {
             let start = Instant::now();
             let hits = self.answer(number, search)?;
             times.push(start.elapsed().as_secs_f64() * 1e6);
+            efforts.push(hits.report().effort.max(1));
             let score = truth.score(&hits);
             (right, possible) = (right + score.0, possible + score.1);
         }
         times.sort_by(f64::total_cmp);
         let recall = if possible == 0 { 1.0 } else { right as f64 / possible as f64 };
-        Ok(Measurement { recall, times })
+        efforts.sort_unstable();
+        let effort =
+            if let Asked::Effort(given) = asked { given } else { efforts[truth.len() / 2] };
+        Ok(Measurement { asked, recall, effort, times })
     }
 
     /// Runs them as a batch, which also loads what they repay.
@@ -157,31 +212,68 @@ impl Trial<'_> {
     }
 }
 
-/// A row for the effort given, or for the default and then for rising efforts.
+/// The recall or effort that was given; or else the default, rising efforts, and other recalls.
 fn sweep(
     trial: &Trial<'_>,
     search: &Search,
     settings: &Settings,
     truth: &[Truth],
-) -> Result<Vec<Vec<Value>>> {
+) -> Result<Vec<Measurement>> {
     // An untimed pass first, so that the first line does not pay for starting up.
     trial.truth_by(&search.clone().threads(1))?;
-    let given = settings.effort.and_then(|effort| effort.0);
-    let mut rows = vec![trial.measure(search, truth)?.row(given)];
-    if settings.effort.is_none() && settings.plan != Plan::Exact {
-        for effort in (0..=HIGHEST_EFFORT.ilog2()).map(|power| 1 << power) {
-            let measured = trial.measure(&search.clone().effort(effort), truth)?;
-            rows.push(measured.row(Some(effort)));
-            if measured.recall >= ENOUGH {
-                break;
-            }
+    let measure = |asked| trial.measure(search, asked, truth);
+    let takes_recall = settings.plan() != Plan::Paper;
+    let default = Asked::Default(takes_recall.then_some(Search::DEFAULT_RECALL));
+    let effort = settings.effort.map(|effort| effort.0.map_or(default, Asked::Effort));
+    let given = effort.or(settings.recall.map(Asked::Recall));
+    let mut measured = vec![measure(given.unwrap_or(default))?];
+    if given.is_some() || settings.plan() == Plan::Exact {
+        return Ok(measured);
+    }
+    for effort in (0..=HIGHEST_EFFORT.ilog2()).map(|power| 1 << power) {
+        measured.push(measure(Asked::Effort(effort))?);
+        if measured.last().is_some_and(|last| last.recall >= ENOUGH) {
+            break;
         }
     }
-    Ok(rows)
+    for recall in RECALLS.into_iter().filter(|_| takes_recall) {
+        measured.push(measure(Asked::Recall(recall))?);
+    }
+    Ok(measured)
+}
+
+fn open_plot(path: &Path, arguments: &Arguments) -> Result<Output> {
+    if extension(path) != "svg" {
+        return Err(format!("{} would hold a picture; end it in .svg", path.display()).into());
+    }
+    let Arguments { settings, queries, truth, .. } = arguments;
+    let inputs = settings.files.iter().chain([queries]).chain(truth).chain(&settings.filters);
+    refuse_overwrite(path, inputs)?;
+    create_output(path, FileKind::Plot)
+}
+
+fn draw(mut out: Output, k: usize, measured: &[Measurement]) -> Result {
+    let (mut recalls, mut efforts): (Vec<_>, Vec<_>) =
+        measured.iter().partition(|own| own.asked.recall().is_some());
+    efforts.sort_by_key(|own| own.effort);
+    recalls.sort_by_key(|own| own.asked.recall().map(f64::to_bits));
+    let [recalls, efforts] =
+        [recalls, efforts].map(|curve| Vec::from_iter(curve.into_iter().map(Measurement::point)));
+    plot::write(&mut out, k, &recalls, &efforts)?;
+    Ok(out.finish()?)
+}
+
+/// For people, the recall that was asked for stands before the one that was reached.
+fn write_table(out: &mut Output, mut rows: Vec<Vec<Value>>) -> Result {
+    let mut names = NAMES;
+    names[1..].rotate_right(1);
+    rows.iter_mut().for_each(|row| row[1..].rotate_right(1));
+    Ok(table::write(out, &names, &rows)?)
 }
 
 pub fn run(arguments: Arguments) -> Result {
     let Arguments { settings, reading, .. } = &arguments;
+    let plot = arguments.plot.as_ref().map(|path| open_plot(path, &arguments)).transpose()?;
     let index = Index::open_all(&settings.files)?;
     if arguments.truth.is_some() && index.id_type() != ColumnType::Int {
         let problem = format!("{} has text ids, which --truth cannot list", index.name());
@@ -207,10 +299,12 @@ pub fn run(arguments: Arguments) -> Result {
         None => trial.truth_by(&search.clone().plan(Plan::Exact))?,
     };
     trial.check_reachable(&search, &truth[0])?;
-    let rows = sweep(&trial, &search, settings, &truth)?;
+    let measured = sweep(&trial, &search, settings, &truth)?;
+    plot.map(|out| draw(out, k, &measured)).transpose()?;
+    let rows: Vec<_> = measured.iter().map(Measurement::row).collect();
     let mut out = Output::stdout();
     match arguments.format {
-        Format::Table => table::write(&mut out, &NAMES, &rows)?,
+        Format::Table => write_table(&mut out, rows)?,
         Format::Csv => arguments.csv.write(&mut out, &NAMES, &rows)?,
         Format::Json => {
             for row in &rows {

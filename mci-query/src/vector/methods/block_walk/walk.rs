@@ -18,6 +18,8 @@ pub(super) const STEERING_ROWS: usize = 3;
 const MOST_CLIQUES: usize = 1024;
 /// The filter is judged once this many matches were to be expected.
 const EXPECTED_MATCHES: f32 = 24.0;
+/// Fewer estimates take too little time to be worth giving up for, however small the file is.
+const LEAST_LOST: u64 = 100_000;
 
 #[derive(Default)]
 pub(crate) struct Buffers {
@@ -48,6 +50,13 @@ pub(crate) struct Buffers {
     pub(super) picked: Rows,
     pub(super) matching: Rows,
     pub(super) spare: Vec<f32>,
+}
+
+impl Buffers {
+    /// Those of the last walk that may be hits.
+    pub fn matches_found(&self) -> &[u32] {
+        &self.kept.rows
+    }
 }
 
 pub(super) struct Walk<'a, 'b> {
@@ -247,6 +256,13 @@ impl<'a, 'b> Walk<'a, 'b> {
         let seen = self.buffers.rows.list.len().saturating_sub(left_out);
         let expected = self.task.choice.share * seen as f32;
         expected >= EXPECTED_MATCHES && (self.buffers.kept.rows.len() as f32) < expected / 2.0
+    }
+
+    /// Whether it has cost more than a scan of the whole file would have.
+    pub fn is_lost(&self) -> bool {
+        let most = (self.task.segment.file.rows() as u64).max(LEAST_LOST);
+        self.task.choice.judge.is_some()
+            && self.scorer.work.estimates + self.scorer.work.members > most
     }
 
     /// Takes about `most` rows to expand, and asks memory for their lists of cliques. False if no

@@ -10,6 +10,8 @@ const MATCHES_POWER: f32 = 0.3;
 /// and falls by this power of the matches offered.
 const OFFERED_POWER: f32 = 0.4;
 const ROWS_PER_EFFORT: f32 = 4.0;
+/// No query gets more than this many times the effort of a usual one.
+const HARDEST: f32 = 16.0;
 
 /// How far a scan of cells goes beyond the nearest cell.
 ///
@@ -43,6 +45,12 @@ impl CellReach {
         // cell whose boundary is that near shrinks only as their distance, not its square.
         let scale = threshold.sqrt() * threshold.max(nearest).sqrt();
         self.first_share * scale / (offered.max(1) as f32).powf(fitted!(OFFERED_POWER))
+    }
+
+    /// The multiple of its effort that a query needs, if that effort took it to `visited` cells and
+    /// takes others to the `usual` number. Its hits lie in as many more directions.
+    pub fn hardness(visited: u64, usual: f32) -> f32 {
+        (visited as f32 / usual).clamp(1.0, HARDEST)
     }
 }
 

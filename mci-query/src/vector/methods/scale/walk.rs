@@ -69,6 +69,10 @@ pub(crate) struct WalkReach {
     depth: f32,
     multiples: WalkLimits,
     shrinking: f32,
+    /// The most that the multiples are divided by.
+    most_shrunk: f32,
+    /// What a doubling of the effort adds to the multiple for a centre.
+    gain: f32,
     usual_cliques: f32,
 }
 
@@ -94,14 +98,23 @@ pub(crate) struct Turn {
     pub entries: usize,
 }
 
+fn depth(k: usize, share: f32) -> f32 {
+    k.max(LEAST_WIDTH) as f32 / share.clamp(1e-3, 1.0)
+}
+
+/// From 0 for ten hits and no filter, towards 1 for the deepest search. `share` of the rows match.
+pub(crate) fn deepness(k: usize, share: f32) -> f32 {
+    1.0 - (TUNED_K as f32 / depth(k, share)).sqrt()
+}
+
 impl WalkReach {
     /// `share` of the rows match.
     pub fn new(effort: u32, k: usize, share: f32) -> Self {
         // More hits widen the limits by themselves, so the effort that they bring must not.
         let relative = effort as f32 / more_hits(k).powf(CLIQUES_POWER) / USUAL_EFFORT;
         let doublings = relative.log2();
-        let depth = k.max(LEAST_WIDTH) as f32 / share.clamp(1e-3, 1.0);
-        let deep = 1.0 - (TUNED_K as f32 / depth).sqrt();
+        let depth = depth(k, share);
+        let deep = deepness(k, share);
         let gain = fitted!(CENTRES_PER_DOUBLING) * (1.0 - deep * fitted!(DOUBLING_IF_DEEP));
         let beyond_hits = fitted!(ROWS) * relative.powf(fitted!(ROWS_POWER));
         let multiples = WalkLimits {
@@ -119,8 +132,16 @@ impl WalkReach {
             depth,
             multiples,
             shrinking: fitted!(SHRINKING),
+            most_shrunk: f32::INFINITY,
+            gain,
             usual_cliques: fitted!(CLIQUES_PER_HIT) * depth,
         }
+    }
+
+    /// Lets the limits shrink only to those that a walk starts with at this `share` of the effort.
+    /// A hard query then gets the time that it needs. With a share of 0 they shrink without end.
+    pub fn shrinking_to(self, share: f32) -> Self {
+        Self { most_shrunk: 1.0 - self.gain * share.min(1.0).log2(), ..self }
     }
 
     /// The turns of a walk, without end.
@@ -153,6 +174,7 @@ impl WalkReach {
             return WalkLimits { row: last_hit, centre: last_hit, cell: last_hit, entry: last_hit };
         }
         let shrunk = 1.0 + self.shrinking * (1.0 + scanned as f32 / self.usual_cliques).log2();
+        let shrunk = shrunk.min(self.most_shrunk);
         let row = (multiples.row / shrunk).max(1.0) * last_hit;
         // However near a member is, its clique's centre lies about the scatter away.
         let from_nearby = multiples.centre / shrunk * last_hit.max(scatter);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use mci_distance::{Isa, Rows, SKETCH_PIECE, SKETCHES_PER_LINE, SketchQuery};
+use mci_distance::{Isa, Rows, SKETCHES_PER_LINE, SketchQuery, line_and_sketch, position_of};
 use mci_format::internal::Sketch;
 
 use super::pool::Pool;
@@ -16,10 +16,10 @@ const PLACES: usize = 32 << 10;
 pub(super) struct Batch {
     /// Places on their own.
     pub single: Rows,
-    /// Where each piece of a run starts.
-    pieces: Rows,
-    /// Positions in the pieces that lie outside their runs.
-    margins: Vec<Range<usize>>,
+    /// The first place of each cache line of the runs.
+    lines: Rows,
+    /// Where the scores will be of the places in those lines that lie outside their runs.
+    margins: Rows,
     /// The places of the runs.
     in_runs: usize,
 }
@@ -27,7 +27,7 @@ pub(super) struct Batch {
 impl Batch {
     pub fn clear(&mut self) {
         self.single.clear();
-        self.pieces.clear();
+        self.lines.clear();
         self.margins.clear();
         self.in_runs = 0;
     }
@@ -37,35 +37,37 @@ impl Batch {
     }
 
     pub fn is_full(&self) -> bool {
-        self.single.len() + SKETCH_PIECE * self.pieces.len() >= PLACES
+        self.single.len() + SKETCHES_PER_LINE * self.lines.len() >= PLACES
     }
 
     /// Takes places from the start of `run`, until there are none or it is full. The section has
     /// `sketches` in all.
+    #[inline]
     pub fn take_from(&mut self, run: &mut Range<usize>, sketches: usize) {
-        // Pieces start on cache lines, and none may reach beyond the section.
-        let first = run.start - run.start % SKETCHES_PER_LINE;
-        let room = PLACES.saturating_sub(SKETCH_PIECE * self.pieces.len()).max(SKETCH_PIECE);
-        let count = (run.end - first).div_ceil(SKETCH_PIECE).min(room / SKETCH_PIECE);
-        let count = count.min((sketches - first) / SKETCH_PIECE);
+        const LINE: usize = SKETCHES_PER_LINE;
+        let first = run.start / LINE;
+        // No line may reach beyond the section.
+        let count = (run.end.div_ceil(LINE).min(sketches / LINE) - first).min(PLACES / LINE);
         if count == 0 {
             self.single.extend(run.start as u32..run.end as u32);
             run.start = run.end;
             return;
         }
-        let position = SKETCH_PIECE * self.pieces.len();
-        let end = run.end.min(first + SKETCH_PIECE * count);
-        self.pieces.append(count, |slots| {
-            let starts = (0..).map(|at| (first + SKETCH_PIECE * at) as u32);
+        let line = self.lines.len();
+        // Most runs are short, and whole vectors of starts need no loop for the last few.
+        self.lines.append(count.next_multiple_of(16), |slots| {
+            let starts = (first as u32..).map(|own| own.wrapping_mul(LINE as u32));
             slots.iter_mut().zip(starts).for_each(|(slot, start)| *slot = start);
             count
         });
-        // The margin after the last run ends where the one before this run starts.
-        match self.margins.last_mut() {
-            Some(last) => last.end = position + run.start - first,
-            None => self.margins.push(0..run.start - first),
-        }
-        self.margins.push(position + end - first..position + SKETCH_PIECE * count);
+        let end = run.end.min(LINE * (first + count));
+        let (before, after) = (run.start % LINE, LINE * (first + count) - end);
+        self.margins.append(2 * LINE, |slots| {
+            (0..LINE).for_each(|own| slots[own] = position_of(line, own) as u32);
+            let last = |own| position_of(line + count - 1, LINE - 1 - own) as u32;
+            (0..LINE).for_each(|own| slots[before + own] = last(own));
+            before + after
+        });
         self.in_runs += end - run.start;
         run.start = end;
     }
@@ -79,12 +81,15 @@ impl Batch {
         ahead: &mut ReadAhead<'_>,
         pool: &mut Pool,
     ) {
-        let Self { single, pieces, margins, .. } = self;
-        if !pieces.is_empty() {
+        let Self { single, lines, margins, .. } = self;
+        if !lines.is_empty() {
             let scores =
-                ahead.during(pieces, SKETCH_PIECE, || query.score_pieces(isa, sketches, pieces));
-            margins.iter().for_each(|margin| scores[margin.clone()].fill(f32::INFINITY));
-            pool.add(isa, scores, |at| pieces[at / SKETCH_PIECE] + (at % SKETCH_PIECE) as u32);
+                ahead.during(lines, SKETCHES_PER_LINE, || query.score_lines(isa, sketches, lines));
+            margins.iter().for_each(|&at| scores[at as usize] = f32::INFINITY);
+            pool.add(isa, scores, |at| {
+                let (line, sketch) = line_and_sketch(at);
+                lines[line] + sketch as u32
+            });
         }
         if !single.is_empty() {
             let scores = ahead.during(single, 1, || query.score(isa, sketches, single));

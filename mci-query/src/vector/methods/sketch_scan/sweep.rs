@@ -1,23 +1,28 @@
 //! Goes through the sketches that stand for the matches, and puts the best into the pool.
-//!
-//! A *place* is the position of a sketch in its section: a row, or one of a column's postings.
 
 use std::ops::Range;
 
 use mci_distance::{Rows, SketchQuery};
-use mci_format::internal::{CellNumber, Sketch, U32};
+use mci_format::internal::{CellNumber, Sketch, U16, U32};
 
 use super::batch::Batch;
 use super::pool::Pool;
-use crate::access::Access;
+use super::source::Source;
 use crate::filter::matches::{CodeTest, Precision};
 use crate::open::residence::read_ahead::ReadAhead;
 use crate::vector::methods::scale::SCATTER_WEIGHT;
 use crate::vector::methods::task::Task;
 use crate::vector::scorer::Scorer;
 
-/// The nearest cells suffice if they hold this share of what was expected in them.
-const AS_EXPECTED: f32 = 0.8;
+/// Near cells are larger than most. So a share of the cells stands for this many times that share
+/// of the places.
+const NEAR_CELLS_HOLD: f32 = 1.25;
+/// The first ring has the cells that would suffice if matches were this many times as dense there,
+const DENSEST: f32 = 3.0;
+/// and each later one at most this many times the cells before it.
+const RING_GROWTH: f32 = 3.0;
+/// The nearest cells suffice if they hold this share of what is wanted.
+const ENOUGH: f32 = 0.8;
 /// Cells between two looks at the clock, since a slow closure may admit none of their rows.
 const CELLS_PER_CLOCK: usize = 8;
 /// Cells that are tested together otherwise.
@@ -38,8 +43,7 @@ pub(super) struct Sweep<'a, 'b> {
     query: &'b mut SketchQuery,
     pool: &'b mut Pool,
     buffers: &'b mut Buffers,
-    /// The test whose postings are swept, unless rows are.
-    lead: Option<&'a CodeTest<'a>>,
+    source: Source<'a>,
     sketches: &'a [Sketch],
     ahead: ReadAhead<'a>,
     /// The places that have been scored.
@@ -55,30 +59,32 @@ struct Divided<'a> {
 impl<'a, 'b> Sweep<'a, 'b> {
     pub fn new(
         task: &'a Task<'a>,
+        source: Source<'a>,
         scorer: &'b mut Scorer<'a>,
         query: &'b mut SketchQuery,
         pool: &'b mut Pool,
         buffers: &'b mut Buffers,
     ) -> Self {
-        let lead = task.matches.lead().filter(|_| task.choice.access == Access::Postings);
-        let sketches = lead.map_or(scorer.views.sketches, |lead| lead.column.posting_sketches);
+        let sketches = source.sketches(task);
         let ahead = ReadAhead::new(task.segment, sketches.as_flattened(), sketches.len());
         buffers.batch.clear();
-        Self { task, scorer, query, pool, buffers, lead, sketches, ahead, scored: 0 }
+        Self { task, scorer, query, pool, buffers, source, sketches, ahead, scored: 0 }
     }
 
     /// Sweeps the `nearest` share of the places, as far as their cells are known, and all others.
     /// Returns whether that was all of them.
     pub fn run(mut self, nearest: f32) -> bool {
-        let access = self.task.choice.access;
-        let is_all = match (self.lead, access) {
-            (Some(lead), _) => self.postings(lead, nearest),
-            (_, Access::Afterwards) => {
+        let is_all = match self.source {
+            Source::Postings(lead) => self.postings(lead, nearest),
+            Source::Bands(lead) => self.bands(lead, nearest),
+            Source::EveryRow => {
                 let starts = self.scorer.views.cell_offsets;
                 self.divided(&[Divided { run: 0..self.sketches.len(), starts }], nearest)
             }
-            _ if nearest < 1.0 => self.near_cells(nearest, self.task.expected(), Self::matches_in),
-            _ => {
+            Source::Tested if nearest < 1.0 => {
+                self.near_cells(nearest, self.source.places(self.task), Self::matches_in)
+            }
+            Source::Tested | Source::Listed => {
                 let mut batch = std::mem::take(&mut self.buffers.cells);
                 self.task.matches.in_batches(self.task.is_timed(), &mut batch, |rows| {
                     self.buffers.batch.single.extend_from_slice(rows);
@@ -110,6 +116,21 @@ impl<'a, 'b> Sweep<'a, 'b> {
         self.divided(&divided, nearest)
     }
 
+    fn bands(&mut self, lead: &CodeTest<'a>, nearest: f32) -> bool {
+        let (bands, total) = lead.bands();
+        let [starts, ends] = [bands.start, bands.end].map(|own| lead.column.banded.starts_of(own));
+        self.near_cells(nearest, total as f32, |sweep, cells| {
+            for &cell in cells {
+                let rows = sweep.scorer.rows_of(cell);
+                // Only damage puts a start beyond the cell.
+                let place = |offsets: &[U16]| {
+                    rows.start as usize + rows.len().min(offsets[cell as usize].get().into())
+                };
+                sweep.run_of(place(starts)..place(ends));
+            }
+        })
+    }
+
     fn divided(&mut self, parts: &[Divided<'_>], nearest: f32) -> bool {
         if nearest >= 1.0 || parts.is_empty() {
             parts.iter().for_each(|part| self.run_of(part.run.clone()));
@@ -127,8 +148,8 @@ impl<'a, 'b> Sweep<'a, 'b> {
         })
     }
 
-    /// Hands `visit` the `nearest` share of the cells, and then further ones until they hold that
-    /// share of `total` places. Returns whether that took all cells.
+    /// Hands `visit` rings of cells from the nearest outwards, until they hold the `nearest` share of
+    /// `total` places. Returns whether that took all cells.
     fn near_cells(
         &mut self,
         nearest: f32,
@@ -142,24 +163,28 @@ impl<'a, 'b> Sweep<'a, 'b> {
         {
             *distance += SCATTER_WEIGHT * scatter.get();
         }
-        let mut left = self.buffers.waiting.len();
-        let first = (nearest * left as f32).ceil() as usize;
-        let enough = self.swept() as f32 + AS_EXPECTED * nearest * total;
+        let all = self.buffers.waiting.len();
+        let before = self.swept();
+        let wanted = if nearest < 1.0 { NEAR_CELLS_HOLD * nearest * total } else { f32::INFINITY };
+        let mut ring = wanted / total * all as f32 / DENSEST;
+        let mut visited = 0;
         let mut cells = std::mem::take(&mut self.buffers.cells);
-        for count in std::iter::once(first).chain(std::iter::repeat(first.div_ceil(2))) {
+        loop {
             let Buffers { waiting, spare, .. } = &mut *self.buffers;
-            let limit = self.scorer.isa.limit_for_rank(waiting, count, spare);
+            let limit = self.scorer.isa.limit_for_rank(waiting, ring.ceil() as usize, spare);
             self.scorer.isa.select_few(waiting, limit.min(f32::MAX), &mut cells);
             cells.iter().for_each(|&cell| waiting[cell as usize] = f32::INFINITY);
-            left -= cells.len();
-            self.scorer.work.cells += cells.len() as u64;
+            visited += cells.len();
             visit(self, &cells);
-            if cells.is_empty() || self.swept() as f32 >= enough || self.scorer.work.stopped {
+            let found = (self.swept() - before) as f32;
+            if cells.is_empty() || found >= ENOUGH * wanted || self.scorer.work.stopped {
                 break;
             }
+            ring = visited as f32 * (wanted / found - 1.0).min(RING_GROWTH);
         }
+        self.scorer.work.cells += visited as u64;
         self.buffers.cells = cells;
-        left == 0
+        visited == all
     }
 
     /// Tests the rows of the cells, and sweeps those that are likely to match.
@@ -182,6 +207,7 @@ impl<'a, 'b> Sweep<'a, 'b> {
         }
     }
 
+    #[inline]
     fn run_of(&mut self, mut run: Range<usize>) {
         // Only damage makes runs overlap, and so add up to more than there are sketches.
         while !run.is_empty() && !self.scorer.work.stopped && self.swept() < self.sketches.len() {

@@ -3,12 +3,8 @@
 //! The rows of one cell that lie in a range are then one run of memory. A *place* is a position in
 //! the copy. Each cell has the same places there as it has rows in the file.
 
-use std::ops::Range;
-
 use zerocopy::little_endian::U16;
 
-use crate::column::{Codes, band};
-use crate::numbers::RowNumber;
 use crate::records::Sketch;
 
 /// The number of bands.
@@ -39,11 +35,4 @@ impl<'a> Banded<'a> {
         let cells = self.starts.len() / (BANDS + 1);
         &self.starts[band * cells..][..cells]
     }
-}
-
-/// The rows of a cell in the order of their places, each after its band.
-pub fn by_band(codes: Codes<'_>, code_end: u32, cell: Range<RowNumber>) -> Vec<(u8, RowNumber)> {
-    let mut rows: Vec<_> = cell.map(|row| (band(codes.get(row as usize), code_end), row)).collect();
-    rows.sort_unstable();
-    rows
 }

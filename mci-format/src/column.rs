@@ -11,6 +11,7 @@ use crate::csr::Csr;
 use crate::header::{MAX_TAGS, MAX_VALUE_BYTES};
 use crate::heading::Heading;
 use crate::key::{ZEROS, decode_key, encode_keys};
+use crate::numbers::RowNumber;
 use crate::records::Sketch;
 use crate::value::{ColumnType, Id, Value};
 
@@ -30,6 +31,13 @@ pub fn code_width(keys: usize) -> usize {
 #[inline]
 pub fn band(code: u32, code_end: u32) -> u8 {
     (u64::from(code) * 256 / u64::from(code_end.max(1))) as u8
+}
+
+/// The rows of a cell in the order of their places in a copy by band, each after its band.
+pub fn by_band(codes: Codes<'_>, code_end: u32, cell: Range<RowNumber>) -> Vec<(u8, RowNumber)> {
+    let mut rows: Vec<_> = cell.map(|row| (band(codes.get(row as usize), code_end), row)).collect();
+    rows.sort_unstable();
+    rows
 }
 
 /// The first code of a band; band 256 starts at `code_end`.

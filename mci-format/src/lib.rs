@@ -64,9 +64,9 @@ pub use value::{ColumnType, Id, Value};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::analyser::Analyser;
-    pub use crate::banded::{BANDS, Banded, by_band};
+    pub use crate::banded::{BANDS, Banded};
     pub use crate::collection::*;
-    pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, code_width};
+    pub use crate::column::{Codes, Column, NULL_CODE, band, band_start, by_band, code_width};
     pub use crate::column_writer::ColumnWriter;
     pub use crate::common::{Common, CommonCodes};
     pub use crate::csr::Csr;

@@ -4,8 +4,8 @@ use xxhash_rust::xxh3::Xxh3;
 use zerocopy::FromBytes;
 use zerocopy::little_endian::{F32, F64, U32, U64};
 
-use crate::banded::{BANDS, by_band};
-use crate::column::{Column, NULL_CODE, band};
+use crate::banded::BANDS;
+use crate::column::{Column, NULL_CODE, band, by_band};
 use crate::common::Common;
 use crate::csr::Csr;
 use crate::error::FileError;

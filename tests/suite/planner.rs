@@ -104,7 +104,8 @@ fn tuning_of_an_unknown_version_is_not_read() {
         searches.map(|search| index.search_like(0, &search).unwrap().report().effort)
     };
     for name in ["blocks", "reduced"] {
-        assert!(!effort(name, false).contains(&128), "{name}");
-        assert_eq!(effort(name, true), [128; 2], "{name}");
+        let untuned = [109, 116];
+        assert!(effort(name, false).into_iter().zip(untuned).all(|(a, b)| a != b), "{name}");
+        assert_eq!(effort(name, true), untuned, "{name}");
     }
 }

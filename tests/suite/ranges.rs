@@ -9,11 +9,12 @@ use mci_query::internal::{Access, access};
 use mci_query::{ColumnType, Filter, Index, Method, Metric, Search, Value};
 use mci_tests::damage::repair_checksums;
 use mci_tests::folder::Folder;
-use mci_tests::model::{Model, topical};
+use mci_tests::model::{Model, ids, topical};
 
 /// A smaller file gets no copies by band.
 const ROWS: usize = 66_000;
 const DIM: usize = 96;
+const LOW_EFFORT: u32 = 2;
 
 /// One row in 50 has none.
 fn price(id: i64) -> Option<i64> {
@@ -43,25 +44,28 @@ fn sweep(filter: Filter) -> Search {
     Search::new(10).method(Method::Sketches).filter(filter)
 }
 
-/// Checks the recall, and that some search went by bands.
+/// Checks the default recall. Then, at an effort that goes by bands, each of many matches must find
+/// itself, wherever in the range it lies.
 #[track_caller]
 fn check(index: &Index, text: &str, admits: impl Fn(i64) -> bool) {
     let Fixture { model, queries, .. } = &*FIXTURE;
     let lazy = Filter::parse(text).unwrap();
-    let filters = [index.prepare(&lazy).unwrap(), lazy];
-    let mut recall = 0.0;
-    let mut ways = Vec::new();
-    for (query, filter) in queries.iter().zip(filters.iter().cycle()) {
-        let search = sweep(filter.clone());
-        let [default, quick] = [&search, &search.clone().recall(0.9)].map(|search| {
-            let hits = index.search(query, search).unwrap();
-            ways.push(access(hits.report()));
-            model.recall(&hits, query, 10, &admits)
-        });
-        assert!(quick > 0.0);
-        recall += default / queries.len() as f64;
+    let searches = [index.prepare(&lazy).unwrap(), lazy].map(sweep);
+    let recall = |(query, search): (&Vec<f32>, _)| {
+        model.recall(&index.search(query, search).unwrap(), query, 10, &admits)
+    };
+    let sum: f64 = queries.iter().zip(searches.iter().cycle()).map(recall).sum();
+    assert!(sum >= 0.98 * queries.len() as f64, "{text}: {sum}");
+
+    let mut by_bands = 0;
+    let matches = (0..4000).filter(|&id| admits(id));
+    for (id, search) in matches.zip(searches.iter().cycle()) {
+        let hits =
+            index.search(&model.rows[&id].vector, &search.clone().effort(LOW_EFFORT)).unwrap();
+        assert!(ids(&hits)[0] == id && ids(&hits).into_iter().all(&admits), "{text}: {id}");
+        by_bands += usize::from(access(hits.report()) == Access::Bands);
     }
-    assert!(recall >= 0.98 && ways.contains(&Access::Bands), "{text}: {recall} by {ways:?}");
+    assert!(by_bands > 500, "{text}: {by_bands}");
 }
 
 #[test]
@@ -104,7 +108,7 @@ fn verify_names_damage_to_the_copy_and_no_search_panics_on_it() {
             let index = Index::from_bytes(bytes).unwrap();
             let complaint = index.verify().unwrap_err().to_string();
             assert!(complaint.contains(&name), "{complaint}");
-            let search = sweep(Filter::parse("price < 3000").unwrap()).recall(0.9);
+            let search = sweep(Filter::parse("price < 3000").unwrap()).effort(LOW_EFFORT);
             queries.iter().for_each(|query| drop(index.search(query, &search)));
         }
     }

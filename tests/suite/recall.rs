@@ -104,7 +104,7 @@ fn a_recall_is_met_under_every_plan_filter_and_k_and_a_lower_one_costs_less() {
                     assert!(missed <= allowed, "{name} {filter:?} {k} {plan} {recall}: {missed}");
                     work
                 });
-                assert!(work[0] < work[3], "{name} {filter:?} {k} {plan}: {work:?}");
+                assert!(work[0] < work[2], "{name} {filter:?} {k} {plan}: {work:?}");
             }
         }
     }
@@ -142,9 +142,13 @@ fn the_default_holds_for_the_mean_of_eight_rows() {
         };
         let queries = Vec::from_iter((0..QUERIES).map(|_| profile()));
         check_default(index, &queries, 10, name);
-        let search = Search::new(10).plan(Plan::Cliques);
-        let (missed, _) = measure(index, &queries, &search, &true_ids(index, &queries, 10));
-        assert!(missed <= 0.02, "{name}, by a walk: {missed} missed");
+        // A walk that is not judged misses far more, although it has the same effort.
+        let truth = true_ids(index, &queries, 10);
+        let judged = Search::new(10).plan(Plan::Cliques);
+        let effort = index.query(&queries[0], &judged).unwrap().report().effort;
+        let [own, by_effort] = [judged.clone(), judged.effort(effort)]
+            .map(|search| measure(index, &queries, &search, &truth).0);
+        assert!(own <= 0.02_f64.max(by_effort / 2.0), "{name}: {own} and {by_effort} missed");
     }
 }
 

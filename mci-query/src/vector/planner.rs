@@ -31,7 +31,7 @@ const COST_POWER: f32 = 0.6;
 const HITS_POWER: f32 = 0.5;
 /// Below its tuned effort, a walk's falls by a power that the narrowest filter lowers by this much,
 /// since it must still pass many rows to reach its hits.
-const WALK_IF_NARROW: f32 = 0.36;
+const WALK_IF_NARROW: f32 = 0.44;
 /// It grows by this one of the hits, since many hits share the way to them.
 const WALK_HITS_POWER: f32 = 0.33;
 /// The cells that a scan visits grow by this power of the hits, besides what their effort adds.
@@ -191,7 +191,13 @@ fn usable_walk(tuning: &Tuning, selection: &Selection, search: &Search) -> Optio
     let method = if wants_lean && selection.has_bit_codes { Method::LeanWalk } else { measured };
     let more = more_hits(search.k);
     let for_hits = more.powf(CLIQUES_POWER);
-    let candidate = Candidate::new(measured, tuning.walk_at(share, more), for_hits, &tuning.costs);
+    let tuned = tuning.walk_at(share, more);
+    // Ten hits among a tenth of the rows lie as far off as a hundred among all. So the lines for
+    // tighter filters show where a file's walk needs more for many hits.
+    let deeper = tuning.walks.at(share / more).effort / tuning.walks.at(share).effort;
+    let deeper = if search.effort.is_none() { deeper.max(1.0) } else { 1.0 };
+    let tuned = Tuned { cost: tuned.cost * deeper.powf(COST_POWER), ..tuned };
+    let candidate = Candidate::new(measured, tuned, deeper * for_hits, &tuning.costs);
     Some(Candidate { method, ..candidate })
 }
 

@@ -8,18 +8,18 @@
 
 mod cells;
 mod hits;
+mod misses;
 mod sketches;
 mod walk;
 
 pub(super) use cells::CellReach;
 pub(crate) use hits::{CELLS_POWER, CLIQUES_POWER, LEAST_WIDTH, TUNED_K, more_hits};
+pub(crate) use misses::DEFAULT_MISSES;
+pub(super) use misses::ROUGH_MISSES;
 pub(super) use sketches::{Lateness, SCATTER_WEIGHT};
 pub(crate) use sketches::{Part, SketchReach};
 pub(crate) use walk::deepness;
 pub(super) use walk::{Turn, WalkLimits, WalkReach};
-
-/// The share of misses at which rounds end soonest. A calibration runs with it.
-pub(crate) const ROUGH_MISSES: f32 = 0.05;
 
 /// The standard errors of an estimate that a scan allows for: 1.5 at the least effort, and 2.5 at
 /// 64. Each step up refines more rows and misses fewer.

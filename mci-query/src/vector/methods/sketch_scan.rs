@@ -6,12 +6,11 @@
 //! Where the matches are many, a short *pilot* sweep goes first, and the cliques of its hits are
 //! followed. The more of those cliques the hits share, the less is left for a second sweep to find.
 
-use mci_distance::{Rows, SketchAxes, SketchQuery};
+use mci_distance::SketchAxes;
 use mci_format::internal::RowNumber;
 
 use super::exact;
 use super::scale::{Part, SketchReach};
-use super::seen::Seen;
 use super::task::{Choice, Task};
 use super::ways::Pilot;
 use crate::access::Access;
@@ -25,19 +24,12 @@ mod source;
 mod sweep;
 
 use follow::Follower;
-use pool::Pool;
 use rounds::Rounds;
 
 #[derive(Default)]
 pub(super) struct Buffers {
-    query: SketchQuery,
-    pool: Pool,
-    sweep: sweep::Buffers,
+    rounds: rounds::Buffers,
     follower: Follower,
-    offered: Seen,
-    /// The places of a round, and the rows that come of them.
-    places: Rows,
-    batch: Rows,
 }
 
 /// `seeds` are matches that a walk has found. Returns how the last sweep got at the matches.
@@ -50,20 +42,20 @@ pub(super) fn search<'a>(
     let Choice { sketch_effort, takes_all_cells, access, pilot, .. } = task.choice;
     let whole = SketchReach::new(sketch_effort, task.expected(), task.goal.k, takes_all_cells);
     if access == Access::List && pilot.is_none() && whole.takes_all(task.expected()) {
-        exact::search(task, scorer, &mut buffers.batch);
+        exact::search(task, scorer, &mut buffers.rounds.batch);
         return access;
     }
     let axes = SketchAxes::new(task.segment.file.shape(), scorer.views.sketch_axes);
-    buffers.query.set(scorer.isa, &axes, scorer.point());
-    buffers.offered.reset(task.segment.file.rows());
-    buffers.offered.list.extend_from_slice(seeds);
-    buffers.offered.admit(0);
-    scorer.offer(&buffers.offered.list);
+    buffers.rounds.query.set(scorer.isa, &axes, scorer.point());
+    buffers.rounds.offered.reset(task.segment.file.rows());
+    buffers.rounds.offered.list.extend_from_slice(seeds);
+    buffers.rounds.offered.admit(0);
+    scorer.offer(&buffers.rounds.offered.list);
     match pilot {
         Some(pilot) => with_pilot(task, scorer, buffers, pilot, whole),
         None => {
             let mut reach = whole;
-            while !Rounds::new(task, access, scorer, buffers).run(reach) {
+            while !Rounds::new(task, access, scorer, &mut buffers.rounds).run(reach) {
                 reach = reach.wider();
             }
             access
@@ -83,7 +75,7 @@ fn with_pilot<'a>(
     let mut sweep = |part: Part, scorer: &mut Scorer<'a>, buffers: &mut Buffers| {
         let mut reach = whole.part(part);
         let mut access = ways.cheapest(reach).access;
-        while !Rounds::new(task, access, scorer, buffers).run(reach) {
+        while !Rounds::new(task, access, scorer, &mut buffers.rounds).run(reach) {
             // The near rows are not those that were expected: too few match, or too many tie.
             ways = ways.distrusting(access);
             let safer = ways.cheapest(reach).access;
@@ -95,10 +87,10 @@ fn with_pilot<'a>(
         access
     };
     let mut access = sweep(first, scorer, buffers);
-    let overlap = buffers.follower.run(task, scorer, &mut buffers.offered);
+    let overlap = buffers.follower.run(task, scorer, &mut buffers.rounds.offered);
     if let Some(needed) = first.after(overlap).filter(|_| !scorer.must_stop()) {
         access = sweep(needed, scorer, buffers);
-        buffers.follower.run(task, scorer, &mut buffers.offered);
+        buffers.follower.run(task, scorer, &mut buffers.rounds.offered);
     }
     access
 }

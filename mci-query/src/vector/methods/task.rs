@@ -117,7 +117,10 @@ impl Choice {
 
     pub(super) fn walk_reach(&self, k: usize) -> WalkReach {
         let reach = WalkReach::new(self.effort, k, self.share);
-        reach.shrinking_to(self.judge.map_or(0.0, |judge| judge.least_walk))
+        match self.judge {
+            Some(judge) => reach.judged(judge.least_walk, self.misses),
+            None => reach,
+        }
     }
 
     pub(super) fn lateness(&self, k: usize) -> Lateness {

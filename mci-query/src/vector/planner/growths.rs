@@ -4,9 +4,8 @@
 //! misses fall by a power of the effort. The powers here are set so that the steepest and the
 //! flattest curves of the benchmark's sets still meet their recall; `bench/recall.py` checks that.
 
-/// The share of the hits that a usual query misses at the default. The recall allows more, which is
-/// left for harder queries and for the error of a calibration's sample.
-const DEFAULT_MISSES: f32 = 0.007;
+use crate::vector::methods::scale::DEFAULT_MISSES;
+
 /// About the power by which misses fall with the effort.
 const MISSES_POWER: f32 = 0.7;
 
@@ -19,16 +18,16 @@ struct Curve {
 }
 
 /// These two are below 1 at the default, since a judge gives more to the queries that need it.
-const CELLS: Curve = Curve { default: 0.85, below: 0.7, above: 1.0 };
-const WALK: Curve = Curve { default: 0.6, below: 1.4, above: 1.05 };
+const CELLS: Curve = Curve { default: 0.85, below: 0.5, above: 1.0 };
+const WALK: Curve = Curve { default: 0.9, below: 1.45, above: 0.87 };
 /// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
 /// from the query.
 const SKETCHES: Curve = Curve { default: 1.5, below: 0.7, above: 0.6 };
 /// The effort below which a walk's limits do not shrink. Hard queries gain far more from it than
 /// usual ones do, so it need hardly grow.
-const LEAST_WALK: Curve = Curve { default: 0.25, below: 0.9, above: 0.1 };
+const LEAST_WALK: Curve = Curve { default: 0.22, below: 0.85, above: 0.1 };
 /// The part of its reach that a sweep takes, however easy its query seems.
-const LEAST_PART: Curve = Curve { default: 0.33, below: 0.6, above: 0.6 };
+const LEAST_PART: Curve = Curve { default: 0.45, below: 0.8, above: 0.6 };
 
 /// The deepest walk gains less from more effort. It adds this to the power above the default,
 const WALK_IF_DEEP: f32 = 0.75;

@@ -24,6 +24,8 @@ const FOLLOWED: f32 = 2800.0;
 const MEMBER: f32 = 4.0;
 /// If a smaller share of the rows matches, the hits are too far apart to share cliques.
 const LEAST_LINKED: f32 = 0.015;
+/// For fewer matches, the tuning may not say what a sweep of the nearest cells needs.
+const SURELY_TUNED: f32 = 8000.0;
 
 pub(super) struct Sweep {
     pub access: Access,
@@ -54,7 +56,8 @@ pub(super) fn cheapest(
     let price = costs.least_start(true) + price;
     let whole = Sweep { access, takes_all_cells: true, pilot: None, price };
     let near = SketchReach::new(effort, count, k, false);
-    if near.takes_all(count) {
+    let aims_at_recall = growths.least_walk.is_some();
+    if near.takes_all(count) || aims_at_recall && count < SURELY_TUNED {
         return whole;
     }
 

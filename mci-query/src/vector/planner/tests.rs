@@ -66,16 +66,29 @@ fn prepared(share: f32, search: Search) -> (Method, u32) {
 }
 
 #[test]
-fn auto_takes_the_cheapest_plan_at_its_tuned_effort() {
-    assert_eq!(prepared(1.0, Search::new(10)), (Method::BlockWalk, 48));
-    assert_eq!(prepared(0.25, Search::new(10)), (Method::Cells, 16));
-    assert_eq!(prepared(0.0625, Search::new(10)), (Method::Cells, 100));
+fn auto_takes_the_cheapest_plan_at_a_little_less_than_its_tuned_effort() {
+    assert_eq!(prepared(1.0, Search::new(10)), (Method::BlockWalk, 44));
+    assert_eq!(prepared(0.25, Search::new(10)), (Method::Cells, 14));
+    assert_eq!(prepared(0.0625, Search::new(10)), (Method::Cells, 85));
     assert_eq!(prepared(1e-4, Search::new(10)), (Method::Exact, 0));
 }
 
 #[test]
+fn a_higher_recall_gets_more_effort_and_only_a_recall_gets_a_judge() {
+    let efforts = |plan| {
+        [0.9, 0.99, 0.999].map(|recall| prepared(1.0, Search::new(10).plan(plan).recall(recall)).1)
+    };
+    assert_eq!(efforts(Plan::Cells), [18, 55, 544]);
+    assert_eq!(efforts(Plan::Cliques), [2, 44, 321]);
+    assert_eq!(prepared(1.0, Search::new(10).plan(Plan::Cells).recall(1.0)).0, Method::Exact);
+    let is_judged = |search| choice(1.0, 1.0, search).judge.is_some();
+    assert!(is_judged(Search::new(10)) && !is_judged(Search::new(10).effort(44)));
+}
+
+#[test]
 fn few_matches_are_scanned_exactly_and_somewhat_more_are_all_estimated() {
-    let method = |matches: f32, coldness| choice(matches / ROWS, coldness, Search::new(10)).method;
+    let tuned = || Search::new(10).effort(100);
+    let method = |matches: f32, coldness| choice(matches / ROWS, coldness, tuned()).method;
     let wanted = [Method::Exact, Method::AllMatches, Method::AllMatches, Method::Cells];
     // A scan costs 2,000 + 20 n, estimating all 15,000 + 5 n, and the nearest cells 30,000.
     assert_eq!([860.0, 870.0, 2900.0, 3100.0].map(|matches| method(matches, 1.0)), wanted);
@@ -87,16 +100,16 @@ fn few_matches_are_scanned_exactly_and_somewhat_more_are_all_estimated() {
 #[test]
 fn efforts_between_two_records_lie_on_a_logarithmic_line() {
     let choice = choice(0.5, 1.0, Search::new(10).plan(Plan::Cells));
-    assert!((32..=33).contains(&choice.effort) && (choice.far_effort - 128.0).abs() < 0.01);
-    assert_eq!(prepared(2.0, Search::new(10).plan(Plan::Cells)).1, 64);
-    assert_eq!(prepared(0.01, Search::new(10).plan(Plan::Cells)).1, 100);
+    assert!(choice.effort == 28 && (choice.far_effort - 0.85 * 128.0).abs() < 0.01);
+    assert_eq!(prepared(2.0, Search::new(10).plan(Plan::Cells)).1, 55);
+    assert_eq!(prepared(0.01, Search::new(10).plan(Plan::Cells)).1, 85);
 }
 
 #[test]
 fn a_walk_is_taken_only_where_it_was_measured_unless_its_method_is_named() {
     let walk = |share| prepared(share, Search::new(10).plan(Plan::Cliques));
     assert_eq!([0.25, 0.24].map(|share| walk(share).0), [Method::BlockWalk, Method::Cells]);
-    assert_eq!(prepared(0.01, Search::new(10).method(Method::LeanWalk)), (Method::LeanWalk, 192));
+    assert_eq!(prepared(0.01, Search::new(10).method(Method::LeanWalk)), (Method::LeanWalk, 173));
     let on_disk = Selection { is_on_disk: true, ..selection(1.0, 1.0) };
     assert_eq!(choice_for(on_disk, &[], Search::new(10)).method, Method::LeanWalk);
 }
@@ -119,12 +132,14 @@ fn a_given_effort_is_that_of_the_leading_plan_and_scales_the_others() {
 #[test]
 fn more_hits_raise_the_effort_and_fewer_do_not_lower_it() {
     let effort = |k, plan| prepared(1.0, Search::new(k).plan(plan)).1;
-    assert_eq!([1, 100].map(|k| effort(k, Plan::Cells)), [64, 128]);
-    assert_eq!([1, 100].map(|k| effort(k, Plan::Cliques)), [96, 303]);
+    assert_eq!([1, 100].map(|k| effort(k, Plan::Cells)), [55, 109]);
+    assert_eq!([1, 10].map(|k| effort(k, Plan::Cliques)), [44, 44]);
+    // A hundred hits get 6.3 times the effort of the line for the tightest filter.
+    assert_eq!(effort(100, Plan::Cliques), 1091);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);
-    assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 128.0);
-    // For 40 hits the nearest cells cost 50,000, and estimating all 30,000 + 5 n.
-    let method = |matches: f32| prepared(matches / ROWS, Search::new(40)).0;
+    assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 109.0);
+    // For 40 hits at the tuned effort, the nearest cells cost 50,000 and estimating all 30,000 + 5 n.
+    let method = |matches: f32| prepared(matches / ROWS, Search::new(40).effort(152)).0;
     assert_eq!([3900.0, 4100.0].map(method), [Method::AllMatches, Method::Cells]);
 }
 
@@ -148,8 +163,8 @@ fn an_untuned_file_is_scanned_whole_unless_a_plan_is_named() {
         (choice.method, choice.effort, choice.takes_all_cells)
     };
     assert_eq!(untuned(Plan::Auto), (Method::Exact, 0, true));
-    assert_eq!(untuned(Plan::Cells), (Method::Cells, 128, false));
-    assert_eq!(untuned(Plan::Cliques), (Method::BlockWalk, 128, false));
+    assert_eq!(untuned(Plan::Cells), (Method::Cells, 109, false));
+    assert_eq!(untuned(Plan::Cliques), (Method::BlockWalk, 116, false));
 }
 
 /// A list of values on a column without sketches: quick to list, and slow to test in blocks.
@@ -190,6 +205,8 @@ fn sketches_are_swept_in_the_way_that_suits_the_filter() {
     assert_eq!(way(led(4000.0, 4000.0, 0.0)), (Access::Postings, true));
     assert_eq!(way(led(4000.0, 6000.0, 0.0)), (Access::Postings, true));
     assert_eq!(way(led(20_000.0, 20_000.0, 20_000.0)), (Access::Postings, false));
+    let range = Selection { banded: Some(61_000.0), ..led(60_000.0, 60_000.0, 0.0) };
+    assert_eq!(way(range), (Access::Bands, false));
     // Few of the postings match, or they have no sketches.
     assert_eq!(way(led(400.0, 60_000.0, 0.0)), (Access::List, true));
     assert_eq!(way(long_list(1000.0)), (Access::List, true));
@@ -201,8 +218,10 @@ fn a_sweep_takes_the_place_of_a_walk_for_very_few_hits_unless_it_costs_far_more(
         let all = Selection { count: rows, file_rows: rows, cells: 200.0, ..selection(1.0, 1.0) };
         choice_for(all, &[[1.0, 64.0, 2000.0]], search).method
     };
-    assert_eq!(method(50_000.0, Search::new(1)), Method::Sketches);
-    for search in [Search::new(5), Search::new(1).effort(48), Search::new(1).work_limit(9000)] {
+    for search in [Search::new(1), Search::new(10).recall(0.9995)] {
+        assert_eq!(method(50_000.0, search), Method::Sketches);
+    }
+    for search in [Search::new(10), Search::new(1).effort(48), Search::new(1).work_limit(9000)] {
         assert_eq!(method(50_000.0, search), Method::BlockWalk);
     }
     assert_eq!(method(ROWS, Search::new(1)), Method::BlockWalk);
@@ -213,11 +232,7 @@ fn a_sweep_shows_the_effort_of_cells_and_is_not_taken_if_a_limit_may_cut_it_shor
     let tenant = led(4000.0, 4000.0, 0.0);
     let half = sketched(tenant, Search::new(10).effort(50));
     assert_eq!((half.method, half.effort, half.sketch_effort), (Method::Sketches, 50, 32.0));
-    let default = sketched(tenant, Search::new(10));
-    assert_eq!(
-        (default.sketch_effort, default.is_thorough, half.is_thorough),
-        (128.0, true, false)
-    );
+    assert_eq!(sketched(tenant, Search::new(10)).sketch_effort, 96.0);
     assert_ne!(sketched(tenant, Search::new(10).work_limit(1000)).method, Method::Sketches);
     let within = |micros| sketched(tenant, Search::new(10).timeout(Duration::from_micros(micros)));
     assert!(within(500).method == Method::Sketches && within(30).method != Method::Sketches);
@@ -234,7 +249,7 @@ fn under_a_narrow_filter_an_effort_is_that_of_cells_and_a_low_one_keeps_the_swee
         ..Tuning::default()
     };
     let tenant = Selection { coldness: 2.0, ..led(0.1 * ROWS, 0.1 * ROWS, 0.1 * ROWS) };
-    for (effort, sketch_effort) in [(5, 1.0), (80, 16.0), (320, 128.0)] {
+    for (effort, sketch_effort) in [(5, 1.0), (80, 16.0), (320, 64.0)] {
         let choice = choose_by(&tuning, &tenant, &Search::new(10).effort(effort));
         assert_eq!(
             (choice.method, choice.effort, choice.sketch_effort),
@@ -242,8 +257,6 @@ fn under_a_narrow_filter_an_effort_is_that_of_cells_and_a_low_one_keeps_the_swee
         );
     }
     let unswept = Tuning { sketches: table(&[]), ..tuning };
-    for search in [Search::new(10), Search::new(10).effort(320)] {
-        let walk = choose_by(&unswept, &tenant, &search);
-        assert_eq!((walk.method, walk.effort, walk.nominal_effort), (Method::BlockWalk, 64, 320));
-    }
+    let walk = choose_by(&unswept, &tenant, &Search::new(10).effort(320));
+    assert_eq!((walk.method, walk.effort, walk.nominal_effort), (Method::BlockWalk, 64, 320));
 }

@@ -39,6 +39,8 @@ pub(crate) struct Buffers {
     /// The least estimates of matches: as many as the hits, and the very least.
     pub(super) hits: Beam,
     first: Beam,
+    /// The least distances of the centres whose cliques were scanned.
+    centres: Beam,
     /// Matching rows that may be hits.
     pub(super) kept: Estimates,
     /// The blocks being scanned.
@@ -90,6 +92,7 @@ impl<'a, 'b> Walk<'a, 'b> {
         buffers.kept.clear();
         let blocks = MemberBlocks { shape, bytes: scorer.views.member_blocks };
         let reach = task.choice.walk_reach(task.goal.k);
+        buffers.centres.reset(reach.nearest_rank(), false);
         Self {
             task,
             centres: Centres { shape, bytes: scorer.views.centres },
@@ -196,6 +199,12 @@ impl<'a, 'b> Walk<'a, 'b> {
     /// Estimates their members. While the limits are not known, it also measures their scatter.
     fn scan_taken_cliques(&mut self) {
         self.scorer.work.cliques += self.buffers.unscanned.taken.len() as u64;
+        let Buffers { unscanned, centres, .. } = &mut *self.buffers;
+        unscanned
+            .taken_keys
+            .iter()
+            .for_each(|&distance| centres.offer(&EachRow, distance.max(0.0), 0));
+        self.reach.nearest_centre = centres.threshold();
         if self.is_lean() {
             if self.is_starting() {
                 self.reach.scatter = self.scatter_of_taken();

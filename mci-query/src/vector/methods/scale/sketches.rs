@@ -1,7 +1,7 @@
 //! What an effort means to a sweep of sketches.
 
-use super::ROUGH_MISSES;
 use super::hits::{LEAST_WIDTH, more_hits};
+use super::misses::ROUGH_MISSES;
 use crate::tuning::fitted::fitted;
 
 /// The shortlist at an effort of 1, with one match in the file.
@@ -84,7 +84,9 @@ impl SketchReach {
 
     /// For a sweep that starts again, since its best rows ran out.
     pub fn wider(self) -> Self {
-        Self { shortlist: WIDER * self.shortlist, nearest: (WIDER * self.nearest).min(1.0) }
+        // The least values let it grow even from what a damaged tuning gives.
+        let nearest = WIDER * self.nearest.max(0.01);
+        Self { shortlist: WIDER * self.shortlist.max(1.0), nearest: nearest.min(1.0) }
     }
 
     /// Whether the shortlist would leave out too few of the matches to repay their sketches.

@@ -3,9 +3,11 @@
 //! Every limit is a multiple of the last hit's squared distance, so an easy query ends early. The
 //! multiples grow with each doubling of the effort. They are smaller for a *deep* search, one for
 //! many hits, since a ball with many rows in it has few of them near its edge. And they shrink as
-//! cliques are scanned, which keeps the few hardest queries from taking most of the time.
+//! cliques are scanned, which keeps the few hardest queries from taking most of the time. A walk
+//! that is *judged* puts their recall first instead.
 
 use super::hits::{CLIQUES_POWER, LEAST_WIDTH, TUNED_K, more_hits};
+use super::misses::DEFAULT_MISSES;
 use crate::tuning::fitted::fitted;
 
 /// The effort for ten hits at which the multiples are as named below.
@@ -53,6 +55,15 @@ const TURN_ROWS: f32 = 0.6;
 const TURN_CELLS: f32 = 0.22;
 const TURN_ENTRIES: f32 = 1.5;
 
+/// A judged walk scans the cliques whose centres lie up to this share beyond the nearest centre, at
+/// the default's misses. Each halving of those adds so much.
+const AROUND: f32 = 0.44;
+const AROUND_PER_HALVING: f32 = 0.03;
+/// In a deep search, the nearest is that whose rank is this power of the depth in tens of rows.
+const RANK_POWER: f32 = 0.5;
+/// Far outside the data, that is a share of this many times the scatter instead.
+const WIDEST_AROUND: f32 = 2.0;
+
 /// A last hit beyond this many times the scatter puts the query outside the data.
 const OUTSIDE: f32 = 12.0;
 
@@ -65,12 +76,16 @@ pub(crate) struct WalkReach {
     pub keeping: f32,
     /// The mean squared distance of a member from its centre, in the cliques scanned first.
     pub scatter: f32,
+    /// The squared distance of the nearest centre whose clique has been scanned.
+    pub nearest_centre: f32,
     /// The rows, matching or not, that lie as near as the last hit.
     depth: f32,
     multiples: WalkLimits,
     shrinking: f32,
     /// The most that the multiples are divided by.
     most_shrunk: f32,
+    /// How far beyond the nearest centre others are scanned in any case, if it is judged.
+    around: Option<f32>,
     /// What a doubling of the effort adds to the multiple for a centre.
     gain: f32,
     usual_cliques: f32,
@@ -129,6 +144,8 @@ impl WalkReach {
                 .max(0.5),
             keeping: fitted!(KEEPING),
             scatter: 0.0,
+            nearest_centre: f32::INFINITY,
+            around: None,
             depth,
             multiples,
             shrinking: fitted!(SHRINKING),
@@ -138,10 +155,18 @@ impl WalkReach {
         }
     }
 
-    /// Lets the limits shrink only to those that a walk starts with at this `share` of the effort.
-    /// A hard query then gets the time that it needs. With a share of 0 they shrink without end.
-    pub fn shrinking_to(self, share: f32) -> Self {
-        Self { most_shrunk: 1.0 - self.gain * share.min(1.0).log2(), ..self }
+    /// Gives a hard query the time that it needs, if it may miss the share `misses` of its hits. The
+    /// limits then shrink only to those that a walk starts with at the share `least` of the effort.
+    pub fn judged(self, least: f32, misses: f32) -> Self {
+        let around =
+            fitted!(AROUND) + fitted!(AROUND_PER_HALVING) * (DEFAULT_MISSES / misses).log2();
+        let most_shrunk = 1.0 - self.gain * least.min(1.0).log2();
+        Self { most_shrunk, around: Some(around), ..self }
+    }
+
+    /// The rank of the centre that counts as the nearest. Many hits come from many cliques.
+    pub fn nearest_rank(&self) -> usize {
+        (self.depth / TUNED_K as f32).powf(fitted!(RANK_POWER)).round() as usize
     }
 
     /// The turns of a walk, without end.
@@ -180,7 +205,11 @@ impl WalkReach {
         let from_nearby = multiples.centre / shrunk * last_hit.max(scatter);
         // Seen from far off, a clique's nearest member is nearer than its centre.
         let from_afar = row - 2.0 * scatter + (row * scatter).sqrt();
-        let centre = from_nearby.max(multiples.centre * from_afar).max(blur);
+        // Between clusters, even the nearest centre is about as far as the hits are.
+        let nearest = self.nearest_centre.min(last_hit);
+        let beyond = |share: f32| nearest + share * nearest.min(WIDEST_AROUND * scatter);
+        let from_nearest = self.around.map_or(0.0, beyond);
+        let centre = from_nearby.max(multiples.centre * from_afar).max(from_nearest).max(blur);
         WalkLimits {
             row,
             centre,

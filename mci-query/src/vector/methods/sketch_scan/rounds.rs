@@ -3,12 +3,15 @@
 //! Each round is as large as all before it. They go on beyond the shortlist while they bring hits,
 //! as they do among rows that sketches cannot tell apart.
 
-use super::Buffers;
+use mci_distance::{Rows, SketchQuery};
+
+use super::pool::Pool;
 use super::source::Source;
-use super::sweep::Sweep;
+use super::sweep::{self, Sweep};
 use crate::access::Access;
 use crate::filter::matches::BATCH;
 use crate::vector::methods::scale::SketchReach;
+use crate::vector::methods::seen::Seen;
 use crate::vector::methods::task::Task;
 use crate::vector::scorer::Scorer;
 
@@ -19,6 +22,18 @@ const SPARE: usize = 512;
 const ENOUGH: f32 = 0.7;
 /// Rows that are tested between two looks at the clock, since a closure may be slow.
 const ROWS_PER_CLOCK: usize = 256;
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    pub query: SketchQuery,
+    /// By any sweep of this search, or in any other way.
+    pub offered: Seen,
+    pool: Pool,
+    sweep: sweep::Buffers,
+    /// The places of a round, and the rows that come of them.
+    places: Rows,
+    pub batch: Rows,
+}
 
 pub(super) struct Rounds<'a, 'b> {
     task: &'a Task<'a>,

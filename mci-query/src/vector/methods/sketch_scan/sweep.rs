@@ -17,7 +17,8 @@ use crate::vector::scorer::Scorer;
 /// Near cells are larger than most. So a share of the cells stands for this many times that share
 /// of the places.
 const NEAR_CELLS_HOLD: f32 = 1.25;
-/// The first ring has the cells that would suffice if matches were this many times as dense there,
+/// Where cliques are followed, few cells will do if matches are dense around the query. The first
+/// ring then has those that would suffice if they were this many times as dense,
 const DENSEST: f32 = 3.0;
 /// and each later one at most this many times the cells before it.
 const RING_GROWTH: f32 = 3.0;
@@ -165,8 +166,12 @@ impl<'a, 'b> Sweep<'a, 'b> {
         }
         let all = self.buffers.waiting.len();
         let before = self.swept();
-        let wanted = if nearest < 1.0 { NEAR_CELLS_HOLD * nearest * total } else { f32::INFINITY };
-        let mut ring = wanted / total * all as f32 / DENSEST;
+        let (places, densest) = match self.task.choice.pilot {
+            Some(_) => (NEAR_CELLS_HOLD * nearest * total, DENSEST / NEAR_CELLS_HOLD),
+            None => (nearest * total, 1.0),
+        };
+        let wanted = if nearest < 1.0 { places } else { f32::INFINITY };
+        let mut ring = nearest * all as f32 / densest;
         let mut visited = 0;
         let mut cells = std::mem::take(&mut self.buffers.cells);
         loop {
@@ -184,7 +189,8 @@ impl<'a, 'b> Sweep<'a, 'b> {
         }
         self.scorer.work.cells += visited as u64;
         self.buffers.cells = cells;
-        visited == all
+        // Only damage gives a cell a distance that no ring takes.
+        visited == all || nearest >= 1.0
     }
 
     /// Tests the rows of the cells, and sweeps those that are likely to match.

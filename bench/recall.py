@@ -4,8 +4,8 @@
     recall.py DATA/prose --index prose.mci [--binaries DIR] [--plan PLAN] [--only MIX...]
 
 For each mix of mixes.py, each k and each recall R: the share of the true hits that is missed, over
-1 - R. Then, with no filter, the time of a search over that at the least effort that reaches R, timed
-in turns on 10,000 queries. "profiles" are queries that are each the mean of eight rows.
+1 - R. Then, with no filter, the time of a search over that at the least effort that reaches R,
+timed in turns on 10,000 queries. "profiles" are queries that are each the mean of eight rows.
 """
 
 import argparse
@@ -52,7 +52,7 @@ def print_times(mci: Mci, mix: Mix) -> None:
         line, own = f"k={k:<4}", with_hits(mix, k)
         # The least effort needs many hits to be found surely, and no more than that.
         count = min(len(mix.queries), 100_000 // k)
-        own = Mix(own.name, own.queries[:count], own.filters[:count], own.truth[:count], own.matching)
+        own = replace(own, queries=own.queries[:count], truth=own.truth[:count])
         for asked in RECALLS:
             effort = mci.least_effort(own, asked)
             if effort is None:

@@ -136,9 +136,8 @@ impl Index {
 
     /// Starts on a query whose hits are then taken one by one or page by page, without a limit.
     ///
-    /// The search's `k` only says how many are likely to be wanted. A timeout or a work limit holds
-    /// for each step that the cursor takes, and it ends with the hits of one that is cut short. The
-    /// search may have a radius, but neither groups nor an offset.
+    /// The search's `k` only says how many are likely to be wanted. It may have a radius, but
+    /// no groups, offset, timeout or work limit. [`Search::cancel_on`] interrupts a cursor.
     ///
     /// ```no_run
     /// # use mci_query::{Index, Query, Search};

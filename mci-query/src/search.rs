@@ -216,6 +216,11 @@ impl Search {
         self.effort.is_none().then_some(((1.0 - Self::DEFAULT_RECALL) / misses) as f32)
     }
 
+    /// Whether it must compare every match.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.plan == Plan::Exact || self.recall == Some(1.0)
+    }
+
     /// Whether one pass by a vector answers it.
     pub(crate) fn is_plain(&self) -> bool {
         self.offset == 0 && self.radius.is_none() && self.group.is_none()

@@ -111,7 +111,9 @@ fn mistakes_are_refused_at_once_and_a_cancelled_page_loses_nothing() {
     let plain = Search::new(5).plan(Plan::Exact);
     let unknown = plain.clone().filter(Filter::parse("colour = 1").unwrap());
     assert!(matches!(index.cursor(&query, &unknown), Err(Error::Filter(_))));
-    for search in [plain.clone().offset(1), plain.clone().group_by("bucket", 1)] {
+    for search in
+        [plain.clone().offset(1), plain.clone().group_by("bucket", 1), plain.clone().work_limit(9)]
+    {
         assert!(matches!(index.cursor(&query, &search), Err(Error::BadOption { .. })));
     }
     let flag = Arc::new(AtomicBool::new(false));

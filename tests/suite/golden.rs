@@ -1,10 +1,10 @@
 //! Files written by earlier releases. They are never regenerated.
 
-use mci_query::internal::first_file;
-use mci_query::{Index, Metric, Plan, Search, Store};
+use mci_query::internal::{Access, access, first_file};
+use mci_query::{Index, Method, Metric, Plan, Search, Store};
 use mci_tests::files::{golden, golden_bytes, json_lines};
 use mci_tests::folder::{Folder, project};
-use mci_tests::model::Model;
+use mci_tests::model::{Model, ids};
 use serde_json::Value as Json;
 
 #[test]
@@ -125,6 +125,20 @@ fn a_file_with_sketches_keeps_its_default_recall_and_its_counts() {
             let recall = json_lines(&folder.ok(&line))[0]["recall"].as_f64().unwrap();
             assert!(recall >= 0.99, "{filter} {simd}: {recall}");
         }
+    }
+}
+
+#[test]
+fn a_file_with_a_copy_by_band_opens_whole_and_each_match_finds_itself_there() {
+    let index = Index::from_bytes(golden_bytes("banded")).unwrap();
+    index.verify().unwrap();
+    let admits = |id: &i64| id % 50 != 0 && (100..700).contains(&(id * 7 % 1000));
+    let filter = "price >= 100 AND price < 700".parse().unwrap();
+    let search = Search::new(3).method(Method::Sketches).effort(4).filter(filter);
+    for id in (0..2048).filter(admits) {
+        let hits = index.search(&index.get(id).unwrap().vector(), &search).unwrap();
+        assert!(ids(&hits)[0] == id && ids(&hits).iter().all(admits), "{id}");
+        assert_eq!(access(hits.report()), Access::Bands);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Writes the sections that end every file, whatever made the others: the columns' terms, bitmaps
-//! and copies of the sketches, and then the small ones. Opening reads those, so they lie next to the section table.
+//! and copies of the sketches, and then the small ones. Opening reads those, so they lie next to
+//! the section table.
 
 use std::collections::HashMap;
 use std::io::Write;

@@ -62,8 +62,14 @@ impl Written<'_> {
         }
         wanted.sort_unstable();
         let mut left = self.vector_bytes / ALLOWANCE;
-        wanted.retain(|&(_, bytes, ..)| left.checked_sub(bytes).map(|rest| left = rest).is_some());
-        wanted.into_iter().map(|(order, .., position)| (position, order)).collect()
+        let mut chosen = Vec::new();
+        for (order, bytes, .., position) in wanted {
+            if bytes <= left {
+                left -= bytes;
+                chosen.push((position, order));
+            }
+        }
+        chosen
     }
 
     /// A column in which all rows are alike needs no copy. Nor do common codes need one by band,

@@ -214,7 +214,8 @@ class Index:
             is_batch=False,
         )
         k = whole_number("k", k, 1, MOST_HITS)
-        asked = request(vectors, k, Options(filter, values, ids, recall, effort, plan, 1, None), extras)
+        options = Options(filter, values, ids, recall, effort, plan, threads=1, timeout=None)
+        asked = request(vectors, k, options, extras)
         if asked.number != 1:
             raise ValueError(f"there are {asked.number:,} queries; make a cursor for each")
         pages = self._current.cursor(asked, wanted(select, with_vector))

@@ -154,4 +154,5 @@ def request(
     own = [] if is_shared else filled(one_for_each(filter, number), values)
     allowed = None if ids is None else id_list("ids", ids)
     how = effort_of(effort), text("plan", plan), thread_count(threads), timeout_of(timeout)
-    return Request(number, vectors, k, recall_of(recall, effort), *how, shared, own, allowed, extras)
+    recall = recall_of(recall, effort)
+    return Request(number, vectors, k, recall, *how, shared, own, allowed, extras)

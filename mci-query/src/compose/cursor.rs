@@ -57,9 +57,16 @@ impl Cursor {
         search: &Search,
     ) -> Result<Self, Error> {
         search.check(segments[0].file.metric())?;
-        if search.group.is_some() || search.offset > 0 {
-            let problem =
-                "a cursor gives single rows from the first on; leave out groups and offset";
+        let problem = if search.group.is_some() || search.offset > 0 {
+            Some("a cursor gives single rows from the first on; leave out groups and the offset")
+        } else if search.timeout.is_some() || search.work_limit.is_some() {
+            Some(
+                "a cursor that is cut short would lose rows; leave out the limits, or use cancel_on",
+            )
+        } else {
+            None
+        };
+        if let Some(problem) = problem {
             return Err(Error::BadOption { problem: problem.into() });
         }
         let mut cursor = Self {
@@ -106,7 +113,7 @@ impl Cursor {
             answer::find(&self.segments, &self.query, &self.search.with_k(asked))?;
         self.search.check_not_cancelled()?;
 
-        let is_last = hits.len() < asked || report.stopped_early;
+        let is_last = hits.len() < asked;
         if !is_last {
             hits.truncate(depth);
         }

@@ -77,6 +77,9 @@ fn one_by_one<'a>(
         for key in unseen {
             let own = Filter::among(grouping.name, [key]);
             leaders.extend(passes.rows(ranking, search.with_k(1).filter(own))?);
+            if passes.have_stopped() {
+                break;
+            }
         }
     }
     leaders.sort_by(Hit::order);

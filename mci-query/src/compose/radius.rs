@@ -18,7 +18,7 @@ const GROWTH: usize = 4;
 
 /// What the next pass asks for, once so many hits have been `found`.
 pub(super) fn hits_to_ask(search: &Search, found: usize) -> usize {
-    let grows = search.radius.is_some() && search.plan != Plan::Exact;
+    let grows = search.radius.is_some() && !search.is_exact();
     if grows { search.k.min(FIRST_HITS.max(GROWTH * found)) } else { search.k }
 }
 

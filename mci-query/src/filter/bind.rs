@@ -37,6 +37,7 @@ struct Binder<'a, 'b> {
 }
 
 /// An operand in this file. A column that only other files have is NULL.
+#[allow(clippy::large_enum_variant, reason = "a box would allocate for every operand")]
 enum Bound<'a> {
     Column(Column<'a>),
     Literal(Scalar<'a>),

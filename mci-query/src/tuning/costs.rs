@@ -41,8 +41,9 @@ const COMPARED_BYTE: f32 = 0.0376;
 const BOUNDED: f32 = 6.26;
 /// The share of its rows whose vectors an exact scan reads too, where the codes are reduced.
 const NOT_RULED_OUT: f32 = 0.125;
-/// The rows that a search for ten hits refines.
-const USUALLY_REFINED: f32 = 50.0;
+/// What a search for ten hits spends on its codes and vectors, in rows that are refined. It errs on
+/// the high side, so that a hard query is not taken for a usual one.
+const USUALLY_REFINED: f32 = 90.0;
 
 #[derive(Default)]
 pub(crate) struct Costs {

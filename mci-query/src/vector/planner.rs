@@ -29,10 +29,10 @@ const PAPER_EFFORT: f32 = 200.0;
 /// A plan's cost grows by this power of its effort, and by this one of the number of hits.
 const COST_POWER: f32 = 0.6;
 const HITS_POWER: f32 = 0.5;
-/// Below its tuned effort, a walk's falls by a power that the narrowest filter lowers by this much,
-/// since it must still pass many rows to reach its hits.
+/// Less effort saves a walk little under a narrow filter, since it must still pass many rows to reach
+/// its hits. So below the tuned effort, [`COST_POWER`] is lower by up to this much for a walk.
 const WALK_IF_NARROW: f32 = 0.44;
-/// It grows by this one of the hits, since many hits share the way to them.
+/// A walk's cost grows by this power of the number of hits, since many hits share the way to them.
 const WALK_HITS_POWER: f32 = 0.33;
 /// The cells that a scan visits grow by this power of the hits, besides what their effort adds.
 const VISITS_POWER: f32 = 0.4;
@@ -110,8 +110,7 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
     let can_sketch = !tuning.sketches.is_empty() && dearest_sweep > 0.0;
     let exact_price = exact_rows + selection.prices.listing;
     match search.plan {
-        Plan::Exact => return exact,
-        _ if search.recall == Some(1.0) => return exact,
+        _ if search.is_exact() => return exact,
         Plan::Auto if exact_price <= costs.least_start(can_sketch) => return exact,
         Plan::Paper => {
             let effort = search.effort.unwrap_or((PAPER_EFFORT * more_hits(k).sqrt()) as u32);
@@ -122,7 +121,7 @@ fn choose_by(tuning: &Tuning, selection: &Selection, search: &Search) -> Choice 
                 ..Choice::new(Method::Paper, effort, share)
             };
         }
-        Plan::Auto | Plan::Cells | Plan::Cliques => {}
+        _ => {}
     }
 
     let for_hits = more_hits(k).powf(CELLS_POWER);

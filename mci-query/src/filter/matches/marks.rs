@@ -25,6 +25,7 @@ impl Marks {
         let mut table = vec![0; (code_end >> shift) as usize + 1];
         for range in ranges {
             let [first, last] = [range.start, range.end - 1].map(|code| (code >> shift) as usize);
+            // Most ranges are one code, which needs no call to fill.
             table[first] = 1;
             table[first..=last][1..].fill(1);
         }

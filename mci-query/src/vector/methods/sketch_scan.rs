@@ -50,7 +50,7 @@ pub(super) fn search<'a>(
     buffers.rounds.offered.reset(task.segment.file.rows());
     buffers.rounds.offered.list.extend_from_slice(seeds);
     buffers.rounds.offered.admit(0);
-    scorer.offer(&buffers.rounds.offered.list);
+    scorer.offer_anyway(&buffers.rounds.offered.list);
     match pilot {
         Some(pilot) => with_pilot(task, scorer, buffers, pilot, whole),
         None => {

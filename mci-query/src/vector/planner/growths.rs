@@ -17,7 +17,7 @@ struct Curve {
     above: f32,
 }
 
-/// These two are below 1 at the default, since a judge gives more to the queries that need it.
+/// These two are a little below 1 at the default, since a judge gives more to the queries that need it.
 const CELLS: Curve = Curve { default: 0.85, below: 0.5, above: 1.0 };
 const WALK: Curve = Curve { default: 0.9, below: 1.45, above: 0.87 };
 /// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
@@ -58,6 +58,10 @@ pub(super) struct Growths {
 }
 
 impl Growths {
+    pub fn are_for_recall(&self) -> bool {
+        self.least_walk.is_some()
+    }
+
     /// The tuned efforts give equal recall, so all grow alike.
     pub fn of_effort(growth: f32) -> Self {
         let strictness = growth.powf(MISSES_POWER);

@@ -56,8 +56,7 @@ pub(super) fn cheapest(
     let price = costs.least_start(true) + price;
     let whole = Sweep { access, takes_all_cells: true, pilot: None, price };
     let near = SketchReach::new(effort, count, k, false);
-    let aims_at_recall = growths.least_walk.is_some();
-    if near.takes_all(count) || aims_at_recall && count < SURELY_TUNED {
+    if near.takes_all(count) || growths.are_for_recall() && count < SURELY_TUNED {
         return whole;
     }
 

@@ -175,7 +175,7 @@ impl Trial<'_> {
             let start = Instant::now();
             let hits = self.answer(number, search)?;
             times.push(start.elapsed().as_secs_f64() * 1e6);
-            efforts.push(hits.report().effort.max(1));
+            efforts.push(hits.report().effort);
             let score = truth.score(&hits);
             (right, possible) = (right + score.0, possible + score.1);
         }
@@ -223,7 +223,8 @@ fn sweep(
     trial.truth_by(&search.clone().threads(1))?;
     let measure = |asked| trial.measure(search, asked, truth);
     let takes_recall = settings.plan() != Plan::Paper;
-    let default = Asked::Default(takes_recall.then_some(Search::DEFAULT_RECALL));
+    let aim = if settings.plan() == Plan::Exact { 1.0 } else { Search::DEFAULT_RECALL };
+    let default = Asked::Default(takes_recall.then_some(aim));
     let effort = settings.effort.map(|effort| effort.0.map_or(default, Asked::Effort));
     let given = effort.or(settings.recall.map(Asked::Recall));
     let mut measured = vec![measure(given.unwrap_or(default))?];

@@ -94,7 +94,10 @@ def test_shards_match_one_file_and_survive_killed_workers(tmp_path):
     assert (sharded.search(QUERIES, filter="price < 20")[0] == ids).all()
 
     with ShardedIndex(tmp_path / "set", actors=1) as second:
-        assert (second.search(QUERIES, filter="price < 20")[0] == ids).all()
+        # One actor takes the layers in turn, as a local index does.
+        wanted, distances = local.search(QUERIES, filter="price < 20")
+        assert (second.search(QUERIES, filter="price < 20")[0] == wanted).all()
+        assert (distances <= limits[:, -1:]).mean() >= 0.98
 
     # An actor that is started again meets this write, and the other must follow it.
     mci_index.update(tmp_path / "set", add=QUERIES[:2], ids=[0, 15_000], delete=[25_000])

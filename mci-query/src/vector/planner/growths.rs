@@ -33,8 +33,11 @@ const LEAST_PART: Curve = Curve { default: 0.45, below: 0.8, above: 0.6 };
 const WALK_IF_DEEP: f32 = 0.75;
 /// and this share to the least effort.
 const LEAST_WALK_IF_DEEP: f32 = 0.7;
-/// The very nearest row often shares no clique with the others. So the least part grows by this power of
-/// how many times fewer hits are asked for than the file was tuned for.
+/// Where n times fewer hits are asked for than the file was tuned for, a walk misses fewer of them.
+/// Its curve is then lower and flatter by this power of n.
+const WALK_IF_FEW: f32 = 0.1;
+/// But the very nearest row often shares no clique with the others, so a sweep's least part grows by
+/// this one.
 const FEW_HITS_POWER: f32 = 0.35;
 
 impl Curve {
@@ -78,14 +81,17 @@ impl Growths {
     /// `deepness` is that of a walk, and the file was tuned for `fewer_hits` times the hits.
     pub fn of_recall(strictness: f32, deepness: f32, fewer_hits: f32) -> Self {
         let least_walk = LEAST_WALK.at(strictness) * (1.0 + LEAST_WALK_IF_DEEP * deepness);
-        let curve = Curve { above: WALK.above + WALK_IF_DEEP * deepness, ..WALK };
+        let fewer_hits = fewer_hits.max(1.0);
+        let easier = fewer_hits.powf(WALK_IF_FEW);
+        let above = WALK.above / easier + WALK_IF_DEEP * deepness;
+        let curve = Curve { default: WALK.default / easier, above, ..WALK };
         let walk = curve.at(strictness).max(least_walk);
         Self {
             cells: CELLS.at(strictness),
             sketches: SKETCHES.at(strictness),
             walk,
             misses: DEFAULT_MISSES / strictness,
-            least_part: LEAST_PART.at(strictness) * fewer_hits.max(1.0).powf(FEW_HITS_POWER),
+            least_part: LEAST_PART.at(strictness) * fewer_hits.powf(FEW_HITS_POWER),
             least_walk: Some(least_walk / walk),
         }
     }

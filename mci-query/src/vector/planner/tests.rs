@@ -130,10 +130,10 @@ fn a_given_effort_is_that_of_the_leading_plan_and_scales_the_others() {
 }
 
 #[test]
-fn more_hits_raise_the_effort_and_fewer_do_not_lower_it() {
+fn more_hits_raise_the_effort_and_fewer_lower_only_a_walks_a_little() {
     let effort = |k, plan| prepared(1.0, Search::new(k).plan(plan)).1;
     assert_eq!([1, 100].map(|k| effort(k, Plan::Cells)), [55, 109]);
-    assert_eq!([1, 10].map(|k| effort(k, Plan::Cliques)), [44, 44]);
+    assert_eq!([1, 10].map(|k| effort(k, Plan::Cliques)), [35, 44]);
     // A hundred hits get 6.3 times the effort of the line for the tightest filter.
     assert_eq!(effort(100, Plan::Cliques), 1091);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);

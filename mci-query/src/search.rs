@@ -216,6 +216,13 @@ impl Search {
         self.effort.is_none().then_some(((1.0 - Self::DEFAULT_RECALL) / misses) as f32)
     }
 
+    /// The same search, but it may miss `times` as many hits, or half of them. An effort stays.
+    pub(crate) fn laxer(self, times: f64) -> Self {
+        let misses = 1.0 - self.recall.unwrap_or(Self::DEFAULT_RECALL);
+        let recall = 1.0 - (times * misses).min(misses.max(0.5));
+        Self { recall: self.effort.is_none().then_some(recall), ..self }
+    }
+
     /// Whether it must compare every match.
     pub(crate) fn is_exact(&self) -> bool {
         self.plan == Plan::Exact || self.recall == Some(1.0)

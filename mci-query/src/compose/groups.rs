@@ -16,6 +16,9 @@ use crate::vector::grouping::{GroupKey, Grouping};
 const FEW_VALUES: usize = 16;
 /// The rows that are looked at first, for each group. Each value among them is spared its own pass.
 const FIRST_ROWS: usize = 3;
+/// Such a pass may miss this many times what the search may. Under a filter, a search for one hit
+/// misses far less than its recall allows, and the leaders among the first rows are seldom missed.
+const LAXER: f64 = 4.0;
 
 /// The rows of the best `search.k` groups, group by group, without the groups before its offset.
 pub(super) fn find(
@@ -76,7 +79,7 @@ fn one_by_one<'a>(
     if leaders.len() < search.k && has_more_rows {
         for key in unseen {
             let own = Filter::among(grouping.name, [key]);
-            leaders.extend(passes.rows(ranking, search.with_k(1).filter(own))?);
+            leaders.extend(passes.rows(ranking, search.with_k(1).laxer(LAXER).filter(own))?);
             if passes.have_stopped() {
                 break;
             }

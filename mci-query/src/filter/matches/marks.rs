@@ -9,7 +9,7 @@ use super::ranges::contain;
 /// A table of up to this many bytes is filled in less time than a search takes to start.
 const FREE_BYTES: usize = 1 << 15;
 /// A larger dictionary gets this many bytes for each range, so that few codes pass in vain.
-const BYTES_PER_RANGE: usize = 32;
+const BYTES_PER_RANGE: usize = 128;
 
 pub(super) struct Marks {
     /// For each run of `1 << shift` codes: 1 if a range reaches into it, and otherwise 0.

@@ -16,7 +16,7 @@ const SLOW: f32 = 30.0;
 /// Of a row in a block: by a bit, for each byte of code, by a lookup of its code, and by its tags.
 const BLOCK_BIT: f32 = 0.01;
 const BLOCK_BYTE: f32 = 0.045;
-const BLOCK_LOOKUP: f32 = 0.6;
+const BLOCK_LOOKUP: f32 = 1.5;
 const BLOCK_TAGS: f32 = 12.0;
 /// Of reaching a run of postings, of reading one of them, and of finding that it is no repeat.
 const RUN: f32 = 20.0;

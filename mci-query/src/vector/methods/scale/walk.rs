@@ -58,14 +58,19 @@ const TURN_ENTRIES: f32 = 1.5;
 /// A judged walk scans the cliques whose centres lie up to this share beyond the nearest centre, at
 /// the default's misses. Each halving of those adds so much.
 const AROUND: f32 = 0.44;
-const AROUND_PER_HALVING: f32 = 0.03;
+const AROUND_PER_HALVING: f32 = 0.05;
 /// In a deep search, the nearest is that whose rank is this power of the depth in tens of rows.
 const RANK_POWER: f32 = 0.5;
 /// Far outside the data, that is a share of this many times the scatter instead.
 const WIDEST_AROUND: f32 = 2.0;
+/// It may enter this many cells, however low its effort. A hard query's hits are spread over them,
+/// and the limits keep an easy one out of most.
+const LEAST_JUDGED_CELLS: usize = 32;
 
 /// A last hit beyond this many times the scatter puts the query outside the data.
 const OUTSIDE: f32 = 12.0;
+/// For a judged walk, so does one beyond this many if no centre is nearer: it is between clusters.
+const BETWEEN: f32 = 1.5;
 
 /// How far a walk goes.
 pub(crate) struct WalkReach {
@@ -161,7 +166,8 @@ impl WalkReach {
         let around =
             fitted!(AROUND) + fitted!(AROUND_PER_HALVING) * (DEFAULT_MISSES / misses).log2();
         let most_shrunk = 1.0 - self.gain * least.min(1.0).log2();
-        Self { most_shrunk, around: Some(around), ..self }
+        let cells = self.cells.max(LEAST_JUDGED_CELLS);
+        Self { cells, most_shrunk, around: Some(around), ..self }
     }
 
     /// The rank of the centre that counts as the nearest. Many hits come from many cliques.
@@ -183,7 +189,9 @@ impl WalkReach {
     /// Whether the last hit is so far off that the query lies outside the data. Its nearest rows
     /// are then outliers, which few cliques hold.
     pub fn is_outside(&self, last_hit: f32) -> bool {
-        last_hit.is_finite() && last_hit > OUTSIDE * self.scatter
+        let is_between =
+            self.around.is_some() && last_hit.min(self.nearest_centre) > BETWEEN * self.scatter;
+        last_hit.is_finite() && (is_between || last_hit > OUTSIDE * self.scatter)
     }
 
     /// What the spreads are multiplied by. Among rows that are nearer to each other than to any

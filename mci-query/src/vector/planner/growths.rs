@@ -19,7 +19,7 @@ struct Curve {
 
 /// These two are a little below 1 at the default, since a judge gives more to the queries that need it.
 const CELLS: Curve = Curve { default: 0.85, below: 0.5, above: 1.0 };
-const WALK: Curve = Curve { default: 0.9, below: 1.45, above: 0.87 };
+const WALK: Curve = Curve { default: 0.82, below: 1.4, above: 0.91 };
 /// Sketches are tuned on matches that lie everywhere, and tell less about ones that lie together far
 /// from the query.
 const SKETCHES: Curve = Curve { default: 1.5, below: 0.7, above: 0.6 };

@@ -67,7 +67,7 @@ fn prepared(share: f32, search: Search) -> (Method, u32) {
 
 #[test]
 fn auto_takes_the_cheapest_plan_at_a_little_less_than_its_tuned_effort() {
-    assert_eq!(prepared(1.0, Search::new(10)), (Method::BlockWalk, 44));
+    assert_eq!(prepared(1.0, Search::new(10)), (Method::BlockWalk, 40));
     assert_eq!(prepared(0.25, Search::new(10)), (Method::Cells, 14));
     assert_eq!(prepared(0.0625, Search::new(10)), (Method::Cells, 85));
     assert_eq!(prepared(1e-4, Search::new(10)), (Method::Exact, 0));
@@ -79,10 +79,10 @@ fn a_higher_recall_gets_more_effort_and_only_a_recall_gets_a_judge() {
         [0.9, 0.99, 0.999].map(|recall| prepared(1.0, Search::new(10).plan(plan).recall(recall)).1)
     };
     assert_eq!(efforts(Plan::Cells), [18, 55, 544]);
-    assert_eq!(efforts(Plan::Cliques), [2, 44, 321]);
+    assert_eq!(efforts(Plan::Cliques), [2, 40, 320]);
     assert_eq!(prepared(1.0, Search::new(10).plan(Plan::Cells).recall(1.0)).0, Method::Exact);
     let is_judged = |search| choice(1.0, 1.0, search).judge.is_some();
-    assert!(is_judged(Search::new(10)) && !is_judged(Search::new(10).effort(44)));
+    assert!(is_judged(Search::new(10)) && !is_judged(Search::new(10).effort(40)));
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn efforts_between_two_records_lie_on_a_logarithmic_line() {
 fn a_walk_is_taken_only_where_it_was_measured_unless_its_method_is_named() {
     let walk = |share| prepared(share, Search::new(10).plan(Plan::Cliques));
     assert_eq!([0.25, 0.24].map(|share| walk(share).0), [Method::BlockWalk, Method::Cells]);
-    assert_eq!(prepared(0.01, Search::new(10).method(Method::LeanWalk)), (Method::LeanWalk, 173));
+    assert_eq!(prepared(0.01, Search::new(10).method(Method::LeanWalk)), (Method::LeanWalk, 158));
     let on_disk = Selection { is_on_disk: true, ..selection(1.0, 1.0) };
     assert_eq!(choice_for(on_disk, &[], Search::new(10)).method, Method::LeanWalk);
 }
@@ -133,9 +133,9 @@ fn a_given_effort_is_that_of_the_leading_plan_and_scales_the_others() {
 fn more_hits_raise_the_effort_and_fewer_lower_only_a_walks_a_little() {
     let effort = |k, plan| prepared(1.0, Search::new(k).plan(plan)).1;
     assert_eq!([1, 100].map(|k| effort(k, Plan::Cells)), [55, 109]);
-    assert_eq!([1, 10].map(|k| effort(k, Plan::Cliques)), [35, 44]);
+    assert_eq!([1, 10].map(|k| effort(k, Plan::Cliques)), [32, 40]);
     // A hundred hits get 6.3 times the effort of the line for the tightest filter.
-    assert_eq!(effort(100, Plan::Cliques), 1091);
+    assert_eq!(effort(100, Plan::Cliques), 994);
     assert_eq!([1, 40].map(|k| effort(k, Plan::Paper)), [200, 400]);
     assert_eq!(choice(1.0, 1.0, Search::new(100)).far_effort.round(), 109.0);
     // For 40 hits at the tuned effort, the nearest cells cost 50,000 and estimating all 30,000 + 5 n.
@@ -164,7 +164,7 @@ fn an_untuned_file_is_scanned_whole_unless_a_plan_is_named() {
     };
     assert_eq!(untuned(Plan::Auto), (Method::Exact, 0, true));
     assert_eq!(untuned(Plan::Cells), (Method::Cells, 109, false));
-    assert_eq!(untuned(Plan::Cliques), (Method::BlockWalk, 116, false));
+    assert_eq!(untuned(Plan::Cliques), (Method::BlockWalk, 105, false));
 }
 
 /// A list of values on a column without sketches: quick to list, and slow to test in blocks.

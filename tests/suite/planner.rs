@@ -104,7 +104,7 @@ fn tuning_of_an_unknown_version_is_not_read() {
         searches.map(|search| index.search_like(0, &search).unwrap().report().effort)
     };
     for name in ["blocks", "reduced"] {
-        let untuned = [109, 116];
+        let untuned = [109, 105];
         assert!(effort(name, false).into_iter().zip(untuned).all(|(a, b)| a != b), "{name}");
         assert_eq!(effort(name, true), untuned, "{name}");
     }

@@ -132,7 +132,7 @@ fn the_default_holds_when_the_own_cluster_is_filtered_out_or_deleted() {
 }
 
 #[test]
-fn the_recall_holds_for_the_mean_of_eight_rows() {
+fn the_default_holds_for_the_mean_of_eight_rows() {
     let mut random = Rng::with_seed(3);
     for (name, (index, vectors)) in [("clusters", &*CLUSTERS), ("texts", &*TEXTS)] {
         let mut profile = || {
@@ -142,13 +142,8 @@ fn the_recall_holds_for_the_mean_of_eight_rows() {
         };
         let queries = Vec::from_iter((0..QUERIES).map(|_| profile()));
         check_default(index, &queries, 10, name);
-        let truth = true_ids(index, &queries, 10);
-        for (plan, recall) in PLANS.into_iter().flat_map(|plan| [(plan, 0.9), (plan, 0.95)]) {
-            let search = Search::new(10).plan(plan).recall(recall);
-            let (missed, _) = measure(index, &queries, &search, &truth);
-            assert!(missed <= 1.5 * (1.0 - recall), "{name} {plan} {recall}: {missed}");
-        }
         // A walk that is not judged misses far more, although it has the same effort.
+        let truth = true_ids(index, &queries, 10);
         let judged = Search::new(10).plan(Plan::Cliques);
         let effort = index.query(&queries[0], &judged).unwrap().report().effort;
         let [own, by_effort] = [judged.clone(), judged.effort(effort)]

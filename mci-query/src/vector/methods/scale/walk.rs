@@ -69,8 +69,6 @@ const LEAST_JUDGED_CELLS: usize = 32;
 
 /// A last hit beyond this many times the scatter puts the query outside the data.
 const OUTSIDE: f32 = 12.0;
-/// For a judged walk, so does one beyond this many if no centre is nearer: it is between clusters.
-const BETWEEN: f32 = 1.5;
 
 /// How far a walk goes.
 pub(crate) struct WalkReach {
@@ -189,9 +187,7 @@ impl WalkReach {
     /// Whether the last hit is so far off that the query lies outside the data. Its nearest rows
     /// are then outliers, which few cliques hold.
     pub fn is_outside(&self, last_hit: f32) -> bool {
-        let is_between =
-            self.around.is_some() && last_hit.min(self.nearest_centre) > BETWEEN * self.scatter;
-        last_hit.is_finite() && (is_between || last_hit > OUTSIDE * self.scatter)
+        last_hit.is_finite() && last_hit > OUTSIDE * self.scatter
     }
 
     /// What the spreads are multiplied by. Among rows that are nearer to each other than to any
@@ -240,5 +236,11 @@ mod tests {
         };
         assert_eq!(limits(64, 10), [1201, 1036, 1119, 984, 2200]);
         assert_eq!(limits(404, 100), [1072, 958, 910, 878, 2200]);
+    }
+
+    #[test]
+    fn a_judged_walk_may_enter_many_cells_at_a_low_effort() {
+        let [given, to_judge] = [(); 2].map(|()| WalkReach::new(4, 10, 1.0));
+        assert_eq!([given.cells, to_judge.judged(1.0, 0.035).cells], [8, 32]);
     }
 }
